@@ -1,0 +1,1 @@
+"""Hamiltonians from symmetries, and conserved quantities from Hamiltonians."""

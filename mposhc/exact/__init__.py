@@ -1,0 +1,1 @@
+"""The exact path: linear algebra in a listed basis."""

@@ -1,0 +1,1 @@
+"""MPS and MPO routines on plain arrays, for any local dimension."""

@@ -1,0 +1,1 @@
+"""Operators as sums of strings and as matrix product states."""

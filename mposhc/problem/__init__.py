@@ -1,0 +1,1 @@
+"""What is asked: a space to search and the constraints on it."""
