@@ -1,0 +1,141 @@
+"""Matrix product states as lists of (left, physical, right) arrays.
+
+A right outer bond larger than 1 numbers several states that share their tensors: a block.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from mposhc.networks.arrays import (
+    Array,
+    Chain,
+    absorb_left,
+    absorb_right,
+    split_exponent,
+    svd,
+    triangular_factor,
+)
+from mposhc.networks.dependence import remove_dependence
+
+ROUNDING = 1e-14
+
+
+def _with_exponent(array: Array, exponent: int) -> Array:
+    half = np.ldexp(1.0, exponent // 2)  # in two steps, since 2**exponent alone may overflow
+    return array * half * np.ldexp(1.0, exponent - exponent // 2)
+
+
+def norm(state: Chain) -> float:
+    """The 2-norm, accurate also where the state is a difference that nearly cancels."""
+    factor, exponent = np.ones((1, 1)), 0
+    for tensor in state:
+        factor, shift = split_exponent(absorb_left(factor, tensor).reshape(-1, tensor.shape[-1]))
+        factor, exponent = triangular_factor(factor), exponent + shift
+    return float(np.ldexp(np.linalg.norm(factor), exponent))
+
+
+def overlaps(bra: Chain, ket: Chain) -> Array:
+    """The matrix of inner products between two blocks, conjugating the first.
+
+    ╭─ bra* ─
+    env  │
+    ╰─ ket ──
+    """
+    env, exponent = np.ones((1, 1)), 0
+    for upper, lower in zip(bra, ket, strict=True):
+        half = absorb_left(env, lower).reshape(-1, lower.shape[-1])
+        env, shift = split_exponent(upper.reshape(-1, upper.shape[-1]).conj().T @ half)
+        exponent += shift
+    return _with_exponent(env, exponent) if env.any() else env
+
+
+def inner(bra: Chain, ket: Chain) -> complex:
+    """⟨bra|ket⟩ for two single states."""
+    return overlaps(bra, ket).item()
+
+
+def left_orthogonalise(state: Chain) -> list[Array]:
+    """The same state with isometries on all sites but the last, which carries the norm."""
+    result = []
+    factor, exponent = np.ones((1, 1)), 0
+    for tensor in state[:-1]:
+        tensor = absorb_left(factor, tensor)
+        isometry, factor = np.linalg.qr(tensor.reshape(-1, tensor.shape[-1]))
+        result.append(isometry.reshape(*tensor.shape[:-1], -1))
+        factor, shift = split_exponent(factor)
+        exponent += shift
+    last = absorb_left(factor, state[-1])
+    return [*result, _with_exponent(last, exponent) if last.any() else last]
+
+
+def compress(state: Chain, cutoff: float = ROUNDING, max_bond: int | None = None) -> list[Array]:
+    """Drop Schmidt values below `cutoff` times the largest. The first site carries the norm."""
+    return truncate_leftwards(left_orthogonalise(state), cutoff, max_bond)
+
+
+def truncate_leftwards(state: Chain, cutoff: float, max_bond: int | None = None) -> list[Array]:
+    """`compress` for a state that is already left-orthogonal."""
+    result = list(state)
+    for site in range(len(result) - 1, 0, -1):
+        tensor = result[site]
+        u, s, vt = svd(tensor.reshape(len(tensor), -1))
+        rank = max(1, int(np.count_nonzero(s[:max_bond] > cutoff * s[0])))
+        result[site] = vt[:rank].reshape(rank, *tensor.shape[1:])
+        result[site - 1] = absorb_right(result[site - 1], u[:, :rank] * s[:rank])
+    return result
+
+
+def stack(states: Sequence[Chain]) -> list[Array]:
+    """One block that holds all the given states or blocks. It works on MPOs too."""
+    result = []
+    for tensors in zip(*states, strict=True):
+        lefts = np.cumsum([0] + [tensor.shape[0] for tensor in tensors])
+        rights = np.cumsum([0] + [tensor.shape[-1] for tensor in tensors])
+        shape = (lefts[-1], *tensors[0].shape[1:-1], rights[-1])
+        joined = np.zeros(shape, dtype=np.result_type(*{tensor.dtype for tensor in tensors}))
+        for k, tensor in enumerate(tensors):
+            joined[lefts[k] : lefts[k + 1], ..., rights[k] : rights[k + 1]] = tensor
+        result.append(joined)
+    result[0] = result[0].sum(axis=0, keepdims=True)
+    return result
+
+
+def combine(block: Chain, coefficients: Array) -> list[Array]:
+    """Linear combinations of a block's states, one for each column of coefficients."""
+    return [*block[:-1], absorb_right(block[-1], coefficients)]
+
+
+def add(*states: Chain) -> list[Array]:
+    """The sum of states, or of MPOs. Bond dimensions add."""
+    return combine(stack(states), np.ones((len(states), 1)))
+
+
+def scaled(state: Chain, factor: complex) -> list[Array]:
+    """The state times a number."""
+    return [*state[:-1], state[-1] * factor]
+
+
+def real_part(state: Chain) -> list[Array]:
+    """The real part of the amplitudes, with real tensors. It works on MPOs too."""
+    return _component(state, 0)
+
+
+def imaginary_part(state: Chain) -> list[Array]:
+    """The imaginary part of the amplitudes, with real tensors. It works on MPOs too."""
+    return _component(state, 1)
+
+
+def _component(state: Chain, which: int) -> list[Array]:
+    # Every bond carries the real and the imaginary part of the product so far.
+    doubled = [
+        np.concatenate(
+            [np.concatenate([t.real, t.imag], axis=-1), np.concatenate([-t.imag, t.real], axis=-1)]
+        )
+        for t in state
+    ]
+    doubled[0] = doubled[0][:1]
+    doubled[-1] = doubled[-1][..., which : which + 1]
+    return remove_dependence(doubled)
