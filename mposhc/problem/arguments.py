@@ -1,0 +1,48 @@
+"""Checks of the plain arguments that describe a problem."""
+
+from __future__ import annotations
+
+import operator
+from typing import Any
+
+import numpy as np
+
+from mposhc.errors import InputError
+
+
+def integer(name: str, value: Any, *, minimum: int | None = None) -> int:
+    """Return `value` as a Python integer, refusing floats and booleans."""
+    try:
+        number = None if isinstance(value, bool | np.bool_) else operator.index(value)
+    except TypeError:
+        number = None
+    if number is None or (minimum is not None and number < minimum):
+        bound = "" if minimum is None else f" of at least {minimum}"
+        raise InputError(f"{name} must be an integer{bound}, not {value!r}.")
+    return number
+
+
+def integers(name: str, values: Any, *, minimum: int) -> tuple[int, ...]:
+    """Return an iterable of integers as a tuple, in its own order."""
+    try:
+        items = list(values)
+    except TypeError:
+        raise InputError(
+            f"{name} must be a list of integers, such as [1, 2] or range(1, 3), not {values!r}."
+        ) from None
+    return tuple(integer(f"Each entry of {name}", item, minimum=minimum) for item in items)
+
+
+def flag(name: str, value: Any) -> bool:
+    """Return `value` as a bool, refusing things that are merely truthy."""
+    if not isinstance(value, int | np.bool_ | np.integer) or value not in (0, 1):
+        raise InputError(f"{name} must be True or False, not {value!r}.")
+    return bool(value)
+
+
+def choice(name: str, value: Any, options: tuple[str | None, ...]) -> Any:
+    """Return `value` if it is one of `options`."""
+    if not (value is None or isinstance(value, str)) or value not in options:
+        listed = ", ".join(map(repr, options[:-1])) + f" or {options[-1]!r}"
+        raise InputError(f"{name} must be {listed}, not {value!r}.")
+    return value

@@ -1,0 +1,105 @@
+"""Count the strings of a chain or a ring without listing them.
+
+Supports (sets of non-identity sites) are counted by a polynomial whose coefficient of x^w is the
+number of supports of w sites. Each carries 3^w strings, and its even ones outnumber its odd ones
+by (-1)^w, so the values at x = 3 and x = -1 suffice unless the weights are restricted.
+"""
+
+from __future__ import annotations
+
+from collections import Counter, deque
+from math import comb
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+# {(k, m): c} stands for the sum of c x^k (1 + x)^m: k sites are occupied and m are free.
+Terms = dict[tuple[int, int], int]
+# Python integers: the values at 3 and -1 if `degree` is None, else the coefficients up to it.
+Tally = NDArray[Any]
+
+
+def count_strings(
+    n: int,
+    sites: tuple[int, ...] | None,
+    weights: tuple[int, ...] | None,
+    span: int | None,
+    periodic: bool,
+    parity: str | None,
+) -> int:
+    """The number of non-identity strings that meet the restrictions."""
+    allowed = np.arange(n) if sites is None else np.array(sites, dtype=np.int64)
+    if weights is None:
+        total, excess = _count_supports(n, allowed, span, periodic, None)
+    else:
+        weights = tuple(w for w in weights if 0 < w <= min(len(allowed), span or n))
+        supports = _count_supports(n, allowed, span, periodic, max(weights, default=0))
+        total = sum(supports[w] * 3**w for w in weights)
+        excess = sum(supports[w] * (-1) ** w for w in weights)
+    if parity is None:
+        return int(total)
+    return int(total + excess if parity == "even" else total - excess) // 2
+
+
+def followers(n: int, allowed: NDArray[np.int64], span: int, periodic: bool) -> NDArray[np.int64]:
+    """For each allowed site, how many more lie in the window of `span` sites that it opens."""
+    line = np.concatenate([allowed, allowed + n]) if periodic else allowed
+    return np.searchsorted(line, allowed + min(span, n)) - np.arange(len(allowed)) - 1
+
+
+def _count_supports(
+    n: int, allowed: NDArray[np.int64], span: int | None, periodic: bool, degree: int | None
+) -> Tally:
+    non_empty = Counter({(0, len(allowed)): 1})
+    non_empty[0, 0] -= 1
+    if span is None or span >= n:
+        return _tally(non_empty, degree)
+    if not periodic or 2 * span <= n + 1:  # one site of a support can open its window
+        free = Counter(followers(n, allowed, span, periodic).tolist())
+        return _tally({(1, m): count for m, count in free.items()}, degree)
+    gap = n - span
+    if len(allowed) < n:
+        return _tally(non_empty, degree) - _gapless_supports(n, allowed, gap, degree)
+    # Inclusion-exclusion over the k occupied sites that follow `gap` empty ones.
+    terms = {
+        (k, n - k * (gap + 1)): (-1) ** (k + 1) * (n * comb(n - k * gap, k) // (n - k * gap))
+        for k in range(1, n // (gap + 1) + 1)
+    }
+    return _tally(terms, degree)
+
+
+def _tally(terms: Terms, degree: int | None) -> Tally:
+    if degree is None:
+        values = [sum(c * x**k * (1 + x) ** m for (k, m), c in terms.items()) for x in (3, -1)]
+        return np.array(values, dtype=object)
+    coefficients = [0] * (degree + 1)
+    for (k, m), c in terms.items():
+        for j in range(min(m, degree - k) + 1):
+            coefficients[k + j] += c
+            c = c * (m - j) // (j + 1)
+    return np.array(coefficients, dtype=object)
+
+
+def _gapless_supports(n: int, allowed: NDArray[np.int64], gap: int, degree: int | None) -> Tally:
+    """Supports on a ring that leave no `gap` adjacent sites empty, summed over their first site."""
+    firsts = allowed[allowed < gap]
+    one = _tally({(0, 0): 1}, degree)
+    total = 0 * one
+    reachable = np.zeros((len(firsts), len(one)), dtype=object)
+    recent: deque[tuple[int, Tally]] = deque()
+    for index, site in enumerate(allowed.tolist()):
+        while recent and site - recent[0][0] > gap:
+            reachable = reachable - recent.popleft()[1]
+        ending_here = reachable.copy()
+        if index < len(firsts):
+            ending_here[index] += one
+        if degree is None:
+            ending_here *= np.array([3, -1], dtype=object)
+        else:
+            ending_here = np.roll(ending_here, 1, axis=1)
+            ending_here[:, 0] = 0
+        total = total + ending_here[firsts + n - site <= gap].sum(axis=0)
+        reachable = reachable + ending_here
+        recent.append((site, ending_here))
+    return total
