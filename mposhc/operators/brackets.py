@@ -1,0 +1,90 @@
+"""Products, commutators and anticommutators of sums of strings of one kind."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from mposhc.operators.products import (
+    POWERS_OF_I,
+    Pairs,
+    all_pairs,
+    commuting_pairs,
+    interacting_pairs,
+    multiply,
+    touching_pairs,
+)
+from mposhc.operators.strings import Strings, check_size, offsets_of
+from mposhc.operators.sums import Sum, add, collect, multiply_out
+
+_CHUNK_FACTORS = 2**21
+
+
+def product(left: Sum, right: Sum, kind: str) -> Sum:
+    """left times right."""
+    a, b = left[0], right[0]
+    _check_product(len(a) * (len(b) + len(b.sites)) + len(b) * len(a.sites), a, b)
+    return _sum_over(all_pairs(np.arange(len(a)), np.arange(len(b))), left, right, kind)
+
+
+def bracket(left: Sum, right: Sum, kind: str, sign: int) -> Sum:
+    """left right + sign * right left, from the pairs of strings that do not cancel."""
+    if kind == "fermion":
+        i, j = _surviving_ladder_pairs(left[0], right[0], sign)
+        strings, coefficients = _sum_over((j, i), right, left, kind)
+        return add([_sum_over((i, j), left, right, kind), (strings, sign * coefficients)])
+    pairs = (commuting_pairs if sign > 0 else interacting_pairs)(left[0], right[0], kind)
+    strings, coefficients = _sum_over(pairs, left, right, kind)
+    return strings, 2 * coefficients
+
+
+def _check_product(factors: float, left: Strings, right: Strings) -> None:
+    check_size(
+        factors,
+        f"The product of operators with {len(left)} and {len(right)} terms",
+        "Use fewer terms.",
+    )
+
+
+def _surviving_ladder_pairs(left: Strings, right: Strings, sign: int) -> Pairs:
+    """Pairs that share a site, and the disjoint ones whose two orders add up."""
+    odd_left, odd_right = left.odd_counts % 2 == 1, right.odd_counts % 2 == 1
+    blocks = [touching_pairs(left, right)]
+    if sign < 0:
+        blocks.append(all_pairs(np.flatnonzero(odd_left), np.flatnonzero(odd_right)))
+    else:
+        blocks.append(all_pairs(np.flatnonzero(~odd_left), np.arange(len(right))))
+        blocks.append(all_pairs(np.flatnonzero(odd_left), np.flatnonzero(~odd_right)))
+    stride = max(len(right), 1)
+    return np.divmod(np.unique(np.concatenate([i * stride + j for i, j in blocks])), stride)
+
+
+def _sum_over(pairs: Pairs, left: Sum, right: Sum, kind: str) -> Sum:
+    """The sum of term i of left times term j of right, a bounded number at a time."""
+    sizes = offsets_of(left[0].weights[pairs[0]] + right[0].weights[pairs[1]] + 1)
+    _check_product(sizes[-1], left[0], right[0])
+    cuts = np.searchsorted(sizes, np.arange(_CHUNK_FACTORS, sizes[-1], _CHUNK_FACTORS))
+    parts = []
+    for i, j in zip(np.split(pairs[0], cuts), np.split(pairs[1], cuts), strict=True):
+        first, second = left[0].take(i), right[0].take(j)
+        coefficients = _symmetric_product(left[1][i], right[1][j])
+        if kind == "fermion":
+            parts.append(collect(*multiply_out(_join(first, second), coefficients, kind)))
+        else:
+            strings, phase = multiply(first, second, kind)
+            parts.append(collect(strings, coefficients * POWERS_OF_I[phase]))
+    return parts[0] if len(parts) == 1 else add(parts)
+
+
+def _symmetric_product(x: np.ndarray, y: np.ndarray) -> np.ndarray:
+    """x * y, rounded the same as y * x, which a fused multiply-add does not promise."""
+    result = np.empty(len(x), complex)
+    result.real = x.real * y.real - x.imag * y.imag
+    result.imag = x.real * y.imag + x.imag * y.real
+    return result
+
+
+def _join(first: Strings, second: Strings) -> Strings:
+    """Row i of the first table followed by row i of the second."""
+    alternating = np.arange(2 * len(first)).reshape(2, -1).T.ravel()
+    halves = Strings.concatenate([first, second]).take(alternating)
+    return Strings(halves.offsets[::2], halves.sites, halves.letters)

@@ -1,0 +1,51 @@
+"""Writing operators as text that parses back exactly."""
+
+from __future__ import annotations
+
+from itertools import pairwise
+
+from mposhc.operators.products import POWERS_OF_I, hermitian_phase
+from mposhc.operators.strings import Coefficients, Strings
+from mposhc.operators.sums import normal_order
+
+_FORMATS = {
+    "pauli": ("", "X%d", "Y%d", "Z%d"),
+    "majorana": ("", "a%d", "b%d", "d%d"),
+    "fermion": ("", "%d^", "%d"),
+}
+
+
+def plain_number(value: complex) -> complex:
+    """A Python float if the value is real and a complex otherwise, without negative zeros."""
+    real, imag = float(value.real) + 0.0, float(value.imag)
+    return complex(real, imag) if imag else real
+
+
+def spell_terms(strings: Strings, coefficients: Coefficients, kind: str) -> dict[str, complex]:
+    """Each string as a literal product, with the coefficient of that product."""
+    if kind == "majorana":
+        coefficients = coefficients * POWERS_OF_I[hermitian_phase(strings)]
+    elif kind == "fermion":
+        strings, signs = normal_order(strings)
+        coefficients = coefficients * signs
+    formats = _FORMATS[kind]
+    factors = [
+        formats[letter] % site
+        for letter, site in zip(strings.letters.tolist(), strings.sites.tolist(), strict=True)
+    ]
+    words = (" ".join(factors[start:stop]) for start, stop in pairwise(strings.offsets.tolist()))
+    return dict(zip(words, map(plain_number, coefficients.tolist()), strict=True))
+
+
+def spell_sum(terms: dict[str, complex], kind: str) -> str:
+    """The terms on one line, with every digit that a float needs."""
+    pieces = []
+    for word, value in terms.items():
+        negative = (value.real or value.imag) < 0 and not (value.real and value.imag)
+        size = plain_number(-value) if negative else value
+        # In a fermion term, only a coefficient makes clear that the first integer is a site.
+        implied = size == 1 and word and kind != "fermion"
+        pieces += ["-" if negative else "+", word if implied else f"{size!r} {word}".rstrip()]
+    if not pieces:
+        return "0.0"
+    return pieces[0].strip("+") + " ".join(pieces[1:])

@@ -1,0 +1,202 @@
+"""Sums of strings as plain arrays, and their changes of basis.
+
+Pauli and Majorana sums are in the Hermitian basis. In a fermion sum the letters 1, 2, 3 are
+c†, c and n = c†c, and a string is the product of its factors in site order.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+
+import numpy as np
+from numpy.typing import NDArray
+
+from mposhc.operators.products import POWERS_OF_I, SITE_PHASE, hermitian_phase
+from mposhc.operators.strings import (
+    Coefficients,
+    Indices,
+    Letters,
+    Strings,
+    check_size,
+    offsets_of,
+    ranges,
+    row_sums,
+    without_identities,
+)
+
+Sum = tuple[Strings, Coefficients]
+Rule = dict[int, tuple[tuple[int, complex], ...]]
+
+CREATE, ANNIHILATE, NUMBER, _HOLE = 1, 2, 3, 4
+
+_FERMION_TO_MAJORANA: Rule = {
+    CREATE: ((1, 0.5), (2, -0.5j)),
+    ANNIHILATE: ((1, 0.5), (2, 0.5j)),
+    NUMBER: ((0, 0.5), (3, -0.5)),
+}
+_MAJORANA_TO_FERMION: Rule = {
+    1: ((CREATE, 1), (ANNIHILATE, 1)),
+    2: ((CREATE, 1j), (ANNIHILATE, -1j)),
+    3: ((0, 1), (NUMBER, -2)),
+}
+_FILL_HOLES: Rule = {_HOLE: ((0, 1), (NUMBER, -1))}
+
+
+def collect(strings: Strings, coefficients: Coefficients) -> Sum:
+    """Add up repeated strings, in canonical order, and drop the exact zeros."""
+    distinct, inverse = strings.unique()
+    totals = np.zeros(len(distinct), complex)
+    totals.real = np.bincount(inverse, coefficients.real, len(distinct))
+    totals.imag = np.bincount(inverse, coefficients.imag, len(distinct))
+    keep = totals != 0
+    return (distinct, totals) if keep.all() else (distinct.take(keep), totals[keep])
+
+
+def add(parts: Sequence[Sum]) -> Sum:
+    """The collected sum of several sums."""
+    coefficients = np.concatenate([np.zeros(0, complex), *(part[1] for part in parts)])
+    return collect(Strings.concatenate([part[0] for part in parts]), coefficients)
+
+
+def convert(strings: Strings, coefficients: Coefficients, source: str, target: str) -> Sum:
+    """A collected sum in the basis of another kind."""
+    if source == target:
+        return strings, coefficients
+    if source == "fermion":
+        strings, coefficients = _substitute(strings, coefficients, _FERMION_TO_MAJORANA)
+    elif source == "pauli":
+        strings, coefficients = _jordan_wigner(strings, coefficients)
+    else:
+        coefficients = coefficients * POWERS_OF_I[hermitian_phase(strings)]
+    # The coefficients now multiply bare products of a, b and d. Collecting here keeps the
+    # rounding the same on every route.
+    strings, coefficients = collect(strings, coefficients)
+    if target == "fermion":
+        return collect(*_substitute(strings, coefficients, _MAJORANA_TO_FERMION))
+    if target == "pauli":
+        return collect(*_jordan_wigner(strings, coefficients))
+    return strings, coefficients * POWERS_OF_I[-hermitian_phase(strings)]
+
+
+def multiply_out(words: Strings, coefficients: Coefficients, kind: str) -> Sum:
+    """Literal products, whose sites may repeat and come in any order, as basis strings."""
+    keys = words.rows * (words.sites.max(initial=0) + 1) + words.sites
+    if np.any(keys[1:] <= keys[:-1]):
+        order = np.argsort(keys, kind="stable")
+        if kind != "pauli":
+            coefficients = coefficients * _exchange_signs(words, order)
+        keys = keys[order]
+        words = Strings(words.offsets, words.sites[order], words.letters[order])
+        first_on_site = np.append(True, keys[1:] != keys[:-1])
+        merge = _merge_ladders if kind == "fermion" else _merge_letters
+        words, coefficients = merge(words, coefficients, first_on_site)
+    if kind == "majorana":
+        coefficients = coefficients * POWERS_OF_I[-hermitian_phase(words)]
+    return words, coefficients
+
+
+def normal_order(strings: Strings) -> tuple[Strings, Indices]:
+    """Fermion strings as words of ascending c† then descending c, and the sign of each."""
+    copies = np.where(strings.letters == NUMBER, 2, 1)
+    starts = offsets_of(copies)
+    letters = np.repeat(np.where(copies == 2, ANNIHILATE, strings.letters), copies)
+    letters[starts[:-1][copies == 2]] = CREATE
+    words = Strings(starts[strings.offsets], np.repeat(strings.sites, copies), letters)
+    order = np.lexsort((np.where(letters == CREATE, 1, -1) * words.sites, letters, words.rows))
+    ordered = Strings(words.offsets, words.sites[order], letters[order])
+    return ordered, _exchange_signs(words, order)
+
+
+def _exchange_signs(words: Strings, order: Indices) -> Indices:
+    """The sign that each row gets when its odd factors are put in a new order."""
+    odd = words.letters != 3
+    rank = offsets_of(odd)
+    step = rank[order[odd[order]]]
+    # A permutation's parity is its length less its cycles. Doubling the step finds the least
+    # member of each cycle.
+    members = np.arange(len(step))
+    least = members
+    for _ in range(int(words.weights.max(initial=0)).bit_length()):
+        least = np.minimum(least, least[step])
+        step = step[step]
+    return 1 - 2 * (row_sums(least != members, rank[words.offsets]) & 1)
+
+
+def _merge_letters(words: Strings, coefficients: Coefficients, first: NDArray[np.bool_]) -> Sum:
+    running = np.bitwise_xor.accumulate(words.letters)
+    before = running ^ words.letters
+    before ^= before[first][np.cumsum(first) - 1]
+    phase = row_sums(SITE_PHASE[before, words.letters], words.offsets)
+    letters = (before ^ words.letters) * np.append(first[1:], True)
+    merged = without_identities(words.offsets, words.sites, letters)
+    return merged, coefficients * POWERS_OF_I[phase & 3]
+
+
+def _merge_ladders(words: Strings, coefficients: Coefficients, first: NDArray[np.bool_]) -> Sum:
+    # Each factor is a matrix unit |out><in| on its site, so a product only chains or vanishes.
+    filled_out, filled_in = words.letters != ANNIHILATE, words.letters != CREATE
+    broken = ~first & (filled_out != np.roll(filled_in, 1))
+    last = np.append(first[1:], True)
+    units = np.array([[_HOLE, ANNIHILATE], [CREATE, NUMBER]], np.uint8)
+    letters: Letters = np.zeros(len(first), np.uint8)
+    letters[first] = units[filled_out[first].astype(int), filled_in[last].astype(int)]
+    alive = row_sums(broken, words.offsets) == 0
+    merged = without_identities(words.offsets, words.sites, letters).take(alive)
+    return _substitute(merged, coefficients[alive], _FILL_HOLES)
+
+
+def _substitute(strings: Strings, coefficients: Coefficients, rule: Rule) -> Sum:
+    """Replace each letter that the rule names by its sum of two, and multiply out."""
+    new_letters = np.repeat(np.arange(5, dtype=np.uint8)[:, None], 2, axis=1)
+    factors = np.ones((5, 2), complex)
+    for letter, choices in rule.items():
+        new_letters[letter], factors[letter] = zip(*choices, strict=True)
+    splits = offsets_of(new_letters[strings.letters, 0] != new_letters[strings.letters, 1])
+    if not splits[-1]:
+        return strings, coefficients
+    doublings = np.diff(splits[strings.offsets])
+    check_size(
+        float(np.exp2(np.minimum(doublings, 900)) @ strings.weights),
+        f"Expanding a term into 2^{doublings.max()} strings",
+        "Keep the operator in the kind it was written in.",
+    )
+    copies = 1 << doublings
+    source = np.repeat(np.arange(len(strings)), copies)
+    branch = ranges(np.zeros_like(copies), copies)
+    bit = (splits[:-1] - splits[strings.offsets[:-1]][strings.rows]).astype(np.uint8)
+    # The bit positions ride along in place of letters, to be repeated with their rows.
+    bit = Strings(strings.offsets, strings.sites, bit).take(source).letters
+    expanded = strings.take(source)
+    choice = (np.repeat(branch, expanded.weights) >> bit) & 1
+    coefficients = coefficients[source]
+    occupied = expanded.weights > 0
+    coefficients[occupied] *= np.multiply.reduceat(
+        factors[expanded.letters, choice], expanded.offsets[:-1][occupied]
+    )
+    letters = new_letters[expanded.letters, choice]
+    return without_identities(expanded.offsets, expanded.sites, letters), coefficients
+
+
+def _jordan_wigner(strings: Strings, coefficients: Coefficients) -> Sum:
+    """Bare Majorana products to Pauli strings, or back: the map is its own inverse."""
+    odd_so_far = offsets_of(strings.letters != 3)
+    odd_in_row = odd_so_far[strings.offsets[1:]][strings.rows]
+    z_on_site = ((odd_in_row - odd_so_far[1:]) & 1).astype(np.uint8) * 3
+    z_before_site = (odd_in_row - odd_so_far[:-1]) & 1
+    previous = np.roll(strings.sites, 1)
+    previous[strings.offsets[:-1][strings.weights > 0]] = -1
+    gaps = (strings.sites - previous - 1) * z_before_site
+    check_size(
+        float(gaps.sum(dtype=float)),
+        "Writing out the Jordan-Wigner strings",
+        "Keep the operator in the kind it was written in.",
+    )
+    ends = offsets_of(gaps + 1)
+    letters = np.full(ends[-1], 3, np.uint8)
+    letters[ends[1:] - 1] = strings.letters ^ z_on_site
+    sites = ranges(strings.sites - gaps, gaps + 1)
+    phase = row_sums(SITE_PHASE[strings.letters, z_on_site], strings.offsets)
+    return (
+        without_identities(ends[strings.offsets], sites, letters),
+        coefficients * POWERS_OF_I[phase & 3],
+    )
