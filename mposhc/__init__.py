@@ -1,1 +1,45 @@
-"""Hamiltonians from symmetries, and conserved quantities from Hamiltonians."""
+"""Hamiltonians from symmetries, and conserved quantities from Hamiltonians.
+
+>>> import mposhc as shc
+>>> H = shc.pauli({f"{p}{j} {p}{j + 1}": 1.0 for j in range(9) for p in "XYZ"})
+>>> shc.solve(shc.Problem(shc.Space(10, span=3), commute=[H])).nullity
+4
+"""
+
+from mposhc.errors import ConvergenceWarning, InputError, LimitError
+from mposhc.operators.operator import (
+    Operator,
+    anticommutator,
+    commutator,
+    fermion,
+    majorana,
+    pauli,
+)
+from mposhc.operators.operator_mps import OperatorMPS, overlap
+from mposhc.problem.problem import Problem
+from mposhc.problem.space import Space
+from mposhc.problem.symmetry import Symmetry
+from mposhc.solver.paths import solve
+from mposhc.solver.result import Result
+
+__version__ = "0.1.0"
+
+__all__ = [
+    "ConvergenceWarning",
+    "InputError",
+    "LimitError",
+    "Operator",
+    "OperatorMPS",
+    "Problem",
+    "Result",
+    "Space",
+    "Symmetry",
+    "anticommutator",
+    "commutator",
+    "cross_validate",
+    "fermion",
+    "majorana",
+    "overlap",
+    "pauli",
+    "solve",
+]

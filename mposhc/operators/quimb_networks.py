@@ -1,0 +1,165 @@
+"""Between quimb's networks on qubits and chains of Pauli-basis tensors."""
+
+from __future__ import annotations
+
+import math
+from typing import Any
+
+import numpy as np
+
+from mposhc.errors import InputError, LimitError
+from mposhc.networks import mps
+from mposhc.networks.arrays import Array, Chain, absorb_left, split_exponent, triangular_factor
+
+PAULI_MATRICES = np.array(
+    [[[1, 0], [0, 1]], [[0, 1], [1, 0]], [[0, -1j], [1j, 0]], [[1, 0], [0, -1]]]
+)
+MAX_ENTRIES = 2**28
+
+
+def identity_tensor(bond: int = 1) -> Array:
+    """The identity on one site, with a bond passing through."""
+    return np.einsum("lr,p->lpr", np.eye(bond), [1.0, 0, 0, 0])
+
+
+def unit_scaled(state: Chain) -> list[Array]:
+    """The state times a power of two that brings its norm near 1, however far off it was."""
+    result, factor = [], np.ones((1, 1))
+    for tensor in state:
+        tensor = split_exponent(tensor)[0]
+        factor, shift = split_exponent(absorb_left(factor, tensor).reshape(-1, tensor.shape[-1]))
+        factor = triangular_factor(factor)
+        result.append(tensor * 2.0**-shift)
+    return result
+
+
+def write_mpo(state: Chain) -> Any:
+    """An open MatrixProductOperator whose upper indices are rows."""
+    import quimb.tensor as qtn
+
+    arrays = [np.einsum("lpr,pud->lrud", tensor, PAULI_MATRICES) for tensor in state]
+    if not any(array.imag.any() for array in arrays):
+        arrays = [array.real.copy() for array in arrays]
+    # quimb takes an outer bond, even of size 1, to mean a ring.
+    arrays[-1] = arrays[-1][:, 0]
+    arrays[0] = arrays[0][0]
+    return qtn.MatrixProductOperator(arrays, shape="lrud")
+
+
+def read_mpo(mpo: Any) -> list[Array]:
+    """The Pauli-basis tensors of an open or periodic MPO. Sites it skips get the identity."""
+    import quimb.tensor as qtn
+
+    if not isinstance(mpo, qtn.MatrixProductOperator):
+        raise InputError(
+            f"mpo must be a quimb MatrixProductOperator, not {type(mpo).__name__}. "
+            "For a MatrixProductState use OperatorMPS.from_state."
+        )
+    sites = sorted(mpo.gen_sites_present())
+    legs = [(mpo.upper_ind(site), mpo.lower_ind(site)) for site in sites]
+    present = dict(zip(sites, _open_chain("mpo", mpo, sites, legs), strict=True))
+    to_pauli = PAULI_MATRICES.reshape(4, 4).conj() / 2
+    state: list[Array] = []
+    for site in range(mpo.L):
+        bond = state[-1].shape[-1] if state else 1
+        state.append(to_pauli @ present[site] if site in present else identity_tensor(bond))
+    # quimb keeps a factor 10**exponent outside the tensors. A large one is shared out.
+    exponent = float(np.real(mpo.exponent))
+    sharing = len(state) if abs(exponent) > 100 else 1
+    state[:sharing] = [tensor * np.power(10.0, exponent / sharing) for tensor in state[:sharing]]
+    return state
+
+
+def read_projector(ket: Any) -> list[Array]:
+    """Real tensors of |ket⟩⟨ket|, scaled to norm 1.
+
+    ─ ket ──
+       σ
+    ─ ket* ─
+    """
+    import quimb.tensor as qtn
+
+    if not isinstance(ket, qtn.MatrixProductState):
+        raise InputError(
+            f"mps must be a quimb MatrixProductState, not {type(ket).__name__}. "
+            "For a MatrixProductOperator use OperatorMPS.from_quimb."
+        )
+    sites = sorted(ket.gen_sites_present())
+    if len(sites) != ket.L:
+        raise InputError(f"mps has tensors on {len(sites)} of its {ket.L} sites. Give it all.")
+    chain = _open_chain("mps", ket, sites, [(ket.site_ind(site),) for site in sites])
+    chain = mps.left_orthogonalise(unit_scaled(chain))
+    if not chain[-1].any():
+        raise InputError("mps is the zero vector, which has no projector. Pass a non-zero state.")
+    chain[-1] = chain[-1] / np.linalg.norm(chain[-1])
+    if sum(tensor.size**2 for tensor in chain) > MAX_ENTRIES:
+        chain = mps.truncate_leftwards(chain, mps.ROUNDING)
+    _check_entries("mps", sum(tensor.size**2 for tensor in chain))
+
+    state = []
+    for tensor in chain:
+        half = np.einsum("asb,pts->aptb", tensor, PAULI_MATRICES / np.sqrt(2))
+        both = np.einsum("aptb,ctd->acpbd", half, tensor.conj())
+        # Each bond carries a Hermitian matrix, which is held as its real plus imaginary part.
+        real = both.real + both.imag.swapaxes(0, 1)
+        state.append(real.reshape(len(tensor) ** 2, 4, -1))
+    return state
+
+
+def _check_entries(name: str, entries: int) -> None:
+    if entries > MAX_ENTRIES:
+        raise LimitError(
+            f"{name} needs {entries:.1e} numbers as an OperatorMPS; the limit is "
+            f"{MAX_ENTRIES:.1e}. Compress it to a smaller bond first."
+        )
+
+
+def _open_chain(
+    name: str, network: Any, sites: list[int], legs: list[tuple[str, ...]]
+) -> list[Array]:
+    """(left, fused legs, right) arrays, found by index names. A ring's bond is carried along."""
+    groups = [network.select_tensors(network.site_tag(site)) for site in sites]
+    if any(len(group) != 1 for group in groups) or network.num_tensors != len(sites):
+        raise InputError(f"{name} must have one tensor a site. Contract each site's tensors first.")
+    tensors = [group[0] for group in groups]
+    bonds = [
+        [index for index in first.inds if index in second.inds]
+        for first, second in zip(tensors, tensors[1:], strict=False)
+    ]
+    ring = [index for index in tensors[0].inds if len(tensors) > 2 and index in tensors[-1].inds]
+    bonds = [ring, *bonds, ring]
+    chain = [
+        _arrange(f"Site {site} of {name}", tensors[k], bonds[k], legs[k], bonds[k + 1])
+        for k, site in enumerate(sites)
+    ]
+    size = len(chain[0])
+    if size == 1:
+        return chain
+    _check_entries(name, size**2 * sum(tensor.size for tensor in chain[1:-1]))
+    first, last = chain[0].transpose(1, 0, 2), chain[-1].transpose(2, 0, 1)
+    middle = [np.kron(np.eye(size)[:, None, :], tensor) for tensor in chain[1:-1]]
+    return [first.reshape(1, len(first), -1), *middle, last.reshape(-1, last.shape[-1], 1)]
+
+
+def _arrange(
+    name: str, tensor: Any, left: list[str], legs: tuple[str, ...], right: list[str]
+) -> Array:
+    data, indices = np.asarray(tensor.data), list(tensor.inds)
+    sizes = dict(zip(indices, data.shape, strict=True))
+    if any(sizes.get(leg) != 2 for leg in legs):
+        raise InputError(
+            f"{name} has physical dimension {sizes.get(legs[0])}. Only two-state sites fit."
+        )
+    wanted = [*left, *legs, *right]
+    for index in set(indices) - set(wanted):
+        if sizes[index] > 1 and indices.count(index) == 1:
+            raise InputError(
+                f"{name} has an index of size {sizes[index]} that does not lead to a "
+                "neighbouring site. Only chains and rings fit."
+            )
+    if not np.isfinite(data).all():
+        raise InputError(f"{name} holds NaN or infinity. All entries must be finite.")
+    # This also traces out a one-site ring.
+    data = np.einsum(data, [indices.index(i) for i in indices], [indices.index(i) for i in wanted])
+    shape = math.prod(sizes[index] for index in left), 2 ** len(legs), -1
+    return data.reshape(shape).astype(complex if np.iscomplexobj(data) else float)

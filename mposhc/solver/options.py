@@ -1,0 +1,108 @@
+"""The checked options of `solve`."""
+
+from __future__ import annotations
+
+import math
+import numbers
+from collections.abc import Iterable
+from dataclasses import dataclass
+from typing import Any
+
+from mposhc.errors import InputError
+from mposhc.operators.operator import Operator, extent
+from mposhc.operators.operator_mps import OperatorMPS
+from mposhc.problem.arguments import flag, integer
+from mposhc.problem.problem import Problem
+from mposhc.solver.result import Result
+
+DEFAULT_TOL = {"exact": 1e-10, "dmrg": 1e-6}
+
+
+@dataclass(frozen=True)
+class Options:
+    """Options that are known to be possible for the problem they were checked against."""
+
+    count: int | None
+    tol: float | None
+    target: float | None
+    max_bond: int | None
+    max_seconds: float | None
+    seed: int
+    initial: tuple[Operator | OperatorMPS, ...]
+    progress: bool | None
+
+
+def checked_options(
+    problem: Problem,
+    *,
+    count: Any = None,
+    tol: Any = None,
+    target: Any = None,
+    max_bond: Any = None,
+    max_seconds: Any = None,
+    seed: Any = 0,
+    initial: Any = None,
+    progress: Any = None,
+) -> Options:
+    """Refuse every impossible option before any work is done, whichever path will run."""
+    if not isinstance(problem, Problem):
+        raise InputError(
+            f"problem must be a Problem, not {type(problem).__name__}. "
+            "Build one with Problem(space, commute=[H])."
+        )
+    if count is not None:
+        count = integer("count", count, minimum=1)
+        if count > problem.space.dimension:
+            raise InputError(
+                f"count={count} is more than the dimension of {problem.space!r}, which is "
+                f"{problem.space.dimension}. Lower count, or widen the space."
+            )
+    if tol is not None and not 0 < _real(tol) < 1:
+        raise InputError(f"tol must be a number between 0 and 1, such as 1e-8, not {tol!r}.")
+    if target is not None and not 0 <= _real(target) < math.inf:
+        raise InputError(
+            f"target must be a finite number of at least 0, not {target!r}. No energy is negative."
+        )
+    if max_seconds is not None and not _real(max_seconds) > 0:
+        raise InputError(f"max_seconds must be a positive number or None, not {max_seconds!r}.")
+    return Options(
+        count=count,
+        tol=None if tol is None else float(tol),
+        target=None if target is None else float(target),
+        max_bond=None if max_bond is None else integer("max_bond", max_bond, minimum=1),
+        max_seconds=None if max_seconds in (None, math.inf) else float(max_seconds),
+        seed=integer("seed", seed, minimum=0),
+        initial=_starts(initial, problem.space.n),
+        progress=None if progress is None else flag("progress", progress),
+    )
+
+
+def _real(value: Any) -> float:
+    """The value as a float, or NaN, which fails every comparison."""
+    is_real = isinstance(value, numbers.Real) and not isinstance(value, bool)
+    return float(value) if is_real else math.nan
+
+
+def _starts(initial: Any, n: int) -> tuple[Operator | OperatorMPS, ...]:
+    if initial is None:
+        return ()
+    if isinstance(initial, Result):
+        initial = initial.operators
+    several = isinstance(initial, Iterable) and not isinstance(initial, str | dict)
+    starts = tuple(initial) if several else (initial,)
+    for index, op in enumerate(starts):
+        name = f"initial[{index}]" if several else "initial"
+        if not isinstance(op, Operator | OperatorMPS):
+            raise InputError(
+                f"{name} must be an Operator or an OperatorMPS, not {type(op).__name__}. "
+                "Pass one, a list of them, or a Result."
+            )
+        length = extent(op) if isinstance(op, Operator) else len(op.tensors)
+        if length > n:
+            raise InputError(
+                f"{name} reaches site {length - 1}, outside the space's sites 0 to {n - 1}. "
+                "Start from an operator that fits the space."
+            )
+        if op.norm() == 0:
+            raise InputError(f"{name} is the zero operator. Pass a non-zero one, or leave it out.")
+    return starts

@@ -1,0 +1,137 @@
+"""`solve`: the choice of a path, and the run along it."""
+
+from __future__ import annotations
+
+import logging
+import warnings
+from collections.abc import Iterable
+
+import numpy as np
+
+from mposhc import dmrg, exact
+from mposhc.errors import ConvergenceWarning, LimitError
+from mposhc.operators.operator import Operator
+from mposhc.operators.operator_mps import OperatorMPS
+from mposhc.problem.arguments import choice
+from mposhc.problem.problem import Problem
+from mposhc.solver.options import DEFAULT_TOL, Options, checked_options
+from mposhc.solver.progress import sweep_reporter
+from mposhc.solver.result import Result
+
+# Above this dimension DMRG is tried first, although the space could still be listed.
+AUTO_EXACT_DIMENSION = 200_000
+
+_log = logging.getLogger(__name__)
+
+
+def solve(
+    problem: Problem,
+    *,
+    method: str = "auto",
+    count: int | None = None,
+    tol: float | None = None,
+    target: float | None = None,
+    max_bond: int | None = None,
+    max_seconds: float | None = None,
+    seed: int = 0,
+    initial: Operator | OperatorMPS | Iterable[Operator | OperatorMPS] | Result | None = None,
+    progress: bool | None = None,
+) -> Result:
+    """Find the operators of the space that meet the constraints, or come closest.
+
+    A run that has not converged warns with a `ConvergenceWarning` that says what to change.
+    The options from `target` on steer DMRG; the exact path checks them and needs none.
+
+    Args:
+        problem: The space and the constraints.
+        method: "exact" lists the space and "dmrg" never does. "auto" starts with the exact path
+            up to dimension 200,000 and with DMRG above, and takes the other at a `LimitError`.
+        count: The number of lowest operators, null or not. None asks for the whole null space.
+        tol: An operator is null when each constraint's residual is at most this, relative to
+            the constraint's norm. By default 1e-10 for the exact path and 1e-6 for DMRG.
+        target: Stop as soon as all requested energies are at or below this.
+        max_bond: The largest bond dimension.
+        max_seconds: Stop after about this long, and keep what was found.
+        seed: The same seed gives the same result.
+        initial: Operators to start from, or an earlier result.
+        progress: Whether to draw a progress bar. By default, on a terminal or in a notebook.
+
+    >>> import mposhc as shc
+    >>> H = shc.pauli({f"{p}{j} {p}{j + 1}": 1.0 for j in range(7) for p in "XYZ"})
+    >>> result = solve(shc.Problem(shc.Space(8, span=3), commute=[H]))
+    >>> result.nullity, result.complete, round(result.gap, 6)
+    (4, True, 0.86715)
+    """
+    options = checked_options(
+        problem,
+        count=count,
+        tol=tol,
+        target=target,
+        max_bond=max_bond,
+        max_seconds=max_seconds,
+        seed=seed,
+        initial=initial,
+        progress=progress,
+    )
+    if choice("method", method, ("auto", "exact", "dmrg")) == "auto":
+        result = _run_either(problem, options)
+    else:
+        result = run(problem, method, options)
+    if not result.converged:
+        warnings.warn(result.advice, ConvergenceWarning, stacklevel=2)
+    return result
+
+
+def run(problem: Problem, method: str, options: Options) -> Result:
+    """Run one path, without warning."""
+    tol = options.tol or DEFAULT_TOL[method]
+    if method == "exact":
+        solution = exact.solve_exact(problem, count=options.count, tol=tol)
+    else:
+        initial = tuple(op.to_mps(problem.space.n) for op in options.initial)
+        with sweep_reporter(options.progress) as on_sweep:
+            solution = dmrg.solve_dmrg(
+                problem,
+                count=options.count,
+                tol=tol,
+                target=options.target,
+                max_bond=options.max_bond,
+                max_seconds=options.max_seconds,
+                seed=options.seed,
+                initial=initial,
+                on_sweep=on_sweep,
+            )
+    energies, null = np.array(solution.energies, float), np.array(solution.null, bool)
+    energies.flags.writeable = null.flags.writeable = False
+    return Result(
+        problem=problem,
+        operators=list(solution.operators),  # type: ignore[arg-type]
+        energies=energies,
+        null=null,
+        complete=bool(solution.complete),
+        gap=None if solution.gap is None else float(solution.gap),
+        converged=bool(solution.converged),
+        advice=solution.advice,
+        method=method,
+        tol=tol,
+        history=solution.history,
+    )
+
+
+def _run_either(problem: Problem, options: Options) -> Result:
+    dimension = problem.space.dimension
+    if dimension > exact.MAX_DIMENSION:
+        return run(problem, "dmrg", options)
+    first, second = ("exact", "dmrg") if dimension <= AUTO_EXACT_DIMENSION else ("dmrg", "exact")
+    try:
+        return run(problem, first, options)
+    except LimitError as error:
+        # Only the text is kept, so that the first path's arrays are freed.
+        refusal = str(error)
+    _log.info("method=%r is past a limit, so %r runs instead: %s", first, second, refusal)
+    try:
+        return run(problem, second, options)
+    except LimitError as error:
+        raise LimitError(
+            f"Both paths are past a limit.\n{first}: {refusal}\n{second}: {error}"
+        ) from None

@@ -1,0 +1,33 @@
+"""The progress bar of a DMRG run."""
+
+from __future__ import annotations
+
+import sys
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+
+from mposhc.problem.solution import Sweep
+
+
+@contextmanager
+def sweep_reporter(progress: bool | None) -> Iterator[Callable[[Sweep], None]]:
+    """A function to call after each sweep. With None, it draws only where someone is watching."""
+    if not (_is_interactive() if progress is None else progress):
+        yield lambda sweep: None
+        return
+    from tqdm import tqdm
+
+    with tqdm(desc="DMRG", bar_format="{desc}: {n} sweeps [{elapsed}{postfix}]") as bar:
+
+        def report(sweep: Sweep) -> None:
+            energy = f", energy {min(sweep.energies):.6g}" if sweep.energies else ""
+            bar.set_postfix_str(f"{sweep.stage}, bond {sweep.bond}{energy}", refresh=False)
+            bar.update()
+
+        yield report
+
+
+def _is_interactive() -> bool:
+    ipython = sys.modules.get("IPython")
+    in_notebook = ipython is not None and hasattr(ipython.get_ipython(), "kernel")
+    return in_notebook or bool(getattr(sys.stderr, "isatty", bool)())

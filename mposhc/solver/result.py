@@ -1,0 +1,106 @@
+"""What `solve` returns."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+
+from mposhc import exact
+from mposhc.operators.operator import Operator
+from mposhc.operators.operator_mps import OperatorMPS
+from mposhc.problem.problem import Problem
+from mposhc.problem.solution import Sweep
+
+_EXACT_NOISE = 1e-11
+_DMRG_NOISE = (1e-9, 1e-4)
+_SHOWN_ENERGIES = 8
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Result:
+    """The lowest operators of a problem, and what is established about them.
+
+    Attributes:
+        problem: What was asked.
+        operators: Orthonormal and inside the space: each an `Operator` from the exact path, or
+            an `OperatorMPS` from DMRG.
+        energies: Ascending, and recomputed from the operators.
+        null: For each operator, whether it meets every constraint to within `tol`.
+        complete: True only when it is established that the space has no further null operator.
+        gap: The lowest non-null energy found, or None.
+        converged: False when the run stopped early or stalled.
+        advice: Why it did not converge, and what to change.
+        method: "exact" or "dmrg".
+        tol: The largest residual of a null operator, relative to each constraint's norm.
+        history: One record for each DMRG sweep.
+
+    >>> import mposhc as shc
+    >>> shc.solve(shc.Problem(shc.Space(1), commute=[shc.pauli("Z0")]))
+    Result(exact, nullity 1 (complete), gap 4, energies [0])
+    """
+
+    problem: Problem
+    operators: list[Operator] | list[OperatorMPS]
+    energies: NDArray[np.float64]
+    null: NDArray[np.bool_]
+    complete: bool
+    gap: float | None
+    converged: bool
+    advice: str
+    method: str
+    tol: float
+    history: tuple[Sweep, ...]
+
+    @property
+    def nullity(self) -> int:
+        """How many of the operators are null.
+
+        >>> import mposhc as shc
+        >>> shc.solve(shc.Problem(shc.Space(1), commute=[shc.pauli("Z0")]), count=3).nullity
+        1
+        """
+        return int(np.count_nonzero(self.null))
+
+    def sparse_basis(self) -> list[Operator]:
+        """The null space again, as operators of few terms in the space's kind.
+
+        Coefficients below the accuracy of the run are left out.
+
+        >>> import mposhc as shc
+        >>> problem = shc.Problem(shc.Space(2), commute=[shc.pauli("Z0"), shc.pauli("Z1")])
+        >>> sorted(term for op in shc.solve(problem).sparse_basis() for term in op.terms)
+        ['Z0', 'Z0 Z1', 'Z1']
+        """
+        if not self.nullity:
+            return []
+        noise = self._noise()
+        chosen = [self.operators[index] for index in np.flatnonzero(self.null)]
+        operators = [
+            op.to_operator(cutoff=noise / 100) if isinstance(op, OperatorMPS) else op
+            for op in chosen
+        ]
+        return exact.sparse_basis(operators, self.problem.space.kind, noise)
+
+    def _noise(self) -> float:
+        """How far the null operators may be from the true null space."""
+        if self.method == "exact":
+            return _EXACT_NOISE
+        # A variational state of energy E has an amplitude of at most sqrt(E / gap) outside it.
+        worst = float(self.energies[self.null].max())
+        estimate = math.sqrt(worst / self.gap) if self.gap else self.tol
+        return float(np.clip(3 * estimate, *_DMRG_NOISE))
+
+    def __repr__(self) -> str:
+        shown = [f"{energy:.6g}" for energy in self.energies[:_SHOWN_ENERGIES]]
+        if len(self.energies) > _SHOWN_ENERGIES:
+            shown.append(f"and {len(self.energies) - _SHOWN_ENERGIES} more")
+        parts = [
+            self.method if self.converged else f"{self.method}, NOT CONVERGED",
+            f"nullity {self.nullity} ({'complete' if self.complete else 'not proven complete'})",
+            "no gap found" if self.gap is None else f"gap {self.gap:.6g}",
+            f"energies [{', '.join(shown)}]",
+        ]
+        return f"Result({', '.join(parts)})"
