@@ -82,7 +82,7 @@ class Problem:
     def matrix(self) -> csr_array:
         """The superoperator Hamiltonian in the space, as a real symmetric sparse array.
 
-        Strings are ordered by weight, then by their sites, then by their letters.
+        Strings are ordered by weight, then factor by factor, by site and letter.
 
         >>> import mposhc as shc
         >>> Problem(shc.Space(1), commute=[shc.pauli("Z0")]).matrix().diagonal()

@@ -1,0 +1,150 @@
+"""Split the residual matrix into independent blocks, and search each in the way that suits it."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+import numpy as np
+import scipy.linalg
+import scipy.sparse as sp
+
+from mposhc.exact.findings import Findings
+from mposhc.exact.subspace import Request, lowest_subspace, singular_directions
+from mposhc.networks.arrays import Array
+from mposhc.operators.strings import Indices, offsets_of, ranges
+from mposhc.problem.gram import column_blocks
+from mposhc.problem.liouvillian import Residuals
+
+MAX_BATCHED = 64  # blocks up to this size are stacked and take a full SVD
+_BATCH_ENTRIES = 4_000_000
+_GAP_ACCURACY, _VECTOR_ACCURACY = 1e-6, 1e-7
+_MAX_WIDTH_FOR_GAP = 128
+
+
+class Blocks:
+    """The groups of columns that share no row, and the rows of each."""
+
+    def __init__(self, residuals: Residuals) -> None:
+        self.matrix = matrix = residuals.matrix
+        self.row_scales = residuals.scales[residuals.owners]
+        labels = column_blocks(matrix)
+        row_labels = labels[matrix.indices[matrix.indptr[:-1]]]
+        self.widths = np.bincount(labels)
+        self.heights = np.bincount(row_labels, minlength=len(self.widths))
+        self._columns, self._column_starts = (
+            np.argsort(labels, kind="stable"),
+            offsets_of(self.widths),
+        )
+        self._rows, self._row_starts = (
+            np.argsort(row_labels, kind="stable"),
+            offsets_of(self.heights),
+        )
+        self._place = np.empty(len(labels), np.int32)  # of each column within its block
+        self._place[self._columns] = ranges(np.zeros_like(self.widths), self.widths)
+        owners, row_labels = residuals.owners[self._rows], row_labels[self._rows]
+        changes = (np.diff(owners, prepend=-1) != 0) | (np.diff(row_labels, prepend=-1) != 0)
+        self.constraints = np.bincount(row_labels[changes], minlength=len(self.widths))
+
+    def columns(self, blocks: Indices) -> Indices:
+        """One row of column numbers for each of some blocks of equal width."""
+        return self._columns[self._column_starts[blocks, None] + np.arange(self.widths[blocks[0]])]
+
+    def rows(self, blocks: Indices) -> tuple[sp.csr_array, Array]:
+        """The rows of blocks of equal width, one block under the other, and their scales."""
+        chosen = self._rows[ranges(self._row_starts[blocks], self.heights[blocks])]
+        rows = self.matrix[chosen]
+        content = (rows.data, self._place[rows.indices], rows.indptr.astype(np.int32))
+        shape = (len(chosen), self.widths[blocks[0]])
+        return sp.csr_array(content, shape=shape), self.row_scales[chosen]
+
+
+def search(residuals: Residuals, count: int | None, tol: float) -> Findings:
+    """Go through the blocks from the smallest up, until all are done or `count` is exceeded."""
+    findings = Findings(residuals, count, tol)
+    blocks = Blocks(residuals)
+    # Heights are rounded up to powers of two, so that few shapes of batch remain.
+    heights = 1 << np.frexp(np.maximum(blocks.heights, blocks.widths) - 1)[1].astype(np.int64)
+    order = np.lexsort((heights, blocks.widths))
+    changes = np.flatnonzero(np.diff(blocks.widths[order]) | np.diff(heights[order])) + 1
+    for alike in np.split(order, changes):
+        width, height = int(blocks.widths[alike[0]]), int(heights[alike[0]])
+        batched = width <= MAX_BATCHED and width * height <= _BATCH_ENTRIES
+        step = _BATCH_ENTRIES // (width * height) if batched else 1
+        for start in range(0, len(alike), step):
+            if batched:
+                _search_batch(blocks, alike[start : start + step], height, findings)
+            else:
+                _search_large(blocks, alike[start : start + 1], findings)
+            if findings.enough < 0:
+                return findings
+    return findings
+
+
+def _search_batch(blocks: Blocks, chosen: Indices, height: int, findings: Findings) -> None:
+    columns = blocks.columns(chosen)
+    rows, scales = blocks.rows(chosen)
+    filled = np.arange(height) < blocks.heights[chosen, None]
+    stack = np.zeros((len(chosen), height, columns.shape[1]))
+    stack[filled] = rows.toarray()
+    sizes, vectors = _batched_svd(stack)
+    null = findings.judge(sizes, blocks.constraints[chosen], vectors, columns)
+    findings.add_null(null, vectors, columns)
+
+    # What is left is ordered by energy, in which each constraint has its own scale again.
+    unit = scales.max(initial=0.0) or 1.0
+    stack[filled] *= scales[:, None] / unit
+    left_over = (~null).sum(axis=1)
+    for number in np.unique(left_over[left_over > 0]):
+        alike = left_over == number
+        others = vectors[~null & alike[:, None]].reshape(-1, number, columns.shape[1])
+        if scales.min() == unit:
+            roots = sizes[~null & alike[:, None]].reshape(-1, number)
+        else:
+            roots, rotation = _batched_svd(stack[alike] @ others.transpose(0, 2, 1))
+            others = rotation @ others
+        findings.add_excited(unit * roots, others, columns[alike])
+
+
+def _batched_svd(stack: Array) -> tuple[Array, Array]:
+    """Ascending singular values of tall matrices, and the right vectors as rows."""
+    if stack.shape[2] == 1:
+        return np.linalg.norm(stack, axis=1), np.ones((len(stack), 1, 1))
+    _, sizes, vectors = np.linalg.svd(np.linalg.qr(stack, mode="r"))
+    return sizes[:, ::-1], vectors[:, ::-1]
+
+
+def _search_large(blocks: Blocks, chosen: Indices, findings: Findings) -> None:
+    columns, constraints = blocks.columns(chosen), blocks.constraints[chosen]
+    factor, scales = blocks.rows(chosen)
+    unit = scales.max()
+    one_scale = scales.min() >= unit * (1 - 1e-14)
+    for_energies = Request(
+        count=findings.wanted,
+        ceiling=findings.ceiling / unit,
+        accuracy=_GAP_ACCURACY if findings.count is None else _VECTOR_ACCURACY,
+    )
+    for_nullity = replace(
+        for_energies if one_scale else Request(count=1, ceiling=np.inf, accuracy=1e-4),
+        floor=2 * findings.tol * float(constraints[0]) ** 0.5,
+        zero=min(findings.tol, 1e-13),
+        enough=findings.enough,
+    )
+    low = lowest_subspace(factor, for_nullity)
+    null = findings.judge(low.sizes[None], constraints, low.vectors.T[None], columns)[0]
+    findings.add_null(null[None], low.vectors.T[None], columns)
+    findings.null_converged &= low.converged
+    if findings.enough < 0:
+        return
+    sizes, others = low.sizes[~null], low.vectors[:, ~null]
+    if not one_scale:
+        factor = sp.csr_array(sp.diags_array(scales / unit) @ factor)
+        null_vectors, nullity = low.vectors[:, null], int(null.sum())
+        count = nullity + findings.wanted
+        request = replace(for_energies, count=count, max_width=2 * count + _MAX_WIDTH_FOR_GAP)
+        low = lowest_subspace(factor, request)
+        others = low.vectors
+        if nullity:
+            others = others @ scipy.linalg.qr(others.T @ null_vectors)[0][:, nullity:]
+        sizes, others = singular_directions(factor, others)
+    findings.excited_converged &= low.converged
+    findings.add_excited(unit * sizes[None], others.T[None], columns)

@@ -1,0 +1,140 @@
+"""Filters that amplify the low end of the spectrum of G = AᵀA.
+
+Each amplifies a lower eigenvalue at least as much as a higher one that is wanted, so a null
+vector cannot stay hidden while a non-null one converges. See Zhou and Saad, SIAM J. Matrix Anal.
+Appl. 29, 954 (2007), for subspace iteration with Chebyshev filters.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+
+import numpy as np
+import scipy.linalg
+import scipy.sparse as sp
+
+from mposhc.exact.banded import Band, Cholesky
+from mposhc.networks.arrays import Array
+from mposhc.problem.gram import gram, gram_entries
+
+MAX_FACTOR_ENTRIES = 200_000_000
+_MAX_GRAM_ENTRIES = 100_000_000
+_FLOPS_PER_SPARSE_ENTRY = 50  # dense flops in the time of one entry of A in G @ vector
+_USUAL_STEPS = 1500  # products G @ vector that an easy block takes
+_LEAST_LOG_GAIN = 7.0
+_MOST_LOG_GAIN = 20.0  # beyond this, the weaker vectors would drown in rounding
+
+
+class Filter:
+    """Chebyshev polynomials in G, and in its inverse once that is the cheaper way."""
+
+    def __init__(self, factor: sp.csr_array, rng: np.random.Generator) -> None:
+        self._factor, self._transposed = factor, factor.T.tocsr()
+        self.top = self._upper_bound(rng)
+        self.steps = 0
+        self._band = Band(gram(factor)) if gram_entries(factor) <= _MAX_GRAM_ENTRIES else None
+        if self._band is not None and self._band.entries > MAX_FACTOR_ENTRIES:
+            self._band = None
+        self._inverse: Cholesky | None = None
+        self._degree = 16
+        self._products = 0
+
+    def apply_gram(self, vectors: Array) -> Array:
+        """G @ vectors, in two steps so that small residuals keep their digits."""
+        return self._transposed @ (self._factor @ vectors)
+
+    def run(
+        self, vectors: Array, values: Array, locked: int, need: int, *, gently: bool
+    ) -> tuple[Array, float]:
+        """Filter the Ritz vectors after the first `locked`, for the sake of the first `need`.
+
+        Also returns the logarithm of the gain of a null vector over the last Ritz vector.
+        `gently` says that very low directions may still be mixed into the others.
+        """
+        self._factorise_if_cheaper()
+        fixed, active = vectors[:, :locked], np.ascontiguousarray(vectors[:, locked:])
+        inverse = self._inverse
+        if inverse is None:
+            levels = self.top - np.array([0, values[locked], values[need - 1], values[-1]])
+            return self._chebyshev(self._reflected, active, fixed, levels)
+        levels = 1 / (values[[locked, locked, need - 1, -1]] - inverse.shift)
+        if not gently and self._degree > 1:
+            levels[0] = np.inf
+            active = self._chebyshev(inverse.solve, active, fixed, levels)[0]
+        # Inverse iteration, written as a correction so that it mends the solver's own rounding.
+        active = active - inverse.solve(self.apply_gram(active) - active * values[locked:])
+        return active, np.log1p(values[-1] / abs(inverse.shift))
+
+    def try_harder(self, lower_bound: float) -> bool:
+        """Sharpen the filter, given a guess just under the lowest eigenvalue. False if at best."""
+        inverse = self._inverse
+        if inverse is not None and lower_bound > max(inverse.shift, 0):
+            closer = inverse.band.factorised(lower_bound)  # succeeds only if the guess is true
+            if closer is not None:
+                self._inverse = closer
+                return True
+        if self._degree >= (1024 if inverse is None else 32):
+            return False
+        self._degree = max(2 * self._degree, 4)
+        return True
+
+    def _factorise_if_cheaper(self) -> None:
+        """Iterate until that has cost as much as factorising would, then factorise."""
+        if self._band is None or self._inverse is not None:
+            return
+        spent = max(self._products, _USUAL_STEPS) * _FLOPS_PER_SPARSE_ENTRY * self._factor.nnz
+        if self._band.flops <= spent:
+            shift = -1e-13 * self.top
+            while (inverse := self._band.factorised(shift)) is None:
+                shift *= 10
+            self._inverse, self._degree = inverse, 1
+
+    def _reflected(self, vectors: Array) -> Array:
+        self._products += vectors.shape[1]
+        result = self.apply_gram(vectors)
+        return np.subtract(self.top * vectors, result, out=result)
+
+    def _chebyshev(
+        self, operator: Callable[[Array], Array], vectors: Array, fixed: Array, levels: Array
+    ) -> tuple[Array, float]:
+        """Damp the spectrum of a positive operator from 0 up to a cut.
+
+        `levels` are its values at a null vector and at the first, the last needed and the last
+        of the vectors. The cut keeps clear of those needed even if one level fills the block.
+        """
+        cut = min(levels[3], levels[2] / (1 + (_LEAST_LOG_GAIN / 2 / self._degree) ** 2))
+        rates = np.arccosh(np.maximum(2 * levels / cut - 1, 1))
+        degree = int(np.clip(_MOST_LOG_GAIN / rates[1], 1, self._degree))
+        period = max(int(_MOST_LOG_GAIN / rates[0]), 1)
+        previous, current = vectors, 2 / cut * operator(vectors) - vectors
+        for step in range(1, degree):
+            if step % period == 0:  # rounding feeds the locked vectors, which grow fastest
+                current = current - fixed @ (fixed.T @ current)
+                previous = previous - fixed @ (fixed.T @ previous)
+                size = np.abs(current).max()
+                current, previous = current / size, previous / size
+            following = operator(current)
+            following *= 2 / cut
+            following -= current
+            following *= 2
+            following -= previous
+            previous, current = current, following
+        self.steps += degree
+        return current - fixed @ (fixed.T @ current), degree * (rates[0] - rates[3]) - np.log(2)
+
+    def _upper_bound(self, rng: np.random.Generator) -> float:
+        """The largest eigenvalue, from above: 40 Lanczos steps are within a tenth of it."""
+        ones = np.ones(self._factor.shape[1])
+        gershgorin = float((abs(self._transposed) @ (abs(self._factor) @ ones)).max())
+        vector = rng.standard_normal(len(ones))
+        vector, previous = vector / np.linalg.norm(vector), 0 * ones
+        diagonal, couplings = [], [0.0]
+        while len(diagonal) < 40:
+            following = self.apply_gram(vector) - couplings[-1] * previous
+            diagonal.append(vector @ following)
+            following -= diagonal[-1] * vector
+            couplings.append(float(np.linalg.norm(following)))
+            if couplings[-1] < 1e-10 * gershgorin:
+                break
+            previous, vector = vector, following / couplings[-1]
+        return float(scipy.linalg.eigvalsh_tridiagonal(diagonal, couplings[1:-1])[-1]) / 0.9

@@ -1,0 +1,107 @@
+"""The exact path, from a problem to its solution."""
+
+from __future__ import annotations
+
+import numpy as np
+import scipy.sparse as sp
+
+from mposhc.exact.blocks import search
+from mposhc.exact.findings import ROUNDING, Findings, check_answer
+from mposhc.networks.arrays import Array
+from mposhc.operators.operator import Operator, from_strings
+from mposhc.operators.strings import Strings
+from mposhc.problem.basis import basis_of
+from mposhc.problem.problem import Problem
+from mposhc.problem.residuals import residuals_of
+from mposhc.problem.solution import Solution
+
+_NOISE = 1e-15  # of a vector's largest coefficient
+
+
+def solve_exact(problem: Problem, *, count: int | None, tol: float) -> Solution:
+    """The whole null space, or the `count` lowest operators with the null ones chosen first.
+
+    >>> import mposhc as shc
+    >>> problem = shc.Problem(shc.Space(1), commute=[shc.pauli("Z0")])
+    >>> solution = solve_exact(problem, count=None, tol=1e-10)
+    >>> [str(op) for op in solution.operators], solution.complete, solution.gap
+    (['Z0'], True, 4.0)
+    """
+    basis = basis_of(problem.space)
+    check_answer(min(count or 0, len(basis)), 0)
+    residuals = residuals_of(problem, basis)
+    findings = search(residuals, count, tol)
+    stopped_early = findings.enough < 0
+    vectors = _tidied(sp.hstack([*findings.null, findings.excited], format="csc"))
+    energies = _energies(residuals.in_energy_units(), vectors)
+
+    gap_is_known = len(findings.sizes) > 0 and findings.excited_converged and not stopped_early
+    kept = min(findings.nullity if count is None else count, len(energies))
+    order = np.argsort(energies[:kept], kind="stable")
+    needs_excited = kept > findings.nullity
+    converged = stopped_early or (
+        findings.null_converged and (findings.excited_converged or not needs_excited)
+    )
+    advice = _advice(findings, converged)
+    gap = energies[findings.nullity :].min() if gap_is_known or needs_excited else None
+    return Solution(
+        operators=operators_of(
+            basis.strings, basis.in_strings(vectors[:, order]), problem.space.kind
+        ),
+        energies=energies[order],
+        null=order < findings.nullity,
+        complete=findings.null_converged and not findings.borderline and not stopped_early,
+        gap=None if gap is None else float(gap),
+        converged=converged,
+        advice=advice,
+    )
+
+
+def operators_of(strings: Strings, vectors: sp.csc_array, kind: str) -> list[Operator]:
+    """The operator whose coefficients are each column."""
+    return [
+        from_strings(strings.take(vectors.indices[start:end]), vectors.data[start:end], kind)
+        for start, end in zip(vectors.indptr[:-1], vectors.indptr[1:], strict=True)
+    ]
+
+
+def _tidied(vectors: sp.csc_array) -> sp.csc_array:
+    """Drop the rounding noise, and make each column's first large coefficient positive."""
+    starts, lengths = vectors.indptr[:-1], np.diff(vectors.indptr)
+    sizes = np.abs(vectors.data)
+    largest = np.repeat(np.maximum.reduceat(sizes, starts), lengths)
+    large = np.flatnonzero(sizes > 0.499 * largest)
+    signs = np.sign(vectors.data[large[np.searchsorted(large, starts)]])
+    vectors.data *= np.repeat(signs, lengths) * (sizes > _NOISE * largest)
+    vectors.eliminate_zeros()
+    return vectors
+
+
+def _energies(factor: sp.csr_array, vectors: sp.csc_array) -> Array:
+    """|L x|² for each column, a few at a time since L x is much longer than x."""
+    columns = factor.tocsc()
+    work = np.cumsum(np.diff(columns.indptr)[vectors.indices], dtype=float)
+    batches = work[vectors.indptr[1:] - 1] // 10_000_000
+    edges = [0, *(np.flatnonzero(np.diff(batches)) + 1), vectors.shape[1]]
+    return np.concatenate(
+        [
+            (columns @ vectors[:, start:end]).power(2).sum(axis=0)
+            for start, end in zip(edges, edges[1:], strict=False)
+        ]
+    )
+
+
+def _advice(findings: Findings, converged: bool) -> str:
+    if not converged:
+        return (
+            "The sparse eigensolver ran out of steps, so the energies are upper bounds. Lower span "
+            "or weights, bring the constraints to similar scales, or split the space by symmetry."
+        )
+    if findings.borderline and findings.tol < ROUNDING:
+        return f"tol={findings.tol:g} is below the rounding error. Use {ROUNDING:g} or more."
+    if findings.borderline:
+        return (
+            f"An operator misses tol={findings.tol:g} so narrowly that a further null one cannot "
+            "be ruled out. Raise or lower tol."
+        )
+    return ""

@@ -1,0 +1,129 @@
+"""The smallest singular directions of one large sparse block A.
+
+Eigenvalues of AᵀA under a floor have lost their digits. So the whole *soft* subspace under the
+floor is found, with at least one converged direction above it, and the SVD of A times that
+subspace tells its members apart.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+import scipy.linalg
+import scipy.sparse as sp
+
+from mposhc.exact.filters import Filter
+from mposhc.networks.arrays import Array, svd, triangular_factor
+from mposhc.problem.basis import MAX_ENTRIES, check_entries
+from mposhc.problem.gram import dense_gram
+
+ALWAYS_DENSE = 400
+MAX_DENSE = 7000
+_DENSE_FLOOR = 1e-4  # of the largest eigenvalue
+_ITERATIVE_FLOOR = 1e-9
+_MAX_ROUNDS = 80
+_MAX_STEPS = 20_000
+_EPS = float(np.finfo(float).eps)
+
+
+@dataclass(frozen=True)
+class Request:
+    """What to find besides the soft subspace and one direction more. Sizes are of |A x|."""
+
+    count: int  # the lowest so many,
+    ceiling: float  # unless they lie above this
+    accuracy: float  # of the eigenvector equation, relative to the eigenvalue
+    floor: float = 0.0  # all under this count as soft
+    zero: float = 0.0  # stop early when more than `enough` lie under this
+    enough: float = np.inf
+    max_width: float = np.inf  # give up rather than iterate on more vectors
+
+
+@dataclass(frozen=True)
+class Subspace:
+    """Orthonormal columns by ascending |A x|, and whether they are surely the lowest."""
+
+    sizes: Array
+    vectors: Array
+    converged: bool
+
+
+def lowest_subspace(factor: sp.csr_array, request: Request) -> Subspace:
+    """The lowest directions of a block, densely or by filtered subspace iteration."""
+    size = factor.shape[1]
+    found = None if size <= ALWAYS_DENSE else _iterate(factor, request)
+    if found is not None and (found.converged or size > MAX_DENSE):
+        return found
+    values, vectors = scipy.linalg.eigh(dense_gram(factor), driver="evd", overwrite_a=True)
+    soft = np.count_nonzero(values <= max(_DENSE_FLOOR * values[-1], request.floor**2))
+    return Subspace(*singular_directions(factor, vectors[:, : max(soft + 1, request.count)]), True)
+
+
+def singular_directions(factor: sp.csr_array, vectors: Array) -> tuple[Array, Array]:
+    """Rotate orthonormal columns into the singular vectors of `factor` on their span, ascending."""
+    width = vectors.shape[1]
+    if not width:
+        return np.zeros(0), vectors
+    vectors = np.ascontiguousarray(vectors)
+    triangle = np.zeros((width, width))
+    step = max(4 * width, 4_000_000 // width)
+    for start in range(0, factor.shape[0], step):
+        rows = factor if step >= factor.shape[0] else factor[start : start + step]
+        triangle = triangular_factor(np.vstack([rows @ vectors, triangle]))
+    _, sizes, rotation = svd(triangle)
+    return sizes[::-1], vectors @ rotation[::-1].T
+
+
+def _iterate(factor: sp.csr_array, request: Request) -> Subspace | None:
+    """Subspace iteration from a random block that grows as needed. None if dense is cheaper."""
+    size = factor.shape[1]
+    rng = np.random.default_rng(0)
+    spectrum = Filter(factor, rng)
+    top = spectrum.top
+    floor = max(_ITERATIVE_FLOOR * top, request.floor**2)
+    vectors, width, need = np.zeros((size, 0)), 4, 1
+    for _ in range(_MAX_ROUNDS):
+        if width > vectors.shape[1]:
+            if 8 * width > size and size <= MAX_DENSE:
+                return None
+            check_entries(
+                size * width,
+                f"A block of {size} strings with {need} or more low operators",
+                "Ask for fewer with count=, or lower span or weights.",
+            )
+            vectors = np.hstack([vectors, rng.standard_normal((size, width - vectors.shape[1]))])
+            rounds, log_gain, earlier, earlier_shortfall = 0, 0.0, np.zeros(width), np.inf
+        sizes, vectors = singular_directions(factor, np.linalg.qr(vectors)[0])
+        if (zeros := np.count_nonzero(sizes <= request.zero)) > request.enough:
+            return Subspace(sizes[:zeros], vectors[:, :zeros], True)
+
+        values = sizes**2
+        errors = np.linalg.norm(spectrum.apply_gram(vectors) - vectors * values, axis=0)
+        shortfalls = errors / (request.accuracy * values + 100 * _EPS * top)
+        # A soft vector is clean when a filter that favours zero no longer lowers its residual.
+        clean = (sizes <= 10 * _EPS * top**0.5) | ((log_gain > 3) & (sizes > earlier / 2))
+        done = (shortfalls <= 1) & (clean | (values > floor))
+        soft = int(np.count_nonzero(values <= floor))
+        under_ceiling = int(np.count_nonzero(sizes <= request.ceiling))
+        need = max(soft + 1, min(request.count, under_ceiling + 1))
+        if need <= width and done[:need].all():
+            return Subspace(sizes[:need], vectors[:, :need], True)
+
+        wanted = need + 3 if need < width else max(2 * width, min(request.count, 8 * width) + 3)
+        shortfall = shortfalls[:need].max()
+        slow = rounds >= 2 and shortfall > earlier_shortfall / 100
+        if slow and not spectrum.try_harder(values[0] - 2 * errors[0] - floor):
+            wanted = max(wanted, min(2 * width, 2 * need + 32, MAX_ENTRIES // size))
+        if wanted > request.max_width or spectrum.steps > _MAX_STEPS:
+            break
+        locked = int(np.argmin(done[: min(need, width)])) if not done[:need].all() else width
+        if locked < width:
+            gently = rounds < 2 or locked < soft
+            vectors[:, locked:], log_gain = spectrum.run(
+                vectors, values, locked, min(need, width), gently=gently
+            )
+        rounds, earlier, earlier_shortfall = rounds + 1, sizes, shortfall
+        width = max(width, wanted)
+    sizes, vectors = singular_directions(factor, np.linalg.qr(vectors)[0])
+    return Subspace(sizes[:need], vectors[:, :need], False)

@@ -1,0 +1,156 @@
+"""Commutators and anticommutators with an operator that is an MPS, by contraction."""
+
+from __future__ import annotations
+
+import numpy as np
+import scipy.linalg
+import scipy.sparse as sp
+
+from mposhc.networks import mps
+from mposhc.networks.arrays import Array, Chain, absorb_left, svd, triangular_factor
+from mposhc.operators.products import POWERS_OF_I, SITE_PHASE
+from mposhc.operators.strings import Strings
+from mposhc.problem.action import jordan_wigner
+from mposhc.problem.basis import MAX_ENTRIES
+from mposhc.problem.environments import applied_strings_factor
+from mposhc.problem.gram import column_blocks, gram, gram_entries
+from mposhc.problem.liouvillian import Residuals
+
+_PAULIS = np.array([[[1, 0], [0, 1]], [[0, 1], [1, 0]], [[0, -1j], [1j, 0]], [[1, 0], [0, -1]]])
+_ROUNDING = 1e-14
+_ZERO = 1e-13  # a residual or an overlap that contraction cannot tell from zero
+_CLEARLY_NOT_ZERO = 1e-3
+_MAX_SPLIT_BLOCK = 2000
+
+
+def network_residuals(tensors: Chain, strings: Strings, kind: str, *, anti: bool) -> Residuals:
+    """A matrix R with |R x| = |[x, O]| / |O|, or the anticommutator's, for real x."""
+    whole, log_norm = _normalised(tensors)
+    operator, log_scale = (whole, log_norm) if anti else _normalised(_traceless(tensors))
+    if log_norm == -np.inf or log_scale - log_norm < np.log(_ROUNDING):
+        return Residuals(sp.csr_array((0, len(strings))), np.zeros(0, np.int64), np.zeros(1))
+    signs = np.ones(len(strings))
+    if kind == "majorana":
+        strings, signs = jordan_wigner(strings, kind)
+
+    state = _pure_state(whole)
+    if state is None:
+        ending = np.array([1.0, 0.0] if anti else [0.0, 1.0])
+        rows, overlaps = applied_strings_factor(operator, _pauli_products(), ending, strings)
+        rows = 2 * sp.vstack([rows, _row(overlaps)])
+    else:  # for O = |ψ⟩⟨ψ|, |[x, O]|² = 2 |(1 - O) x ψ|², and |{x, O}|² is 4 ⟨x⟩² more
+        actions = _PAULIS[:, None, :, :, None]
+        rows, overlaps = applied_strings_factor(state, actions, np.ones(1), strings)
+        rows = 2**0.5 * rows
+        if anti:
+            rows = sp.vstack([rows, 2 * _row(overlaps)])
+        else:
+            rows = rows / (1 - 0.5 ** len(state)) ** 0.5
+    matrix = sp.csr_array(sp.vstack([rows.real, rows.imag]), dtype=float)
+    matrix.data *= signs[matrix.indices] * (np.abs(matrix.data) > _ROUNDING / 10)
+    matrix.eliminate_zeros()
+    matrix = _in_blocks(matrix[np.flatnonzero(np.diff(matrix.indptr))])
+    return Residuals(matrix, np.zeros(matrix.shape[0], np.int64), np.exp([log_scale]))
+
+
+def _row(values: Array) -> sp.csr_array:
+    return sp.csr_array(np.where(np.abs(values) > _ROUNDING, values, 0)[None])
+
+
+def _pauli_products() -> Array:
+    """Left multiplication by each letter; the bond holds the phase's real and imaginary part.
+
+    With s·t = phase·u for strings, {s, t} = 2 Re(phase) u and [s, t] = 2i Im(phase) u.
+    """
+    actions = np.zeros((4, 2, 4, 4, 2))
+    for p, q in np.ndindex(4, 4):
+        phase = POWERS_OF_I[SITE_PHASE[p, q]]
+        actions[p, :, p ^ q, q, :] = [[phase.real, phase.imag], [-phase.imag, phase.real]]
+    return actions
+
+
+def _normalised(tensors: Chain) -> tuple[list[Array], float]:
+    """A compressed, right-orthogonal MPS of norm 1, and the logarithm of the norm it had."""
+    result, factor, log_norm = [], np.ones((1, 1)), 0.0
+    for tensor in tensors:
+        tensor = absorb_left(factor, tensor)
+        isometry, factor = np.linalg.qr(tensor.reshape(-1, tensor.shape[-1]))
+        size = scipy.linalg.norm(factor.ravel())
+        if size == 0:
+            return [], -np.inf
+        result.append(isometry.reshape(*tensor.shape[:-1], -1))
+        factor, log_norm = factor / size, log_norm + np.log(size)
+    return mps.truncate_leftwards(mps.scaled(result, factor.item()), _ROUNDING / 10), log_norm
+
+
+def _traceless(tensors: Chain) -> list[Array]:
+    """Leave out the identity with no subtraction: bond state 0 means "only identities so far"."""
+    result, trace = [], np.ones(1)
+    for tensor in tensors:
+        leaving = np.tensordot(trace, tensor, 1)
+        size = scipy.linalg.norm(leaving[0])
+        wider = np.zeros((len(tensor) + 1, 4, tensor.shape[-1] + 1), leaving.dtype)
+        wider[0, 0, 0], wider[0, 1:, 1:], wider[1:, :, 1:] = size, leaving[1:], tensor
+        trace = leaving[0] / (size or 1)
+        result.append(wider)
+    result[0] = result[0][:1]
+    result[-1] = result[-1][..., 1:]
+    return result
+
+
+def _pure_state(operator: Chain) -> list[Array] | None:
+    """The state ψ if the operator is a multiple of |ψ⟩⟨ψ|: its bond is the root of the bond."""
+    matrices = [np.einsum("apb,pij->aijb", tensor, _PAULIS / 2**0.5) for tensor in operator]
+    # Every column of such a matrix is ψ. Pick a large one, a site at a time.
+    column, left = [], np.ones((1, 1))
+    for matrix in matrices:
+        options = [absorb_left(left, matrix[:, :, j]).reshape(-1, matrix.shape[-1]) for j in (0, 1)]
+        sizes = [np.linalg.norm(option) for option in options]
+        j = int(np.argmax(sizes))
+        left = triangular_factor(options[j]) / sizes[j]
+        column.append(matrix[:, :, j] / sizes[j])
+    state = _normalised(mps.compress(column, _ZERO))[0]
+    if max(map(len, state)) ** 2 > 4 * max(map(len, operator)):
+        return None
+    projector = [
+        np.einsum("aib,cjd,pji->acpbd", t, t.conj(), _PAULIS / 2**0.5, optimize=True).reshape(
+            len(t) ** 2, 4, -1
+        )
+        for t in state
+    ]
+    overlap = mps.inner(projector, operator)
+    if abs(overlap) < 0.5:
+        return None
+    error = mps.norm(mps.add(operator, mps.scaled(projector, -overlap)))
+    return state if error <= _ZERO * len(state) ** 0.5 else None
+
+
+def _in_blocks(matrix: sp.csr_array) -> sp.csr_array:
+    """Recombine the rows so that groups of mutually orthogonal columns share none.
+
+    The groups are read off the Gram matrix, which is only good to rounding. That is harmless if
+    every direction in every group is either zero or clearly not, and otherwise nothing changes.
+    """
+    if gram_entries(matrix) > MAX_ENTRIES or not matrix.nnz:
+        return matrix
+    overlaps = gram(matrix)
+    overlaps.data[np.abs(overlaps.data) < _ZERO] = 0
+    overlaps.eliminate_zeros()
+    labels = column_blocks(overlaps)
+    sizes = np.bincount(labels)
+    if len(sizes) == 1 or sizes.max() > _MAX_SPLIT_BLOCK:
+        return matrix
+    order = np.argsort(labels, kind="stable")
+    by_group = matrix.tocsc()[:, order]
+    factors = []
+    for end, size in zip(np.cumsum(sizes), sizes, strict=True):
+        starts = by_group.indptr[end - size : end + 1]
+        entries = slice(starts[0], starts[-1])
+        used, rows = np.unique(by_group.indices[entries], return_inverse=True)
+        dense = np.zeros((max(len(used), 1), size))
+        dense[rows, np.repeat(np.arange(size), np.diff(starts))] = by_group.data[entries]
+        _, values, right = svd(triangular_factor(dense))
+        if np.any((values > _ZERO) & (values < _CLEARLY_NOT_ZERO)):
+            return matrix
+        factors.append(sp.coo_array((values[:, None] * right)[values > _ZERO]))
+    return sp.csr_array(sp.block_diag(factors, format="csr"))[:, np.argsort(order)]
