@@ -19,6 +19,7 @@ from mposhc.operators.operator_mps import OperatorMPS, overlap
 from mposhc.problem.problem import Problem
 from mposhc.problem.space import Space
 from mposhc.problem.symmetry import Symmetry
+from mposhc.solver.cross_validation import cross_validate
 from mposhc.solver.paths import solve
 from mposhc.solver.result import Result
 

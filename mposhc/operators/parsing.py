@@ -84,7 +84,8 @@ def _parse_text(spec: str, kind: str) -> Sum:
             f"spec={spec[:40]!r} has no terms. Write '1.0' for the identity or '0.0' for zero."
         )
     match_term = _term_pattern(kind).match
-    starts, words, coefficients = [], [], []
+    starts: list[int] = []
+    words, coefficients = [], []
 
     def where(index: int) -> str:
         return _locate(text, starts[index], index)

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -115,7 +116,7 @@ def _check_entries(name: str, entries: int) -> None:
 
 
 def _open_chain(
-    name: str, network: Any, sites: list[int], legs: list[tuple[str, ...]]
+    name: str, network: Any, sites: list[int], legs: Sequence[tuple[str, ...]]
 ) -> list[Array]:
     """(left, fused legs, right) arrays, found by index names. A ring's bond is carried along."""
     groups = [network.select_tensors(network.site_tag(site)) for site in sites]

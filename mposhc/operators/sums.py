@@ -78,6 +78,11 @@ def convert(strings: Strings, coefficients: Coefficients, source: str, target: s
     return strings, coefficients * POWERS_OF_I[-hermitian_phase(strings)]
 
 
+def pauli_images(strings: Strings) -> Sum:
+    """Row by row, the Pauli string and the sign that equal a Majorana basis string."""
+    return _jordan_wigner(strings, POWERS_OF_I[hermitian_phase(strings)])
+
+
 def multiply_out(words: Strings, coefficients: Coefficients, kind: str) -> Sum:
     """Literal products, whose sites may repeat and come in any order, as basis strings."""
     keys = words.rows * (words.sites.max(initial=0) + 1) + words.sites

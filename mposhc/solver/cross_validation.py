@@ -1,0 +1,153 @@
+"""The check of each path against the other."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from mposhc.operators.operator import Operator, pauli
+from mposhc.operators.operator_mps import OperatorMPS, overlap
+from mposhc.problem.basis import basis_of, check_entries
+from mposhc.problem.problem import Problem
+from mposhc.solver.options import DEFAULT_TOL, Options, checked_options
+from mposhc.solver.paths import run
+from mposhc.solver.result import Result
+from mposhc.solver.subspaces import (
+    largest_angle,
+    network_coordinates,
+    shared_dimension,
+    string_coordinates,
+)
+
+ENERGY_TOLERANCE = 1e-6  # relative
+ANGLE_TOLERANCE = 1e-3
+_LEVEL_WIDTH = 1e-5  # relative; energies this close count as one level
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Report:
+    """How the two paths compare. It is true when they agree, and prints as a small table.
+
+    Attributes:
+        ok: No null vector is missed or false, each energy agrees to 1e-6 of itself (plus the
+            null threshold), and `max_angle` is at most 1e-3.
+        max_energy_error: The largest absolute difference between corresponding energies.
+        max_angle: In radians, between the two subspaces. A degenerate level that `count` cuts
+            is taken whole on the exact side.
+        missed: The number of exact null vectors that DMRG should have returned and did not.
+        false: The number of DMRG's null vectors that are not in the exact null space.
+        exact: The exact path's result.
+        dmrg: DMRG's result.
+    """
+
+    ok: bool
+    max_energy_error: float
+    max_angle: float
+    missed: int
+    false: int
+    exact: Result
+    dmrg: Result
+
+    def __bool__(self) -> bool:
+        return self.ok
+
+    def __repr__(self) -> str:
+        rows = {
+            "operators": f"{len(self.exact.operators)} exact, {len(self.dmrg.operators)} DMRG",
+            "nullity": f"{self.exact.nullity} exact, {self.dmrg.nullity} DMRG",
+            "null vectors": f"{self.missed} missed, {self.false} false",
+            "max energy error": f"{self.max_energy_error:.1e}",
+            "max angle": f"{self.max_angle:.1e}",
+        }
+        for result in self.exact, self.dmrg:
+            if not result.converged:
+                rows[f"{result.method} unconverged"] = result.advice
+        verdict = "OK, the two paths agree" if self.ok else "FAILED, the two paths disagree"
+        lines = [f"  {label:<18}{text}" for label, text in rows.items()]
+        return "\n".join([f"Cross-validation: {verdict}", *lines])
+
+
+def cross_validate(problem: Problem, *, count: int | None = None, seed: int = 0) -> Report:
+    """Solve a problem on both paths, at the same `tol` of 1e-6, and compare the answers.
+
+    >>> import mposhc as shc
+    >>> H = shc.pauli("Z0 Z1 + Z1 Z2 + 0.9 X0 + 0.8 X1 + 0.7 X2")
+    >>> report = cross_validate(shc.Problem(shc.Space(3, span=2), commute=[H]), count=2)
+    >>> report.ok, report.max_angle < 1e-4
+    (True, True)
+    """
+    options = checked_options(problem, count=count, seed=seed, tol=DEFAULT_TOL["dmrg"])
+    threshold = _null_threshold(problem, DEFAULT_TOL["dmrg"])
+    exact = _exact_with_whole_level(problem, options, threshold)
+    count = options.count or len(exact.operators)
+    check_entries(
+        problem.space.dimension * count,
+        f"Comparing {count} operators",
+        "Lower count, or cross-validate a smaller problem.",
+    )
+    return _compare(exact, run(problem, "dmrg", options), count, threshold)
+
+
+def _null_threshold(problem: Problem, tol: float) -> float:
+    """The highest energy that a null operator can have."""
+    norms = [_traceless_norm(op) for op in problem.commute]
+    norms += [op.norm() for op in problem.anticommute]
+    norms += [1.0] * (len(problem.invariant) + len(problem.anti_invariant))
+    return float(np.sum(np.square(tol * np.array(norms))))
+
+
+def _traceless_norm(op: Operator | OperatorMPS) -> float:
+    trace = overlap(pauli({"": 1}), op)
+    if isinstance(op, Operator):
+        return (op - trace).norm()
+    norm = op.norm()
+    return math.sqrt(max(norm - abs(trace), 0.0)) * math.sqrt(norm + abs(trace))
+
+
+def _exact_with_whole_level(problem: Problem, options: Options, threshold: float) -> Result:
+    """The exact result, with more than `count` operators if `count` cuts a level."""
+    if options.count is None:
+        return run(problem, "exact", options)
+    asked = options.count
+    while True:
+        asked = min(2 * asked + 2, problem.space.dimension)
+        result = run(problem, "exact", replace(options, count=asked))
+        top = result.energies[options.count - 1] * (1 + _LEVEL_WIDTH) + threshold
+        size = int(np.searchsorted(result.energies, top, side="right"))
+        if size < asked or asked == problem.space.dimension:
+            return replace(
+                result,
+                operators=result.operators[:size],
+                energies=result.energies[:size],
+                null=result.null[:size],
+                complete=result.complete and not result.null[size:].any(),
+            )
+
+
+def _compare(exact: Result, dmrg: Result, count: int, threshold: float) -> Report:
+    space = exact.problem.space
+    strings = basis_of(space).strings
+    sides: tuple[Any, Any] = exact.operators, dmrg.operators
+    reference = string_coordinates(sides[0], strings, space.kind)
+    found = network_coordinates(sides[1], strings, space.kind)
+    angle = largest_angle(reference, found) if len(dmrg.operators) == count else math.pi / 2
+
+    matched = shared_dimension(reference[:, np.flatnonzero(exact.null)], found[:, dmrg.null])
+    missed = max(int(np.count_nonzero(exact.null[:count])) - matched, 0)
+    false = dmrg.nullity - matched
+
+    common = min(count, len(dmrg.energies))
+    errors = np.abs(exact.energies[:common] - dmrg.energies[:common])
+    energies_agree = np.all(errors <= ENERGY_TOLERANCE * exact.energies[:common] + threshold)
+    return Report(
+        ok=bool(energies_agree and angle <= ANGLE_TOLERANCE and not missed and not false),
+        max_energy_error=float(errors.max(initial=0.0)),
+        max_angle=angle,
+        missed=missed,
+        false=false,
+        exact=exact,
+        dmrg=dmrg,
+    )

@@ -1,0 +1,91 @@
+import io
+import sys
+
+import numpy as np
+import pytest
+from models import bonds, field, heisenberg_problem, slowest_operator_problem
+from numpy.testing import assert_array_equal
+
+import mposhc as shc
+from mposhc import dmrg, exact
+from mposhc.solver import paths
+
+
+def refuse(message):
+    def path(*args, **kwargs):
+        raise shc.LimitError(message)
+
+    return path
+
+
+def test_auto_lists_a_small_space():
+    result = shc.solve(heisenberg_problem(6, 2))
+    assert (result.method, result.tol, result.complete) == ("exact", 1e-10, True)
+    assert all(isinstance(op, shc.Operator) for op in result.operators)
+    assert repr(result).startswith("Result(exact, nullity 4 (complete), gap ")
+
+
+def test_auto_takes_dmrg_for_a_large_space():
+    result = shc.solve(slowest_operator_problem(14), count=1, target=0.1)
+    assert (result.method, result.tol, result.complete) == ("dmrg", 1e-6, False)
+    assert isinstance(result.operators[0], shc.OperatorMPS)
+    assert result.energies[0] <= 0.1 and result.history
+
+
+def test_auto_takes_the_other_path_at_a_limit(monkeypatch):
+    problem = heisenberg_problem(3, 1)
+    with monkeypatch.context() as patch:
+        patch.setattr(exact, "solve_exact", refuse("too many entries"))
+        assert shc.solve(problem).method == "dmrg"
+    monkeypatch.setattr(paths, "AUTO_EXACT_DIMENSION", 1)
+    monkeypatch.setattr(dmrg, "solve_dmrg", refuse("too wide a bond"))
+    assert shc.solve(problem).method == "exact"
+    monkeypatch.setattr(exact, "solve_exact", refuse("too many entries"))
+    with pytest.raises(shc.LimitError, match="(?s)too wide a bond.*too many entries"):
+        shc.solve(problem)
+
+
+def test_a_run_that_is_cut_short_says_what_to_change():
+    with pytest.warns(shc.ConvergenceWarning, match="max_bond") as caught:
+        result = shc.solve(slowest_operator_problem(8), method="dmrg", count=1, max_bond=2)
+    assert caught[0].filename == __file__
+    assert not result.converged and "NOT CONVERGED" in repr(result)
+    assert result.energies[0] == pytest.approx(result.problem.energy(result.operators[0]))
+
+
+def test_the_same_seed_gives_the_same_result():
+    problem = slowest_operator_problem(4)
+    first, second = (shc.solve(problem, method="dmrg", count=2, seed=5) for _ in range(2))
+    assert_array_equal(first.operators[1].to_dense(), second.operators[1].to_dense())
+
+
+def test_every_form_of_a_start():
+    problem = slowest_operator_problem(3)
+    known = shc.solve(problem, count=1)
+    op = known.operators[0]
+    for initial in known, op, op.to_mps(), [op, shc.pauli("X1")], iter([op]), []:
+        result = shc.solve(problem, method="dmrg", count=np.int64(1), initial=initial)
+        assert result.energies == pytest.approx(known.energies)
+
+
+@pytest.mark.parametrize("terminal", [False, True])
+@pytest.mark.parametrize("progress", [None, False, True])
+def test_progress_bar(monkeypatch, capsys, terminal, progress):
+    stream = io.StringIO()
+    stream.isatty = lambda: terminal
+    monkeypatch.setattr(sys, "stderr", stream)
+    shc.solve(slowest_operator_problem(4), method="dmrg", count=1, progress=progress)
+    if terminal if progress is None else progress:
+        assert "sweeps" in stream.getvalue() and "energy" in stream.getvalue()
+    else:
+        assert not stream.getvalue()
+    assert not capsys.readouterr().out
+
+
+@pytest.mark.parametrize("method", ["exact", "dmrg"])
+def test_sparse_basis_is_readable(method):
+    basis = shc.solve(heisenberg_problem(7, 3), method=method).sparse_basis()
+    expected = [sum(bonds(7)), *(field(7, letter) for letter in "XYZ")]
+    assert sorted(sorted(op.terms) for op in basis) == sorted(sorted(op.terms) for op in expected)
+    for op in basis:
+        assert np.ptp(list(op.terms.values())) < 1e-4
