@@ -291,4 +291,12 @@ def _real_if_hermitian(state: list[Array]) -> list[Array]:
     unit = unit_scaled(state)
     skew = mps.add(unit, mps.scaled([tensor.conj() for tensor in unit], -1))
     rounding = mps.ROUNDING * np.sqrt(len(state))
-    return mps.real_part(state) if mps.norm(skew) <= rounding * mps.norm(unit) else state
+    if mps.norm(skew) > rounding * mps.norm(unit):
+        return state
+    real, bond = mps.real_part(state), max(map(len, state))
+    if max(map(len, real)) <= bond:
+        return real
+    # In a generic complex gauge the real part has twice the bond, and half of it is rounding.
+    with np.errstate(over="ignore"):
+        representable = 1e-300 < mps.norm(real) < 1e300
+    return mps.compress(real, 0.0, bond) if representable else real

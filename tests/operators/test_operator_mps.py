@@ -55,11 +55,15 @@ def test_input_is_copied_and_output_is_read_only():
 
 def test_a_complex_gauge_of_a_hermitian_operator_becomes_real():
     rng = np.random.default_rng(0)
-    first, second = random_tensors(rng, 2)
-    gauge = rng.normal(size=(3, 3)) + 1j * rng.normal(size=(3, 3))
-    state = OperatorMPS([first @ gauge, np.tensordot(np.linalg.inv(gauge), second, 1)])
-    assert all(np.isrealobj(tensor) for tensor in state.tensors)
-    assert_allclose(state.to_dense(), oracle.dense_mps([first, second]), atol=1e-12)
+    real = random_tensors(rng, 6)
+    tensors = list(real)
+    for j in range(5):
+        gauge = np.linalg.qr(rng.normal(size=(3, 3)) + 1j * rng.normal(size=(3, 3)))[0]
+        tensors[j] = tensors[j] @ gauge
+        tensors[j + 1] = np.tensordot(gauge.conj().T, tensors[j + 1], 1)
+    state = OperatorMPS(tensors)
+    assert all(np.isrealobj(tensor) and len(tensor) <= 3 for tensor in state.tensors)
+    assert_allclose(oracle.contract(state.tensors), oracle.contract(real), atol=1e-10)
     weak = OperatorMPS.from_quimb(shc.pauli("X0 X1 + 1e-11j Z1").to_mps().to_quimb())
     assert weak.coefficient("Z1") == pytest.approx(1e-11j, abs=1e-16)
 
