@@ -7,7 +7,8 @@ Appl. 29, 954 (2007), for subspace iteration with Chebyshev filters.
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from itertools import islice
 
 import numpy as np
 import scipy.linalg
@@ -30,7 +31,7 @@ class Filter:
 
     def __init__(self, factor: sp.csr_array, rng: np.random.Generator) -> None:
         self._factor, self._transposed = factor, factor.T.tocsr()
-        self.top = self._upper_bound(rng)
+        self.top = self._upper_bound(rng.standard_normal(factor.shape[1]))
         self.steps = 0
         self._band = Band(gram(factor)) if gram_entries(factor) <= _MAX_GRAM_ENTRIES else None
         if self._band is not None and self._band.entries > MAX_FACTOR_ENTRIES:
@@ -42,6 +43,31 @@ class Filter:
     def apply_gram(self, vectors: Array) -> Array:
         """G @ vectors, in two steps so that small residuals keep their digits."""
         return self._transposed @ (self._factor @ vectors)
+
+    def head_start(self, start: Array, accuracy: float) -> Array:
+        """Push a random vector towards the lowest direction, unless factorising is cheap.
+
+        Lanczos is several times faster than a block for one vector, though blind to degeneracy.
+        """
+        self._factorise_if_cheaper()
+        if self._inverse is not None:
+            return start
+        diagonal, couplings, weights = [], [], np.ones(1)
+        for _, entry, coupling in islice(self._lanczos(start), _USUAL_STEPS):
+            diagonal.append(entry)
+            couplings.append(coupling)
+            if len(diagonal) % 10 == 0:
+                (value,), lowest = scipy.linalg.eigh_tridiagonal(
+                    diagonal, couplings[:-1], select="i", select_range=(0, 0)
+                )
+                weights = lowest[:, 0]
+                if coupling * abs(weights[-1]) <= accuracy * value / 2 + 1e-14 * self.top:
+                    break
+        self._products += 2 * len(weights)
+        result = np.zeros(len(start))  # a second pass, so that the vectors need not be kept
+        for weight, (vector, _, _) in zip(weights, self._lanczos(start), strict=False):
+            result += weight * vector
+        return result
 
     def run(
         self, vectors: Array, values: Array, locked: int, need: int, *, gently: bool
@@ -122,19 +148,20 @@ class Filter:
         self.steps += degree
         return current - fixed @ (fixed.T @ current), degree * (rates[0] - rates[3]) - np.log(2)
 
-    def _upper_bound(self, rng: np.random.Generator) -> float:
+    def _upper_bound(self, start: Array) -> float:
         """The largest eigenvalue, from above: 40 Lanczos steps are within a tenth of it."""
-        ones = np.ones(self._factor.shape[1])
-        gershgorin = float((abs(self._transposed) @ (abs(self._factor) @ ones)).max())
-        vector = rng.standard_normal(len(ones))
-        vector, previous = vector / np.linalg.norm(vector), 0 * ones
-        diagonal, couplings = [], [0.0]
-        while len(diagonal) < 40:
-            following = self.apply_gram(vector) - couplings[-1] * previous
-            diagonal.append(vector @ following)
-            following -= diagonal[-1] * vector
-            couplings.append(float(np.linalg.norm(following)))
-            if couplings[-1] < 1e-10 * gershgorin:
-                break
-            previous, vector = vector, following / couplings[-1]
-        return float(scipy.linalg.eigvalsh_tridiagonal(diagonal, couplings[1:-1])[-1]) / 0.9
+        _, diagonal, couplings = zip(*islice(self._lanczos(start), 40), strict=True)
+        return float(scipy.linalg.eigvalsh_tridiagonal(diagonal, couplings[:-1])[-1]) / 0.9
+
+    def _lanczos(self, start: Array) -> Iterator[tuple[Array, float, float]]:
+        """Each Lanczos vector, its diagonal entry and its coupling to the next."""
+        vector, previous, coupling = start / np.linalg.norm(start), 0 * start, 0.0
+        while True:
+            following = self.apply_gram(vector) - coupling * previous
+            diagonal = float(vector @ following)
+            following -= diagonal * vector
+            scale, coupling = diagonal + coupling, float(np.linalg.norm(following))
+            yield vector, diagonal, coupling
+            if coupling <= 1e-12 * scale:
+                return
+            previous, vector = vector, following / coupling

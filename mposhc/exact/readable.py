@@ -9,12 +9,14 @@ import scipy.linalg
 import scipy.sparse as sp
 
 from mposhc.exact.solve import operators_of
-from mposhc.networks.arrays import Array
+from mposhc.networks.arrays import Array, svd
 from mposhc.operators.operator import Operator, expand
 from mposhc.operators.strings import Strings, offsets_of
 from mposhc.problem.gram import column_blocks
 
 _ROUNDING = 1e-14
+_MAX_PREFERENCE = 30  # a smaller pivot amplifies the noise
+_MAX_SUPPORTS = 5000
 _THINNING_WORK = 5e7  # entries compared in one group; generic dense rows never get thinner
 
 
@@ -45,23 +47,97 @@ def sparse_basis(operators: Sequence[Operator], kind: str, cutoff: float) -> lis
     groups, shared = [matrix[order[alone]]], order[~alone]
     for members in np.split(shared, np.flatnonzero(np.diff(labels[shared])) + 1):
         if len(members):
-            groups.append(_thin_rows(matrix[members], noise))
+            groups.append(_thin_group(matrix[members], strings, noise))
     rows = _rounded(sp.csr_array(sp.vstack(groups, format="csr")), noise)
     order = np.lexsort((rows.indices[rows.indptr[:-1]], np.diff(rows.indptr)))
     return operators_of(strings, rows[order].T, kind)
 
 
-def _thin_rows(rows: sp.csr_array, noise: float) -> sp.csr_array:
-    """Reduced echelon form on well-conditioned pivots, then thinned by pairs."""
+def _thin_group(rows: sp.csr_array, strings: Strings, noise: float) -> sp.csr_array:
     used = np.unique(rows.indices)
-    triangle, pivots = scipy.linalg.qr(rows[:, used].toarray(), mode="r", pivoting=True)
+    dense = _thin_rows(rows[:, used].toarray(), noise)
+    thin = sp.csr_array(_localised(dense, strings.take(used), noise))
+    return sp.csr_array((thin.data, used[thin.indices], thin.indptr), (len(dense), rows.shape[1]))
+
+
+def _localised(rows: Array, strings: Strings, noise: float) -> Array:
+    """Trade rows for shorter ones that live on the sites of a single string.
+
+    An echelon form spreads overlapping local operators along the whole chain.
+    """
+    longest = np.count_nonzero(rows, axis=1).max()
+    supports, labels = Strings(strings.offsets, strings.sites, 0 * strings.letters).unique()
+    if len(supports) > _MAX_SUPPORTS:
+        return rows
+    incidence = sp.csr_array(
+        (np.ones(len(supports.sites)), (supports.rows, supports.sites)),
+        shape=(len(supports), strings.sites.max(initial=0) + 1),
+    )
+    basis = np.linalg.qr(rows.T)[0]
+    candidates = [sp.csr_array(rows)]
+    for support in range(len(supports)):
+        shared = incidence @ incidence[[support]].toarray()[0]
+        inside = np.flatnonzero((shared == supports.weights)[labels])
+        if len(inside) > min(longest, len(strings) - 1):
+            continue
+        _, weights, directions = svd(basis[inside])
+        leaks = basis @ directions[weights > 0.999].T
+        if not leaks.size:
+            continue
+        local, leaks[inside] = leaks[inside], 0
+        _, sizes, rotation = svd(leaks)
+        if (sizes <= noise).any():
+            thin = sp.csr_array(_thin_rows(rotation[sizes <= noise] @ local.T, noise))
+            shape = (thin.shape[0], len(strings))
+            candidates.append(sp.csr_array((thin.data, inside[thin.indices], thin.indptr), shape))
+    if len(candidates) == 1:
+        return rows
+    pool = sp.csr_array(sp.vstack(candidates, format="csr"))
+    pool = pool[np.argsort(np.diff(pool.indptr), kind="stable")]
+    chosen = _independent(pool @ basis, max(1e-3, 30 * noise))
+    return pool[chosen].toarray() if len(chosen) == len(rows) else rows
+
+
+def _independent(rows: Array, angle: float) -> list[int]:
+    """Go down the rows, and take each that is at least `angle` away from those taken."""
+    chosen: list[int] = []
+    basis = np.zeros((rows.shape[1],) * 2)
+    for index, row in enumerate(rows / np.linalg.norm(rows, axis=1, keepdims=True)):
+        taken = basis[: len(chosen)]
+        for _ in range(2):
+            row = row - (taken @ row) @ taken
+        if (distance := np.linalg.norm(row)) > angle:
+            basis[len(chosen)] = row / distance
+            chosen.append(index)
+    return chosen
+
+
+def _thin_rows(dense: Array, noise: float) -> Array:
+    """Reduced echelon form on well-conditioned pivots, then thinned by pairs."""
+    # Strings that always appear together tend to belong to one sparse operator, and as pivots
+    # they vanish together from all the other rows.
+    preference = np.minimum(_parallel_columns(dense, noise) ** 3.0, _MAX_PREFERENCE)
+    triangle, pivots = scipy.linalg.qr(dense * preference, mode="r", pivoting=True)
+    triangle /= preference[pivots]
     # Even a direction spread evenly over all the strings has a pivot above this.
-    least = max(noise * len(used) ** -0.5, 10 * _ROUNDING) * abs(triangle[0, 0])
-    rank = max(np.count_nonzero(np.abs(np.diagonal(triangle)) > least), 1)
-    echelon = np.empty((rank, len(used)))
+    least = max(noise * dense.shape[1] ** -0.5, 10 * _ROUNDING) * abs(triangle[0, 0])
+    rank = int(np.flatnonzero(np.abs(np.diagonal(triangle)) > least).max(initial=0)) + 1
+    echelon = np.empty((rank, dense.shape[1]))
     echelon[:, pivots] = scipy.linalg.solve_triangular(triangle[:rank, :rank], triangle[:rank])
-    thin = sp.csr_array(_cancel_pairs(_denoised(echelon, noise), noise))
-    return sp.csr_array((thin.data, used[thin.indices], thin.indptr), (rank, rows.shape[1]))
+    return _cancel_pairs(_denoised(echelon, noise), noise)
+
+
+def _parallel_columns(matrix: Array, noise: float) -> Array:
+    """For each column, how many are multiples of it, itself included."""
+    norms = np.maximum(np.linalg.norm(matrix, axis=0), noise)
+    directions = matrix / norms
+    shadows = np.random.default_rng(0).standard_normal(len(matrix)) @ directions
+    order = np.argsort(np.abs(shadows))
+    steps = np.linalg.norm(np.diff((directions * np.sign(shadows))[:, order], axis=1), axis=0)
+    errors = noise / norms[order]
+    classes = np.empty(len(norms), np.int64)
+    classes[order] = offsets_of(steps > np.minimum(errors[1:] + errors[:-1], 1e-2))
+    return np.bincount(classes)[classes]
 
 
 def _denoised(rows: Array, noise: float) -> Array:
@@ -84,13 +160,15 @@ def _cancel_pairs(rows: Array, noise: float) -> Array:
             new_terms = np.count_nonzero(ratios == 0, axis=1)
             targets = np.flatnonzero(2 * new_terms < len(support))
             targets = targets[targets != j]
-            multiples, repeats = _commonest(ratios[targets], min(100 * noise, 1e-2))
+            sizes = np.linalg.norm(rows[targets], axis=1)
+            errors = noise * sizes / np.abs(rows[j, support]).mean()
+            multiples, repeats = _commonest(ratios[targets], errors)
             promising = repeats > new_terms[targets]
             targets, multiples = targets[promising], multiples[promising]
             trial = rows[targets] - multiples[:, None] * rows[j]
             work += trial.size
             # Noise is inherited from both rows, so a difference that is much smaller is no gain.
-            stable = 10 * np.linalg.norm(trial, axis=1) > np.linalg.norm(rows[targets], axis=1)
+            stable = 10 * np.linalg.norm(trial, axis=1) > sizes[promising]
             trial = _denoised(trial, noise)
             better = stable & (np.count_nonzero(trial, 1) < np.count_nonzero(rows[targets], 1))
             rows[targets[better]] = trial[better]
@@ -98,11 +176,12 @@ def _cancel_pairs(rows: Array, noise: float) -> Array:
     return rows
 
 
-def _commonest(values: Array, tolerance: float) -> tuple[Array, Array]:
-    """Each row's most frequent non-zero value, up to a relative tolerance, and its frequency."""
+def _commonest(values: Array, errors: Array) -> tuple[Array, Array]:
+    """Each row's most frequent non-zero value, up to that row's error, and its frequency."""
     values = np.sort(values, axis=1)
     places = np.arange(values.shape[1])
-    opens = np.abs(np.diff(values, axis=1, prepend=np.inf)) >= tolerance * np.abs(values)
+    tolerance = np.minimum(errors[:, None], 0.1 * np.abs(values))
+    opens = np.abs(np.diff(values, axis=1, prepend=np.inf)) >= tolerance
     lengths = places + 1 - np.maximum.accumulate(opens * places, axis=1)
     ends = np.argmax(lengths * (values != 0), axis=1)
     rows = np.arange(len(values))

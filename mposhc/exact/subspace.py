@@ -82,10 +82,11 @@ def _iterate(factor: sp.csr_array, request: Request) -> Subspace | None:
     spectrum = Filter(factor, rng)
     top = spectrum.top
     floor = max(_ITERATIVE_FLOOR * top, request.floor**2)
-    vectors, width, need = np.zeros((size, 0)), 4, 1
+    vectors = spectrum.head_start(rng.standard_normal(size), request.accuracy)[:, None]
+    width, need = 4, 1
     for _ in range(_MAX_ROUNDS):
         if width > vectors.shape[1]:
-            if 8 * width > size and size <= MAX_DENSE:
+            if width >= size or (8 * width > size and size <= MAX_DENSE):
                 return None
             check_entries(
                 size * width,

@@ -4,7 +4,7 @@ The vectors v_s = s·ψ are never formed. A sweep holds an orthonormal basis U o
 all the strings that have not ended; strings that begin alike share theirs. Whatever part of an
 ended string leaves that basis is orthogonal to everything still to come, so it is reduced by QR
 and set aside as rows of the factor. Only orthogonal maps are used, so |factor x| equals
-|sum x_s v_s| to rounding, where a Gram matrix would give half the digits.
+|sum x_s v_s| for real x to rounding, where a Gram matrix would give half the digits.
 """
 
 from __future__ import annotations
@@ -24,7 +24,7 @@ _WAY_OUT = "Lower span or weights, compress the constraint, or give it as an Ope
 def applied_strings_factor(
     state: Chain, actions: Array, ending: Array, strings: Strings
 ) -> tuple[sp.csr_array, Array]:
-    """Rows for the part of each v_s that is orthogonal to `state`, and the overlaps with it.
+    """Real rows for the part of each v_s that is orthogonal to `state`, and the overlaps with it.
 
     `state` has norm 1 and is right-orthogonal. `actions[letter]` is an MPO tensor
     (left, out, in, right), the identity for letter 0. A string's MPO starts in bond state 0 and
@@ -61,9 +61,9 @@ def applied_strings_factor(
         vectors = np.concatenate([carried.reshape(len(ended), *fresh.shape[1:]), fresh])
         columns = np.append(columns, ending_now)
 
-        inside = basis.conj().T @ vectors
+        inside = _along_basis(basis.conj().T, vectors)
         if len(vectors):
-            outside = (vectors - basis @ inside).reshape(len(vectors), -1)
+            outside = (vectors - _along_basis(basis, inside)).reshape(len(vectors), -1)
             values, right = svd(triangular_factor(outside.T))[1:]
             leaving = (values[:, None] * right)[values > _RANK_CUTOFF]
             rows.append(_sparse_rows(_per_string(leaving, weights), columns, len(strings)))
@@ -107,6 +107,11 @@ def _orthonormal_basis(prefixes: Array) -> tuple[Array, Array]:
     return basis, (basis.conj().T @ vectors).reshape(-1, count, m, a).transpose(1, 0, 2, 3)
 
 
+def _along_basis(matrix: Array, vectors: Array) -> Array:
+    """matrix @ vectors[r] for every r, as one large product."""
+    return np.tensordot(matrix, vectors, (1, 1)).transpose(1, 0, 2)
+
+
 def _per_string(matrix: Array, weights: Array) -> Array:
     """Turn columns for the carried vectors, then the fresh strings, into one for each string."""
     return np.hstack([matrix[:, : len(weights)] @ weights, matrix[:, len(weights) :]])
@@ -124,5 +129,10 @@ def _compress(vectors: Array, weights: Array) -> tuple[Array, Array]:
 
 
 def _sparse_rows(rows: Array, columns: Array, width: int) -> sp.csr_array:
+    """Real rows with the same norms on real vectors."""
+    if np.iscomplexobj(rows):
+        rows = np.vstack([rows.real, rows.imag])
+    # Strings that ended long ago come first and have low rank, so this leaves them few rows.
+    rows = np.asarray(np.linalg.qr(rows, mode="r"))
     i, j = np.nonzero(np.abs(rows) > _NOISE)
     return sp.csr_array((rows[i, j], (i, columns[j])), shape=(len(rows), width))

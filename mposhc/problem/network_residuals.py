@@ -37,24 +37,22 @@ def network_residuals(tensors: Chain, strings: Strings, kind: str, *, anti: bool
     if state is None:
         ending = np.array([1.0, 0.0] if anti else [0.0, 1.0])
         rows, overlaps = applied_strings_factor(operator, _pauli_products(), ending, strings)
-        rows = 2 * sp.vstack([rows, _row(overlaps)])
+        matrix, factor = sp.vstack([rows, _rows(overlaps)], format="csr"), 2.0
     else:  # for O = |ψ⟩⟨ψ|, |[x, O]|² = 2 |(1 - O) x ψ|², and |{x, O}|² is 4 ⟨x⟩² more
         actions = _PAULIS[:, None, :, :, None]
         rows, overlaps = applied_strings_factor(state, actions, np.ones(1), strings)
-        rows = 2**0.5 * rows
         if anti:
-            rows = sp.vstack([rows, 2 * _row(overlaps)])
+            matrix, factor = sp.vstack([rows, _rows(2**0.5 * overlaps)], format="csr"), 2**0.5
         else:
-            rows = rows / (1 - 0.5 ** len(state)) ** 0.5
-    matrix = sp.csr_array(sp.vstack([rows.real, rows.imag]), dtype=float)
-    matrix.data *= signs[matrix.indices] * (np.abs(matrix.data) > _ROUNDING / 10)
-    matrix.eliminate_zeros()
+            matrix, factor = rows, (2 / (1 - 0.5 ** len(state))) ** 0.5
+    matrix.data *= (factor * signs)[matrix.indices]
     matrix = _in_blocks(matrix[np.flatnonzero(np.diff(matrix.indptr))])
     return Residuals(matrix, np.zeros(matrix.shape[0], np.int64), np.exp([log_scale]))
 
 
-def _row(values: Array) -> sp.csr_array:
-    return sp.csr_array(np.where(np.abs(values) > _ROUNDING, values, 0)[None])
+def _rows(values: Array) -> sp.csr_array:
+    parts = np.array([values.real, values.imag])
+    return sp.csr_array(np.where(np.abs(parts) > _ROUNDING, parts, 0))
 
 
 def _pauli_products() -> Array:
@@ -132,6 +130,9 @@ def _in_blocks(matrix: sp.csr_array) -> sp.csr_array:
     every direction in every group is either zero or clearly not, and otherwise nothing changes.
     """
     if gram_entries(matrix) > MAX_ENTRIES or not matrix.nnz:
+        return matrix
+    probe = matrix.T @ (matrix @ np.eye(1, matrix.shape[1], matrix.shape[1] // 2)[0])
+    if np.count_nonzero(np.abs(probe) >= _ZERO) > _MAX_SPLIT_BLOCK:
         return matrix
     overlaps = gram(matrix)
     overlaps.data[np.abs(overlaps.data) < _ZERO] = 0
