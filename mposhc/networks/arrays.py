@@ -36,7 +36,7 @@ def split_exponent(array: Array) -> tuple[Array, int]:
 
 def absorb_left(matrix: Array, tensor: Array) -> Array:
     """Multiply a matrix into a tensor's left bond."""
-    product = matrix @ tensor.reshape(tensor.shape[0], -1)
+    product = matrix @ tensor.reshape(len(tensor), -1)
     return product.reshape(matrix.shape[0], *tensor.shape[1:])
 
 

@@ -28,13 +28,26 @@ def _with_exponent(array: Array, exponent: int) -> Array:
     return array * half * np.ldexp(1.0, exponent - exponent // 2)
 
 
-def norm(state: Chain) -> float:
-    """The 2-norm, accurate also where the state is a difference that nearly cancels."""
-    factor, exponent = np.ones((1, 1)), 0
+def _balance(state: Chain) -> tuple[list[int], float]:
+    """The binary exponent that each site adds to the norm, and the mantissa that remains."""
+    factor, shifts = np.ones((1, 1)), []
     for tensor in state:
         factor, shift = split_exponent(absorb_left(factor, tensor).reshape(-1, tensor.shape[-1]))
-        factor, exponent = triangular_factor(factor), exponent + shift
-    return float(np.ldexp(np.linalg.norm(factor), exponent))
+        factor = triangular_factor(factor)
+        shifts.append(shift)
+    return shifts, float(np.linalg.norm(factor))
+
+
+def norm(state: Chain) -> float:
+    """The 2-norm, accurate also where the state is a difference that nearly cancels."""
+    shifts, mantissa = _balance(state)
+    return float(np.ldexp(mantissa, sum(shifts)))
+
+
+def normalised(state: Chain) -> list[Array]:
+    """A non-zero state at norm 1, each tensor rescaled so that no partial product overflows."""
+    shifts, mantissa = _balance(state)
+    return scaled([t * 2.0**-shift for t, shift in zip(state, shifts, strict=True)], 1 / mantissa)
 
 
 def overlaps(bra: Chain, ket: Chain) -> Array:

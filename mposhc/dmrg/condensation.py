@@ -1,0 +1,200 @@
+"""The lowest states of a narrow space in one pass, with no slow tail and no trap.
+
+In a narrow space few strings are under way at any bond, and the left basis keeps all of them. Of
+the strings that have finished it keeps the lowest eigenvectors of their own block H of the
+Hamiltonian, and the responses (H - E)⁻¹ C to their coupling C with everything else. The finished
+part of an eigenstate at energy E is such a response, so nothing that it needs is lost: with E = 0
+the pass carries the whole null space. This is Craig and Bampton's component mode synthesis, used
+as the truncation rule of a renormalisation sweep.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from mposhc.dmrg.automaton import DEAD, Automaton
+from mposhc.dmrg.davidson import eigh
+from mposhc.networks.arrays import Array, Chain, svd, triangular_factor
+
+RESPONSE_CUTOFF = 1e-10
+# An error ε in a state at E > 0 costs only ε² in energy, so those responses may be coarser.
+EXCITED_RESPONSE_WEIGHT = 1e-4
+MAX_ENVIRONMENT_ENTRIES = 1e8
+
+
+@dataclass(frozen=True)
+class Condensed:
+    """Left-orthogonal states by ascending energy; `whole` if the bond limit cut nothing."""
+
+    states: list[Chain]
+    energies: Array
+    bond: int
+    whole: bool
+
+
+def _sizes(automaton: Automaton) -> tuple[Array, Array]:
+    """For each site, the strings under way after it, and a guess of the finished vectors."""
+    bonds = list(zip(automaton.prefixes, automaton.finished, strict=True))
+    finished = np.array([0.0 if state == DEAD else counts[state] for counts, state in bonds])
+    under_way = np.array([counts[np.arange(len(counts)) != state].sum() for counts, state in bonds])
+    recent = finished - np.concatenate([np.zeros(3), finished])[: len(finished)]
+    return under_way[1:], recent[1:]
+
+
+def cost(mpo: Chain, automaton: Automaton) -> float:
+    """The floating-point operations of one pass, roughly; infinite if it would not fit."""
+    if automaton.empty:
+        return 0.0
+    under_way, finished = _sizes(automaton)
+    left, right = np.array([(len(tensor), tensor.shape[-1]) for tensor in mpo]).T
+    entries = right * (under_way + finished) ** 2
+    if entries.max() > MAX_ENVIRONMENT_ENTRIES:
+        return np.inf
+    return float((entries * (2 * left + 3 * finished + 100) + 20 * finished**3).sum())
+
+
+def condense(
+    mpo: Chain,
+    automaton: Automaton,
+    *,
+    excited: int,
+    zero: float,
+    shifts: Sequence[float],
+    enough: int,
+    check: Callable[[], None],
+) -> Condensed:
+    """All states at energy `zero` or less, and `excited` more.
+
+    Those at energy 0 or at one of the `shifts` are exact, and so is the number below a shift. The
+    pass ends early once it has `enough` zero modes. Energies are in units of a short string's.
+    `check` is called at every site, and may raise to stop the pass.
+    """
+    d = mpo[0].shape[1]
+    blank = np.eye(d)[:1, :, None]
+    limit = int(256 + 2 * excited + 3 * max(size.max() for size in _sizes(automaton)))
+    env, labels = np.ones((1, 1, 1)), np.zeros(1, dtype=int)
+    tensors: list[Array] = []
+    found: list[tuple[float, Chain]] = []
+    bond, whole = 1, True
+
+    for site, (to_blank, to_any) in enumerate(_views_to_the_right(mpo, automaton)):
+        check()
+        following = automaton.steps[site][labels]
+        letter, parent = np.nonzero(following.T != DEAD)
+        env = _candidate_environment(env, mpo[site], parent, letter)
+        labels = following[parent, letter]
+        ended = labels == automaton.finished[site + 1]
+        under_way, finished = np.flatnonzero(~ended), np.flatnonzero(ended)
+        shape = (len(following), d)
+
+        kept = np.zeros((len(finished), 0))
+        if len(finished):
+            rows = env[:, finished]
+            energies, modes = eigh(np.tensordot(to_blank, rows[:, :, finished], axes=1))
+            if site == len(mpo) - 1:
+                final = np.arange(len(energies)) < np.count_nonzero(energies <= zero) + excited
+            else:
+                coupling = to_any[labels[under_way]] @ rows[:, :, under_way].transpose(2, 0, 1)
+                coupling = coupling.reshape(-1, len(finished))
+                coupling = triangular_factor(coupling[coupling.any(axis=1)])
+                modes, final = _with_decoupled_zeros(energies, modes, coupling)
+                modes_left, energies_left = modes[:, ~final], energies[~final]
+                mix, uncut = _needed(
+                    energies_left, (coupling @ modes_left).T, excited, zero, shifts, limit
+                )
+                kept, whole = modes_left @ mix, whole and uncut
+            for energy, mode in zip(energies[final], modes.T[final], strict=True):
+                last = np.zeros((*shape, 1))
+                last[parent[finished], letter[finished], 0] = mode
+                found.append((energy, [*tensors, last, *[blank] * (len(mpo) - site - 1)]))
+
+        size = len(under_way) + kept.shape[1]
+        if not size or len(found) >= enough:
+            break
+        tensor = np.zeros((*shape, size))
+        tensor[parent[under_way], letter[under_way], np.arange(len(under_way))] = 1
+        tensor[parent[finished], letter[finished], len(under_way) :] = kept
+        tensors.append(tensor)
+        env = np.concatenate([env[:, under_way], kept.T @ env[:, finished]], axis=1)
+        env = np.concatenate([env[:, :, under_way], env[:, :, finished] @ kept], axis=2)
+        labels = np.concatenate([labels[under_way], labels[finished[: kept.shape[1]]]])
+        bond = max(bond, size)
+
+    found.sort(key=lambda pair: pair[0])
+    return Condensed([state for _, state in found], np.array([e for e, _ in found]), bond, whole)
+
+
+def _views_to_the_right(mpo: Chain, automaton: Automaton) -> list[tuple[Array, Array]]:
+    """After each site, what each channel contributes between a blank bra and the kets to come.
+
+    That is its value for the blank ket, and for each label a triangular factor of its values
+    over all the words that complete the label.
+    """
+    views = [(np.ones(1), np.ones((1, 1, 1)))]
+    for tensor, step in zip(mpo[:0:-1], automaton.steps[:0:-1], strict=True):
+        to_blank, to_any = views[-1]
+        padded = np.concatenate([to_any, np.zeros_like(to_any[:1])])  # the last is DEAD's
+        stacked = (padded[step] @ tensor[:, 0].transpose(1, 2, 0)).reshape(
+            len(step), -1, len(tensor)
+        )
+        used = stacked.any(axis=(0, 1))
+        used[0] = True
+        factors = np.linalg.qr(stacked[:, :, used], mode="r")
+        to_any = np.zeros((*factors.shape[:2], len(tensor)))
+        to_any[:, :, used] = factors
+        views.append((tensor[:, 0, 0] @ to_blank, to_any))
+    return views[::-1]
+
+
+def _candidate_environment(env: Array, tensor: Array, parent: Array, letter: Array) -> Array:
+    """The environment (channel, bra, ket) of the vectors `parent` ⊗ `letter`, sorted by letter."""
+    d = tensor.shape[1]
+    edges = np.searchsorted(letter, np.arange(d + 1))
+    runs = [(s, slice(edges[s], edges[s + 1])) for s in range(d) if edges[s] < edges[s + 1]]
+    result = np.zeros((tensor.shape[-1], len(parent), len(parent)))
+    for out, bras in runs:
+        rows = env[:, parent[bras]]
+        for into, kets in runs:
+            block = tensor[:, out, into]
+            sources, targets = np.flatnonzero(block.any(axis=1)), np.flatnonzero(block.any(axis=0))
+            part = rows[sources][:, :, parent[kets]]
+            result[targets, bras, kets] = np.tensordot(block[sources][:, targets], part, (0, 0))
+    return result
+
+
+def _with_decoupled_zeros(energies: Array, modes: Array, coupling: Array) -> tuple[Array, Array]:
+    """The modes again, and which are zero modes of the whole chain already.
+
+    Those leave the basis, so that the bond does not grow with the nullity.
+    """
+    final = np.zeros(len(energies), dtype=bool)
+    zeros = np.count_nonzero(energies <= 1e-14)
+    if zeros:
+        square = np.vstack([coupling @ modes[:, :zeros], np.zeros((zeros, zeros))])
+        _, strengths, mix = svd(square)
+        modes = np.hstack([modes[:, :zeros] @ mix.T, modes[:, zeros:]])
+        final[:zeros] = strengths <= 1e-12
+    return modes, final
+
+
+def _needed(
+    energies: Array, coupling: Array, excited: int, zero: float, shifts: Sequence[float], limit: int
+) -> tuple[Array, bool]:
+    """The combinations of the finished modes to keep, and whether all that matter fit."""
+    lowest = np.count_nonzero(energies <= 100 * zero) + excited
+    below, resonant = np.searchsorted(energies, max(shifts, default=0.0) * np.array([1 - 1e-7, 2]))
+    low = min(len(energies), max(lowest, min(below, limit), min(resonant, 2 * lowest + 32)))
+    responses = [coupling[low:] / energies[low:, None]]
+    for shift in shifts:
+        distance = np.maximum(np.abs(energies[low:] - shift), 1e-6 * shift)
+        signed = np.copysign(distance, energies[low:] - shift)
+        responses.append(EXCITED_RESPONSE_WEIGHT * coupling[low:] / signed[:, None])
+    vectors, weights, _ = svd(triangular_factor(np.hstack(responses).T).T)
+    rank = np.count_nonzero(weights[:limit] > RESPONSE_CUTOFF)
+    mix = np.zeros((len(energies), low + rank))
+    mix[:low, :low] = np.eye(low)
+    mix[low:, low:] = vectors[:, :rank]
+    return mix, not (weights[limit:] > 100 * RESPONSE_CUTOFF).any()

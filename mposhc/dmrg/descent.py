@@ -1,0 +1,204 @@
+"""The schedule of one variational run: when to grow bonds, to take a global step, and to stop."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from enum import Enum, auto
+
+import numpy as np
+
+from mposhc.dmrg.automaton import Labels
+from mposhc.dmrg.labelled import joined
+from mposhc.dmrg.sides import View
+from mposhc.dmrg.sweeper import Block, Pass, Sweeper
+from mposhc.dmrg.tangent import tangent_step
+from mposhc.dmrg.task import OutOfTime, Task
+from mposhc.networks import mps
+from mposhc.networks.arrays import Array, Chain, mirrored
+
+FIRST_BOND = 8
+GROWTH = 1.5
+MAX_SWEEPS = 200
+# A level that falls by this factor in one round may be heading for zero.
+FALLING = 0.5
+# Rounds over which a challenger's rate of descent is extrapolated.
+HORIZON = 10
+# The two-site gain, as a fraction of the energy, above which a bond limit counts as a cut.
+ACCEPTED_GAIN = 0.01
+
+
+class Outcome(Enum):
+    CONVERGED = auto()
+    REACHED_TARGET = auto()
+    LOST = auto()  # it will not get below the bar
+    FALLING = auto()  # the lowest state of a block is better pursued alone
+    BOND_LIMIT = auto()
+    STALLED = auto()
+    OUT_OF_TIME = auto()
+
+
+@dataclass(frozen=True)
+class Goal:
+    """Where a run stops, in levels. With a `bar` it gives up once it cannot get below that."""
+
+    limit: int
+    target: float | None = None
+    bar: float | None = None
+
+
+class Descent:
+    """Variational states of one sector, orthogonal to the `locked` ones."""
+
+    def __init__(
+        self,
+        task: Task,
+        labels: Labels,
+        margins: tuple[int, int],
+        locked: Sequence[Chain],
+        goal: Goal,
+        report: Callable[[Descent, Pass], None],
+    ) -> None:
+        view = View(task.mpo, labels, locked)
+        self._task, self._views, self._margins = task, (view, view.mirrored()), margins
+        self._goal, self._report = goal, report
+        self._passes: list[Pass] = []
+        self._residual = np.inf
+
+    def run(self, starts: Sequence[Chain], level: float, bond: int) -> Outcome:
+        """Descend from left-orthogonal states of at most this `level`."""
+        self._penalty = max(1.0, 4 * level)
+        self._bond = min(max(bond, FIRST_BOND + 4 * (len(starts) - 1)), self._goal.limit)
+        self._load(joined(list(starts)), max(self._bond, min(self._goal.limit, 2 * FIRST_BOND)))
+        self._levels = [level]
+        try:
+            return self._descend()
+        except OutOfTime:
+            return Outcome.OUT_OF_TIME
+
+    @property
+    def block(self) -> Block:
+        return self._sweeper.block
+
+    @property
+    def level(self) -> float:
+        """The lowest level reached."""
+        return self._levels[-1]
+
+    @property
+    def at_limit(self) -> bool:
+        return self._passes[-1].bond >= self._goal.limit
+
+    def states(self, block: Block) -> list[list[Array]]:
+        """The states of a block of this run, each compressed, at norm 1 and in chain order."""
+        labels = self._views[block.reversed].labels
+        indices = range(len(block.centres))
+        tidied = (self._task.tidy(block.state(k), labels, self._goal.limit) for k in indices)
+        return [mirrored(state) if block.reversed else state for state in tidied if state]
+
+    def _load(self, start: Chain, bond: int) -> None:
+        self._sweeper = Sweeper(self._views, start, bond, self._margins, self._penalty)
+
+    def _descend(self) -> Outcome:
+        global_step = False
+        while len(self._passes) < MAX_SWEEPS:
+            if global_step:
+                state = mps.left_orthogonalise(self.states(self.block)[0])
+                state = tangent_step(self._views, state, self._penalty, self._task.log.check)
+                self._load(state, 2 * self._bond)
+                self._sweep()
+                if self._reached_target():
+                    return Outcome.REACHED_TARGET
+            last = self._sweep()
+            self._levels.append(float(last.energies[0]))
+            if outcome := self._verdict(last):
+                return outcome
+            # At a small bond a null state has no room for the slow errors that it would collect.
+            hold = self._ratio() < FALLING
+            if hold and len(last.energies) > 1 and len(self._passes) > 2:
+                return Outcome.FALLING
+            global_step = (
+                len(last.energies) == 1
+                and len(self._passes) > 1
+                and (hold or self._slow_tail(last))
+            )
+            if not hold and last.bond >= self._bond:
+                self._bond = min(int(GROWTH * self._bond + 1), self._goal.limit)
+        return Outcome.STALLED
+
+    def _sweep(self) -> Pass:
+        # Tight local solves pay only once the bond has stopped changing the problem.
+        settled = self._passes and self._passes[-1].gains[0] < 1e-4 * self._passes[-1].energies[0]
+        self._passes.append(
+            self._sweeper.sweep(self._bond, 30 if settled else 10, self._task.log.check)
+        )
+        self._report(self, self._passes[-1])
+        return self._passes[-1]
+
+    def _ratio(self) -> float:
+        """The factor by which the last round lowered the lowest level."""
+        before, after = self._levels[-2:]
+        return min(1.0, max(after, 0.0) / before) if before > 0 else 1.0
+
+    def _changes(self, back: int = 0) -> Array:
+        after, before = (self._passes[-k - back].energies for k in (1, 2))
+        return np.abs(before[: len(after)] - after)
+
+    def _slow_tail(self, last: Pass) -> bool:
+        """Whether sweeps creep although the bond holds the state with ease."""
+        if len(self._passes) < 3 or last.gains[0] > 1e-4 * last.energies[0]:
+            return False
+        return bool(self._changes()[0] > 0.5 * self._changes(1)[0])
+
+    def _reached_target(self) -> bool:
+        target, levels = self._goal.target, self._passes[-1].energies
+        if target is None or levels[-1] > target + self._task.zero:
+            return False
+        if levels[-1] < target - self._task.zero:
+            return True
+        return all(self._task.measure(s).level <= target for s in self.states(self.block))
+
+    def _verdict(self, last: Pass) -> Outcome | None:
+        if self._reached_target():
+            return Outcome.REACHED_TARGET
+        if last.energies[0] <= self._task.zero:
+            return Outcome.FALLING if len(last.energies) > 1 else self._verdict_near_zero(last)
+        if len(self._passes) < 3:
+            return None
+        at_limit = self.at_limit
+        if not (at_limit and self._goal.bar == 0) and self._has_lost(last):
+            return Outcome.LOST
+        changes, accuracy = self._changes(), 1e-10 * last.energies + 1e-15
+        if (np.maximum(changes, 0.1 * last.gains) <= accuracy).all():
+            return Outcome.CONVERGED
+        patience = 0.02 if self._goal.target is None else 0.005
+        stationary = (
+            np.maximum(changes, self._changes(1)[: len(changes)] / 2)
+            <= np.maximum(patience * last.gains, accuracy)
+        ).all()
+        if stationary and (at_limit or last.bond < self._bond):
+            cut = at_limit and (last.gains > ACCEPTED_GAIN * last.energies).any()
+            return Outcome.BOND_LIMIT if cut else Outcome.CONVERGED
+        return None
+
+    def _has_lost(self, last: Pass) -> bool:
+        bar, ratio = self._goal.bar, self._ratio()
+        if bar is None:
+            return False
+        if bar > 0:
+            return bool(last.energies[0] * ratio**HORIZON > bar)
+        return ratio > (0.97 if self._bond < 48 else 0.9)
+
+    def _verdict_near_zero(self, last: Pass) -> Outcome | None:
+        """Here the level is rounding error, so progress is read from the residuals."""
+        before = self._residual
+        found = self._task.measure(self.states(self.block)[0])
+        self._residual, self._levels[-1] = found.worst_residual, found.level
+        slow = found.worst_residual > 0.7 * before
+        wanted = self._goal.target is not None and found.level > self._goal.target
+        if found.null:
+            clear = found.worst_residual <= 0.01 * self._task.tol and not wanted
+            return Outcome.CONVERGED if clear or slow else None
+        if slow and (last.bond < self._bond or last.bond >= self._goal.limit):
+            return Outcome.STALLED if last.bond < self._goal.limit else Outcome.BOND_LIMIT
+        return None

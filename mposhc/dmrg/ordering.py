@@ -1,0 +1,95 @@
+"""The order in which sweeps visit the sites.
+
+A reflection links the two ends, so it has no small MPO in chain order; on the folded chain it only
+swaps neighbours. In general, a permutation is cheap when its cycles are laid out one by one.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from mposhc.networks.arrays import Array, Chain
+from mposhc.operators.operator import Operator, expand, from_strings
+from mposhc.operators.operator_mps import OperatorMPS
+from mposhc.problem.action import act
+from mposhc.problem.circuits import LETTERS, merged_steps, permuted, symmetry_bond
+from mposhc.problem.problem import Problem
+from mposhc.problem.space import Space
+from mposhc.problem.symmetry import Modes, Onsite, Permutation, Step, Symmetry
+
+
+class Ordering:
+    """Site i of the problem stands at `position[i]`. Fermions keep their signs on the way."""
+
+    def __init__(self, problem: Problem) -> None:
+        self._problem, self._kind = problem, problem.space.kind
+        chain = tuple(range(problem.space.n))
+        symmetries = problem.invariant + problem.anti_invariant
+        steps = [step for symmetry in symmetries for step in merged_steps(symmetry)]
+
+        def bond(position: Sequence[int]) -> int:
+            bonds = (symmetry_bond(_relabelled(g, position)) for g in symmetries)
+            return max(LETTERS**2, *bonds, 0)
+
+        orders = [chain]
+        if all(_follows_sites(step, self._kind) for step in steps):
+            orders += [_by_cycles(step.images) for step in steps if isinstance(step, Permutation)]
+        self.position = min(orders, key=bond)
+        self._moved = self.position != chain
+
+    def constraints(self) -> Problem:
+        """The problem's constraints in this order, on the unrestricted space."""
+        problem = self._problem
+        if not self._moved:
+            return problem
+        return Problem(
+            Space(problem.space.n, kind=self._kind),
+            commute=map(self._operator, problem.commute),
+            anticommute=map(self._operator, problem.anticommute),
+            invariant=[_relabelled(g, self.position) for g in problem.invariant],
+            anti_invariant=[_relabelled(g, self.position) for g in problem.anti_invariant],
+        )
+
+    def from_chain_order(self, state: Chain) -> list[Array]:
+        return permuted(state, self.position, self._kind) if self._moved else list(state)
+
+    def to_chain_order(self, state: Chain) -> list[Array]:
+        back = np.argsort(self.position).tolist()
+        return permuted(state, back, self._kind) if self._moved else list(state)
+
+    def _operator(self, op: Operator | OperatorMPS) -> Operator | OperatorMPS:
+        if isinstance(op, OperatorMPS):
+            return OperatorMPS(self.from_chain_order(op.tensors))
+        strings, coefficients = expand(op, self._kind)
+        images, matrix = act(Symmetry.permutation(self.position), strings, self._kind)
+        return from_strings(images, matrix @ coefficients, self._kind)
+
+
+def _follows_sites(step: Step, kind: str) -> bool:
+    """False for steps that are defined through the Jordan-Wigner order of the other kind."""
+    if isinstance(step, Modes if kind == "pauli" else Onsite):
+        return not np.any(step.unitary - np.diag(step.unitary.diagonal()))
+    return True
+
+
+def _by_cycles(images: Sequence[int]) -> tuple[int, ...]:
+    position: dict[int, int] = {}
+    for site in range(len(images)):
+        while site not in position:
+            position[site] = len(position)
+            site = images[site]
+    return tuple(position[site] for site in range(len(images)))
+
+
+def _relabelled(symmetry: Symmetry, position: Sequence[int]) -> Symmetry:
+    sites = np.argsort(position)
+    steps: list[Step] = []
+    for step in symmetry.steps:
+        if isinstance(step, Permutation):
+            step = Permutation(tuple(position[step.images[site]] for site in sites))
+        elif isinstance(step, Modes):
+            step = Modes(step.unitary[np.ix_(sites, sites)])
+        steps.append(step)
+    return Symmetry(tuple(steps))

@@ -1,0 +1,180 @@
+"""Variational sweeps for a block of states that share their bases.
+
+Each step optimises one site, then takes the preconditioned residual of two sites into the density
+matrix, so that bonds grow towards where the energy falls. Only steps to the right are written:
+at the end of the chain the whole picture is mirrored.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from mposhc.dmrg import contractions, davidson
+from mposhc.dmrg.labelled import dominant_basis, label_groups, labelled_from_right
+from mposhc.dmrg.sides import Side, View
+from mposhc.networks import mps
+from mposhc.networks.arrays import Array, Chain, mirrored
+
+LOCAL_REDUCTION = 1e-3
+
+
+@dataclass(frozen=True)
+class Block:
+    """States that differ only in their `centres`, between isometries read from the two ends."""
+
+    left: tuple[Array, ...]
+    centres: Array
+    right: tuple[Array, ...]
+    reversed: bool
+
+    def state(self, index: int) -> list[Array]:
+        """One state, left-orthogonal, in the direction in which the block is read."""
+        return mps.left_orthogonalise([*self.left, self.centres[index], *mirrored(self.right)])
+
+
+@dataclass(frozen=True)
+class Pass:
+    """The energies after a sweep, and what two-site updates would still gain, to second order."""
+
+    energies: Array
+    gains: Array
+    bond: int
+
+
+def negligible_weight(energy: float) -> float:
+    """A Schmidt weight that cannot matter to this energy, in units of a short string's."""
+    return max(1e-11 * energy, 1e-15) if energy > 1e-8 else max(1e-7 * energy, 1e-26)
+
+
+class Sweeper:
+    """The lowest states that are orthogonal to the views' locked ones, by a `penalty` on those.
+
+    Sweeps turn round `margins` sites from the two ends, beyond which nothing can vary.
+    """
+
+    def __init__(
+        self,
+        views: tuple[View, View],
+        start: Chain,
+        bond: int,
+        margins: tuple[int, int],
+        penalty: float,
+    ) -> None:
+        self._forward, self._backward = views
+        self._margins, self._penalty, self._reversed = margins, penalty, False
+        self._left, self._right = [self._forward.edge], [self._backward.edge]
+        projected = labelled_from_right(start, self._forward.labels, bond, 1e-26)
+        assert projected is not None, "the start lies in the space"
+        bases, self._centres = projected
+        for basis, labels in bases:
+            self._right.append(self._backward.extended(self._right[-1], basis, labels))
+        self._energies = np.zeros(0)
+
+    @property
+    def block(self) -> Block:
+        """The current states. Later sweeps leave it untouched."""
+        left, right = (tuple(s.tensor for s in sides[1:]) for sides in (self._left, self._right))
+        return Block(left, self._centres, right, self._reversed)
+
+    def sweep(self, bond: int, iterations: int, check: Callable[[], None]) -> Pass:
+        """Cross the chain once. `check` is called between steps, and may raise to stop."""
+        if not len(self._energies) or len(self._right) - 1 == self._margins[1]:
+            self._optimise(iterations)
+        gains = []
+        while len(self._right) - 1 > self._margins[1]:
+            check()
+            gains.append(self._advance(bond))
+            self._optimise(iterations)
+        k = len(self._energies)
+        total = sum((gain[:k] for gain in gains), np.zeros(k))
+        used = max(len(side.labels) for side in self._left)
+
+        self._left, self._right = self._right, self._left
+        self._forward, self._backward = self._backward, self._forward
+        self._margins, self._reversed = self._margins[::-1], not self._reversed
+        self._centres = np.ascontiguousarray(self._centres.swapaxes(1, 3))
+        return Pass(self._energies, total, used)
+
+    def _optimise(self, iterations: int) -> None:
+        view, left, right = self._forward, self._left[-1], self._right[-1]
+        shape, step = self._centres.shape[1:], view.steps[left.depth]
+        mask = view.mask(left, right.labels).ravel()
+        locked = view.locked_images(left, right) * mask
+
+        def apply(rows: Array) -> Array:
+            images = contractions.apply(left.env, step, right.env, rows.reshape(-1, *shape))
+            images = images.reshape(rows.shape) * mask
+            if len(locked):
+                images += self._penalty * (rows @ locked.T) @ locked
+            return images
+
+        diagonal = view.diagonal(left, right).ravel() + self._penalty * (locked**2).sum(axis=0)
+        inverse = davidson.inverse_diagonal(diagonal)
+        rows = self._centres.reshape(len(self._centres), -1)
+        start = davidson.orthonormal_rows(rows, rows[:0])
+        self._energies, vectors = davidson.lowest(
+            apply, lambda residuals: residuals * inverse, start, iterations, LOCAL_REDUCTION
+        )
+        self._centres = vectors.reshape(-1, *shape)
+
+    def _advance(self, bond: int) -> Array:
+        """Move the centre one site on, and return each state's two-site gain."""
+        view, left, ahead = self._forward, self._left[-1], self._right.pop()
+        k, a, d, m = self._centres.shape
+        centres, following = self._centres.reshape(k, a * d, m), ahead.tensor.reshape(-1, m)
+        residuals, corrections = self._two_site_residuals(ahead, centres @ following.T)
+
+        # Weights of 1/E make the truncation hurt every energy by the same fraction.
+        floor = max(self._energies[0], 1e-6 * self._energies[-1], 1e-20)
+        weights = np.sqrt(floor / np.maximum(self._energies, floor))[:, None, None]
+        columns = (weights * np.concatenate([centres, corrections], axis=2)).swapaxes(0, 1)
+        basis, labels = dominant_basis(
+            columns.reshape(a * d, -1),
+            view.candidates(left),
+            bond,
+            negligible_weight(floor),
+            view.labels.rightward.uniform[left.depth + 1],
+        )
+        basis, env = self._diagonalised(basis, labels, ahead)
+        self._left.append(view.extended(left, basis, labels, env))
+        moved = ((basis.T @ centres) @ following.T).reshape(k, len(labels), -1, d)
+        self._centres = np.ascontiguousarray(moved.swapaxes(2, 3))
+        return np.einsum("kij,kij->k", residuals, corrections)
+
+    def _two_site_residuals(self, ahead: Side, pairs: Array) -> tuple[Array, Array]:
+        """(H - E)ψ on this site and the next, and the same preconditioned.
+
+        ╭─      │      │     ─╮
+        left ─ step ─ step ─ beyond
+        ╰──── centre ─ ahead ─╯
+        """
+        view, back, left, beyond = self._forward, self._backward, self._left[-1], self._right[-1]
+        near = contractions.half_apply(left.env, view.steps[left.depth], self._centres)
+        far = contractions.half_apply(beyond.env, back.steps[beyond.depth], ahead.tensor[None])
+        residuals = near @ far[0].T - self._energies[:, None, None] * pairs
+        residuals *= view.mask(left, back.candidates(beyond))
+        diagonal = (
+            contractions.half_diagonal(left.env, view.mpo[left.depth])
+            @ contractions.half_diagonal(beyond.env, back.mpo[beyond.depth]).T
+        )
+        return residuals, residuals * davidson.inverse_diagonal(diagonal + self._energies[0])
+
+    def _diagonalised(self, basis: Array, labels: Array, ahead: Side) -> tuple[Array, Array]:
+        """The basis in which the left block's mean-field Hamiltonian is diagonal, with its env.
+
+        The diagonal preconditioner is then a Kronecker sum of the two sides.
+        """
+        left = self._left[-1]
+        tensor = basis.reshape(len(left.labels), -1, len(labels))
+        env = contractions.extend(left.env, self._forward.steps[left.depth], tensor)
+        mean_field = np.einsum("awa->w", ahead.env) @ env
+        rotation = np.eye(len(labels))
+        for _, rows in label_groups(labels):
+            if len(rows) > 1:
+                run = slice(rows[0], rows[-1] + 1)
+                rotation[run, run] = davidson.eigh(mean_field[run, run])[1]
+        env = (rotation.T @ env.reshape(len(labels), -1)).reshape(-1, len(labels)) @ rotation
+        return basis @ rotation, env.reshape(len(labels), -1, len(labels))

@@ -1,0 +1,104 @@
+"""Norms ‖L x‖ by triangular factors. The expectation of LᵀL would lose half the digits."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+
+from mposhc.networks.arrays import Array, Chain, absorb_left, mirrored, triangular_factor
+from mposhc.networks.mpo import LocalMPO
+
+
+def _apply(factor: Array, tensor: Array, site: Array) -> Array:
+    """Extend the image (row, channel, bond) of a left basis by one site.
+
+             │
+    ╭─── tensor ─
+    ─ factor │
+    ╰──── site ──
+    """
+    rows, w, _ = factor.shape
+    _, d, b = site.shape
+    half = (factor.reshape(rows * w, -1) @ site.reshape(-1, d * b)).reshape(rows, w * d, b)
+    image = tensor.transpose(1, 3, 0, 2).reshape(-1, w * d) @ half
+    return image.reshape(rows * d, -1, b)
+
+
+def _reduced(factor: Array) -> Array:
+    rows = factor.reshape(len(factor), math.prod(factor.shape[1:]))
+    return triangular_factor(rows[rows.any(axis=1)]).reshape(-1, *factor.shape[1:])
+
+
+def _bond_factors(state: Chain, stop: int) -> list[Array]:
+    factors = [np.ones((1, 1))]
+    for site in state[:stop]:
+        factors.append(
+            triangular_factor(absorb_left(factors[-1], site).reshape(-1, site.shape[-1]))
+        )
+    return factors
+
+
+def image_norms(state: Chain, operators: Sequence[LocalMPO]) -> Array:
+    """‖L x‖ for each L, at a cost that follows the sites on which L acts."""
+    n = len(state)
+    left = _bond_factors(state, max((op.start for op in operators), default=0))
+    right = _bond_factors(mirrored(state), n - min((op.stop for op in operators), default=n))
+    norms = np.zeros(len(operators))
+    for index, op in enumerate(operators):
+        factor = left[op.start][:, None, :]
+        for tensor, site in zip(op.tensors, state[op.start :], strict=False):
+            factor = _apply(_reduced(factor), tensor, site)
+            if not factor.any():
+                break
+        else:
+            norms[index] = np.linalg.norm(factor[:, 0] @ right[n - op.stop].T)
+    return norms
+
+
+class RunningImage:
+    """The image of an orthonormal left basis under many local operators, grown site by site.
+
+    `ended` is a matrix R with ‖R x‖² = Σ ‖L x‖² over the operators that have ended so far.
+    """
+
+    def __init__(self, operators: Sequence[LocalMPO]) -> None:
+        self.site = 0
+        self.ended = np.zeros((0, 1))
+        self._waiting = sorted(operators, key=lambda op: -op.start)
+        self._open: list[tuple[LocalMPO, Array]] = []
+
+    def _acting(self) -> list[tuple[LocalMPO, Array]]:
+        while self._waiting and self._waiting[-1].start == self.site:
+            self._open.append((self._waiting.pop(), np.eye(self.ended.shape[1])[:, None, :]))
+        return self._open
+
+    def gram(self, d: int) -> Array:
+        """Σ LᵀL over the operators that end by this site, on (left basis) x (site)."""
+        size = self.ended.shape[1]
+        total = np.kron(self.ended.T @ self.ended, np.eye(d))
+        for op, factor in self._acting():
+            if op.stop == self.site + 1 and len(factor):
+                w, last = factor.shape[1], op.tensors[-1][..., 0]
+                flat = factor.reshape(len(factor), -1)
+                left = (flat.T @ flat).reshape(w, size, w, size)
+                right = np.einsum("wos,vot->wvst", last, last)
+                term = np.tensordot(left, right, axes=((0, 2), (0, 1)))
+                total += term.transpose(0, 2, 1, 3).reshape(total.shape)
+        return total
+
+    def absorb(self, site: Array) -> None:
+        """Move on by one site, whose tensor is an isometry unless it is the last."""
+        size = site.shape[-1]
+        rows, still_open = [absorb_left(self.ended, site).reshape(-1, size)], []
+        for op, factor in self._acting():
+            if len(factor):
+                image = _apply(factor, op.tensors[self.site - op.start], site)
+                if op.stop == self.site + 1:
+                    rows.append(image[:, 0])
+                else:
+                    still_open.append((op, _reduced(image)))
+        self.ended = _reduced(np.vstack(rows))
+        self._open = still_open
+        self.site += 1

@@ -1,0 +1,92 @@
+"""Matrix product operators as lists of (left, out, in, right) arrays."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from mposhc.networks.arrays import Array, Chain
+from mposhc.networks.dependence import cancelling_product, remove_dependence
+
+# Above this bond, a sum is built from its compressed halves.
+DIRECT_SUM_BOND = 96
+
+
+@dataclass(frozen=True, eq=False)
+class LocalMPO:
+    """An MPO that is the identity before site `start` and after its last tensor."""
+
+    start: int
+    tensors: Chain
+
+    @property
+    def stop(self) -> int:
+        return self.start + len(self.tensors)
+
+    def padded(self, n: int) -> list[Array]:
+        """The tensors of all `n` sites."""
+        d = self.tensors[0].shape[1]
+        return [*identity(self.start, d), *self.tensors, *identity(n - self.stop, d)]
+
+
+def identity(n: int, d: int) -> list[Array]:
+    """The identity on `n` sites of `d` states."""
+    return [np.eye(d).reshape(1, d, d, 1)] * n
+
+
+def transposed(mpo: Chain) -> list[Array]:
+    """The MPO with rows and columns exchanged."""
+    return [tensor.swapaxes(1, 2) for tensor in mpo]
+
+
+def product(second: Chain, first: Chain) -> list[Array]:
+    """The MPO that applies `first`, then `second`, with dependent channels removed.
+
+    ─ second ─
+        │
+    ─ first ──
+    """
+    tensors = []
+    for upper, lower in zip(second, first, strict=True):
+        (a, d, _, b), (c, _, _, e) = upper.shape, lower.shape
+        joined = cancelling_product(
+            upper.swapaxes(2, 3).reshape(-1, d), lower.swapaxes(0, 1).reshape(d, -1)
+        )
+        joined = joined.reshape(a, d, b, c, d, e).transpose(0, 3, 1, 4, 2, 5)
+        tensors.append(joined.reshape(a * c, d, d, b * e))
+    return remove_dependence(tensors)
+
+
+def local_sum(terms: Sequence[LocalMPO]) -> LocalMPO:
+    """The sum of local MPOs. Its bond depends on how many overlap, not on how many there are."""
+    if len(terms) == 1:
+        return terms[0]
+    start, stop = min(term.start for term in terms), max(term.stop for term in terms)
+    bonds = np.full(stop - start + 1, 2)
+    for term in terms:
+        inner = slice(term.start - start + 1, term.stop - start)
+        bonds[inner] += np.array([len(tensor) for tensor in term.tensors[1:]], dtype=int)
+    if bonds.max() > DIRECT_SUM_BOND and len(terms) > 2:
+        middle = len(terms) // 2
+        return local_sum([local_sum(terms[:middle]), local_sum(terms[middle:])])
+
+    # Channel 0 is "no term has begun" and channel 1 is "a term has ended".
+    d = terms[0].tensors[0].shape[1]
+    tensors = [np.zeros((a, d, d, b)) for a, b in zip(bonds, bonds[1:], strict=False)]
+    for tensor in tensors:
+        tensor[0, :, :, 0] = tensor[1, :, :, 1] = np.eye(d)
+    taken = np.full(len(bonds), 2)
+    for term in terms:
+        left = slice(0, 1)
+        for site, tensor in enumerate(term.tensors, term.start - start):
+            right = slice(1, 2)
+            if site + 1 < term.stop - start:
+                right = slice(taken[site + 1], taken[site + 1] + tensor.shape[-1])
+                taken[site + 1] = right.stop
+            tensors[site][left, :, :, right] += tensor
+            left = right
+    tensors[0] = tensors[0][:1]
+    tensors[-1] = tensors[-1][..., 1:2]
+    return LocalMPO(start, remove_dependence(tensors))

@@ -1,0 +1,179 @@
+"""The factors L of the superoperator Hamiltonian Σ LᵀL, as real MPOs on the Pauli basis."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from mposhc.errors import LimitError
+from mposhc.networks import mpo, mps
+from mposhc.networks.arrays import Array, Chain
+from mposhc.networks.dependence import remove_dependence
+from mposhc.networks.images import image_norms
+from mposhc.networks.mpo import LocalMPO
+from mposhc.networks.words import mps_from_words
+from mposhc.operators.operator import Operator, expand
+from mposhc.operators.operator_mps import OperatorMPS
+from mposhc.problem.circuits import LETTERS, PAULI, merged_steps, symmetry_mpo
+from mposhc.problem.symmetry import Permutation, Symmetry
+
+if TYPE_CHECKING:
+    from mposhc.problem.problem import Problem
+
+# TIMES[p, out, in]: the Pauli coefficients of P_p P_in.
+TIMES = np.einsum("oij,pjk,ski->pos", PAULI, PAULI, PAULI) / 2
+MAX_FACTOR_BOND = 48
+
+
+@dataclass(frozen=True, eq=False)
+class Term:
+    """One constraint. Its relative residual is √Σ‖L x‖², and its energy `weight` times the square."""
+
+    factors: tuple[LocalMPO, ...]
+    weight: float
+
+    @cached_property
+    def square(self) -> LocalMPO:
+        """Σ LᵀL."""
+        bond = max(len(tensor) for factor in self.factors for tensor in factor.tensors)
+        if bond > MAX_FACTOR_BOND:
+            raise LimitError(
+                f"A constraint's commutator has an MPO bond of {bond}, which is squared in the "
+                f'superoperator; the limit is {MAX_FACTOR_BOND}. Use method="exact".'
+            )
+        return mpo.local_sum(
+            [
+                LocalMPO(factor.start, mpo.product(mpo.transposed(factor.tensors), factor.tensors))
+                for factor in self.factors
+            ]
+        )
+
+
+@dataclass(frozen=True, eq=False)
+class SymmetryTerm(Term):
+    """A term with L = 1 + `signed`, whose square needs no product since `signed` is orthogonal."""
+
+    signed: Chain
+    symmetric: bool
+
+    @cached_property
+    def square(self) -> LocalMPO:
+        if self.symmetric:
+            return LocalMPO(0, mps.scaled(self.factors[0].tensors, 2.0))
+        total = mps.add(
+            mps.scaled(mpo.identity(len(self.signed), LETTERS), 2.0),
+            self.signed,
+            mpo.transposed(self.signed),
+        )
+        return LocalMPO(0, remove_dependence(total))
+
+
+def terms_of(problem: Problem, max_symmetry_bond: int) -> list[Term]:
+    """Every constraint that some operator could violate."""
+    n, kind = problem.space.n, problem.space.kind
+    signed = [(g, -1.0) for g in problem.invariant] + [(g, 1.0) for g in problem.anti_invariant]
+    symmetries = [
+        _symmetry_term(symmetry_mpo(g, kind, n, max_symmetry_bond), sign, _is_involution(g))
+        for g, sign in signed
+    ]
+    return operator_terms(problem) + symmetries
+
+
+def operator_terms(problem: Problem) -> list[Term]:
+    """The commutators and anticommutators."""
+    terms = []
+    for operators, part in (
+        (problem.commute, mps.imaginary_part),
+        (problem.anticommute, mps.real_part),
+    ):
+        for op in operators:
+            start, components, norm = _components(op, traceless=part is mps.imaginary_part)
+            factors = tuple(LocalMPO(start, _bracket(tensors, part)) for tensors in components)
+            if factors:
+                terms.append(Term(factors, _squared(norm)))
+    return terms
+
+
+def residuals(state: Chain, terms: Sequence[Term]) -> Array:
+    """The relative residual of each term, for a real MPS of norm 1."""
+    norms = image_norms(state, [factor for term in terms for factor in term.factors])
+    owners = np.repeat(np.arange(len(terms)), [len(term.factors) for term in terms])
+    return np.sqrt(np.bincount(owners, norms**2, minlength=len(terms)))
+
+
+def _squared(norm: float) -> float:
+    if norm > 1e150:
+        raise LimitError(
+            f"A constraint has norm {norm:.3g}, so energies would overflow. Scale it down: "
+            "the null space does not depend on its scale."
+        )
+    return norm**2
+
+
+def _bracket(operator: Chain, part: Callable[[Chain], list[Array]]) -> list[Array]:
+    """If multiplying by a Hermitian O is A + iB, then -i[O, ·] = 2B and {O, ·} = 2A."""
+    multiplication = [np.tensordot(t, TIMES, axes=(1, 0)).transpose(0, 2, 3, 1) for t in operator]
+    return mps.scaled(part(multiplication), 2.0)
+
+
+def real_components(state: Chain) -> Iterator[Chain]:
+    """The Hermitian operators O₁ and, unless the tensors are real, O₂ of O = O₁ + iO₂."""
+    if any(np.iscomplexobj(tensor) for tensor in state):
+        yield mps.real_part(state)
+        yield mps.imaginary_part(state)
+    else:
+        yield state
+
+
+def _components(op: Operator | OperatorMPS, traceless: bool) -> tuple[int, list[Chain], float]:
+    """The first site of O, the MPS of its Hermitian components over its norm, and that norm."""
+    if isinstance(op, OperatorMPS):
+        return 0, *_network_components(op, traceless)
+    strings, coefficients = expand(op, "pauli")
+    if traceless:
+        coefficients = np.where(strings.weights > 0, coefficients, 0)
+    if not coefficients.any():
+        return 0, [], 0.0
+    largest = np.abs(coefficients).max()
+    norm = float(largest * np.linalg.norm(coefficients / largest))
+    start, last = (strings.sites.min(), strings.sites.max()) if len(strings.sites) else (0, 0)
+    words = (strings.offsets, strings.sites - start, strings.letters)
+    components: list[Chain] = [
+        mps_from_words(*words, part / norm, last + 1 - start, LETTERS)
+        for part in (coefficients.real, coefficients.imag)
+        if part.any()
+    ]
+    return int(start), components, norm
+
+
+def _network_components(op: OperatorMPS, traceless: bool) -> tuple[list[Chain], float]:
+    whole = op.norm()
+    if whole == 0:
+        return [], 0.0
+    state, fraction = mps.normalised(op.tensors), 1.0
+    if traceless:
+        fraction = mps.norm(mps.add(state, mps.scaled([_trace_only(t) for t in state], -1)))
+        if fraction < 1e-13:
+            return [], 0.0
+    return [mps.scaled(part, 1 / fraction) for part in real_components(state)], whole * fraction
+
+
+def _trace_only(tensor: Array) -> Array:
+    return tensor * (np.arange(LETTERS) == 0)[:, None]
+
+
+def _is_involution(symmetry: Symmetry) -> bool:
+    match merged_steps(symmetry):
+        case [Permutation(images)]:
+            return all(images[image] == site for site, image in enumerate(images))
+    return False
+
+
+def _symmetry_term(matrix: Chain, sign: float, symmetric: bool) -> SymmetryTerm:
+    signed = mps.scaled(matrix, sign)
+    factor = mps.add(mpo.identity(len(matrix), LETTERS), signed)
+    return SymmetryTerm((LocalMPO(0, factor),), 0.5, signed, symmetric)
