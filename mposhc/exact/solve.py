@@ -28,6 +28,8 @@ def solve_exact(problem: Problem, *, count: int | None, tol: float) -> Solution:
     (['Z0'], True, 4.0)
     """
     basis = basis_of(problem.space)
+    if not len(basis):
+        return Solution([], np.zeros(0), np.zeros(0, bool), complete=True, gap=None)
     check_answer(min(count or 0, len(basis)), 0)
     residuals = residuals_of(problem, basis)
     findings = search(residuals, count, tol)

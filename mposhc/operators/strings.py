@@ -141,6 +141,24 @@ class Strings:
             found += len(firsts[-1])
         return self.take(np.concatenate(firsts)), inverse
 
+    def find(self, others: Strings) -> Indices:
+        """The row of each of `others` in this table, or -1. The table is one that `unique` gave."""
+        places = np.full(len(others), -1)
+        own_weights, weights = self.weights, others.weights
+        own_codes, codes = self.sites * 4 + self.letters, others.sites * 4 + others.letters
+        largest = max(own_codes.max(initial=0), codes.max(initial=0))
+        for weight in np.flatnonzero(np.bincount(weights)):
+            start, stop = np.searchsorted(own_weights, [weight, weight + 1])
+            if start == stop:
+                continue
+            block = own_codes[self.offsets[start] : self.offsets[stop]]
+            own_keys = _sort_keys(block.reshape(stop - start, weight), largest)
+            rows = np.flatnonzero(weights == weight)
+            keys = _sort_keys(codes[others.offsets[rows, None] + np.arange(weight)], largest)
+            found = np.minimum(np.searchsorted(own_keys, keys), len(own_keys) - 1)
+            places[rows] = np.where(own_keys[found] == keys, start + found, -1)
+        return places
+
 
 def without_identities(offsets: Indices, sites: Indices, letters: Letters) -> Strings:
     """The table that is left when the factors with letter 0 are removed."""
@@ -148,10 +166,10 @@ def without_identities(offsets: Indices, sites: Indices, letters: Letters) -> St
     return Strings(offsets_of(keep)[offsets], sites[keep], letters[keep])
 
 
-def _sort_keys(codes: Indices) -> NDArray[Any]:
+def _sort_keys(codes: Indices, largest: int | None = None) -> NDArray[Any]:
     """One key a row that sorts as the rows do, and is equal only for equal rows."""
     width = codes.shape[1]
-    bits = int(codes.max(initial=0)).bit_length()
+    bits = int(codes.max(initial=0) if largest is None else largest).bit_length()
     if bits * width <= 63:
         return codes @ (1 << bits * np.arange(width - 1, -1, -1))
     size = 2 if bits <= 16 else 4 if bits <= 32 else 8

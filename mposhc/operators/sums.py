@@ -65,7 +65,7 @@ def convert(strings: Strings, coefficients: Coefficients, source: str, target: s
     if source == "fermion":
         strings, coefficients = _substitute(strings, coefficients, _FERMION_TO_MAJORANA)
     elif source == "pauli":
-        strings, coefficients = _jordan_wigner(strings, coefficients)
+        strings, coefficients = jordan_wigner_products(strings, coefficients)
     else:
         coefficients = coefficients * POWERS_OF_I[hermitian_phase(strings)]
     # The coefficients now multiply bare products of a, b and d. Collecting here keeps the
@@ -74,13 +74,13 @@ def convert(strings: Strings, coefficients: Coefficients, source: str, target: s
     if target == "fermion":
         return collect(*_substitute(strings, coefficients, _MAJORANA_TO_FERMION))
     if target == "pauli":
-        return collect(*_jordan_wigner(strings, coefficients))
+        return collect(*jordan_wigner_products(strings, coefficients))
     return strings, coefficients * POWERS_OF_I[-hermitian_phase(strings)]
 
 
 def pauli_images(strings: Strings) -> Sum:
     """Row by row, the Pauli string and the sign that equal a Majorana basis string."""
-    return _jordan_wigner(strings, POWERS_OF_I[hermitian_phase(strings)])
+    return jordan_wigner_products(strings, POWERS_OF_I[hermitian_phase(strings)])
 
 
 def multiply_out(words: Strings, coefficients: Coefficients, kind: str) -> Sum:
@@ -89,7 +89,7 @@ def multiply_out(words: Strings, coefficients: Coefficients, kind: str) -> Sum:
     if np.any(keys[1:] <= keys[:-1]):
         order = np.argsort(keys, kind="stable")
         if kind != "pauli":
-            coefficients = coefficients * _exchange_signs(words, order)
+            coefficients = coefficients * exchange_signs(words, order)
         keys = keys[order]
         words = Strings(words.offsets, words.sites[order], words.letters[order])
         first_on_site = np.append(True, keys[1:] != keys[:-1])
@@ -109,10 +109,10 @@ def normal_order(strings: Strings) -> tuple[Strings, Indices]:
     words = Strings(starts[strings.offsets], np.repeat(strings.sites, copies), letters)
     order = np.lexsort((np.where(letters == CREATE, 1, -1) * words.sites, letters, words.rows))
     ordered = Strings(words.offsets, words.sites[order], letters[order])
-    return ordered, _exchange_signs(words, order)
+    return ordered, exchange_signs(words, order)
 
 
-def _exchange_signs(words: Strings, order: Indices) -> Indices:
+def exchange_signs(words: Strings, order: Indices) -> Indices:
     """The sign that each row gets when its odd factors are put in a new order."""
     odd = words.letters != 3
     rank = offsets_of(odd)
@@ -182,7 +182,7 @@ def _substitute(strings: Strings, coefficients: Coefficients, rule: Rule) -> Sum
     return without_identities(expanded.offsets, expanded.sites, letters), coefficients
 
 
-def _jordan_wigner(strings: Strings, coefficients: Coefficients) -> Sum:
+def jordan_wigner_products(strings: Strings, coefficients: Coefficients) -> Sum:
     """Bare Majorana products to Pauli strings, or back: the map is its own inverse."""
     odd_so_far = offsets_of(strings.letters != 3)
     odd_in_row = odd_so_far[strings.offsets[1:]][strings.rows]

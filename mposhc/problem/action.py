@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 
 from mposhc.operators.products import POWERS_OF_I, hermitian_phase
 from mposhc.operators.strings import Indices, Strings, offsets_of, ranges, row_sums
-from mposhc.operators.sums import _exchange_signs, _jordan_wigner
+from mposhc.operators.sums import exchange_signs, jordan_wigner_products
 from mposhc.problem.basis import check_entries
 from mposhc.problem.symmetry import (
     ChargeConjugation,
@@ -39,7 +39,7 @@ def act(symmetry: Symmetry, strings: Strings, kind: str) -> Images:
 
 def jordan_wigner(strings: Strings, source: str) -> tuple[Strings, NDArray[np.float64]]:
     """Row by row, the same operators in the other kind, and their signs."""
-    converted, phases = _jordan_wigner(strings, np.ones(len(strings), complex))
+    converted, phases = jordan_wigner_products(strings, np.ones(len(strings), complex))
     if source == "majorana":
         return converted, (phases * POWERS_OF_I[hermitian_phase(strings)]).real
     return converted, (phases * POWERS_OF_I[-hermitian_phase(converted)]).real
@@ -49,7 +49,7 @@ def _act_once(step: Step, strings: Strings, kind: str) -> Images:
     if isinstance(step, Permutation):
         sites = np.array(step.images)[strings.sites]
         order = np.argsort(strings.rows * len(step.images) + sites, kind="stable")
-        signs = _exchange_signs(strings, order) if kind == "majorana" else np.ones(len(strings))
+        signs = exchange_signs(strings, order) if kind == "majorana" else np.ones(len(strings))
         return _signed(Strings(strings.offsets, sites[order], strings.letters[order]), signs)
     if isinstance(step, TimeReversal):
         flips = strings.weights

@@ -2,7 +2,10 @@
 
 from __future__ import annotations
 
+import math
+import numbers
 import operator
+from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
@@ -31,6 +34,22 @@ def integers(name: str, values: Any, *, minimum: int) -> tuple[int, ...]:
             f"{name} must be a list of integers, such as [1, 2] or range(1, 3), not {values!r}."
         ) from None
     return tuple(integer(f"Each entry of {name}", item, minimum=minimum) for item in items)
+
+
+def real(name: str, value: Any, *, minimum: float) -> float:
+    """Return `value` as a float, which may be infinite."""
+    is_number = isinstance(value, numbers.Real) and not isinstance(value, bool)
+    if not is_number or math.isnan(value) or value < minimum:
+        raise InputError(f"{name} must be a number of at least {minimum}, not {value!r}.")
+    return float(value)
+
+
+def as_tuple(value: Any) -> tuple[Any, ...]:
+    """A lone object counts as a list of one, so that its type gets checked and named."""
+    if value is None:
+        return ()
+    lone = isinstance(value, str | dict) or hasattr(value, "tensor_map")
+    return (value,) if lone or not isinstance(value, Iterable) else tuple(value)
 
 
 def flag(name: str, value: Any) -> bool:

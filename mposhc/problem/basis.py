@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 from math import log10
 
@@ -12,6 +13,7 @@ from mposhc.errors import LimitError
 from mposhc.operators.strings import Indices, Strings, ranges
 from mposhc.problem.counting import followers
 from mposhc.problem.space import Space
+from mposhc.problem.supports import list_subsets
 
 MAX_DIMENSION = 5_000_000
 MAX_ENTRIES = 50_000_000
@@ -37,22 +39,16 @@ class Basis:
 
 
 def basis_of(space: Space) -> Basis:
-    """The strings of a space, in canonical order."""
+    """An orthonormal basis of a space, over strings in canonical order."""
+    if space.generators or space.operators:
+        return space._combinations
     if space.dimension > MAX_DIMENSION:
         raise LimitError(
             f"{space!r} has {scientific(space.dimension)} strings; the exact path stops at "
-            f'{scientific(MAX_DIMENSION)}. Use method="dmrg", or lower span or weights.'
+            f'{scientific(MAX_DIMENSION)}. Use method="dmrg", or lower '
+            f"{'span' if space.supports is None else 'radius'} or weights."
         )
-    allowed = np.arange(space.n) if space.sites is None else np.array(space.sites, np.int64)
-    span = space.span or space.n
-    room = followers(space.n, allowed, span, space.periodic and span < space.n)
-    weights = space.weights or range(1, len(allowed) + 1)
-    longest = room.max(initial=-1) + 1
-    tables = [
-        _with_letters(allowed[_supports(room, weight)], space.parity)
-        for weight in weights
-        if 0 < weight <= longest
-    ]
+    tables = [_with_letters(sets, space.parity) for sets in _site_sets(space) if len(sets)]
     if space.identity and space.parity != "odd":
         tables.append(Strings([0, 0], [], []))
     return Basis(Strings.concatenate(tables).unique()[0])
@@ -72,6 +68,19 @@ def scientific(number: int) -> str:
     shift = max(int(log10(number)) - 20, 0)
     mantissa, exponent = f"{number // 10**shift:.1e}".split("e")
     return f"{mantissa.removesuffix('.0')}e{int(exponent) + shift}"
+
+
+def _site_sets(space: Space) -> Iterator[Indices]:
+    """For each weight, the sets of sites that a string may have, as sorted rows."""
+    weights = [weight for weight in space.weights or range(1, space.n + 1) if weight]
+    if space.supports is not None:
+        longest = max(map(len, space.supports))
+        return (list_subsets(space._families, weight) for weight in weights if weight <= longest)
+    allowed = np.arange(space.n) if space.sites is None else np.array(space.sites, np.int64)
+    span = space.span or space.n
+    room = followers(space.n, allowed, span, space.periodic and span < space.n)
+    longest = room.max(initial=-1) + 1
+    return (allowed[_supports(room, weight)] for weight in weights if weight <= longest)
 
 
 def _supports(room: Indices, weight: int) -> Indices:

@@ -9,8 +9,9 @@ from typing import TYPE_CHECKING, Any
 from mposhc.errors import InputError
 from mposhc.operators.operator import Operator, extent
 from mposhc.operators.operator_mps import OperatorMPS
+from mposhc.problem.arguments import as_tuple
 from mposhc.problem.space import Space
-from mposhc.problem.symmetry import Symmetry, sizes_of
+from mposhc.problem.symmetry import Symmetry, checked_symmetries
 
 if TYPE_CHECKING:
     from scipy.sparse import csr_array
@@ -52,8 +53,8 @@ class Problem:
             space=space,
             commute=_operators("commute", commute, space.n),
             anticommute=_operators("anticommute", anticommute, space.n),
-            invariant=_symmetries("invariant", invariant, space.n),
-            anti_invariant=_symmetries("anti_invariant", anti_invariant, space.n),
+            invariant=checked_symmetries("invariant", invariant, space.n),
+            anti_invariant=checked_symmetries("anti_invariant", anti_invariant, space.n),
         )
 
     def energy(self, op: Constraint) -> float:
@@ -114,16 +115,8 @@ class Problem:
         return f"Problem({', '.join(parts)})"
 
 
-def _as_tuple(value: Any) -> tuple[Any, ...]:
-    """A lone object counts as a list of one, so that its type gets checked and named."""
-    if value is None:
-        return ()
-    lone = isinstance(value, Constraint | Symmetry | str | dict) or hasattr(value, "tensor_map")
-    return (value,) if lone or not isinstance(value, Iterable) else tuple(value)
-
-
 def _operators(name: str, value: Any, n: int) -> tuple[Constraint, ...]:
-    operators = _as_tuple(value)
+    operators = as_tuple(value)
     for index, op in enumerate(operators):
         _check_operator(f"{name}[{index}]", op, n)
     return operators
@@ -150,23 +143,3 @@ def _check_operator(name: str, op: Any, n: int) -> None:
             f"{name} acts on site {extent(op) - 1}, outside the space's sites 0 to {n - 1}. "
             f"Sites count from 0; use a space of at least {extent(op)} sites."
         )
-
-
-def _symmetries(name: str, value: Any, n: int) -> tuple[Symmetry, ...]:
-    symmetries = _as_tuple(value)
-    for index, symmetry in enumerate(symmetries):
-        if not isinstance(symmetry, Symmetry):
-            advice = (
-                "Operators go in commute or anticommute."
-                if isinstance(symmetry, Constraint)
-                else "Build one with a constructor, such as Symmetry.onsite(unitary)."
-            )
-            raise InputError(
-                f"{name}[{index}] must be a Symmetry, not {type(symmetry).__name__}. {advice}"
-            )
-        for size in sizes_of(symmetry) - {n}:
-            raise InputError(
-                f"{name}[{index}] acts on {size} sites, but the space has {n}. "
-                "Build both for the same n."
-            )
-    return symmetries

@@ -3,12 +3,30 @@
 from __future__ import annotations
 
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, fields
 from functools import cached_property
+from typing import TYPE_CHECKING, Any
 
-from mposhc.errors import InputError
-from mposhc.problem.arguments import choice, flag, integer, integers
+import numpy as np
+
+from mposhc.errors import InputError, LimitError
+from mposhc.operators.operator import Operator, expand, extent, hermitian_kind
+from mposhc.problem.arguments import as_tuple, choice, flag, integer, integers
 from mposhc.problem.counting import count_strings
+from mposhc.problem.lattice import Lattice
+from mposhc.problem.supports import (
+    Families,
+    Supports,
+    count_subsets,
+    families_of,
+    maximal_supports,
+)
+from mposhc.problem.symmetry import Symmetry, checked_symmetries
+
+if TYPE_CHECKING:
+    from mposhc.problem.basis import Basis
+
+_ANTI_HERMITIAN_NOISE = 1e-13
 
 
 @dataclass(frozen=True, init=False, repr=False)
@@ -27,6 +45,10 @@ class Space:
         parity: "even" or "odd": strings commute or anticommute with the product of all Z.
         identity: Add the identity, whatever `weights` and `span` say, unless `parity` is "odd".
 
+    Three more attributes are None or empty on a chain. `supports` is set by `on`: a string lies
+    within one of these sets of sites. `operators` is set by `spanned_by`, and `generators` by
+    `symmetrized`.
+
     >>> Space(4, span=2).dimension
     39
     >>> Space(4, span=2, periodic=True, weights=[2])
@@ -41,6 +63,9 @@ class Space:
     sites: tuple[int, ...] | None
     parity: str | None
     identity: bool
+    supports: Supports | None
+    operators: tuple[Operator, ...]
+    generators: tuple[Symmetry, ...]
 
     def __init__(
         self,
@@ -63,6 +88,9 @@ class Space:
             sites=None if sites is None else _sorted_set("sites", sites),
             parity=choice("parity", parity, ("even", "odd", None)),
             identity=flag("identity", identity),
+            supports=None,
+            operators=(),
+            generators=(),
         )
         if self.sites and self.sites[-1] >= self.n:
             raise InputError(
@@ -80,19 +108,134 @@ class Space:
                 "Loosen weights, span, sites or parity."
             )
 
+    @classmethod
+    def on(
+        cls,
+        lattice: Lattice,
+        *,
+        weights: Iterable[int] | int | None,
+        radius: float,
+        kind: str = "pauli",
+        parity: str | None = None,
+    ) -> Space:
+        """The strings on a lattice in which every pair of sites is within `radius`.
+
+        On a torus the distance is that to the nearest image, so a small torus also has strings
+        that wind round it.
+
+        >>> from mposhc.problem import lattices
+        >>> Space.on(lattices.square(8, 8, periodic=True), weights=range(1, 6), radius=2).dimension
+        67584
+        """
+        if not isinstance(lattice, Lattice):
+            raise InputError(
+                f"lattice must be a Lattice, such as lattices.square(4, 4), not {lattice!r}."
+            )
+        space = _without_radius(lattice.n_sites, weights, kind, parity)
+        pairs = np.array(lattice.bonds(radius=radius), np.int64).reshape(-1, 2)
+        space = _changed(space, supports=maximal_supports(space.n, pairs, _heaviest(space)))
+        if space.dimension == 0:
+            raise InputError(
+                f"Space.on({lattice!r}, weights={space.weights}, radius={radius}) is empty: no "
+                f"{min(space.weights or [1])} sites are all within the radius of each other. "
+                "Raise radius, or lower weights."
+            )
+        return space
+
+    @classmethod
+    def spanned_by(cls, operators: Iterable[Operator], n: int) -> Space:
+        """The real combinations of Hermitian operators, which need not be independent.
+
+        Its kind is "majorana" if no operator is written in Pauli strings.
+
+        >>> from mposhc import pauli
+        >>> Space.spanned_by([pauli("X0"), pauli("X0 + Z1"), pauli("Z1")], 2).dimension
+        2
+        """
+        n, given = integer("n", n, minimum=1), as_tuple(operators)
+        identity = [_check_member(f"operators[{i}]", op, n) for i, op in enumerate(given)]
+        if not any(given):
+            raise InputError("operators holds no non-zero operator. Pass at least one.")
+        kind = hermitian_kind(*(op for op in given if op))
+        return _changed(Space(n, kind=kind, identity=any(identity)), operators=given)
+
+    def symmetrized(self, generators: Iterable[Symmetry] | Symmetry) -> Space:
+        """The subspace that the generators leave unchanged. It may have dimension 0.
+
+        Each generator must map the unsymmetrized space to itself.
+
+        >>> ring = Space(6, span=2, periodic=True)
+        >>> ring.symmetrized([Symmetry.translation(6), Symmetry.reflection(6)]).dimension
+        9
+        """
+        added = checked_symmetries("generators", generators, self.n)
+        if not added:
+            return self
+        space = _changed(self, generators=self.generators + added)
+        try:
+            space._combinations  # noqa: B018  (finds a generator that leads out of the space)
+        except LimitError:  # too large to list, which does not stop DMRG
+            from mposhc.problem.closure import check_closed
+
+            check_closed(space)
+        return space
+
+    def unsymmetrized(self) -> Space:
+        """The space that `symmetrized` started from.
+
+        >>> Space(2).symmetrized(Symmetry.reflection(2)).unsymmetrized()
+        Space(2)
+        """
+        return _changed(self, generators=()) if self.generators else self
+
     @cached_property
     def dimension(self) -> int:
-        """The number of strings, counted without listing them.
+        """The number of independent operators.
+
+        Strings are counted without listing them. A symmetrized space has to be listed, and raises
+        LimitError if it is too large for that.
 
         >>> Space(100, identity=True).dimension == 4**100
         True
         """
+        if self.generators or self.operators:
+            return len(self._combinations)
+        if self.supports is not None:
+            weights = self.weights or range(1, max(map(len, self.supports)) + 1)
+            # The even strings on w sites outnumber the odd ones by (-1)^w.
+            excess = {None: 0, "even": 1, "odd": -1}[self.parity]
+            return sum(
+                sets * (3**w + excess * (-1) ** w) // (2 if excess else 1)
+                for w, sets in count_subsets(self._families, weights).items()
+            )
         strings = count_strings(
             self.n, self.sites, self.weights, self.span, self.periodic, self.parity
         )
         return strings + int(self.identity and self.parity != "odd")
 
+    @cached_property
+    def _families(self) -> Families:
+        return families_of(self.supports or (), _heaviest(self))
+
+    @cached_property
+    def _combinations(self) -> Basis:
+        """The basis of a spanned or symmetrized space, from modules that import this one."""
+        from mposhc.problem.basis import basis_of
+        from mposhc.problem.orbits import symmetrized_basis
+        from mposhc.problem.spans import span_basis
+
+        if self.generators:
+            return symmetrized_basis(basis_of(self.unsymmetrized()), self.generators, self.kind)
+        return span_basis(self.operators, self.kind)
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {field.name: getattr(self, field.name) for field in fields(self)}
+
     def __repr__(self) -> str:
+        if self.generators:
+            return f"{self.unsymmetrized()!r}.symmetrized({_counted(self.generators, 'generator')})"
+        if self.operators:
+            return f"Space.spanned_by({_counted(self.operators, 'operator')}, {self.n})"
         parts = [str(self.n)]
         if self.kind != "pauli":
             parts.append(f"kind={self.kind!r}")
@@ -102,7 +245,72 @@ class Space:
                 value = range(value[0], value[-1] + 1)
             if value is not None and value is not False:
                 parts.append(f"{name}={value!r}")
+        if self.supports is not None:
+            parts.append(f"supports={_counted(self.supports, 'set')}")
         return f"Space({', '.join(parts)})"
+
+
+def space_within(
+    n: int,
+    supports: Iterable[Iterable[int]],
+    *,
+    weights: Iterable[int] | None = None,
+    kind: str = "pauli",
+    parity: str | None = None,
+) -> Space:
+    """The strings that lie within one of the supports: a space of `Space.on`, from its fields."""
+    space = _without_radius(n, weights, kind, parity)
+    sets = tuple(_sorted_set("supports", support) for support in as_tuple(supports))
+    if not sets or not all(sites and sites[-1] < space.n for sites in sets):
+        raise InputError(f"supports must be non-empty sets of the sites 0 to {space.n - 1}.")
+    space = _changed(space, supports=sets)
+    if space.dimension == 0:
+        raise InputError(f"{space!r} is empty. Lower weights, or give larger supports.")
+    return space
+
+
+def _without_radius(n: int, weights: Any, kind: str, parity: str | None) -> Space:
+    if weights is not None and 0 in (weights := _sorted_set("weights", weights)):
+        raise InputError(
+            f"weights={weights} holds 0, but a space on a lattice has no identity. Remove the 0."
+        )
+    return Space(n, kind=kind, weights=weights, parity=parity)
+
+
+def _changed(space: Space, **changes: Any) -> Space:
+    changed = object.__new__(Space)
+    changed.__dict__.update(space.__getstate__(), **changes)
+    if "_families" in space.__dict__ and "supports" not in changes:
+        changed.__dict__["_families"] = space._families
+    return changed
+
+
+def _heaviest(space: Space) -> int:
+    return space.weights[-1] if space.weights else space.n
+
+
+def _check_member(name: str, op: Any, n: int) -> bool:
+    """Refuse an operator that cannot span a space, and say whether it has a trace."""
+    if not isinstance(op, Operator):
+        raise InputError(
+            f"{name} must be an Operator, not {type(op).__name__}. Build one with pauli, "
+            "majorana, fermion or OperatorMPS.to_operator."
+        )
+    if extent(op) > n:
+        raise InputError(
+            f"{name} acts on site {extent(op) - 1}, outside the sites 0 to {n - 1}. "
+            f"Use n of at least {extent(op)}."
+        )
+    strings, values = expand(op, hermitian_kind(op))
+    if np.abs(values.imag).max(initial=0) > _ANTI_HERMITIAN_NOISE * np.abs(values).max(initial=0):
+        raise InputError(
+            f"{name} is not Hermitian. Pass op + op.dagger() and 1j * (op - op.dagger()) instead."
+        )
+    return bool((strings.weights == 0).any())
+
+
+def _counted(items: tuple[Any, ...], noun: str) -> str:
+    return f"<{len(items)} {noun}{'s' * (len(items) != 1)}>"
 
 
 def _sorted_set(name: str, values: Iterable[int] | int) -> tuple[int, ...]:

@@ -4,12 +4,15 @@ from __future__ import annotations
 
 from collections.abc import Iterable
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from mposhc.errors import InputError
-from mposhc.problem.arguments import integer, integers
+from mposhc.operators.operator import Operator
+from mposhc.operators.operator_mps import OperatorMPS
+from mposhc.problem.arguments import as_tuple, integer, integers
 
 UNITARITY_TOLERANCE = 1e-8
 
@@ -171,6 +174,27 @@ def sizes_of(symmetry: Symmetry) -> set[int]:
         for step in symmetry.steps
         if isinstance(step, Permutation | Modes)
     }
+
+
+def checked_symmetries(name: str, value: Any, n: int) -> tuple[Symmetry, ...]:
+    """The argument `name` as a tuple of symmetries that fit `n` sites."""
+    symmetries = as_tuple(value)
+    for index, symmetry in enumerate(symmetries):
+        if not isinstance(symmetry, Symmetry):
+            advice = (
+                "Operators go in commute or anticommute."
+                if isinstance(symmetry, Operator | OperatorMPS)
+                else "Build one with a constructor, such as Symmetry.onsite(unitary)."
+            )
+            raise InputError(
+                f"{name}[{index}] must be a Symmetry, not {type(symmetry).__name__}. {advice}"
+            )
+        for size in sizes_of(symmetry) - {n}:
+            raise InputError(
+                f"{name}[{index}] acts on {size} sites, but the space has {n}. "
+                "Build both for the same n."
+            )
+    return symmetries
 
 
 def _unitary(value: ArrayLike, size: int | None) -> NDArray[np.complex128]:
