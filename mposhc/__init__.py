@@ -16,6 +16,8 @@ from mposhc.operators.operator import (
     pauli,
 )
 from mposhc.operators.operator_mps import OperatorMPS, overlap
+from mposhc.problem import lattices
+from mposhc.problem.lattices import Lattice
 from mposhc.problem.problem import Problem
 from mposhc.problem.space import Space
 from mposhc.problem.symmetry import Symmetry
@@ -28,6 +30,7 @@ __version__ = "0.1.0"
 __all__ = [
     "ConvergenceWarning",
     "InputError",
+    "Lattice",
     "LimitError",
     "Operator",
     "OperatorMPS",
@@ -39,6 +42,7 @@ __all__ = [
     "commutator",
     "cross_validate",
     "fermion",
+    "lattices",
     "majorana",
     "overlap",
     "pauli",

@@ -22,7 +22,7 @@ LAYERS = [
     {"solver"},
     {"physics"},
     {"cli", "io", "plot"},
-    {"__init__"},
+    {"__init__", "__main__"},
 ]
 HEIGHT = {name: height for height, names in enumerate(LAYERS) for name in names}
 
@@ -58,6 +58,7 @@ def test_export_list():
         *("pauli", "majorana", "fermion", "Operator", "OperatorMPS"),
         *("commutator", "anticommutator", "overlap"),
         *("Space", "Symmetry", "Problem", "solve", "Result", "cross_validate"),
+        *("lattices", "Lattice"),
     }
 
 

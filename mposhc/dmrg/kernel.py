@@ -7,14 +7,13 @@ Motrunich, arXiv:2302.03028). Every null operator survives each step, which prov
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass
 
 import numpy as np
 import scipy.sparse
 
 from mposhc.dmrg.automaton import DEAD, Automaton
 from mposhc.dmrg.davidson import eigh
-from mposhc.dmrg.task import Found, Task
+from mposhc.dmrg.task import Findings, Found, Task
 from mposhc.networks import mps
 from mposhc.networks.arrays import Array, Chain, mirrored, svd
 from mposhc.networks.images import RunningImage
@@ -36,21 +35,12 @@ class TooLarge(Exception):
         self.sites, self.dimension = sites, dimension
 
 
-@dataclass(frozen=True)
-class Kernel:
-    """The null states, which share all tensors but one, and the lowest other energy seen."""
-
-    found: list[Found]
-    gap: float | None
-    proven: bool
-
-
 def is_short(task: Task) -> list[bool]:
     """For each term, whether it acts on a few adjacent sites."""
     return [all(len(f.tensors) <= SHORT_RANGE for f in term.factors) for term in task.terms]
 
 
-def kernel(task: Task, space: Automaton, limit: int) -> Kernel:
+def kernel(task: Task, space: Automaton, limit: int) -> Findings:
     """Sweep from both ends: an operator that is null only up to an exponentially small tail is
     lost by a sweep that meets the tail first."""
     forward = _Pass(task, space, limit, reverse=False)
@@ -59,7 +49,7 @@ def kernel(task: Task, space: Automaton, limit: int) -> Kernel:
     backward = _Pass(task, space, limit, reverse=True)
     best = (backward if backward.nullity > forward.nullity else forward).result()
     agree = backward.nullity == forward.nullity and backward.clear and forward.clear
-    return Kernel(best.found, best.gap, best.proven and agree)
+    return Findings(best.found, best.gap, best.proven and agree)
 
 
 class _Pass:
@@ -129,7 +119,7 @@ class _Pass:
             seen, filled = seen + len(rows), filled + columns.shape[1]
         return kept
 
-    def result(self) -> Kernel:
+    def result(self) -> Findings:
         task, block, others = self._task, self._block, len(self._residuals) - self.nullity
         weighted = self._weighted_image()
         found, proven = [], self.clear
@@ -146,7 +136,7 @@ class _Pass:
         gap = None
         if others:
             gap = float(svd(weighted[:, :others])[1][-1] ** 2)
-        return Kernel(found, gap, proven)
+        return Findings(found, gap, proven)
 
     def _weighted_image(self) -> Array:
         """A factor of the Hamiltonian on the block, in the paper's units."""

@@ -37,6 +37,7 @@ class Ordering:
         if all(_follows_sites(step, self._kind) for step in steps):
             orders += [_by_cycles(step.images) for step in steps if isinstance(step, Permutation)]
         self.position = min(orders, key=bond)
+        self.symmetry_bond = bond(self.position)
         self._moved = self.position != chain
 
     def constraints(self) -> Problem:

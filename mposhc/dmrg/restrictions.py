@@ -60,6 +60,8 @@ def space_automaton(space: Space, position: Sequence[int], reach: int | None = N
     covers = [_windows(allowed_sites(space), reach or space.n, space.periodic)]
     if space.span is not None:
         covers.append(_windows(range(space.n), space.span, space.periodic))
+    if space.supports is not None:
+        covers.append(list(space.supports))
     families = [_Supports(cover, position) for cover in covers]
     heaviest = None if space.weights is None else space.weights[-1]
     fermions = space.kind == "majorana"

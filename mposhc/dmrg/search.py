@@ -9,7 +9,6 @@ from __future__ import annotations
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from functools import cache
 
 import numpy as np
 
@@ -56,9 +55,9 @@ class Search:
     def __init__(self, task: Task, request: Request) -> None:
         self._task, self._request, self._count = task, request, request.count
         self._rng = np.random.default_rng(request.seed)
-        charges, space = conserved_charges(task.mpo, self._rng), cache(request.space)
+        charges = conserved_charges(task.mpo, self._rng)
         totals = range(1 << int(charges.max()).bit_length())
-        sectors = (Sector(task, space, charges, total) for total in totals)
+        sectors = (Sector(task, request.space, charges, total) for total in totals)
         self._sectors = [sector for sector in sectors if not sector.part().empty]
         self._target = None
         if request.target is not None and request.count is not None:

@@ -4,15 +4,16 @@ from __future__ import annotations
 
 from collections.abc import Callable, Sequence
 from dataclasses import replace
+from functools import cache, partial
 
 import numpy as np
 
-from mposhc.dmrg import kernel
+from mposhc.dmrg import explicit, kernel
 from mposhc.dmrg.automaton import Automaton, labels_of
 from mposhc.dmrg.ordering import Ordering
 from mposhc.dmrg.restrictions import allowed_sites, space_automaton
 from mposhc.dmrg.search import Request, Search, Snapshot
-from mposhc.dmrg.task import Found, Log, OutOfTime, Task
+from mposhc.dmrg.task import WEAKEST, WEAKEST_FOR_NULL, Findings, Found, Log, OutOfTime, Task
 from mposhc.errors import InputError, LimitError
 from mposhc.networks import mps
 from mposhc.networks.arrays import Chain
@@ -24,11 +25,9 @@ from mposhc.problem.space import Space
 
 MAX_SITES = 20_000
 MAX_SYMMETRY_BOND = 1024
-# The weakest weight, relative to the largest, when looking for null states and for any others.
-WEAKEST_FOR_NULL = 1e-4
-WEAKEST = 1e-10
-# On so few sites the kernel sweep can hold the whole space.
+# On so few sites, one tensor can hold the whole space.
 FEW_SITES = 6
+SMALL_SYMMETRY_BOND = 64
 
 
 def solve_dmrg(
@@ -55,9 +54,7 @@ def solve_dmrg(
             f'The space has {space.n} sites; DMRG stops at {MAX_SITES}. Use method="exact".'
         )
     ordering = Ordering(problem)
-    terms = terms_of(ordering.constraints(), MAX_SYMMETRY_BOND)
-    task = Task(terms, space.n, tol, WEAKEST_FOR_NULL, log)
-    automaton = space_automaton(space, ordering.position)
+    constraints = ordering.constraints()
 
     def operator(state: Chain) -> OperatorMPS:
         return OperatorMPS._sharing(ordering.to_chain_order(state))
@@ -65,39 +62,65 @@ def solve_dmrg(
     def publish(snapshot: Snapshot) -> None:
         on_state(lambda: [operator(state) for state in snapshot()])
 
-    places = [ordering.position[site] for site in allowed_sites(space)] or [0]
-    request = Request(
-        space=lambda reach: (
-            space_automaton(space, ordering.position, reach) if reach else automaton
-        ),
-        margins=(min(places), space.n - 1 - max(places)),
-        count=count,
-        target=target,
-        max_bond=max_bond,
-        seed=seed,
-        initial=_starts(initial, ordering, task, automaton),
-        on_state=publish,
-    )
-    whole = _by_kernel(problem, task, automaton, request)
-    found = whole.found if whole else _by_search(task, request)
+    def new_task() -> Task:
+        return Task(terms_of(constraints, MAX_SYMMETRY_BOND), space.n, tol, WEAKEST_FOR_NULL, log)
 
-    gaps = [f.energy for f in found if not f.null] + ([whole.gap] if whole and whole.gap else [])
+    automaton = cache(partial(space_automaton, space, ordering.position))
+    if space.operators or space.generators:
+        states = [ordering.from_chain_order(state) for state in _spanning_states(space, seed)]
+        findings = explicit.in_span(new_task(), states, space.dimension, count)
+    elif space.n <= FEW_SITES and ordering.symmetry_bond > SMALL_SYMMETRY_BOND:
+        findings = explicit.on_one_tensor(constraints, automaton(None), count, tol, log)
+    else:
+        task = new_task()
+        places = [ordering.position[site] for site in allowed_sites(space)] or [0]
+        margins = (min(places), space.n - 1 - max(places))
+        starts = _starts(initial, ordering, task, automaton(None))
+        request = Request(automaton, margins, count, target, max_bond, seed, starts, publish)
+        findings = _by_kernel(problem, task, request) or _by_search(task, request)
+
+    found = findings.found
     wanted = [f for f in found if f.null or count is not None]
     wanted = sorted(sorted(wanted, key=lambda f: (not f.null, f.energy))[:count], key=_energy)
     nullity = sum(f.null for f in wanted)
-    proven = whole is not None and whole.proven and nullity == sum(f.null for f in found)
-    if len(wanted) < (count or 0):
+    gaps = [f.energy for f in found if not f.null] + [findings.gap] * (findings.gap is not None)
+    if len(wanted) < (count or 0) and not log.advice:
         log.warn(f"DMRG found only {len(wanted)} of count={count} operators. Raise max_bond.")
     return Solution(
         operators=[operator(f.state) for f in wanted],
         energies=np.array([f.energy for f in wanted]),
         null=np.array([f.null for f in wanted], dtype=bool),
-        complete=proven or nullity == space.dimension,
+        complete=(findings.proven and nullity == sum(f.null for f in found))
+        or nullity == space.dimension,
         gap=min(gaps, default=None),
         converged=not log.advice,
         advice=" ".join(log.advice),
         history=tuple(log.history),
     )
+
+
+def _spanning_states(space: Space, seed: int) -> list[Chain]:
+    """States that span a space which no automaton describes."""
+    explicit.check_spanning(max(space.dimension, len(space.operators)))
+    if not space.generators:
+        return [op.to_mps(space.n).tensors for op in space.operators if op.norm()]
+    invariants = solve_dmrg(
+        Problem(space.unsymmetrized(), invariant=space.generators),
+        count=None,
+        tol=1e-8,
+        target=None,
+        max_bond=None,
+        max_seconds=None,
+        seed=seed,
+        initial=(),
+        on_sweep=lambda sweep: None,
+    )
+    if len(invariants.operators) != space.dimension:
+        raise LimitError(
+            f"DMRG found {len(invariants.operators)} of the {space.dimension} operators that span "
+            'the symmetrised space. Use method="exact", or pass the generators as invariant.'
+        )
+    return [op.to_mps(space.n).tensors for op in invariants.operators]
 
 
 def _energy(found: Found) -> float:
@@ -121,20 +144,17 @@ def _starts(
     return starts
 
 
-def _by_search(task: Task, request: Request) -> list[Found]:
+def _by_search(task: Task, request: Request) -> Findings:
     found = Search(task, request).run()
     nulls = [f for f in found if f.null]
-    if request.count is None or not task.reweighted or len(nulls) >= request.count:
-        return found
-    # The null states are right whatever the weights. The states above them need the true ones.
-    true = Task(task.terms, task.n, task.tol, WEAKEST, task.log)
-    starts = [mps.left_orthogonalise(f.state) for f in found]
-    return Search(true, replace(request, initial=starts)).run(keeping=nulls)
+    if request.count is not None and task.reweighted and len(nulls) < request.count:
+        # The null states are right whatever the weights. Those above them need the true ones.
+        again = replace(request, initial=[mps.left_orthogonalise(f.state) for f in found])
+        found = Search(task.with_weakest(WEAKEST), again).run(keeping=nulls)
+    return Findings(found, None, proven=False)
 
 
-def _by_kernel(
-    problem: Problem, task: Task, automaton: Automaton, request: Request
-) -> kernel.Kernel | None:
+def _by_kernel(problem: Problem, task: Task, request: Request) -> Findings | None:
     """The kernel sweep's answer, where it applies and gives all that was asked."""
     space, count, short = problem.space, request.count, kernel.is_short(task)
     if _is_restricted(space) or (count is not None and count <= kernel.RIDERS):
@@ -146,7 +166,7 @@ def _by_kernel(
         return None
     limit = min(request.max_bond or kernel.MAX_DIMENSION, kernel.MAX_DIMENSION)
     try:
-        whole = kernel.kernel(task, automaton, limit if count is None else min(limit, 16 * count))
+        whole = kernel.kernel(task, request.space(None), min(limit, 16 * (count or limit)))
     except OutOfTime:
         return None
     except kernel.TooLarge as error:
@@ -166,7 +186,7 @@ def _by_kernel(
 
 
 def _is_restricted(space: Space) -> bool:
-    return space.weights is not None or (space.span or space.n) < space.n
+    return space.weights is not None or (space.span or space.n) < space.n or bool(space.supports)
 
 
 def _refuse_commutant_of_one(problem: Problem) -> None:

@@ -20,6 +20,9 @@ from mposhc.problem.superoperator import hamiltonian_mpo
 # A level is an energy in units of a short string's. Below this, ⟨LᵀL⟩ is rounding error.
 NOISE = 1e-13
 UNLIMITED = 1 << 30
+# The weakest weight, relative to the largest, when looking for null states and for any others.
+WEAKEST_FOR_NULL = 1e-4
+WEAKEST = 1e-10
 
 
 class OutOfTime(Exception):
@@ -35,6 +38,15 @@ class Found:
     level: float
     worst_residual: float
     null: bool
+
+
+@dataclass(frozen=True)
+class Findings:
+    """Orthonormal states, the energy of one more, and whether no null state is missing."""
+
+    found: list[Found]
+    gap: float | None
+    proven: bool
 
 
 class Log:
@@ -75,6 +87,10 @@ class Task:
         self._largest = max(self.paper_weights.max(initial=0.0), 1e-300)
         self._weights = np.maximum(self.paper_weights / self._largest, weakest)
         self.reweighted = bool((self.paper_weights < weakest * self._largest).any())
+
+    def with_weakest(self, weakest: float) -> Task:
+        """The same task, with another floor on the weights."""
+        return Task(self.terms, self.n, self.tol, weakest, self.log) if self.reweighted else self
 
     @cached_property
     def _scaled(self) -> tuple[list[Array], float]:

@@ -112,17 +112,29 @@ def symmetry_mpo(symmetry: Symmetry, kind: str, n: int, max_bond: int) -> list[A
     return reduce(mpo.product, reversed(layers)) if layers else mpo.identity(n, LETTERS)
 
 
+def symmetry_gates(symmetry: Symmetry, kind: str, n: int) -> Iterator[Gate]:
+    """The symmetry as a circuit, in order of application."""
+    for step in merged_steps(symmetry):
+        yield from _step_gates(step, kind, n)
+
+
+def _step_gates(step: Step, kind: str, n: int) -> Iterator[Gate]:
+    if isinstance(step, Permutation):
+        swap = _swap(kind)
+        return ((site, swap) for site in gates.adjacent_swaps(step.images))
+    if isinstance(step, Modes):
+        return _mode_gates(step.unitary)
+    return enumerate(_onsite_gates(step, kind, n))
+
+
 def transformed(state: Chain, symmetry: Symmetry, kind: str) -> list[Array]:
     """The image of a real operator MPS under a symmetry."""
     result = list(state)
     for step in merged_steps(symmetry):
         if isinstance(step, Permutation):
             result = permuted(result, step.images, kind)
-        elif isinstance(step, Modes):
-            result = gates.apply_gates(result, _mode_gates(step.unitary))
         else:
-            layer = _onsite_gates(step, kind, len(result))
-            result = [gate @ tensor for gate, tensor in zip(layer, result, strict=True)]
+            result = gates.apply_gates(result, _step_gates(step, kind, len(result)))
     return result
 
 
@@ -130,8 +142,7 @@ def permuted(state: Chain, images: Sequence[int], kind: str) -> list[Array]:
     """An operator MPS with site i moved to `images[i]`."""
     if gates.crossings(images[::-1]) < gates.crossings(images):
         state, images = _reflected(state, kind), images[::-1]
-    swap = _swap(kind)
-    return gates.apply_gates(state, ((site, swap) for site in gates.adjacent_swaps(images)))
+    return gates.apply_gates(state, _step_gates(Permutation(tuple(images)), kind, len(state)))
 
 
 def _reflected(state: Chain, kind: str) -> list[Array]:

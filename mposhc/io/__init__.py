@@ -1,0 +1,1 @@
+"""Problem files, and the types of other libraries."""

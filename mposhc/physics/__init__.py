@@ -1,0 +1,1 @@
+"""The paper's applications: zero modes and spin liquids."""
