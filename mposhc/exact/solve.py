@@ -10,7 +10,7 @@ from mposhc.exact.findings import ROUNDING, Findings, check_answer
 from mposhc.networks.arrays import Array
 from mposhc.operators.operator import Operator, from_strings
 from mposhc.operators.strings import Strings
-from mposhc.problem.basis import basis_of
+from mposhc.problem.basis import Basis, basis_of
 from mposhc.problem.problem import Problem
 from mposhc.problem.residuals import residuals_of
 from mposhc.problem.solution import Solution
@@ -27,7 +27,11 @@ def solve_exact(problem: Problem, *, count: int | None, tol: float) -> Solution:
     >>> [str(op) for op in solution.operators], solution.complete, solution.gap
     (['Z0'], True, 4.0)
     """
-    basis = basis_of(problem.space)
+    return solve_in_basis(problem, basis_of(problem.space), count=count, tol=tol)
+
+
+def solve_in_basis(problem: Problem, basis: Basis, *, count: int | None, tol: float) -> Solution:
+    """`solve_exact` in a basis that stands in for the problem's space."""
     if not len(basis):
         return Solution([], np.zeros(0), np.zeros(0, bool), complete=True, gap=None)
     check_answer(min(count or 0, len(basis)), 0)

@@ -36,6 +36,16 @@ def integers(name: str, values: Any, *, minimum: int) -> tuple[int, ...]:
     return tuple(integer(f"Each entry of {name}", item, minimum=minimum) for item in items)
 
 
+def checked_sites(name: str, values: Any, n: int | None = None) -> tuple[int, ...]:
+    """Return distinct sites, below `n` if that is given, in their own order."""
+    sites = integers(name, values, minimum=0)
+    if len(set(sites)) < len(sites):
+        raise InputError(f"{name} must name each site once, not {sites}.")
+    if n is not None and max(sites, default=0) >= n:
+        raise InputError(f"{name} holds {max(sites)}, outside the sites 0 to {n - 1}. Remove it.")
+    return sites
+
+
 def real(name: str, value: Any, *, minimum: float) -> float:
     """Return `value` as a float, which may be infinite."""
     is_number = isinstance(value, numbers.Real) and not isinstance(value, bool)

@@ -57,7 +57,8 @@ def straight_loops(cluster: Cluster, direction: Indices) -> list[tuple[int, ...]
     ahead = (sideways < 10 * TOLERANCE) & (progress > -TOLERANCE) & (progress < 1 - TOLERANCE)
     counts = np.bincount(hops.sources[ahead], minlength=len(cluster.orbitals))
 
-    loops, seen = [], set()
+    loops = []
+    seen: set[int] = set()
     for site in range(len(cluster.cells) * len(cluster.orbitals)):
         cell, orbital = divmod(site, len(cluster.orbitals))
         if site in seen or counts[orbital] < counts.max():
@@ -76,7 +77,8 @@ def _faces(cluster: Cluster, hops: Hops) -> list[list[Node]]:
     angles = np.arctan2(hops.vectors[:, 1], hops.vectors[:, 0])
     faces = []
     for first in range(len(angles)):
-        hop, cell, ring, turned = first, np.zeros(2, np.int64), [], 0.0
+        hop, cell, turned = first, np.zeros(2, np.int64), 0.0
+        ring: list[Node] = []
         while not ring or hop != first:
             ring.append((*cell.tolist(), int(hops.sources[hop])))
             cell = cell + hops.shifts[hop]
