@@ -1,0 +1,89 @@
+"""The linear Majorana operators that commute with a Hamiltonian."""
+
+from __future__ import annotations
+
+import warnings
+
+import numpy as np
+import scipy.sparse as sp
+
+from mposhc.errors import ConvergenceWarning, InputError
+from mposhc.operators.operator import Operator
+from mposhc.operators.operator_mps import OperatorMPS
+from mposhc.physics.zero_mode.arguments import real_number, sites_of
+from mposhc.physics.zero_mode.commutators import commutator_matrix
+from mposhc.physics.zero_mode.kernel import null_vectors
+from mposhc.physics.zero_mode.mode import linear_operator
+from mposhc.problem.problem import Problem
+from mposhc.problem.space import Space
+from mposhc.solver.paths import solve
+
+TOL = 1e-10
+
+
+def zero_modes(
+    H: Operator | OperatorMPS, n: int | None = None, *, tol: float = TOL
+) -> list[Operator]:
+    """An orthonormal list of the real sums of single Majoranas that commute with H.
+
+    Args:
+        H: Quadratic or interacting, of any kind.
+        n: The number of sites, by default as many as H reaches. An idle site has two modes.
+        tol: The largest size of [H, mode], in which each term counts relative to the largest
+            coefficient of H on its own sites. For an `OperatorMPS` it is relative to H's norm.
+
+    >>> import mposhc as shc
+    >>> zero_modes(shc.majorana("1j b0 a1 + 1j b1 a2"), 3)
+    [majorana('a0'), majorana('b2')]
+    """
+    if not 0 < real_number("tol", tol) < 1:
+        raise InputError(f"tol must be a number between 0 and 1, such as 1e-8, not {tol!r}.")
+    if isinstance(H, OperatorMPS):
+        H = H.to_mps(n)
+        space = Space(len(H.tensors), kind="majorana", weights=[1], parity="odd")
+        found = solve(Problem(space, commute=[H]), method="exact", tol=tol).operators
+        return [op for op in found if isinstance(op, Operator)]
+    vectors, complete = null_amplitudes(H, sites_of(H, n), tol)
+    if not complete:
+        warnings.warn(
+            f"There may be further zero modes: the search could not decide at tol={tol:g}. "
+            "Raise or lower tol.",
+            ConvergenceWarning,
+            stacklevel=2,
+        )
+    vectors = _localised(vectors)
+    return [
+        linear_operator(vectors.indices[start:end], vectors.data[start:end])
+        for start, end in zip(vectors.indptr[:-1], vectors.indptr[1:], strict=True)
+    ]
+
+
+def null_amplitudes(H: Operator, n: int, tol: float) -> tuple[sp.csc_array, bool]:
+    """The modes as columns of 2n amplitudes, and whether they are surely all of them."""
+    return null_vectors(commutator_matrix(H, n), tol)
+
+
+def _localised(vectors: sp.csc_array) -> sp.csc_array:
+    """The same span in eigenvectors of position, from left to right, with positive peaks."""
+    from scipy.sparse.csgraph import connected_components
+
+    if not vectors.shape[1]:
+        return vectors
+    position = vectors.T @ sp.diags_array(np.arange(1.0, vectors.shape[0] + 1)) @ vectors
+    labels = connected_components(position, directed=False)[1]
+    centres, sizes = position.diagonal(), np.bincount(labels)
+    lone = np.flatnonzero(sizes[labels] == 1)
+    parts, places = [vectors[:, lone]], [centres[lone]]
+    for label in np.flatnonzero(sizes > 1):
+        group = np.flatnonzero(labels == label)
+        values, rotation = np.linalg.eigh(position[group][:, group].toarray())
+        block = vectors[:, group].tocsr()
+        rows = np.flatnonzero(np.diff(block.indptr))
+        rotated = sp.coo_array(block[rows].toarray() @ rotation)
+        parts.append(sp.csc_array((rotated.data, (rows[rotated.row], rotated.col)), block.shape))
+        places.append(values)
+    vectors = sp.hstack(parts, format="csc")[:, np.argsort(np.concatenate(places), kind="stable")]
+    highest = np.maximum.reduceat(vectors.data, vectors.indptr[:-1])
+    lowest = np.minimum.reduceat(vectors.data, vectors.indptr[:-1])
+    vectors.data *= np.repeat(np.where(highest >= -lowest, 1, -1), np.diff(vectors.indptr))
+    return vectors
