@@ -8,10 +8,9 @@ from enum import Enum, auto
 
 import numpy as np
 
-from mposhc.dmrg.automaton import Labels
 from mposhc.dmrg.labelled import joined
 from mposhc.dmrg.sides import View
-from mposhc.dmrg.sweeper import Block, Pass, Sweeper
+from mposhc.dmrg.sweeper import LOOSE, TIGHT, Block, Pass, Sweeper
 from mposhc.dmrg.tangent import tangent_step
 from mposhc.dmrg.task import OutOfTime, Task
 from mposhc.networks import mps
@@ -53,13 +52,11 @@ class Descent:
     def __init__(
         self,
         task: Task,
-        labels: Labels,
+        view: View,
         margins: tuple[int, int],
-        locked: Sequence[Chain],
         goal: Goal,
         report: Callable[[Descent, Pass], None],
     ) -> None:
-        view = View(task.mpo, labels, locked)
         self._task, self._views, self._margins = task, (view, view.mirrored()), margins
         self._goal, self._report = goal, report
         self._passes: list[Pass] = []
@@ -69,7 +66,10 @@ class Descent:
         """Descend from left-orthogonal states of at most this `level`."""
         self._penalty = max(1.0, 4 * level)
         self._bond = min(max(bond, FIRST_BOND + 4 * (len(starts) - 1)), self._goal.limit)
-        self._load(joined(list(starts)), max(self._bond, min(self._goal.limit, 2 * FIRST_BOND)))
+        self._load(
+            joined(starts) if len(starts) > 1 else starts[0],
+            max(self._bond, min(self._goal.limit, 2 * FIRST_BOND)),
+        )
         self._levels = [level]
         try:
             return self._descend()
@@ -91,10 +91,13 @@ class Descent:
 
     def states(self, block: Block) -> list[list[Array]]:
         """The states of a block of this run, each compressed, at norm 1 and in chain order."""
-        labels = self._views[block.reversed].labels
-        indices = range(len(block.centres))
-        tidied = (self._task.tidy(block.state(k), labels, self._goal.limit) for k in indices)
-        return [mirrored(state) if block.reversed else state for state in tidied if state]
+        states = [block.state(index) for index in range(len(block.centres))]
+        # A lone state far from zero fills its bonds, so there is nothing to compress.
+        if len(states) > 1 or self.level < 1e-8 or max(map(len, states[0])) > self._goal.limit:
+            labels, limit = self._views[block.reversed].labels, self._goal.limit
+            tidied = (self._task.tidy(mps.left_orthogonalise(s), labels, limit) for s in states)
+            states = [state for state in tidied if state]
+        return [mirrored(state) if block.reversed else state for state in states]
 
     def _load(self, start: Chain, bond: int) -> None:
         self._sweeper = Sweeper(self._views, start, bond, self._margins, self._penalty)
@@ -129,8 +132,13 @@ class Descent:
     def _sweep(self) -> Pass:
         # Tight local solves pay only once the bond has stopped changing the problem.
         settled = self._passes and self._passes[-1].gains[0] < 1e-4 * self._passes[-1].energies[0]
+        enough = (
+            -np.inf if self._goal.target is None else 0.9999 * self._goal.target - self._task.zero
+        )
         self._passes.append(
-            self._sweeper.sweep(self._bond, 30 if settled else 10, self._task.log.check)
+            self._sweeper.sweep(
+                self._bond, TIGHT if settled else LOOSE, self._task.log.check, enough
+            )
         )
         self._report(self, self._passes[-1])
         return self._passes[-1]
@@ -154,7 +162,7 @@ class Descent:
         target, levels = self._goal.target, self._passes[-1].energies
         if target is None or levels[-1] > target + self._task.zero:
             return False
-        if levels[-1] < target - self._task.zero:
+        if levels[-1] < 0.9999 * target - self._task.zero:
             return True
         return all(self._task.measure(s).level <= target for s in self.states(self.block))
 

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from mposhc.dmrg.automaton import DEAD, Automaton, Labels
@@ -118,6 +120,6 @@ def random_state(automaton: Automaton, rng: np.random.Generator) -> Chain:
     return tensors
 
 
-def joined(states: list[Chain]) -> list[Array]:
+def joined(states: Sequence[Chain]) -> list[Array]:
     """One left-orthogonal block that holds the states."""
     return mps.left_orthogonalise(mps.stack(states))

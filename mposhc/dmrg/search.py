@@ -272,8 +272,7 @@ class Search:
             self._publish(lambda: list(descent.states(block)))
             task.log.record(stage, sector.charge, np.abs(done.energies) * task.unit, done.bond)
 
-        locked = [found.state for found in sector.found]
-        descent = Descent(task, sector.labels, self._request.margins, locked, goal, report)
+        descent = Descent(task, sector.view(), self._request.margins, goal, report)
         level, bond = max(seed.level for seed in seeds), max(seed.bond for seed in seeds)
         outcome = descent.run([seed.state for seed in seeds], level, bond)
         states = descent.states(descent.block)

@@ -11,6 +11,7 @@ import numpy as np
 from mposhc.dmrg.automaton import Automaton, Labels, labels_of, with_charge
 from mposhc.dmrg.condensation import cost
 from mposhc.dmrg.labelled import joined
+from mposhc.dmrg.sides import View
 from mposhc.dmrg.task import Found, Task
 from mposhc.networks import mps
 from mposhc.networks.arrays import Array, Chain, svd
@@ -48,6 +49,10 @@ class Sector:
     @cached_property
     def labels(self) -> Labels:
         return labels_of(self.part())
+
+    def view(self) -> View:
+        """The sector as sweeps see it, with the states found so far locked."""
+        return View(self._task.mpo, self.labels, self._charges, [f.state for f in self.found])
 
     @property
     def exhausted(self) -> bool:

@@ -9,19 +9,16 @@ from __future__ import annotations
 
 import numpy as np
 
+from mposhc.dmrg.automaton import DEAD, Automaton
 from mposhc.networks.arrays import Array, Chain
 
 MAX_CHARGES = 3
-# A denser tensor conserves nothing in practice, and is slow to scan.
-MAX_ENTRIES = 20_000
 
 
 def conserved_charges(mpo: Chain, rng: np.random.Generator) -> Array:
     """`charges[site, letter]`, one bit for each of up to MAX_CHARGES independent symmetries."""
     n, d = len(mpo), mpo[0].shape[1]
     charges = np.zeros((n, d), dtype=int)
-    if any(np.count_nonzero(tensor) > MAX_ENTRIES for tensor in mpo):
-        return charges
     relations = _relations(mpo)
     free = [unknown for unknown in range(n * (d - 1)) if unknown not in relations]
     # Where there are more symmetries than bits, random products split the words most evenly.
@@ -36,6 +33,26 @@ def conserved_charges(mpo: Chain, rng: np.random.Generator) -> Array:
             relation ^= 1 << other
     charges[:, 1:] = values.reshape(n, d - 1)
     return charges
+
+
+def channel_charges(mpo: Chain, charges: Array) -> list[Array]:
+    """On each bond, by how much each channel of the MPO has changed the charge so far."""
+    result = [np.zeros(1, dtype=int)]
+    for tensor, letters in zip(mpo, charges, strict=True):
+        entry = np.abs(tensor).reshape(-1, tensor.shape[-1]).argmax(axis=0)
+        left, out, into = np.unravel_index(entry, tensor.shape[:-1])
+        result.append(result[-1][left] ^ letters[out] ^ letters[into])
+    return result
+
+
+def label_charges(automaton: Automaton, charges: Array) -> list[Array]:
+    """On each bond, the charge of the words that lead to each state of a sector's automaton."""
+    result = [np.zeros(1, dtype=int)]
+    for step, letters in zip(automaton.steps, charges, strict=True):
+        state, letter = np.nonzero(step != DEAD)
+        result.append(np.zeros(step.max() + 1, dtype=int))
+        result[-1][step[state, letter]] = result[-2][state] ^ letters[letter]
+    return result
 
 
 def _relations(mpo: Chain) -> dict[int, int]:
@@ -53,9 +70,10 @@ def _relations(mpo: Chain) -> dict[int, int]:
         letters = [0] + [1 << (site * (d - 1) + letter) for letter in range(d - 1)]
         following: dict[int, int] = {}
         zero_sums = set()
-        for left, out, into, right in np.argwhere(tensor).tolist():
-            if left in channels:
-                form = channels[left] ^ letters[out] ^ letters[into]
+        for left in set(channels.values()):
+            alike = [channel for channel, form in channels.items() if form == left]
+            for out, into, right in np.argwhere(tensor[alike].any(axis=0)).tolist():
+                form = left ^ letters[out] ^ letters[into]
                 zero_sums.add(form ^ following.setdefault(right, form))
         if site == len(mpo) - 1:
             zero_sums.update(following.values())

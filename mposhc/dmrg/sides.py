@@ -9,6 +9,8 @@ import numpy as np
 
 from mposhc.dmrg import contractions
 from mposhc.dmrg.automaton import Labels
+from mposhc.dmrg.local import DenseSite, site_operator
+from mposhc.dmrg.sectors import channel_charges, label_charges
 from mposhc.networks.arrays import Array, Chain, mirrored
 
 
@@ -26,8 +28,10 @@ class Side:
 class View:
     """The Hamiltonian, the space and the locked states, as read from one end of the chain."""
 
-    def __init__(self, mpo: Chain, labels: Labels, locked: Sequence[Chain]) -> None:
-        self.mpo, self.labels, self.locked = mpo, labels, locked
+    def __init__(self, mpo: Chain, labels: Labels, charges: Array, locked: Sequence[Chain]) -> None:
+        self.mpo, self.labels, self.locked, self._charges = mpo, labels, locked, charges
+        self._channel_charges = channel_charges(mpo, charges)
+        self._label_charges = label_charges(labels.rightward, charges)
         self.steps = [contractions.step_matrix(tensor) for tensor in mpo]
         self._fits = [_with_dead(fit) for fit in labels.fits]
         self._batches = [_padded_batch(tensors) for tensors in zip(*locked, strict=True)]
@@ -35,7 +39,21 @@ class View:
         self.edge = Side(0, one, np.zeros(1, dtype=int), one, np.ones((len(locked), 1, 1)))
 
     def mirrored(self) -> View:
-        return View(mirrored(self.mpo), self.labels.mirrored(), [mirrored(s) for s in self.locked])
+        locked = [mirrored(state) for state in self.locked]
+        return View(mirrored(self.mpo), self.labels.mirrored(), self._charges[::-1], locked)
+
+    def site_operator(self, side: Side, opposite: Side) -> DenseSite:
+        """The effective Hamiltonian of the site between two sides."""
+        site = side.depth
+        partners = self.labels.fits[site + 1].argmax(axis=0)[opposite.labels]
+        charges = (
+            self._label_charges[site][side.labels],
+            self._channel_charges[site],
+            self._charges[site],
+            self._channel_charges[site + 1],
+            self._label_charges[site + 1][partners],
+        )
+        return site_operator(side.env, self.steps[site], opposite.env, charges)
 
     def candidates(self, side: Side) -> Array:
         """The labels of the side's vectors times the next site's letters."""

@@ -12,12 +12,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from mposhc.dmrg import contractions, davidson
+from mposhc.dmrg import contractions, davidson, krylov
 from mposhc.dmrg.labelled import dominant_basis, label_groups, labelled_from_right
 from mposhc.dmrg.sides import Side, View
-from mposhc.networks import mps
 from mposhc.networks.arrays import Array, Chain, mirrored
 
+# Products a site: a fixed number while far from convergence, and then as many as pay, up to TIGHT.
+LOOSE, TIGHT = 16, 30
 LOCAL_REDUCTION = 1e-3
 
 
@@ -31,8 +32,8 @@ class Block:
     reversed: bool
 
     def state(self, index: int) -> list[Array]:
-        """One state, left-orthogonal, in the direction in which the block is read."""
-        return mps.left_orthogonalise([*self.left, self.centres[index], *mirrored(self.right)])
+        """One state, in the direction in which the block is read."""
+        return [*self.left, self.centres[index], *mirrored(self.right)]
 
 
 @dataclass(frozen=True)
@@ -79,15 +80,20 @@ class Sweeper:
         left, right = (tuple(s.tensor for s in sides[1:]) for sides in (self._left, self._right))
         return Block(left, self._centres, right, self._reversed)
 
-    def sweep(self, bond: int, iterations: int, check: Callable[[], None]) -> Pass:
-        """Cross the chain once. `check` is called between steps, and may raise to stop."""
+    def sweep(self, bond: int, iterations: int, check: Callable[[], None], enough: float) -> Pass:
+        """Cross the chain once, or until all levels are below `enough`.
+
+        `check` is called between steps, and may raise to stop.
+        """
         if not len(self._energies) or len(self._right) - 1 == self._margins[1]:
             self._optimise(iterations)
-        gains = []
+        gains: list[Array] = []
         while len(self._right) - 1 > self._margins[1]:
             check()
             gains.append(self._advance(bond))
             self._optimise(iterations)
+            if self._energies[-1] < enough and max(len(s.labels) for s in self._right) <= bond:
+                break
         k = len(self._energies)
         total = sum((gain[:k] for gain in gains), np.zeros(k))
         used = max(len(side.labels) for side in self._left)
@@ -100,25 +106,31 @@ class Sweeper:
 
     def _optimise(self, iterations: int) -> None:
         view, left, right = self._forward, self._left[-1], self._right[-1]
-        shape, step = self._centres.shape[1:], view.steps[left.depth]
-        mask = view.mask(left, right.labels).ravel()
-        locked = view.locked_images(left, right) * mask
+        site = view.site_operator(left, right)
+        mask = site.pack(view.mask(left, right.labels).ravel())
+        diagonal = site.pack(view.diagonal(left, right).ravel())
+        apply = site.apply
+        if view.locked:
+            locked = site.pack(view.locked_images(left, right)) * (mask * self._penalty**0.5)
+            diagonal = diagonal + (locked**2).sum(axis=0)
 
-        def apply(rows: Array) -> Array:
-            images = contractions.apply(left.env, step, right.env, rows.reshape(-1, *shape))
-            images = images.reshape(rows.shape) * mask
-            if len(locked):
-                images += self._penalty * (rows @ locked.T) @ locked
-            return images
+            def apply(vector: Array) -> Array:
+                return site.apply(vector) + (locked @ vector) @ locked
 
-        diagonal = view.diagonal(left, right).ravel() + self._penalty * (locked**2).sum(axis=0)
-        inverse = davidson.inverse_diagonal(diagonal)
-        rows = self._centres.reshape(len(self._centres), -1)
-        start = davidson.orthonormal_rows(rows, rows[:0])
-        self._energies, vectors = davidson.lowest(
-            apply, lambda residuals: residuals * inverse, start, iterations, LOCAL_REDUCTION
-        )
-        self._centres = vectors.reshape(-1, *shape)
+        inverse = mask * davidson.inverse_diagonal(diagonal)
+        rows = site.pack(self._centres.reshape(len(self._centres), -1))
+        if len(rows) == 1 and iterations < TIGHT:
+            energy, vector = krylov.improve(apply, inverse, rows[0], iterations)
+            self._energies, rows = np.array([energy]), vector[None]
+        else:
+            self._energies, rows = davidson.lowest(
+                lambda vectors: np.array([apply(vector) for vector in vectors]) * mask,
+                lambda residuals: residuals * inverse,
+                davidson.orthonormal_rows(rows, rows[:0]),
+                iterations,
+                LOCAL_REDUCTION,
+            )
+        self._centres = site.unpack(rows).reshape(-1, *self._centres.shape[1:])
 
     def _advance(self, bond: int) -> Array:
         """Move the centre one site on, and return each state's two-site gain."""

@@ -9,6 +9,7 @@ from functools import cached_property
 
 import numpy as np
 
+from mposhc.dmrg import contractions
 from mposhc.dmrg.automaton import Labels
 from mposhc.dmrg.labelled import tidy
 from mposhc.networks import mps
@@ -115,6 +116,13 @@ class Task:
 
     def measure(self, state: Chain) -> Found:
         """Recompute everything about a state of norm 1 from its residuals."""
+        if not self.reweighted and max(map(len, state)) > 16:
+            # Far from zero the expectation of LᵀL has digits to spare, and costs much less.
+            env = np.ones((1, 1, 1))
+            for tensor, site in zip(self.mpo, state, strict=True):
+                env = contractions.extend(env, contractions.step_matrix(tensor), site)
+            if (level := env.item()) > max(1e-5, 2 * self.zero):
+                return Found(state, level * self.unit, level, np.inf, False)
         sizes = residuals(state, self.terms)
         worst = float(sizes.max(initial=0.0))
         level = float(sizes**2 @ self._weights) / self._scaled[1]

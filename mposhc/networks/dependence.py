@@ -9,10 +9,14 @@ and Schollwöck, arXiv:1611.02498.
 from __future__ import annotations
 
 import numpy as np
+import scipy.linalg
+import scipy.sparse
 
-from mposhc.networks.arrays import Array, Chain, mirrored
+from mposhc.networks.arrays import Array, Chain, mirrored, triangular_factor
 
 CANCELLATION = 64 * np.finfo(float).eps
+# Matrices with more entries than this are split into independent parts, and handed to LAPACK.
+LARGE = 100_000
 
 
 def independent_rows(matrix: Array) -> tuple[Array, Array]:
@@ -23,7 +27,8 @@ def independent_rows(matrix: Array) -> tuple[Array, Array]:
     block = matrix[rows][:, matrix.any(axis=0)]
     block = block * _reciprocal_power_of_two(np.abs(block).max(axis=0))
     row_scale = _reciprocal_power_of_two(np.abs(block).max(axis=1))
-    pivots, combinations = _eliminate(block * row_scale[:, None])
+    block = block * row_scale[:, None]
+    pivots, combinations = _eliminate(block) if block.size <= LARGE else _by_components(block)
     transfer = np.zeros((len(matrix), len(pivots)), dtype=block.dtype)
     transfer[rows] = combinations * row_scale[pivots] / row_scale[:, None]
     return rows[pivots], transfer
@@ -31,6 +36,34 @@ def independent_rows(matrix: Array) -> tuple[Array, Array]:
 
 def _reciprocal_power_of_two(sizes: Array) -> Array:
     return np.ldexp(1.0, np.minimum(-np.frexp(sizes)[1], 1000))
+
+
+def _by_components(block: Array) -> tuple[Array, Array]:
+    """`_eliminate` for a large block, which symmetries usually make block diagonal."""
+    from scipy.sparse.csgraph import connected_components
+
+    links = scipy.sparse.csr_array(block != 0)
+    _, part = connected_components(scipy.sparse.block_array([[None, links], [links.T, None]]))
+    combinations, kept = np.zeros((len(block),) * 2, dtype=block.dtype), []
+    for label in np.unique(part):
+        rows = np.flatnonzero(part[: len(block)] == label)
+        piece = block[np.ix_(rows, part[len(block) :] == label)]
+        pivots, mix = _eliminate(piece) if piece.size <= LARGE // 10 else _pivoted_qr(piece)
+        combinations[np.ix_(rows, rows[pivots])] = mix
+        kept.append(rows[pivots])
+    pivots = np.sort(np.concatenate(kept))
+    return pivots, combinations[:, pivots]
+
+
+def _pivoted_qr(block: Array) -> tuple[Array, Array]:
+    """`_eliminate` with errors judged against each row's and column's largest entry."""
+    norms = np.linalg.norm(block, axis=1)
+    r, order = scipy.linalg.qr(triangular_factor(block.T / norms), mode="r", pivoting=True)
+    rank = int(np.count_nonzero(np.abs(r.diagonal()) > CANCELLATION))
+    combinations = np.empty((len(block), rank), dtype=block.dtype)
+    combinations[order] = scipy.linalg.solve_triangular(r[:rank, :rank], r[:rank]).T
+    combinations[np.abs(combinations) <= CANCELLATION / 8] = 0
+    return order[:rank], combinations * norms[:, None] / norms[order[:rank]]
 
 
 def _eliminate(block: Array) -> tuple[Array, Array]:
@@ -62,8 +95,10 @@ def _eliminate(block: Array) -> tuple[Array, Array]:
 
 def cancelling_product(left: Array, right: Array) -> Array:
     """A matrix product in which sums that cancel to rounding error are exactly zero."""
+    if left.size > LARGE and len(right) > 100 and np.count_nonzero(left) < 0.02 * left.size:
+        left = scipy.sparse.csr_array(left)
     product = left @ right
-    product[np.abs(product) <= CANCELLATION * (np.abs(left) @ np.abs(right))] = 0
+    product[np.abs(product) <= CANCELLATION * (abs(left) @ np.abs(right))] = 0
     return product
 
 

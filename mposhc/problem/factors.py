@@ -26,7 +26,7 @@ if TYPE_CHECKING:
 
 # TIMES[p, out, in]: the Pauli coefficients of P_p P_in.
 TIMES = np.einsum("oij,pjk,ski->pos", PAULI, PAULI, PAULI) / 2
-MAX_FACTOR_BOND = 48
+MAX_ENTRIES = 6e8
 
 
 @dataclass(frozen=True, eq=False)
@@ -39,11 +39,11 @@ class Term:
     @cached_property
     def square(self) -> LocalMPO:
         """Σ LᵀL."""
-        bond = max(len(tensor) for factor in self.factors for tensor in factor.tensors)
-        if bond > MAX_FACTOR_BOND:
+        bonds = np.array([t.shape[::3] for factor in self.factors for t in factor.tensors])
+        if (entries := ((LETTERS * bonds.prod(axis=1, dtype=float)) ** 2).sum()) > MAX_ENTRIES:
             raise LimitError(
-                f"A constraint's commutator has an MPO bond of {bond}, which is squared in the "
-                f'superoperator; the limit is {MAX_FACTOR_BOND}. Use method="exact".'
+                f"A constraint's commutator has an MPO bond of {bonds.max()}, so its square has "
+                f'{entries:.1e} entries; the limit is {MAX_ENTRIES:.0e}. Use method="exact".'
             )
         return mpo.local_sum(
             [

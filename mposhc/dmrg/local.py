@@ -1,0 +1,116 @@
+"""The effective Hamiltonian of one site, as dense tensors or as blocks of definite charge."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from mposhc.dmrg import contractions
+from mposhc.networks.arrays import Array
+
+# Below this bond, sorting into blocks costs more than it saves.
+SMALLEST_BLOCKED_BOND = 24
+
+
+class DenseSite:
+    """Vectors are site tensors, flattened. `apply` works in the precision of its argument."""
+
+    def __init__(self, left: Array, step: Array, right: Array) -> None:
+        self._shape = (1, len(left), -1, len(right))
+        self._parts = {np.dtype(float): (left, step, right)}
+
+    def pack(self, rows: Array) -> Array:
+        return rows
+
+    def unpack(self, rows: Array) -> Array:
+        return rows
+
+    def apply(self, vector: Array) -> Array:
+        return contractions.apply(*self._in(vector.dtype), vector.reshape(self._shape)).ravel()
+
+    def _in(self, dtype: np.dtype) -> tuple[Array, ...]:
+        if dtype not in self._parts:
+            self._parts[dtype] = tuple(part.astype(dtype) for part in self._parts[np.dtype(float)])
+        return self._parts[dtype]
+
+
+class BlockedSite(DenseSite):
+    """Vectors are indexed (charge, left, letter, right), each bond cut to one charge's vectors.
+
+    With g charges a product costs 1/g² of the dense one. Blocks are padded to one size, so that
+    each of the three stages is still a single call.
+    """
+
+    def __init__(
+        self, left: Array, step: Array, right: Array, charges: tuple[Array, ...], g: int
+    ) -> None:
+        of_left, of_left_channel, of_letter, of_right_channel, of_right = charges
+        (lefts, real_left), (rights, real_right) = _by_charge(of_left, g), _by_charge(of_right, g)
+        every, d = np.arange(g)[:, None], len(of_letter)
+        (a, w, _), (b, v, _), h = left.shape, right.shape, lefts.shape[1]
+
+        # Padding repeats a real vector's entries. It multiplies zeros, and its results are masked.
+        bras = lefts[every ^ of_left_channel]  # ket charge, channel, bra
+        first = left.reshape(a * w, a).take(bras * w + np.arange(w)[:, None], axis=0)
+        first = np.stack(
+            [rows.reshape(-1, a)[:, kets] for rows, kets in zip(first, lefts, strict=True)]
+        )
+        ket_charge = (every ^ of_left_channel)[:, None, :]
+        self._regroup = ((ket_charge * w + np.arange(w)) * h + np.arange(h)[:, None]).ravel()
+
+        kets = (
+            rights[every ^ of_right_channel] + b * np.arange(v)[:, None]
+        )  # bra charge, channel, ket
+        flat = right.reshape(b, v * b)
+        last = np.stack(
+            [flat[bra][:, ket.ravel()].T for bra, ket in zip(rights, kets, strict=True)]
+        )
+        self._parts = {np.dtype(float): (first, step, last[every ^ of_letter])}
+
+        rows = lefts[:, :, None, None] * d + np.arange(d)[:, None]
+        self._places = (rows * b + rights[every ^ of_letter][:, None]).ravel()
+        self._real = (real_left[:, :, None, None] & real_right[every ^ of_letter][:, None]).ravel()
+        self._size, self._shape = a * d * b, (g, h, d, -1)
+
+    def pack(self, rows: Array) -> Array:
+        return rows[..., self._places] * self._real
+
+    def unpack(self, rows: Array) -> Array:
+        dense = np.zeros((len(rows), self._size))
+        dense[:, self._places[self._real]] = rows[:, self._real]
+        return dense
+
+    def apply(self, vector: Array) -> Array:
+        first, step, last = self._in(vector.dtype)
+        g, h, d, _ = self._shape
+        half = first @ vector.reshape(g, h, -1)
+        half = half.reshape(-1, half.shape[-1]).take(self._regroup, axis=0)
+        half = step @ half.reshape(g * h, step.shape[1], -1)
+        image = np.empty_like(vector)
+        out = image.reshape(self._shape).swapaxes(1, 2)
+        np.matmul(half.reshape(g, h, d, -1).swapaxes(1, 2), last, out=out)
+        return image
+
+
+def _by_charge(charges: Array, g: int) -> tuple[Array, Array]:
+    """A row of indices for each charge, padded to one length, and which entries are real."""
+    counts = np.bincount(charges, minlength=g)
+    real = np.arange(counts.max()) < counts[:, None]
+    indices = np.zeros(real.shape, dtype=int)
+    indices[real] = np.argsort(charges, kind="stable")
+    return indices, real
+
+
+def site_operator(left: Array, step: Array, right: Array, charges: tuple[Array, ...]) -> DenseSite:
+    """The cheapest form. `charges` are those of the left vectors, the left channels, the letters,
+    the right channels and the right vectors; each right vector's is that of its left partners."""
+    a, b = len(left), len(right)
+    best, cheapest = 1, 0.6 * a * b * (a + b + len(step))
+    if min(a, b) >= SMALLEST_BLOCKED_BOND:
+        for bits in range(1, int(max(c.max() for c in charges)).bit_length() + 1):
+            g = 1 << bits
+            h, k = (int(np.bincount(c % g).max()) for c in (charges[0], charges[-1]))
+            if (cost := g * h * k * (h + k + len(step))) < cheapest:
+                best, cheapest = g, cost
+    if best == 1:
+        return DenseSite(left, step, right)
+    return BlockedSite(left, step, right, tuple(c % best for c in charges), best)
