@@ -1,0 +1,227 @@
+"""To and from the operators of OpenFermion, Qiskit, stim and TeNPy."""
+
+from __future__ import annotations
+
+import cmath
+import importlib
+from collections.abc import Iterable
+from typing import Any
+
+import numpy as np
+
+from mposhc.errors import InputError
+from mposhc.io import tenpy_networks
+from mposhc.operators import sums
+from mposhc.operators.operator import Operator, chain_length, expand, extent, from_strings
+from mposhc.operators.operator_mps import OperatorMPS
+from mposhc.operators.printing import plain_number
+from mposhc.operators.products import POWERS_OF_I
+from mposhc.operators.strings import MAX_SITE, Strings, check_size, offsets_of
+
+_ROUNDING = 1e-12
+_PAULI_LETTERS = {"X": 1, "Y": 2, "Z": 3}
+_LADDER_LETTERS = {1: sums.CREATE, 0: sums.ANNIHILATE}
+
+
+def from_openfermion(op: Any) -> Operator:
+    """An OpenFermion QubitOperator, FermionOperator or MajoranaOperator, in the matching kind.
+
+    An IsingOperator, InteractionOperator or QuadraticHamiltonian is read too.
+
+    >>> import openfermion
+    >>> from_openfermion(openfermion.QubitOperator("X0 Z2", 1e-12))
+    pauli('1e-12 X0 Z2')
+    """
+    library = _library("openfermion")
+    if isinstance(op, library.QubitOperator | library.IsingOperator):
+        words = [[(site, _PAULI_LETTERS[name]) for site, name in term] for term in op.terms]
+        return _from_words(words, op.terms.values(), "pauli")
+    if isinstance(op, library.MajoranaOperator):
+        words = [[(index // 2, index % 2 + 1) for index in term] for term in op.terms]
+        return _from_words(words, op.terms.values(), "majorana")
+    if isinstance(op, library.FermionOperator):
+        terms = op.terms
+    elif isinstance(op, library.InteractionOperator | library.QuadraticHamiltonian):
+        terms = {term: op[term] for term in op}  # OpenFermion's own conversion drops small terms
+    else:
+        raise _wrong_type(op, "an OpenFermion QubitOperator, FermionOperator or MajoranaOperator")
+    words = [[(site, _LADDER_LETTERS[action]) for site, action in term] for term in terms]
+    return _from_words(words, terms.values(), "fermion")
+
+
+def to_openfermion(op: Operator | OperatorMPS) -> Any:
+    """A QubitOperator for Pauli strings, and a FermionOperator for the other kinds.
+
+    >>> import mposhc as shc
+    >>> to_openfermion(shc.fermion("0.5 1^ 0")).terms
+    {((1, 1), (0, 0)): 0.5}
+    """
+    library, op = _library("openfermion"), _as_operator(op)
+    names: dict[int, Any]
+    if op.kind == "pauli":
+        words, values = expand(op, "pauli")
+        result, names = library.QubitOperator(), {v: k for k, v in _PAULI_LETTERS.items()}
+    else:
+        strings, values = expand(op, "fermion")
+        words, signs = sums.normal_order(strings)
+        values = values * signs
+        result, names = library.FermionOperator(), {v: k for k, v in _LADDER_LETTERS.items()}
+    factors = list(zip(words.sites.tolist(), map(names.get, words.letters.tolist()), strict=True))
+    # Adding the terms one by one would drop those below 1e-8.
+    result.terms = {
+        tuple(factors[start:end]): plain_number(value)
+        for start, end, value in zip(words.offsets[:-1], words.offsets[1:], values, strict=True)
+    }
+    return result
+
+
+def from_qiskit(op: Any) -> Operator:
+    """A Qiskit SparsePauliOp or Pauli. Qubit j, counted from the right of a label, is site j.
+
+    >>> from qiskit.quantum_info import SparsePauliOp
+    >>> from_qiskit(SparsePauliOp("XYZ"))
+    pauli('Z0 Y1 X2')
+    """
+    library = _library("qiskit.quantum_info")
+    if isinstance(op, library.Pauli):
+        op = library.SparsePauliOp(op)
+    if not isinstance(op, library.SparsePauliOp):
+        raise _wrong_type(op, "a Qiskit SparsePauliOp or Pauli")
+    values = _numbers(op.coeffs) * POWERS_OF_I[-op.paulis.phase.astype(int) % 4]
+    return from_strings(_from_bits(op.paulis.x, op.paulis.z), values, "pauli")
+
+
+def to_qiskit(op: Operator | OperatorMPS, n: int | None = None) -> Any:
+    """A SparsePauliOp on n qubits, by default as many as the operator reaches.
+
+    >>> import mposhc as shc
+    >>> to_qiskit(shc.pauli("2 Z0 Y1"), 3).to_list()
+    [('IYZ', (2+0j))]
+    """
+    library = _library("qiskit.quantum_info")
+    x, z, values = _to_bits(op, n)
+    if not len(values):  # Qiskit writes zero as 0 times the identity
+        return library.SparsePauliOp("I" * x.shape[1], 0)
+    return library.SparsePauliOp(library.PauliList.from_symplectic(z, x), values)
+
+
+def from_stim(op: Any) -> Operator:
+    """A stim.PauliString, with its sign. The leftmost letter is site 0.
+
+    >>> import stim
+    >>> from_stim(stim.PauliString("-X_Z"))
+    pauli('-X0 Z2')
+    """
+    if not isinstance(op, _library("stim").PauliString):
+        raise _wrong_type(op, "one stim.PauliString")
+    x, z = op.to_numpy()
+    return from_strings(_from_bits(x[None], z[None]), [op.sign], "pauli")
+
+
+def to_stim(op: Operator | OperatorMPS, n: int | None = None) -> Any:
+    """A stim.PauliString on n qubits, for one Pauli string with the coefficient ±1 or ±i.
+
+    >>> import mposhc as shc
+    >>> to_stim(shc.majorana("-b1"), 3)
+    stim.PauliString("-ZY_")
+    """
+    library = _library("stim")
+    x, z, values = _to_bits(op, n)
+    if len(values) != 1:
+        raise InputError(
+            f"op has {len(values)} Pauli strings, but a stim.PauliString is exactly one. "
+            "Convert each term on its own."
+        )
+    sign = POWERS_OF_I[np.abs(POWERS_OF_I - values[0]).argmin()]
+    if abs(values[0] - sign) > _ROUNDING:
+        raise InputError(
+            f"op has the coefficient {plain_number(values[0])}, but stim allows only 1, -1, 1j "
+            "and -1j. Divide by the coefficient first."
+        )
+    return library.PauliString.from_numpy(xs=x[0], zs=z[0], sign=complex(sign))
+
+
+def from_tenpy(op: Any) -> OperatorMPS:
+    """A finite TeNPy MPO, a model's `H_MPO`, or the projector on an MPS scaled to norm 1.
+
+    Sites must have two states. Z is +1 on "up" and on "empty", whatever is conserved.
+
+    >>> from tenpy.models.tf_ising import TFIChain
+    >>> model = TFIChain({"L": 4, "J": 1.0, "g": 0.5, "bc_MPS": "finite"})
+    >>> from_tenpy(model.H_MPO).coefficient("Z2")
+    -0.5
+    """
+    op = getattr(op, "H_MPO", op)
+    if isinstance(op, _library("tenpy.networks.mpo").MPO):
+        return tenpy_networks.read_mpo(op)
+    if isinstance(op, _library("tenpy.networks.mps").MPS):
+        return tenpy_networks.read_projector(op)
+    raise _wrong_type(op, "a TeNPy MPO or MPS")
+
+
+def _library(module: str) -> Any:
+    try:
+        return importlib.import_module(module)
+    except ImportError as error:
+        extra = module.partition(".")[0]
+        raise ImportError(
+            f"This conversion needs {extra}. Install the extra: pip install 'mposhc[{extra}]'."
+        ) from error
+
+
+def _wrong_type(op: Any, wanted: str) -> InputError:
+    return InputError(f"op must be {wanted}, not {type(op).__name__}. Convert it to one first.")
+
+
+def _as_operator(op: Any) -> Operator:
+    if not isinstance(op, Operator | OperatorMPS):
+        raise _wrong_type(op, "an Operator or an OperatorMPS")
+    return op if isinstance(op, Operator) else op.to_operator()
+
+
+def _numbers(coefficients: Iterable[Any]) -> np.ndarray:
+    numbers = []
+    for value in coefficients:
+        try:
+            numbers.append(complex(value))
+        except (TypeError, RuntimeError):
+            raise InputError(
+                f"op has the symbolic coefficient {value}. Give each parameter a value first."
+            ) from None
+        if not cmath.isfinite(numbers[-1]):
+            raise InputError(f"op has the coefficient {value}. All must be finite.")
+    return np.array(numbers, complex)
+
+
+def _from_words(words: list[list[tuple[int, int]]], values: Iterable[Any], kind: str) -> Operator:
+    """A sum of literal products of (site, letter) factors."""
+    sites = [site for word in words for site, _ in word]
+    for site in min(sites, default=0), max(sites, default=0):
+        if not 0 <= site <= MAX_SITE:
+            raise InputError(f"op acts on site {site}. Number the sites from 0 to {MAX_SITE:,}.")
+    letters = [letter for word in words for _, letter in word]
+    table = Strings(offsets_of([len(word) for word in words]), sites, letters)
+    return from_strings(*sums.multiply_out(table, _numbers(values), kind), kind)
+
+
+def _from_bits(x: np.ndarray, z: np.ndarray) -> Strings:
+    """Pauli strings from rows of X and Z bits; both together are Y."""
+    rows, sites = np.nonzero(x | z)
+    letters = x[rows, sites] ^ (3 * z[rows, sites])
+    return Strings(offsets_of((x | z).sum(axis=1)), sites, letters)
+
+
+def _to_bits(op: Any, n: int | None) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """The X bits, the Z bits and the coefficient of each Pauli string."""
+    operator = _as_operator(op)
+    n = chain_length(n, len(op.tensors) if isinstance(op, OperatorMPS) else extent(operator))
+    strings, values = expand(operator, "pauli")
+    check_size(
+        max(len(values), 1) * n / 8,
+        f"Writing {len(values)} strings out on {n} qubits",
+        "Use fewer terms or qubits.",
+    )
+    x, z = np.zeros((2, len(values), n), bool)
+    x[strings.rows, strings.sites] = strings.letters != 3
+    z[strings.rows, strings.sites] = strings.letters != 1
+    return x, z, values.copy()
