@@ -16,6 +16,8 @@ from mposhc.operators.operator import (
     pauli,
 )
 from mposhc.operators.operator_mps import OperatorMPS, overlap
+from mposhc.physics.spin_liquid import ground_space, wilson_loops
+from mposhc.physics.zero_mode import zero_mode_hamiltonian, zero_modes
 from mposhc.problem import lattices
 from mposhc.problem.lattices import Lattice
 from mposhc.problem.problem import Problem
@@ -42,9 +44,13 @@ __all__ = [
     "commutator",
     "cross_validate",
     "fermion",
+    "ground_space",
     "lattices",
     "majorana",
     "overlap",
     "pauli",
     "solve",
+    "wilson_loops",
+    "zero_mode_hamiltonian",
+    "zero_modes",
 ]

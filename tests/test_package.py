@@ -58,7 +58,8 @@ def test_export_list():
         *("pauli", "majorana", "fermion", "Operator", "OperatorMPS"),
         *("commutator", "anticommutator", "overlap"),
         *("Space", "Symmetry", "Problem", "solve", "Result", "cross_validate"),
-        *("lattices", "Lattice"),
+        *("lattices", "Lattice", "wilson_loops", "ground_space"),
+        *("zero_mode_hamiltonian", "zero_modes"),
     }
 
 
