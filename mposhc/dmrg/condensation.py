@@ -23,6 +23,8 @@ RESPONSE_CUTOFF = 1e-10
 # An error ε in a state at E > 0 costs only ε² in energy, so those responses may be coarser.
 EXCITED_RESPONSE_WEIGHT = 1e-4
 MAX_ENVIRONMENT_ENTRIES = 1e8
+# Below this, computing unwanted entries costs less than picking the wanted ones.
+FEW_ENTRIES = 200_000
 
 
 @dataclass(frozen=True)
@@ -152,6 +154,9 @@ def _views_to_the_right(mpo: Chain, automaton: Automaton) -> list[tuple[Array, A
 def _candidate_environment(env: Array, tensor: Array, parent: Array, letter: Array) -> Array:
     """The environment (channel, bra, ket) of the vectors `parent` ⊗ `letter`, sorted by letter."""
     d = tensor.shape[1]
+    if tensor[0].size * env[0].size < FEW_ENTRIES:
+        every = np.tensordot(tensor, env, (0, 0))  # out, in, channel, bra, ket
+        return every[letter[:, None], letter, :, parent[:, None], parent].transpose(2, 0, 1)
     edges = np.searchsorted(letter, np.arange(d + 1))
     runs = [(s, slice(edges[s], edges[s + 1])) for s in range(d) if edges[s] < edges[s + 1]]
     result = np.zeros((tensor.shape[-1], len(parent), len(parent)))

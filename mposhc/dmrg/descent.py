@@ -17,7 +17,8 @@ from mposhc.networks import mps
 from mposhc.networks.arrays import Array, Chain, mirrored
 
 FIRST_BOND = 8
-GROWTH = 1.5
+# A bond grows by this factor a sweep, and by at least FIRST_BOND.
+GROWTH = 1.3
 MAX_SWEEPS = 200
 # A level that falls by this factor in one round may be heading for zero.
 FALLING = 0.5
@@ -126,7 +127,8 @@ class Descent:
                 and (hold or self._slow_tail(last))
             )
             if not hold and last.bond >= self._bond:
-                self._bond = min(int(GROWTH * self._bond + 1), self._goal.limit)
+                grown = max(int(GROWTH * self._bond), self._bond + FIRST_BOND)
+                self._bond = min(grown, self._goal.limit)
         return Outcome.STALLED
 
     def _sweep(self) -> Pass:

@@ -18,7 +18,7 @@ from mposhc.dmrg.sides import Side, View
 from mposhc.networks.arrays import Array, Chain, mirrored
 
 # Products a site: a fixed number while far from convergence, and then as many as pay, up to TIGHT.
-LOOSE, TIGHT = 16, 30
+LOOSE, TIGHT = 20, 40
 LOCAL_REDUCTION = 1e-3
 
 
