@@ -1,1 +1,1 @@
-"""The choice of path, its result, and the cross-check of the two."""
+"""The choice of path, its result and how that is stored, the cross-check of the two, and scans."""

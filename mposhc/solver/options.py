@@ -11,10 +11,11 @@ from typing import Any
 from mposhc.errors import InputError
 from mposhc.operators.operator import Operator, extent
 from mposhc.operators.operator_mps import OperatorMPS
-from mposhc.problem.arguments import flag, integer
+from mposhc.problem.arguments import choice, flag, integer
 from mposhc.problem.problem import Problem
 from mposhc.solver.result import Result
 
+METHODS = ("auto", "exact", "dmrg")
 DEFAULT_TOL = {"exact": 1e-10, "dmrg": 1e-6}
 
 
@@ -22,6 +23,7 @@ DEFAULT_TOL = {"exact": 1e-10, "dmrg": 1e-6}
 class Options:
     """Options that are known to be possible for the problem they were checked against."""
 
+    method: str
     count: int | None
     tol: float | None
     target: float | None
@@ -35,6 +37,7 @@ class Options:
 def checked_options(
     problem: Problem,
     *,
+    method: Any = "auto",
     count: Any = None,
     tol: Any = None,
     target: Any = None,
@@ -66,6 +69,7 @@ def checked_options(
     if max_seconds is not None and not _real(max_seconds) > 0:
         raise InputError(f"max_seconds must be a positive number or None, not {max_seconds!r}.")
     return Options(
+        method=choice("method", method, METHODS),
         count=count,
         tol=None if tol is None else float(tol),
         target=None if target is None else float(target),

@@ -3,8 +3,10 @@
 from __future__ import annotations
 
 import logging
+import os
 import warnings
 from collections.abc import Iterable
+from dataclasses import replace
 
 import numpy as np
 
@@ -12,8 +14,9 @@ from mposhc import dmrg, exact
 from mposhc.errors import ConvergenceWarning, LimitError
 from mposhc.operators.operator import Operator
 from mposhc.operators.operator_mps import OperatorMPS
-from mposhc.problem.arguments import choice
 from mposhc.problem.problem import Problem
+from mposhc.problem.solution import Solution, Sweep
+from mposhc.solver.checkpoint import Checkpoint
 from mposhc.solver.options import DEFAULT_TOL, Options, checked_options
 from mposhc.solver.progress import sweep_reporter
 from mposhc.solver.result import Result
@@ -35,6 +38,7 @@ def solve(
     max_seconds: float | None = None,
     seed: int = 0,
     initial: Operator | OperatorMPS | Iterable[Operator | OperatorMPS] | Result | None = None,
+    checkpoint: str | os.PathLike[str] | None = None,
     progress: bool | None = None,
 ) -> Result:
     """Find the operators of the space that meet the constraints, or come closest.
@@ -54,6 +58,8 @@ def solve(
         max_seconds: Stop after about this long, and keep what was found.
         seed: The same seed gives the same result.
         initial: Operators to start from, or an earlier result.
+        checkpoint: An HDF5 file that holds the state of the run, also after Ctrl-C or SIGTERM,
+            and in the end its result. The same call goes on from it, or returns that result.
         progress: Whether to draw a progress bar. By default, on a terminal or in a notebook.
 
     >>> import mposhc as shc
@@ -64,6 +70,7 @@ def solve(
     """
     options = checked_options(
         problem,
+        method=method,
         count=count,
         tol=tol,
         target=target,
@@ -73,34 +80,33 @@ def solve(
         initial=initial,
         progress=progress,
     )
-    if choice("method", method, ("auto", "exact", "dmrg")) == "auto":
-        result = _run_either(problem, options)
-    else:
-        result = run(problem, method, options)
+    result = solve_checked(problem, options, checkpoint)
     if not result.converged:
         warnings.warn(result.advice, ConvergenceWarning, stacklevel=2)
     return result
 
 
-def run(problem: Problem, method: str, options: Options) -> Result:
+def solve_checked(
+    problem: Problem, options: Options, path: str | os.PathLike[str] | None
+) -> Result:
+    """`solve` for checked options, without the warning."""
+    if path is None:
+        return _run_chosen(problem, options, None)
+    checkpoint = Checkpoint(path, problem, options)
+    return checkpoint.result or checkpoint.protect(
+        lambda: _run_chosen(problem, options, checkpoint)
+    )
+
+
+def run(
+    problem: Problem, method: str, options: Options, checkpoint: Checkpoint | None = None
+) -> Result:
     """Run one path, without warning."""
     tol = options.tol or DEFAULT_TOL[method]
     if method == "exact":
         solution = exact.solve_exact(problem, count=options.count, tol=tol)
     else:
-        initial = tuple(op.to_mps(problem.space.n) for op in options.initial)
-        with sweep_reporter(options.progress) as on_sweep:
-            solution = dmrg.solve_dmrg(
-                problem,
-                count=options.count,
-                tol=tol,
-                target=options.target,
-                max_bond=options.max_bond,
-                max_seconds=options.max_seconds,
-                seed=options.seed,
-                initial=initial,
-                on_sweep=on_sweep,
-            )
+        solution = _run_dmrg(problem, options, tol, checkpoint)
     energies, null = np.array(solution.energies, float), np.array(solution.null, bool)
     energies.flags.writeable = null.flags.writeable = False
     return Result(
@@ -115,22 +121,52 @@ def run(problem: Problem, method: str, options: Options) -> Result:
         method=method,
         tol=tol,
         history=solution.history,
+        options=options,
+        finished=solution.converged or "max_seconds" not in solution.advice,
     )
 
 
-def _run_either(problem: Problem, options: Options) -> Result:
+def _run_dmrg(
+    problem: Problem, options: Options, tol: float, checkpoint: Checkpoint | None
+) -> Solution:
+    starts = checkpoint.begin_sweeps() if checkpoint else options.initial
+    with sweep_reporter(options.progress) as report:
+
+        def on_sweep(sweep: Sweep) -> None:
+            if checkpoint:
+                checkpoint.on_sweep(sweep)
+            report(sweep)
+
+        solution = dmrg.solve_dmrg(
+            problem,
+            count=options.count,
+            tol=tol,
+            target=options.target,
+            max_bond=options.max_bond,
+            max_seconds=options.max_seconds,
+            seed=options.seed,
+            initial=tuple(op.to_mps(problem.space.n) for op in starts),
+            on_sweep=on_sweep,
+            on_state=checkpoint.on_state if checkpoint else lambda snapshot: None,
+        )
+    return replace(solution, history=tuple(checkpoint.history)) if checkpoint else solution
+
+
+def _run_chosen(problem: Problem, options: Options, checkpoint: Checkpoint | None) -> Result:
+    if options.method != "auto":
+        return run(problem, options.method, options, checkpoint)
     dimension = problem.space.dimension
     if dimension > exact.MAX_DIMENSION:
-        return run(problem, "dmrg", options)
+        return run(problem, "dmrg", options, checkpoint)
     first, second = ("exact", "dmrg") if dimension <= AUTO_EXACT_DIMENSION else ("dmrg", "exact")
     try:
-        return run(problem, first, options)
+        return run(problem, first, options, checkpoint)
     except LimitError as error:
         # Only the text is kept, so that the first path's arrays are freed.
         refusal = str(error)
     _log.info("method=%r is past a limit, so %r runs instead: %s", first, second, refusal)
     try:
-        return run(problem, second, options)
+        return run(problem, second, options, checkpoint)
     except LimitError as error:
         raise LimitError(
             f"Both paths are past a limit.\n{first}: {refusal}\n{second}: {error}"

@@ -3,7 +3,9 @@
 from __future__ import annotations
 
 import math
+import os
 from dataclasses import dataclass
+from typing import TYPE_CHECKING
 
 import numpy as np
 from numpy.typing import NDArray
@@ -13,6 +15,10 @@ from mposhc.operators.operator import Operator
 from mposhc.operators.operator_mps import OperatorMPS
 from mposhc.problem.problem import Problem
 from mposhc.problem.solution import Sweep
+from mposhc.solver import summary
+
+if TYPE_CHECKING:
+    from mposhc.solver.options import Options
 
 _EXACT_NOISE = 1e-11
 _DMRG_NOISE = (1e-9, 1e-4)
@@ -32,10 +38,12 @@ class Result:
         complete: True only when it is established that the space has no further null operator.
         gap: The lowest non-null energy found, or None.
         converged: False when the run stopped early or stalled.
-        advice: Why it did not converge, and what to change.
+        advice: Why it did not converge, or why `complete` is False, and what to change.
         method: "exact" or "dmrg".
         tol: The largest residual of a null operator, relative to each constraint's norm.
-        history: One record for each DMRG sweep.
+        history: One record for each DMRG sweep, those before a resume included.
+        options: The arguments of `solve`, such as `options.count` and `options.seed`.
+        finished: False when the run was interrupted or met `max_seconds`, and so can go on.
 
     >>> import mposhc as shc
     >>> shc.solve(shc.Problem(shc.Space(1), commute=[shc.pauli("Z0")]))
@@ -53,6 +61,8 @@ class Result:
     method: str
     tol: float
     history: tuple[Sweep, ...]
+    options: Options
+    finished: bool
 
     @property
     def nullity(self) -> int:
@@ -84,6 +94,22 @@ class Result:
         ]
         return exact.sparse_basis(operators, self.problem.space.kind, noise)
 
+    def save(self, path: str | os.PathLike[str]) -> None:
+        """Write the result, its problem and its options to an HDF5 file that `load` reads.
+
+        A file that is already there is replaced in one step, or not at all.
+
+        >>> import tempfile, mposhc as shc
+        >>> result = shc.solve(shc.Problem(shc.Space(1), commute=[shc.pauli("Z0")]))
+        >>> with tempfile.TemporaryDirectory() as folder:
+        ...     result.save(f"{folder}/result.h5")
+        ...     os.listdir(folder)
+        ['result.h5']
+        """
+        from mposhc.solver.storage import save  # that package imports this module
+
+        save(self, path)
+
     def _noise(self) -> float:
         """How far the null operators may be from the true null space."""
         if self.method == "exact":
@@ -103,4 +129,9 @@ class Result:
             "no gap found" if self.gap is None else f"gap {self.gap:.6g}",
             f"energies [{', '.join(shown)}]",
         ]
+        if self.advice:
+            parts.append(f"advice {self.advice!r}")
         return f"Result({', '.join(parts)})"
+
+    def _repr_html_(self) -> str:
+        return summary.html(self)

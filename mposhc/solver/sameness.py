@@ -1,0 +1,83 @@
+"""Whether a stored run asked the same question, whatever the order of its terms and constraints."""
+
+from __future__ import annotations
+
+from collections import defaultdict
+from collections.abc import Hashable, Sequence
+from dataclasses import fields, replace
+
+import numpy as np
+
+from mposhc.networks import mps
+from mposhc.operators.operator import Operator, expand
+from mposhc.operators.operator_mps import OperatorMPS
+from mposhc.problem.problem import Problem
+from mposhc.problem.space import Space
+from mposhc.problem.symmetry import Modes, Onsite, Symmetry
+from mposhc.solver.options import Options
+
+# Adding in another order, or on another machine, changes the last digits.
+_ROUNDING = 1e-13
+
+Item = Operator | OperatorMPS | Symmetry
+
+
+def difference(a: Problem, b: Problem) -> str | None:
+    """The name of a part in which two problems differ."""
+    for name in (field.name for field in fields(Space)):
+        x, y = getattr(a.space, name), getattr(b.space, name)
+        if not (_same_items(x, y) if name in ("operators", "generators") else x == y):
+            return f"the space's {name}"
+    for name in "commute", "anticommute", "invariant", "anti_invariant":
+        if not _same_items(getattr(a, name), getattr(b, name)):
+            return name
+    return None
+
+
+def same_options(a: Options, b: Options) -> bool:
+    """Whether a run that finished with one set of options would end the same with the other."""
+    bare = [replace(options, max_seconds=None, progress=None, initial=()) for options in (a, b)]
+    return bare[0] == bare[1] and _same_items(a.initial, b.initial)
+
+
+def _same_items(first: Sequence[Item], second: Sequence[Item]) -> bool:
+    unmatched: dict[Hashable, list[Item]] = defaultdict(list)
+    for item in reversed(first):  # so that lists in the same order match at the first try
+        unmatched[_shape(item)].append(item)
+    for item in second:
+        alike = unmatched[_shape(item)]
+        index = next((i for i in reversed(range(len(alike))) if _close(alike[i], item)), None)
+        if index is None:
+            return False
+        del alike[index]
+    return len(first) == len(second)
+
+
+def _shape(item: Item) -> Hashable:
+    """All but the floating-point numbers."""
+    if isinstance(item, Symmetry):
+        return tuple(
+            (type(step), step.unitary.shape) if isinstance(step, Onsite | Modes) else step
+            for step in item.steps
+        )
+    if isinstance(item, OperatorMPS):
+        return len(item.tensors)
+    strings = expand(item, item.kind)[0]
+    return item.kind, strings.offsets.tobytes(), strings.sites.tobytes(), strings.letters.tobytes()
+
+
+def _close(a: Item, b: Item) -> bool:
+    """For items of one shape. Each term is held to its own size, since a weak one can matter."""
+    if isinstance(a, Operator) and isinstance(b, Operator):
+        x, y = expand(a, a.kind)[1], expand(b, b.kind)[1]
+        return bool(np.all(np.abs(x - y) <= _ROUNDING * np.abs(x)))
+    if isinstance(a, OperatorMPS) and isinstance(b, OperatorMPS):
+        if all(map(np.array_equal, a.tensors, b.tensors)):
+            return True
+        return mps.norm(mps.add(a.tensors, mps.scaled(b.tensors, -1))) <= _ROUNDING * a.norm()
+    assert isinstance(a, Symmetry) and isinstance(b, Symmetry)
+    return all(
+        np.abs(x.unitary - y.unitary).max() <= _ROUNDING
+        for x, y in zip(a.steps, b.steps, strict=True)
+        if isinstance(x, Onsite | Modes) and isinstance(y, Onsite | Modes)
+    )

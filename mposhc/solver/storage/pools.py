@@ -1,0 +1,100 @@
+"""All the operators and tensors of a file in a few flat arrays, each object stored once."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterable
+from typing import Any
+
+import numpy as np
+
+from mposhc.networks.arrays import Array
+from mposhc.operators.operator import Operator, expand, from_strings
+from mposhc.operators.operator_mps import OperatorMPS
+from mposhc.operators.strings import Strings
+
+# The position is the stored code: never reorder.
+_KINDS = ("pauli", "majorana", "fermion", "mps")
+
+
+class Packer:
+    """Gives each object a number. It keeps them all alive, since their `id` is the key."""
+
+    def __init__(self) -> None:
+        self._operators: dict[int, tuple[int, Operator | OperatorMPS]] = {}
+        self._tensors: dict[int, tuple[int, Array]] = {}
+
+    def operators(self, operators: Iterable[Operator | OperatorMPS]) -> list[int]:
+        known = self._operators
+        return [known.setdefault(id(op), (len(known), op))[0] for op in operators]
+
+    def tensor(self, array: Array) -> int:
+        return self._tensors.setdefault(id(array), (len(self._tensors), array))[0]
+
+    def arrays(self) -> dict[str, Any]:
+        kinds, ranges, sums, terms = [], [], [], 0
+        chains: list[int] = []
+        for _, op in self._operators.values():
+            if isinstance(op, OperatorMPS):
+                kinds.append(_KINDS.index("mps"))
+                ranges.append((len(chains), len(chains) + len(op.tensors)))
+                chains += map(self.tensor, op.tensors)
+            else:
+                sums.append(expand(op, op.kind))
+                kinds.append(_KINDS.index(op.kind))
+                ranges.append((terms, terms := terms + len(sums[-1][0])))
+        strings = Strings.concatenate([part[0] for part in sums])
+        coefficients = np.concatenate([np.zeros(0, complex), *(part[1] for part in sums)])
+        index, values, start = [], [np.zeros(0)], 0
+        for _, tensor in self._tensors.values():
+            is_complex = np.iscomplexobj(tensor)
+            flat = np.ascontiguousarray(tensor, complex if is_complex else float).reshape(-1)
+            values.append(flat.view(float))
+            index.append((start, is_complex, *(1,) * (3 - tensor.ndim), *tensor.shape))
+            start += len(values[-1])
+        return {
+            "operators/kinds": kinds,
+            "operators/ranges": np.reshape(ranges, (-1, 2)),
+            "terms/offsets": strings.offsets,
+            "terms/sites": strings.sites,
+            "terms/letters": strings.letters,
+            "terms/coefficients": coefficients.view(float).reshape(-1, 2),
+            "chains": chains,
+            "tensors/index": np.reshape(index, (-1, 5)),
+            "tensors/values": np.concatenate(values),
+        }
+
+
+class Unpacker:
+    """The objects that a `Packer` numbered."""
+
+    def __init__(self, arrays: dict[str, Array]) -> None:
+        self._arrays = arrays
+        self._tensors = [self._tensor(*row) for row in arrays["tensors/index"].tolist()]
+        rows = zip(arrays["operators/kinds"], arrays["operators/ranges"].tolist(), strict=True)
+        self._operators = [self._operator(_KINDS[kind], *bounds) for kind, bounds in rows]
+
+    def operators(self, numbers: Iterable[int]) -> list[Any]:
+        return [self._operators[number] for number in numbers]
+
+    def tensor(self, number: int) -> Array:
+        return self._tensors[number]
+
+    def _tensor(self, start: int, is_complex: int, *shape: int) -> Array:
+        flat = self._arrays["tensors/values"][start : start + math.prod(shape) * (1 + is_complex)]
+        tensor = flat.astype(float).view(complex if is_complex else float).reshape(shape)
+        tensor.flags.writeable = False
+        return tensor
+
+    def _operator(self, kind: str, start: int, stop: int) -> Operator | OperatorMPS:
+        arrays = self._arrays
+        if kind == "mps":
+            links = arrays["chains"][start:stop].tolist()
+            return OperatorMPS._sharing([self._tensors[link] for link in links])
+        offsets = arrays["terms/offsets"][start : stop + 1]
+        factors = slice(offsets[0], offsets[-1])
+        strings = Strings(
+            offsets - offsets[0], arrays["terms/sites"][factors], arrays["terms/letters"][factors]
+        )
+        coefficients = arrays["terms/coefficients"][start:stop].astype(float).view(complex)
+        return from_strings(strings, coefficients[:, 0], kind)

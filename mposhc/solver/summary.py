@@ -1,0 +1,96 @@
+"""What a reader wants to know of a result, for a notebook and for the command line."""
+
+from __future__ import annotations
+
+import warnings
+from html import escape
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from mposhc.errors import ConvergenceWarning, LimitError
+from mposhc.operators.operator import Operator, expand, from_strings
+from mposhc.operators.operator_mps import OperatorMPS
+from mposhc.problem.basis import scientific
+
+if TYPE_CHECKING:
+    from mposhc.solver.result import Result
+
+_NOISE = 1e-12  # in an operator of norm 1
+_NOTEBOOK_ROWS, _NOTEBOOK_TERMS = 8, 4
+UNPROVEN = "larger terms may exist"
+
+
+def facts(result: Result) -> dict[str, str]:
+    """What was asked and what was established, line by line."""
+    dimension = result.problem.space.dimension
+    state = "converged" if result.converged else "NOT CONVERGED"
+    sweeps = ""
+    if result.history:
+        sweeps = f", {len(result.history)} sweeps in {result.history[-1].seconds:.1f} s"
+    proof = "complete" if result.complete else "not proven complete"
+    lines = {
+        "problem": repr(result.problem),
+        "dimension": f"{dimension:,}" if dimension < 10**9 else scientific(dimension),
+        "method": f"{result.method}, {state}{sweeps}",
+        "nullity": f"{result.nullity} at tol {result.tol:g} ({proof})",
+        "gap": "none found" if result.gap is None else f"{result.gap:.10g}",
+    }
+    return lines | ({"advice": result.advice} if result.advice else {})
+
+
+def leading_terms(
+    op: Operator | OperatorMPS, kind: str, count: int
+) -> tuple[dict[str, complex], bool]:
+    """The largest terms, largest first, and whether it is certain that none is larger."""
+    certain = True
+    if isinstance(op, OperatorMPS):
+        with warnings.catch_warnings(record=True) as doubts:
+            warnings.simplefilter("always", ConvergenceWarning)
+            try:
+                op = op.to_operator(cutoff=_NOISE, max_terms=count)
+            except LimitError:
+                return {}, False
+        certain = not doubts
+    strings, values = expand(op, kind)
+    sizes = np.round(np.abs(values), 12)  # so that rounding does not shuffle equal terms
+    terms: dict[str, complex] = {}
+    for row in np.argsort(-sizes, kind="stable")[: min(count, np.count_nonzero(sizes))]:
+        terms |= from_strings(strings.take([row]), values[[row]], kind).terms
+    return terms, certain
+
+
+def signed(value: complex) -> str:
+    """A coefficient of a Hermitian operator, which is real or imaginary."""
+    if abs(value.imag) > abs(value.real):
+        return f"{value.imag:+.6g}j"
+    return f"{value.real:+.6g}"
+
+
+def html(result: Result) -> str:
+    """Two tables: the facts, and the first operators."""
+
+    def table(rows: list[list[str]], header: bool) -> str:
+        lines = []
+        for index, row in enumerate(rows):
+            tags = ["th"] * len(row) if header and not index else ["th"] + ["td"] * (len(row) - 1)
+            cells = (
+                f'<{tag} style="text-align:left">{escape(text)}</{tag}>'
+                for tag, text in zip(tags, row, strict=True)
+            )
+            lines.append(f"<tr>{''.join(cells)}</tr>")
+        return f"<table>{''.join(lines)}</table>"
+
+    rows = [["operator", "energy", "null", "leading terms"]]
+    for index in range(min(len(result.operators), _NOTEBOOK_ROWS)):
+        op = result.operators[index]
+        terms, certain = leading_terms(op, result.problem.space.kind, _NOTEBOOK_TERMS + 1)
+        words = [f"{signed(value)} {term or 'I'}" for term, value in terms.items()]
+        words[_NOTEBOOK_TERMS:] = ["…"] * (len(words) > _NOTEBOOK_TERMS)
+        text = "\u2002".join(words) + ("" if certain else f" ({UNPROVEN})")
+        null = "yes" if result.null[index] else "no"
+        rows.append([str(index), f"{result.energies[index]:.6g}", null, text])
+    if len(result.operators) > _NOTEBOOK_ROWS:
+        rows.append(["…", "", "", f"and {len(result.operators) - _NOTEBOOK_ROWS} more operators"])
+    about = table([list(pair) for pair in facts(result).items()], header=False)
+    return f"<div>{about}{table(rows, header=True) if result.operators else ''}</div>"

@@ -1,0 +1,68 @@
+"""The states of an interrupted run, as a result."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from mposhc.networks import mps
+from mposhc.operators.operator import Operator
+from mposhc.operators.operator_mps import OperatorMPS, overlap
+from mposhc.problem.factors import operator_terms, residuals
+from mposhc.problem.problem import Problem
+from mposhc.problem.solution import Sweep
+from mposhc.solver.options import DEFAULT_TOL, Options
+from mposhc.solver.result import Result
+
+# Up to this many states are compared in pairs.
+FEW_STATES = 32
+_ORTHOGONAL = 1e-6
+_ADVICE = (
+    "This is the checkpoint of a run that has not ended, so there may be lower or further null "
+    "operators. Repeat the same call or command to go on."
+)
+
+
+def measured(
+    problem: Problem,
+    options: Options,
+    states: Sequence[Operator | OperatorMPS],
+    history: Sequence[Sweep],
+) -> Result:
+    """The lowest of the states, with their energies computed now."""
+    space, tol = problem.space, options.tol or DEFAULT_TOL["dmrg"]
+    terms = operator_terms(problem) if states else []
+    symmetries = Problem(space, invariant=problem.invariant, anti_invariant=problem.anti_invariant)
+    rows = []
+    for state in states:
+        op = OperatorMPS._sharing(mps.normalised(state.to_mps(space.n).tensors))
+        sizes, broken = residuals(op.tensors, terms), symmetries.energy(op)
+        energy = float(sizes**2 @ [term.weight for term in terms]) + broken
+        rows.append((energy, sizes.max(initial=0.0) <= tol and 2 * broken <= tol**2, op))
+    kept: list[tuple[float, bool, OperatorMPS]] = []
+    for row in sorted(rows, key=lambda row: row[0]):
+        # After a resume, a file can hold an old and a new version of one state.
+        if len(rows) > 2 * FEW_STATES or all(
+            abs(overlap(row[2], other[2])) < _ORTHOGONAL for other in kept
+        ):
+            kept.append(row)
+    kept = kept[: options.count] if options.count else [row for row in kept if row[1]]
+    energies = np.array([row[0] for row in kept], float)
+    null = np.array([row[1] for row in kept], bool)
+    energies.flags.writeable = null.flags.writeable = False
+    return Result(
+        problem=problem,
+        operators=[row[2] for row in kept],
+        energies=energies,
+        null=null,
+        complete=False,
+        gap=None,
+        converged=False,
+        advice=_ADVICE,
+        method="exact" if options.method == "exact" else "dmrg",
+        tol=tol,
+        history=tuple(history),
+        options=options,
+        finished=False,
+    )
