@@ -1,4 +1,4 @@
-"""The progress bar of a DMRG run."""
+"""The progress bars of a DMRG run and of a scan."""
 
 from __future__ import annotations
 
@@ -25,6 +25,18 @@ def sweep_reporter(progress: bool | None) -> Iterator[Callable[[Sweep], None]]:
             bar.update()
 
         yield report
+
+
+@contextmanager
+def point_reporter(progress: bool | None, total: int) -> Iterator[Callable[[], object]]:
+    """A function to call after each point of a scan."""
+    if not (_is_interactive() if progress is None else progress):
+        yield lambda: None
+        return
+    from tqdm import tqdm
+
+    with tqdm(desc="Scan", total=total, unit="point") as bar:
+        yield bar.update
 
 
 def _is_interactive() -> bool:
