@@ -1,0 +1,274 @@
+"""The operators of a problem file: as text, by file, or as a pattern that is repeated."""
+
+from __future__ import annotations
+
+from collections import defaultdict
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from mposhc.errors import InputError, LimitError
+from mposhc.io.expressions import Expression
+from mposhc.io.parameters import PLACE_NAMES
+from mposhc.io.tables import Table
+from mposhc.io.text_files import read_text
+from mposhc.operators import sums
+from mposhc.operators.operator import (
+    Operator,
+    expand,
+    extent,
+    fermion,
+    from_strings,
+    majorana,
+    pauli,
+)
+from mposhc.operators.products import POWERS_OF_I, hermitian_phase
+from mposhc.operators.strings import Coefficients, Indices, Strings, check_size, row_sums
+from mposhc.problem.arguments import flag, integers
+from mposhc.problem.lattice import Lattice
+
+MAX_TERMS = 10**7
+MAX_SEPARATE = 10**5
+
+_CONSTRUCTORS = {"pauli": pauli, "majorana": majorana, "fermion": fermion}
+_SOURCES = ("text", "file", "terms")
+_KEYS = (*_SOURCES, "kind", "repeat", "at")
+
+
+@dataclass(frozen=True)
+class _Part:
+    """Terms of a pattern, times a coefficient that depends on the place."""
+
+    op: Operator
+    coefficient: Expression | None = None
+    key: str = ""
+
+
+@dataclass(frozen=True)
+class _Places:
+    """Row i of `sites` says where the pattern's sites go for j = `labels[i]`; -1 is off the end."""
+
+    labels: Indices
+    sites: Indices
+
+
+def read_operators(table: Table, n: int, lattice: Lattice | None) -> list[Operator]:
+    """The operator that a table states, or one for each place if it says `separate`."""
+    table = table.with_keys(*_KEYS, "separate", "plus")
+    with table.about():
+        separate = "separate" in table and flag("separate", table.value("separate"))
+        if separate and ("plus" in table or "repeat" not in table):
+            raise InputError("separate needs repeat, and cannot go with plus. Remove it.")
+        kind = table.choice("kind", _CONSTRUCTORS) if "kind" in table else "pauli"
+        operators = _piece(table, kind, n, lattice, separate)
+        for more in table.tables("plus", "text"):
+            more = more.with_keys(*_KEYS)
+            own_kind = more.choice("kind", _CONSTRUCTORS) if "kind" in more else kind
+            with more.about():
+                operators[0] += _piece(more, own_kind, n, lattice, False)[0]
+    return operators
+
+
+def _piece(
+    table: Table, kind: str, n: int, lattice: Lattice | None, separate: bool
+) -> list[Operator]:
+    parts = _parts(table, kind)
+    width = max(extent(part.op) for part in parts)
+    if "repeat" in table:
+        with table.about("repeat"):
+            return _repeated(table, parts, _places(table, parts, n, lattice), separate)
+    if "at" in table:
+        raise InputError('at needs repeat. Add repeat = "chain", or remove it.')
+    if width > n:
+        raise InputError(
+            f"The operator acts on site {width - 1}, outside the space's sites 0 to {n - 1}. "
+            f"Sites count from 0; use a space of at least {width} sites."
+        )
+    return [parts[0].op]
+
+
+def _parts(table: Table, kind: str) -> list[_Part]:
+    given = [key for key in _SOURCES if key in table]
+    if len(given) != 1:
+        raise InputError(f"An operator needs one of text, file and terms; this has {len(given)}.")
+    construct = _CONSTRUCTORS[kind]
+    with table.about(given[0]):
+        if given == ["terms"]:
+            return _parts_of_terms(table.table("terms"), kind, repeated="repeat" in table)
+        if given == ["text"]:
+            return [_Part(_from_text(table, kind))]
+        path = table.file.parent / Path(table.string("file").replace("\\", "/")).expanduser()
+        text = read_text(path)
+        try:
+            return [_Part(construct(text))]
+        except InputError as error:
+            raise InputError(f"In {path}: {error}") from None
+
+
+def _from_text(table: Table, kind: str) -> Operator:
+    text = table.string("text")
+    try:
+        return _CONSTRUCTORS[kind](text)
+    except InputError:
+        line = table.line("text")
+    # Read again behind blank lines, so that the error counts the lines of the file.
+    line += table.text.split("\n")[line - 1].rstrip().endswith(('"""', "'''"))
+    try:
+        return _CONSTRUCTORS[kind]("\n" * (line - 1) * bool(text.strip()) + text)
+    except InputError as error:
+        raise InputError(
+            f"{error} Parameters go in terms, and other factors need their kind."
+        ) from None
+
+
+def _parts_of_terms(terms: Table, kind: str, repeated: bool) -> list[_Part]:
+    """The terms that are the same in every place, then those of each varying coefficient."""
+    if not terms.entries:
+        raise InputError('terms is empty. Add some, as in { "X0 X1" = "J" }.')
+    fixed: dict[str, Any] = {}
+    by_formula: dict[str, list[str]] = defaultdict(list)
+    for key, value in terms.entries.items():
+        if isinstance(value, str):
+            by_formula[value].append(key)
+        else:
+            fixed[key] = value
+    varying = []
+    for formula, keys in by_formula.items():
+        with terms.about(keys[0]):
+            expression = Expression.parse(formula)
+            if repeated and not expression.names.isdisjoint(PLACE_NAMES):
+                op = _CONSTRUCTORS[kind](dict.fromkeys(keys, 1.0))
+                varying.append(_Part(op, expression, keys[0]))
+            else:
+                fixed |= dict.fromkeys(keys, _coefficient(expression, terms.lookup))
+    return [_Part(_CONSTRUCTORS[kind](fixed)), *varying]
+
+
+def _coefficient(expression: Expression, lookup: Any) -> complex:
+    value = expression(lookup)
+    if not isinstance(value, int | float | complex):
+        raise InputError(f"{expression.text!r} must be one number. Give it an index, as in h[j].")
+    return value
+
+
+def _places(table: Table, parts: list[_Part], n: int, lattice: Lattice | None) -> _Places:
+    width = max(1, *(extent(part.op) for part in parts))
+    if isinstance(table.raw("repeat"), list):
+        return _listed_places(table, table.value("repeat"), width, n)
+    repeat = table.choice("repeat", ("chain", "ring", "bonds", "plaquettes"))
+    if repeat in ("bonds", "plaquettes"):
+        if lattice is None:
+            raise InputError(f'repeat = "{repeat}" needs a [lattice]. Add one, or use "chain".')
+        groups: list[Any] = lattice.bonds() if repeat == "bonds" else lattice.plaquettes()
+        if repeat == "plaquettes" and not (groups := [g for g in groups if len(g) == width]):
+            raise InputError(f"The pattern has {width} sites, and no plaquette does. Change it.")
+        return _listed_places(table, groups, width, n)
+    labels = _chosen(table, n)
+    _check_terms(len(labels) * width)
+    sites = labels[:, None] + np.arange(width)
+    return _Places(labels, sites % n if repeat == "ring" else np.where(sites < n, sites, -1))
+
+
+def _listed_places(table: Table, groups: list[Any], width: int, n: int) -> _Places:
+    rows = [integers("a group of sites", group, minimum=0) for group in groups]
+    for row in rows:
+        if len(row) < width or len(row) != len(rows[0]) or max(row) >= n:
+            raise InputError(
+                f"The pattern cannot go on the sites {list(row)}. Each group needs the same "
+                f"number of sites, at least {width}, from 0 to {n - 1}."
+            )
+    labels = _chosen(table, len(rows))
+    return _Places(
+        labels, np.array(rows, np.int64).reshape(len(rows), -1 if rows else width)[labels]
+    )
+
+
+def _chosen(table: Table, size: int) -> Indices:
+    """The values of j: all below `size`, or those in `at`."""
+    if "at" not in table:
+        _check_terms(size)
+        return np.arange(size)
+    at = table.value("at")
+    with table.about("at"):
+        labels = integers("at", at if isinstance(at, list) else [at], minimum=0)
+        if max(labels, default=-1) >= size:
+            raise InputError(f"at holds {max(labels)}, but j runs from 0 to {size - 1}. Remove it.")
+    return np.array(labels, np.int64)
+
+
+def _check_terms(count: int) -> None:
+    if count > MAX_TERMS:
+        raise LimitError(
+            f"Repeating the pattern gives about {count:.1e} terms; the limit is {MAX_TERMS:.0e}. "
+            "Use fewer sites or a shorter pattern."
+        )
+
+
+def _repeated(table: Table, parts: list[_Part], places: _Places, separate: bool) -> list[Operator]:
+    kind = parts[0].op.kind
+    patterns = [expand(part.op, kind)[0] for part in parts]
+    _check_terms(len(places.labels) * sum(map(len, patterns)))
+    factors = len(places.labels) * sum(len(strings.sites) for strings in patterns)
+    check_size(factors, "Repeating the pattern", "Use fewer sites or a shorter pattern.")
+    if separate:  # a copy that the end cuts short would be a different constraint
+        whole = (places.sites >= 0).all(axis=1)
+        places = _Places(places.labels[whole], places.sites[whole])
+        if len(places.labels) > MAX_SEPARATE:
+            raise LimitError(
+                f"separate gives {len(places.labels):,} operators; the limit is {MAX_SEPARATE:,}. "
+                "Use fewer sites."
+            )
+    copies = [_copies(table, part, places) for part in parts]
+    words = Strings.concatenate([copy[0] for copy in copies])
+    values, owners = (np.concatenate([copy[i] for copy in copies]) for i in (1, 2))
+    _refuse_clashes(words, kind)
+    if not separate:
+        return [from_strings(*sums.multiply_out(words, values, kind), kind)]
+    order = np.argsort(owners, kind="stable")
+    groups = np.split(order, np.flatnonzero(np.diff(owners[order])) + 1) if len(order) else []
+    return [
+        from_strings(*sums.multiply_out(words.take(rows), values[rows], kind), kind)
+        for rows in groups
+    ]
+
+
+def _refuse_clashes(words: Strings, kind: str) -> None:
+    """The pattern's factors were sorted by site, which is wrong if two then meet on one site."""
+    keys = words.rows * (words.sites.max(initial=0) + 1) + words.sites
+    order = np.argsort(keys, kind="stable")
+    clashes = np.diff(keys[order]) == 0
+    if kind == "pauli":
+        clashes &= np.diff(words.letters[order]) != 0
+    if clashes.any():
+        raise InputError(
+            f"Two factors of one term land on site {words.sites[order[np.argmax(clashes)]]}, "
+            "where their order is ambiguous. Use a ring longer than the pattern, or distinct sites."
+        )
+
+
+def _copies(table: Table, part: _Part, places: _Places) -> tuple[Strings, Coefficients, Indices]:
+    """The terms that fit, as literal products, with their coefficients and their places."""
+    strings, values = expand(part.op, part.op.kind)
+    if part.op.kind == "majorana":
+        values = values * POWERS_OF_I[hermitian_phase(strings)]
+    owners, rows = np.divmod(np.arange(len(places.labels) * len(strings)), max(len(strings), 1))
+    words = strings.take(rows)
+    words = Strings(words.offsets, places.sites[owners[words.rows], words.sites], words.letters)
+    fits = row_sums(words.sites < 0, words.offsets) == 0
+    owners, values = owners[fits], values[rows[fits]]
+    if part.coefficient is not None:
+        used, inverse = np.unique(owners, return_inverse=True)
+        place: dict[str, Any] = {}
+
+        def lookup(name: str) -> Any:
+            return place[name] if name in place else table.lookup(name)
+
+        scales = []
+        with table.table("terms").about(part.key):
+            for label, sites in zip(places.labels[used].tolist(), places.sites[used], strict=True):
+                place.update(j=label, site=sites[sites >= 0].tolist())
+                scales.append(_coefficient(part.coefficient, lookup))
+        values = values * np.array(scales, complex)[inverse]
+    return words.take(fits), values, owners

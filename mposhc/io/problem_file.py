@@ -1,0 +1,201 @@
+"""A problem, its solver options and its scan, read from a TOML file."""
+
+from __future__ import annotations
+
+import os
+from collections.abc import Mapping
+from dataclasses import replace
+from functools import reduce
+from pathlib import Path
+from typing import Any
+
+from mposhc.errors import InputError, LimitError
+from mposhc.io.expressions import CONSTANTS, suggestion
+from mposhc.io.parameters import Parameters
+from mposhc.io.patterns import read_operators
+from mposhc.io.tables import Table
+from mposhc.io.text_files import parse_toml, read_text
+from mposhc.operators.operator import Operator, pauli
+from mposhc.problem import lattices
+from mposhc.problem.arguments import integer, integers
+from mposhc.problem.lattice import Lattice
+from mposhc.problem.problem import Problem
+from mposhc.problem.space import Space
+from mposhc.problem.symmetry import Symmetry
+from mposhc.solver.options import METHODS
+
+MAX_SITES = 10**6
+
+_SECTIONS = (
+    *("parameters", "lattice", "space", "solve", "scan"),
+    *("commute", "anticommute", "invariant", "anti_invariant"),
+)
+_OPTIONS = ("count", "tol", "target", "max_bond", "max_seconds", "seed")
+_RESTRICTIONS = ("weights", "span", "periodic", "sites", "identity")
+_WORDS = {"kind": ("pauli", "majorana"), "parity": ("even", "odd")}
+_LATTICE_AXES = {"chain": 1, "square": 2, "triangular": 2, "honeycomb": 2, "kagome": 2, "cubic": 3}
+_SYMMETRY_KEYS = {
+    "permutation": ("images",),
+    "translation": ("shift",),
+    "reflection": (),
+    "onsite": ("unitary",),
+    "modes": ("unitary",),
+    "time_reversal": (),
+    "charge_conjugation": (),
+    "space_group": (),
+    "product": ("factors",),
+}
+
+
+def read_problem(path: str | os.PathLike[str], /, **parameters: Any) -> Problem:
+    """The problem in a TOML file. Keywords replace the values of its [parameters].
+
+    >>> import pathlib, tempfile
+    >>> folder = tempfile.TemporaryDirectory()
+    >>> path = pathlib.Path(folder.name, "ising.toml")
+    >>> _ = path.write_text('''
+    ... parameters = { n = 8, J = 1.0 }
+    ... space = { n = "n", span = 2 }
+    ... commute = [{ terms = { "Z0 Z1" = "J" }, repeat = "chain" }]
+    ... ''')
+    >>> print(read_problem(path, n=3, J=0.5).commute[0])
+    0.5 Z0 Z1 + 0.5 Z1 Z2
+    >>> folder.cleanup()
+    """
+    return ProblemFile(path).problem(parameters)
+
+
+class ProblemFile:
+    """A file that is read once, and then built for any values of its parameters."""
+
+    def __init__(self, path: str | os.PathLike[str]) -> None:
+        if not isinstance(path, str | os.PathLike):
+            raise InputError(f"path must be the path of a problem file, not {path!r:.60}.")
+        file = Path(path)
+        text = read_text(file)
+        root = Table(parse_toml(text, str(file)), file, text, CONSTANTS.__getitem__)
+        self._root = root.with_keys(*_SECTIONS)
+
+    def problem(self, overrides: Mapping[str, Any]) -> Problem:
+        root = self._bound(overrides)
+        with root.about():
+            if "space" not in root:
+                raise InputError("There is no [space]. Add one, with n = the number of sites.")
+        lattice = _lattice(root.table("lattice")) if "lattice" in root else None
+        space = _space(root.table("space"), lattice)
+        constraints: dict[str, Any] = {}
+        for key in "commute", "anticommute":
+            constraints[key] = _operators(root, key, space.n, lattice)
+        for key in "invariant", "anti_invariant":
+            constraints[key] = _symmetries(root, key, space.n, lattice)
+        with root.about():
+            return Problem(space, **constraints)
+
+    def options(self, overrides: Mapping[str, Any]) -> dict[str, Any]:
+        """The keywords for `solve`."""
+        table = self._bound(overrides).table("solve").with_keys("method", *_OPTIONS)
+        method = {"method": table.choice("method", METHODS)} if "method" in table else {}
+        return method | table.values(*_OPTIONS)
+
+    def grid(self, overrides: Mapping[str, Any], axes: Mapping[str, str]) -> dict[str, list[Any]]:
+        """The values to scan: those of [scan] that are not overridden, and the given axes."""
+        root = self._bound(overrides)
+        scan, parameters = root.table("scan"), root.table("parameters")
+        grid = {}
+        for name in scan.entries:
+            with scan.about(name):
+                if name not in parameters:
+                    hint = suggestion(name, parameters.entries)
+                    raise InputError(f"There is no parameter {name!r} to scan. {hint}")
+            if name not in overrides:
+                grid[name] = scan.value(name)
+        for name, text in axes.items():
+            listed = self._bound({**overrides, name: f"[{text}]"}).lookup(name)
+            grid[name] = listed[0] if len(listed) == 1 else listed
+        return {name: axis if isinstance(axis, list) else [axis] for name, axis in grid.items()}
+
+    def _bound(self, overrides: Mapping[str, Any]) -> Table:
+        parameters = Parameters(self._root.table("parameters"), overrides)
+        return replace(self._root, lookup=parameters.lookup)
+
+
+def _lattice(table: Table) -> Lattice:
+    table = table.with_keys("name", "size", "periodic")
+    name, size = table.choice("name", _LATTICE_AXES), table.value("size")
+    with table.about():
+        sizes = integers("size", size if isinstance(size, list) else [size], minimum=1)
+        if len(sizes) != _LATTICE_AXES[name]:
+            raise InputError(
+                f"size must list {_LATTICE_AXES[name]} lengths for a {name} lattice, not {size}."
+            )
+        return getattr(lattices, name)(*sizes, **table.values("periodic"))
+
+
+def _space(table: Table, lattice: Lattice | None) -> Space:
+    table = table.with_keys("n", *_WORDS, *_RESTRICTIONS, "radius", "spanned_by", "symmetrized")
+    words: dict[str, Any] = {key: table.choice(key, _WORDS[key]) for key in _WORDS if key in table}
+    with table.about():
+        n = _number_of_sites(table, lattice)
+        if "spanned_by" in table:
+            _refuse_beside(table, "spanned_by", *_WORDS, *_RESTRICTIONS, "radius")
+            space = Space.spanned_by(_operators(table, "spanned_by", n, lattice), n)
+        elif "radius" in table:
+            _refuse_beside(table, "radius", "span", "periodic", "sites", "identity")
+            if lattice is None:
+                raise InputError("radius needs a [lattice]. Add one, or use span.")
+            weights, radius = table.value("weights"), table.value("radius")
+            space = Space.on(lattice, weights=weights, radius=radius, **words)
+        else:
+            space = Space(n, **words, **table.values(*_RESTRICTIONS))
+        generators = _symmetries(table, "symmetrized", n, lattice)
+        return space.symmetrized(generators) if generators else space
+
+
+def _number_of_sites(table: Table, lattice: Lattice | None) -> int:
+    if lattice is not None and "n" not in table:
+        return lattice.n_sites
+    n = integer("n", table.value("n"), minimum=1)
+    if lattice is not None and n != lattice.n_sites:
+        raise InputError(f"n = {n}, but the lattice has {lattice.n_sites} sites. Remove n.")
+    if n > MAX_SITES:
+        raise LimitError(f"n = {n} is past a problem file's limit of {MAX_SITES:,}. Lower it.")
+    return n
+
+
+def _refuse_beside(table: Table, key: str, *others: str) -> None:
+    for other in others:
+        if other in table:
+            raise InputError(f"{other} cannot go with {key}. Remove one of them.")
+
+
+def _operators(parent: Table, key: str, n: int, lattice: Lattice | None) -> list[Operator]:
+    return [op for table in parent.tables(key, "text") for op in read_operators(table, n, lattice)]
+
+
+def _symmetries(parent: Table, key: str, n: int, lattice: Lattice | None) -> list[Symmetry]:
+    found: list[Symmetry] = []
+    for table in parent.tables(key, "symmetry"):
+        table = table.with_keys("symmetry", "images", "shift", "unitary", "factors")
+        name = table.choice("symmetry", _SYMMETRY_KEYS)
+        table = table.with_keys("symmetry", *_SYMMETRY_KEYS[name])
+        with table.about():
+            if name != "space_group":
+                found.append(_symmetry(table, name, n, lattice))
+            elif lattice is None or key == "factors":
+                raise InputError("space_group needs a [lattice], and cannot be a factor.")
+            else:
+                found += lattice.space_group()
+    return found
+
+
+def _symmetry(table: Table, name: str, n: int, lattice: Lattice | None) -> Symmetry:
+    if name == "product":
+        factors = _symmetries(table, "factors", n, lattice)
+        if not factors:
+            raise InputError('A product needs factors, as in ["reflection", "time_reversal"].')
+        return reduce(Symmetry.__matmul__, factors)
+    if name in ("translation", "reflection"):
+        return getattr(Symmetry, name)(n, **table.values("shift"))
+    if name == "onsite" and (letter := str(table.raw("unitary")).upper()) in ("X", "Y", "Z"):
+        return Symmetry.onsite(pauli(f"{letter}0").to_dense())
+    return getattr(Symmetry, name)(*map(table.value, _SYMMETRY_KEYS[name]))

@@ -1,0 +1,135 @@
+"""The tables of a problem file, whose errors say where in the file the fault is."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Collection, Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import Any
+
+from mposhc.errors import InputError, LimitError
+from mposhc.io.expressions import Expression, Lookup, suggestion
+
+
+def evaluate(value: Any, lookup: Lookup) -> Any:
+    """A TOML value, in which each string is an expression."""
+    if isinstance(value, str):
+        return Expression.parse(value)(lookup)
+    if isinstance(value, list):
+        return [evaluate(item, lookup) for item in value]
+    if not isinstance(value, int | float | complex):
+        raise InputError(f"Expected a number, a list or an expression, not {value!r:.60}.")
+    return value
+
+
+@dataclass(frozen=True)
+class Table:
+    """One table, the keys that lead to it, and the parameters that its expressions may use."""
+
+    entries: dict[str, Any]
+    file: Path
+    text: str
+    lookup: Lookup
+    path: tuple[str | int, ...] = ()
+
+    def __contains__(self, key: str) -> bool:
+        return key in self.entries
+
+    def with_keys(self, *known: str) -> Table:
+        """The table with its keys in their usual spelling. Any other key is refused."""
+        entries: dict[str, Any] = {}
+        for typed, value in self.entries.items():
+            key = _usual_spelling(typed)
+            with self.about(typed):
+                if key not in known:
+                    raise InputError(f"Unknown key {typed!r:.60}. {suggestion(typed, known)}")
+                if key in entries:
+                    raise InputError(f"The key {key!r} is given twice. Remove one.")
+            entries[key] = value
+        return replace(self, entries=entries)
+
+    def raw(self, key: str) -> Any:
+        if key not in self.entries:
+            with self.about():
+                raise InputError(f"The key {key!r} is missing. Add it.")
+        return self.entries[key]
+
+    def value(self, key: str) -> Any:
+        """A number, a flag or a list, with its expressions computed."""
+        raw = self.raw(key)
+        with self.about(key):
+            return evaluate(raw, self.lookup)
+
+    def values(self, *keys: str) -> dict[str, Any]:
+        """The values of those keys that are present."""
+        return {key: self.value(key) for key in keys if key in self}
+
+    def string(self, key: str) -> str:
+        raw = self.raw(key)
+        with self.about(key):
+            if not isinstance(raw, str):
+                raise InputError(f"{key} must be text between quotes, not {raw!r:.60}.")
+        return raw
+
+    def choice(self, key: str, options: Collection[str]) -> str:
+        typed = self.string(key)
+        with self.about(key):
+            if _usual_spelling(typed) not in options:
+                raise InputError(f"Unknown {key} {typed!r:.60}. {suggestion(typed, options)}")
+        return _usual_spelling(typed)
+
+    def table(self, key: str) -> Table:
+        """The table under a key, or an empty one."""
+        return self._child(self.entries.get(key, {}), key)
+
+    def tables(self, key: str, short_for: str) -> list[Table]:
+        """The tables listed under a key. A string stands for a table with the key `short_for`."""
+        listed = self.entries.get(key, [])
+        return [
+            self._child({short_for: item} if isinstance(item, str) else item, key, index)
+            for index, item in enumerate(listed if isinstance(listed, list) else [listed])
+        ]
+
+    def _child(self, entries: Any, *steps: str | int) -> Table:
+        child = replace(self, entries=entries, path=self.path + steps)
+        if not isinstance(entries, dict):
+            with child.about():
+                raise InputError(f"Expected a table of keys and values, not {entries!r:.60}.")
+        return child
+
+    @contextmanager
+    def about(self, *keys: str) -> Iterator[None]:
+        """Put the file, the line and the key in front of an error that does not have them yet."""
+        try:
+            yield
+        except (InputError, LimitError) as error:
+            if str(error).startswith((f"{self.file},", f"{self.file}:")):
+                raise
+            path = self.path + keys
+            trail = "".join(f"[{step}]" if isinstance(step, int) else f".{step}" for step in path)
+            place = f", line {self.line(*keys)} ({trail[1:81]})" if path else ""
+            raise type(error)(f"{self.file}{place}: {error}") from None
+
+    def line(self, *keys: str) -> int:
+        """The line of a key. tomllib keeps no positions, so the keys are looked for in turn."""
+        text, position = re.sub("#.*", "", self.text), 0
+        path = self.path + keys
+        for depth, step in enumerate(path):
+            if isinstance(step, str):
+                key = rf"(?<![\w-]){re.escape(step)}[\"']?[ \t]*[=.\]]"
+                # Only at the top is a header told from a key of the same name in another table.
+                patterns = [rf"^[ \t]*\[+ *{key}"] * (depth == 0) + [key, "(?i)" + key]
+                matches = (re.compile(p, re.M).search(text, position) for p in patterns)
+                found = next(filter(None, matches), None)
+            else:
+                name = re.escape(str(path[depth - 1]))
+                header = re.compile(rf"(?i)\b{name} *\]\]")
+                found = next(iter(list(header.finditer(text, position))[step:]), None)
+            position = found.start() if found else position
+        return text.count("\n", 0, position) + 1
+
+
+def _usual_spelling(word: str) -> str:
+    return word.strip().lower().replace("-", "_").replace(" ", "_")

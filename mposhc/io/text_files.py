@@ -1,0 +1,96 @@
+"""Text and TOML files, however an editor or a shell saved them."""
+
+from __future__ import annotations
+
+import codecs
+import re
+import tomllib
+from pathlib import Path
+from typing import Any
+
+from mposhc.errors import InputError, LimitError
+
+MAX_BYTES = 256 * 2**20
+
+# The UTF-32 mark comes first, since it begins with that of UTF-16.
+_MARKS = {
+    codecs.BOM_UTF32_LE: "utf-32",
+    codecs.BOM_UTF32_BE: "utf-32",
+    codecs.BOM_UTF16_LE: "utf-16",
+    codecs.BOM_UTF16_BE: "utf-16",
+}
+TYPOGRAPHY = str.maketrans(
+    dict.fromkeys("\u00a0\u2009\u202f\u3000", " ")
+    | dict.fromkeys("\u2212\u2013", "-")
+    | dict.fromkeys("\u201c\u201d\u201e", '"')
+    | dict.fromkeys("\u2018\u2019", "'")
+    | dict.fromkeys("\u00d7\u00b7", "*")
+    | dict.fromkeys("\ufeff\u200b")
+)
+COMMA_ADVICE = "A comma is ambiguous: write a decimal point, and no thousands separator."
+_TOML_ADVICE = {
+    r"=\s*[-+]?\d+,\d": COMMA_ADVICE,
+    r"=\s*(True|False|TRUE|FALSE)\b": "Write true or false in lower case.",
+    r"[=,\[]\s*[-+]?(\.\d|\d+\.(?!\d))": "A decimal point needs a digit on both sides, as in 0.5.",
+    r'"[^"]*\\': "Write a path with / or between 'single quotes'.",
+    r"^\s*[^\s\"'=\[]+ +[^\s=][^=]*=": 'Put a key with spaces between quotes, as in "X0 X1".',
+    r"=\s*(?!true|false)(?:[^\s\"'\[{][^\"'#]*)?[A-Za-z*/]": "Put this between quotes.",
+    r"^\s*[;/]": "A comment starts with #.",
+}
+
+
+def read_text(path: Path) -> str:
+    """The text of a file in UTF-8, UTF-16 or UTF-32, with "\\n" for every line end."""
+    try:
+        with open(path, "rb") as file:
+            oversized = path.stat().st_size > MAX_BYTES
+            raw = b"" if oversized else file.read(MAX_BYTES + 1)
+    except (OSError, ValueError) as error:
+        reason = getattr(error, "strerror", error)
+        raise InputError(f"Cannot read {path}: {reason}. Check the path.") from None
+    if oversized or len(raw) > MAX_BYTES:
+        raise LimitError(
+            f"{path} is larger than the limit of {MAX_BYTES >> 20} MiB. Use a pattern with "
+            "repeat, or build the operator in Python."
+        )
+    if raw.startswith(b"\x89HDF"):
+        raise InputError(f"{path} is an HDF5 file, not text. A result opens with 'mposhc show'.")
+    text = raw.decode(_encoding(raw), errors="replace")
+    text = text.replace("\r\n", "\n").replace("\r", "\n").lstrip("\ufeff").rstrip("\x1a\0")
+    # A legacy code page cannot be told from another, which matters only outside comments.
+    if ("\ufffd" in text or "\0" in text) and (bad := re.search("(?m)^[^#\n]*[\ufffd\0]", text)):
+        line = text.count("\n", 0, bad.start()) + 1
+        raise InputError(f"{path}, line {line}: this is not Unicode text. Save the file as UTF-8.")
+    return text
+
+
+def _encoding(raw: bytes) -> str:
+    for mark, encoding in _MARKS.items():
+        if raw.startswith(mark):
+            return encoding
+    even, odd = raw[0:200:2].count(0), raw[1:200:2].count(0)
+    if max(even, odd) > len(raw[:200]) / 4:  # ASCII in UTF-16 has a zero in every other byte
+        return "utf-16-be" if even > odd else "utf-16-le"
+    return "utf-8"
+
+
+def parse_toml(text: str, name: str) -> dict[str, Any]:
+    """The tables of a TOML text. Typographic signs that are in the way become plain ones."""
+    try:
+        try:
+            return tomllib.loads(text)
+        except tomllib.TOMLDecodeError:
+            text = text.translate(TYPOGRAPHY)
+            return tomllib.loads(text)
+    except RecursionError:
+        raise InputError(f"{name}: brackets are nested too deeply. Flatten them.") from None
+    except ValueError as error:
+        place = re.search(r" \(at line (\d+), column \d+\)", str(error))
+        if place is None:
+            raise InputError(f"{name} is not valid TOML: {error}. Check its end.") from None
+        line = text.split("\n")[int(place[1]) - 1].strip()[:120]
+        advice = (advice for pattern, advice in _TOML_ADVICE.items() if re.search(pattern, line))
+        raise InputError(
+            f"{name}, line {place[1]}: {line!r} is not valid TOML "
+            f"({str(error)[: place.start()]}). {next(advice, '')}".rstrip()
+        ) from None
