@@ -1,0 +1,6 @@
+"""`python -m mposhc`."""
+
+from mposhc.cli.main import main
+
+if __name__ == "__main__":
+    raise SystemExit(main())

@@ -1,0 +1,1 @@
+"""The `mposhc` command."""

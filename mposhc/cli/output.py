@@ -1,0 +1,123 @@
+"""Results as tables for people and as JSON for programs."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import Any
+
+from mposhc.operators.operator import Operator
+from mposhc.operators.operator_mps import OperatorMPS
+from mposhc.solver.cross_validation import Report
+from mposhc.solver.result import Result
+from mposhc.solver.scan import Point
+from mposhc.solver.summary import UNPROVEN, facts, leading_terms, signed
+
+_STORED_OPTIONS = ("method", "count", "tol", "target", "max_bond", "max_seconds", "seed")
+_SCAN_ENERGIES = 4
+
+
+def _aligned(rows: Sequence[Sequence[str]]) -> str:
+    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
+    return "\n".join("  ".join(map(str.ljust, row, widths)).rstrip() for row in rows)
+
+
+def _term_rows(
+    head: list[str], op: Operator | OperatorMPS, kind: str, count: int
+) -> list[list[str]]:
+    """The head, beside one term a row."""
+    terms, certain = leading_terms(op, kind, count + 1) if count else ({}, True)
+    cells = [[signed(value), term or "I"] for term, value in terms.items()]
+    cells[count:] = [["...", ""]] * (len(cells) > count)
+    cells += [["", f"({UNPROVEN})"]] * (not certain)
+    return [
+        (head if index == 0 else [""] * len(head)) + cell
+        for index, cell in enumerate(cells or [["", ""]])
+    ]
+
+
+def result_text(result: Result, operators: int, terms: int, basis: list[Operator] | None) -> str:
+    kind, blocks = result.problem.space.kind, [_aligned(list(facts(result).items()))]
+
+    def add(header: list[str], found: Sequence[Any], heads: list[list[str]]) -> None:
+        rows = [[*header, "leading terms" if terms else "", ""]]
+        for head, op in zip(heads, found, strict=False):
+            rows += _term_rows(head, op, kind, terms)
+        more = [f"and {len(found) - operators} more; --operators lists them"]
+        if found and operators:
+            blocks.append("\n".join([_aligned(rows), *more * (len(found) > operators)]))
+
+    heads = [
+        [str(index), f"{energy:.10g}", "yes" if result.null[index] else "no"]
+        for index, energy in enumerate(result.energies[:operators])
+    ]
+    add(["operator", "energy", "null"], result.operators, heads)
+    if basis is not None:
+        add(["sparse basis"], basis, [[str(index)] for index in range(len(basis))][:operators])
+    return "\n\n".join(blocks)
+
+
+def _outcome(result: Result) -> dict[str, Any]:
+    names = ("method", "converged", "finished", "advice", "nullity", "complete", "gap", "tol")
+    return {name: getattr(result, name) for name in names} | {
+        "energies": result.energies.tolist(),
+        "null": result.null.tolist(),
+    }
+
+
+def result_json(
+    result: Result, operators: int, terms: int, basis: list[Operator] | None
+) -> dict[str, Any]:
+    def listed(op: Operator | OperatorMPS) -> dict[str, Any]:
+        found, certain = (
+            leading_terms(op, result.problem.space.kind, terms) if terms else ({}, True)
+        )
+        rows = [{"term": term, "real": z.real, "imag": z.imag} for term, z in found.items()]
+        return {"terms": rows, "largest": certain}
+
+    document = _outcome(result) | {
+        "problem": repr(result.problem),
+        "options": {name: getattr(result.options, name) for name in _STORED_OPTIONS},
+        "sweeps": len(result.history),
+        "operators": [listed(op) for op in result.operators[:operators]],
+    }
+    return (
+        document
+        if basis is None
+        else document | {"sparse_basis": [*map(listed, basis[:operators])]}
+    )
+
+
+def report_json(report: Report) -> dict[str, Any]:
+    names = ("ok", "max_energy_error", "max_angle", "missed", "false")
+    return {name: getattr(report, name) for name in names} | {
+        "exact": _outcome(report.exact),
+        "dmrg": _outcome(report.dmrg),
+    }
+
+
+def scan_json(points: Sequence[Point]) -> dict[str, Any]:
+    def row(point: Point) -> dict[str, Any]:
+        result = point.result
+        head = {"parameters": point.parameters, "file": point.path.name, "error": point.error}
+        return head | (_outcome(result) if result else {})
+
+    return {"points": [row(point) for point in points]}
+
+
+def scan_text(points: Sequence[Point]) -> str:
+    rows = [[*points[0].parameters, "status", "nullity", "gap", "energies"]]
+    notes: dict[str, None] = {}
+    for point in points:
+        values, result = [str(value) for value in point.parameters.values()], point.result
+        if note := result.advice if result else point.error:
+            notes[f"{point.path.stem}: {note}"] = None
+        if result is None:
+            rows.append([*values, "FAILED", "", "", ""])
+            continue
+        energies = [f"{energy:.6g}" for energy in result.energies[: _SCAN_ENERGIES + 1]]
+        energies[_SCAN_ENERGIES:] = ["..."] * (len(energies) > _SCAN_ENERGIES)
+        status = "converged" if result.converged else "NOT CONVERGED"
+        nullity = f"{'' if result.complete else '>= '}{result.nullity}"
+        gap = "" if result.gap is None else f"{result.gap:.10g}"
+        rows.append([*values, status, nullity, gap, " ".join(energies)])
+    return "\n\n".join(filter(None, [_aligned(rows), "\n".join(notes)]))
