@@ -11,7 +11,7 @@ import numpy as np
 
 from mposhc.errors import InputError, LimitError
 from mposhc.operators.operator import Operator, expand, extent, hermitian_kind
-from mposhc.problem.arguments import as_tuple, choice, flag, integer, integers
+from mposhc.problem.arguments import as_tuple, choice, flag, integer, integers, real
 from mposhc.problem.counting import count_strings
 from mposhc.problem.lattice import Lattice
 from mposhc.problem.supports import (
@@ -132,11 +132,13 @@ class Space:
                 f"lattice must be a Lattice, such as lattices.square(4, 4), not {lattice!r}."
             )
         space = _without_radius(lattice.n_sites, weights, kind, parity)
-        pairs = np.array(lattice.bonds(radius=radius), np.int64).reshape(-1, 2)
+        radius = real("radius", radius, minimum=0)
+        bonds = lattice.bonds(radius=radius) if _heaviest(space) > 1 else []
+        pairs = np.array(bonds, np.int64).reshape(-1, 2)
         space = _changed(space, supports=maximal_supports(space.n, pairs, _heaviest(space)))
         if space.dimension == 0:
             raise InputError(
-                f"Space.on({lattice!r}, weights={space.weights}, radius={radius}) is empty: no "
+                f"Space.on({lattice!r}, weights={space.weights}, radius={radius:g}) is empty: no "
                 f"{min(space.weights or [1])} sites are all within the radius of each other. "
                 "Raise radius, or lower weights."
             )

@@ -25,8 +25,6 @@ MAX_SITES_IN_SUPPORTS = 20_000_000
 
 def maximal_supports(n: int, pairs: Indices, weight: int) -> Supports:
     """Maximal cliques of a graph, enough of them to hold every clique of up to `weight` sites."""
-    if weight < 2:
-        return tuple((site,) for site in range(n))
     ends = np.concatenate([pairs, pairs[:, ::-1], np.repeat(np.arange(n), 2).reshape(n, 2)])
     ends = ends[np.argsort(ends[:, 0] * n + ends[:, 1])]
     degrees = np.bincount(ends[:, 0])

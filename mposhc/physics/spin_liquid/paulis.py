@@ -43,7 +43,7 @@ def hermitian(x: int, z: int) -> Pauli:
     return Pauli(x, z, (x & z).bit_count() & 3)
 
 
-def signs_of(masks: Indices) -> NDArray[np.float64]:
+def signs_of(masks: Indices) -> NDArray[Any]:
     """-1 where an odd number of bits is set, and 1 elsewhere."""
     return 1.0 - 2.0 * (np.bitwise_count(masks) & 1)
 

@@ -53,7 +53,7 @@ class States(Sequence[Any]):
     def __len__(self) -> int:
         return self.shape[0]
 
-    def __getitem__(self, index: Any) -> Array:
+    def __getitem__(self, index: Any) -> Any:
         chosen = range(len(self))[index]
         if isinstance(chosen, range):
             if len(chosen) * self.shape[1] > MAX_AMPLITUDES:
