@@ -16,6 +16,7 @@ from mposhc.io.tables import Table
 from mposhc.io.text_files import read_text
 from mposhc.operators import sums
 from mposhc.operators.operator import (
+    KINDS,
     Operator,
     expand,
     extent,
@@ -67,8 +68,12 @@ def read_operators(table: Table, n: int, lattice: Lattice | None) -> list[Operat
             more = more.with_keys(*_KEYS)
             own_kind = more.choice("kind", _CONSTRUCTORS) if "kind" in more else kind
             with more.about():
-                operators[0] += _piece(more, own_kind, n, lattice, False)[0]
-    return operators
+                operators += _piece(more, own_kind, n, lattice, False)
+        if "plus" not in table:
+            return operators
+        # Added all at once, since a running sum takes quadratic time.
+        common = min((op.kind for op in operators), key=KINDS.index)
+        return [from_strings(*sums.add([expand(op, common) for op in operators]), common)]
 
 
 def _piece(

@@ -28,6 +28,8 @@ TYPOGRAPHY = str.maketrans(
     | dict.fromkeys("\ufeff\u200b")
 )
 COMMA_ADVICE = "A comma is ambiguous: write a decimal point, and no thousands separator."
+# tomllib takes quadratic time in the number of a key's parts.
+_LONG_KEY = re.compile(r"""(?:\.[ \t]*+(?:[\w-]++|"[^"\n]*+"|'[^'\n]*+')[ \t]*+){100}""")
 _TOML_ADVICE = {
     r"=\s*[-+]?\d+,\d": COMMA_ADVICE,
     r"=\s*(True|False|TRUE|FALSE)\b": "Write true or false in lower case.",
@@ -76,6 +78,9 @@ def _encoding(raw: bytes) -> str:
 
 def parse_toml(text: str, name: str) -> dict[str, Any]:
     """The tables of a TOML text. Typographic signs that are in the way become plain ones."""
+    if long_key := _LONG_KEY.search(text):
+        line = text.count("\n", 0, long_key.start()) + 1
+        raise LimitError(f"{name}, line {line}: a key has more than 100 parts. Shorten it.")
     try:
         try:
             return tomllib.loads(text)

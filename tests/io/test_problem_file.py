@@ -221,6 +221,8 @@ def test_limits(read, monkeypatch):
         read(CLEAN, n=10**12)
     with pytest.raises(shc.LimitError, match=r"the limit is 1e\+07"):
         read('space = {n = 100000, span = 1}\ncommute = [{ text = "X0 X999", repeat = "ring" }]')
+    with pytest.raises(shc.LimitError, match="line 1: a key has more than 100 parts"):
+        read("a." * 10**5 + "a = 1")
     monkeypatch.setattr(text_files, "MAX_BYTES", 100)
     with pytest.raises(shc.LimitError, match="larger than the limit"):
         read(CLEAN)
