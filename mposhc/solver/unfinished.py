@@ -60,7 +60,7 @@ def measured(
         gap=None,
         converged=False,
         advice=_ADVICE,
-        method="exact" if options.method == "exact" else "dmrg",
+        method="dmrg" if history or states or options.method == "dmrg" else "exact",
         tol=tol,
         history=tuple(history),
         options=options,
