@@ -3,19 +3,21 @@
 from __future__ import annotations
 
 from collections import defaultdict
-from collections.abc import Sequence
 
 import numpy as np
 import scipy.sparse as sp
+from numpy.typing import ArrayLike
 
 from mposhc.errors import LimitError
 from mposhc.operators.strings import Strings, offsets_of
 from mposhc.problem.action import act
+from mposhc.problem.counting import followers
 from mposhc.problem.orbits import UNCHANGED, leaves_the_space, spelled
 from mposhc.problem.space import Space
+from mposhc.problem.symmetry import Modes, Onsite, Symmetry
 
-_PROBES = 8  # for each window or support
-_IMAGES_READ = 50_000
+_PROBES = 5000
+_IMAGES_MADE, _IMAGES_READ = 500_000, 20_000
 
 
 def check_closed(space: Space) -> None:
@@ -26,53 +28,64 @@ def check_closed(space: Space) -> None:
     for support in map(frozenset, space.supports or ()):
         for site in support:
             holding[site].append(support)
-    for probes in _probes(space, holding):
-        for index, generator in enumerate(space.generators):
-            try:
-                images, matrix = act(generator, probes, space.kind)
-            except LimitError:
-                continue
-            columns = sp.csc_array(matrix)
-            reached = np.unique(columns.indices[np.abs(columns.data) > UNCHANGED])
-            for row in reached[:: len(reached) // _IMAGES_READ + 1]:
-                if not _holds(space, holding, images, row):
-                    column = abs(matrix[[row]]).argmax()
-                    source = sp.csc_array(([1.0], [column], [0, 1]), shape=(len(probes), 1))
-                    raise leaves_the_space(
-                        index,
-                        spelled(probes, source, space.kind),
-                        spelled(images, columns[:, [column]], space.kind),
-                    )
+    sample = _probes(space, holding)
+    for index, generator in enumerate(space.generators):
+        probes = _affordable(sample, generator, space)
+        try:
+            images, matrix = act(generator, probes, space.kind)
+        except LimitError:
+            continue
+        columns = sp.csc_array(matrix)
+        reached = np.unique(columns.indices[np.abs(columns.data) > UNCHANGED])
+        for row in reached[:: len(reached) // _IMAGES_READ + 1]:
+            if not _holds(space, holding, images, row):
+                column = abs(matrix[[row]]).argmax()
+                source = sp.csc_array(([1.0], [column], [0, 1]), shape=(len(probes), 1))
+                target = spelled(images, columns[:, [column]], space.kind)
+                raise leaves_the_space(index, spelled(probes, source, space.kind), target)
 
 
-def _probes(space: Space, holding: dict[int, list[frozenset[int]]]) -> list[Strings]:
-    """The lightest strings that reach across each window, and strings of any weight."""
+def _affordable(probes: Strings, generator: Symmetry, space: Space) -> Strings:
+    """The probes that a generator turns into few enough strings, by a rough upper bound."""
+    bits = np.zeros(len(probes))
+    # In the other kind, a string has a Jordan-Wigner tail.
+    with_tail = probes.sites[probes.offsets[1:] - 1] + 1
+    for step in generator.steps:
+        if isinstance(step, Onsite):
+            bits += np.log2(3) * (probes.weights if space.kind == "pauli" else with_tail)
+        elif isinstance(step, Modes):
+            choices = 2 * np.count_nonzero(step.unitary, axis=0).max()
+            modes = 2 * probes.weights - probes.odd_counts
+            bits += np.log2(choices) * (modes if space.kind == "majorana" else 2 * with_tail)
+    order = np.argsort(bits, kind="stable")
+    return probes.take(order[np.cumsum(np.exp2(np.minimum(bits[order], 99))) <= _IMAGES_MADE])
+
+
+def _probes(space: Space, holding: dict[int, list[frozenset[int]]]) -> Strings:
+    """Random strings of the space, many of them light and reaching across a whole window."""
     rng = np.random.default_rng(0)
     allowed = np.arange(space.n) if space.sites is None else np.array(space.sites)
-    windows: Sequence[Sequence[int]] = space.supports or [
-        allowed[np.argsort((allowed - start) % space.n)][
-            : np.count_nonzero((allowed - start) % space.n < (space.span or space.n))
-        ].tolist()
-        for start in allowed[:: 1 if space.span else len(allowed)]
-    ]
-    tables = []
-    for light in True, False:
-        rows = []
-        for window in windows:
-            weights = [
-                w for w in space.weights or range(1, len(window) + 1) if 0 < w <= len(window)
-            ]
-            for _ in range(_PROBES * (1 + 100 // len(windows)) if weights else 0):
-                order = rng.permutation(len(window)).tolist()
-                if rng.random() < 0.5:
-                    order = list(dict.fromkeys([0, len(window) - 1, *order]))
-                weight = rng.choice(weights[:2] if light else weights)
-                rows.append(sorted(window[i] for i in order[:weight]))
-        sites = [site for row in rows for site in row]
-        letters = rng.integers(1, 4, len(sites))
-        table = Strings(offsets_of([len(row) for row in rows]), sites, letters).unique()[0]
-        tables.append(table.take([_holds(space, holding, table, i) for i in range(len(table))]))
-    return tables
+    windows: list[ArrayLike] = list(space.supports or ())
+    if space.supports is None and space.span is None:
+        windows = [allowed]
+    elif space.span is not None:
+        room = followers(space.n, allowed, space.span, space.periodic)
+        windows = [allowed[np.arange(i, i + k + 1) % len(allowed)] for i, k in enumerate(room)]
+    rows = []
+    for number in np.linspace(0, len(windows), _PROBES, endpoint=False).astype(int):
+        window = np.asarray(windows[number])
+        weights = [w for w in space.weights or range(1, len(window) + 1) if 0 < w <= len(window)]
+        if not weights:
+            continue
+        ranks = rng.random(len(window))
+        if rng.random() < 0.5:
+            ranks[[0, -1]] = -1
+        weight = weights[min(rng.geometric(0.4), len(weights)) - 1]
+        rows.append(np.sort(window[np.argsort(ranks)[:weight]]))
+    sites = np.concatenate([np.zeros(0, np.int64), *rows])
+    letters = rng.integers(1, 4, len(sites))
+    table = Strings(offsets_of([len(row) for row in rows]), sites, letters).unique()[0]
+    return table.take([_holds(space, holding, table, row) for row in range(len(table))])
 
 
 def _holds(

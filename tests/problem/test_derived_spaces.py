@@ -188,6 +188,10 @@ def test_a_space_that_is_too_large_to_list():
     for space in Space(40, span=14), Space(40, sites=range(39)):
         with pytest.raises(InputError, match="leads out of the space"):
             space.symmetrized(Symmetry.translation(40))
+    tilt = Symmetry.onsite([[0.6, 0.8], [-0.8, 0.6]])
+    assert Space(40, weights=[30]).symmetrized(tilt).generators == (tilt,)
+    with pytest.raises(InputError, match="leads out of the space"):
+        Space(40, parity="even").symmetrized(tilt)
 
 
 @pytest.mark.parametrize(
