@@ -26,8 +26,8 @@ def facts(result: Result) -> dict[str, str]:
     dimension = result.problem.space.dimension
     state = "converged" if result.converged else "NOT CONVERGED"
     sweeps = ""
-    if result.history:
-        sweeps = f", {len(result.history)} sweeps in {result.history[-1].seconds:.1f} s"
+    if count := len(result.history):
+        sweeps = f", {count} sweep{'s' * (count > 1)} in {result.history[-1].seconds:.1f} s"
     proof = "complete" if result.complete else "not proven complete"
     lines = {
         "problem": repr(result.problem),
