@@ -39,7 +39,7 @@ def search(side):
     return count == 2, f"{count} modes"
 
 
-def round_trip(n, max_seconds):
+def round_trip(n, count):
     """Design an interacting chain, then search the odd strings of weight 1 and 3 by DMRG."""
     modes = Mode.exponential(n, 0, 2), Mode.exponential(n, n - 1, 2, on="b")
     bonds = shc.lattices.chain(n).bonds()
@@ -47,7 +47,7 @@ def round_trip(n, max_seconds):
     H = zero_mode_hamiltonian(*modes, bonds, uniform_hopping=True)
     H += bond_products(*modes, products, uniform_hopping=True)
     problem = shc.Problem(shc.Space(n, kind="majorana", weights=[1, 3], parity="odd"), commute=[H])
-    result = shc.solve(problem, method="dmrg", max_seconds=max_seconds, progress=False)
+    result = shc.solve(problem, method="dmrg", count=count, max_seconds=60, progress=False)
     null = [op for op, is_null in zip(result.operators, result.null, strict=True) if is_null]
     missing = max(
         abs(1 - sum(abs(shc.overlap(mode.to_operator(), op)) ** 2 for op in null)) for mode in modes
@@ -60,7 +60,8 @@ CASES = {
     "design 100x100": lambda: design(100),
     "design 316x316": lambda: design(316),
     "zero_modes 100x100": lambda: search(100),
-    "DMRG round trip, 64": lambda: round_trip(64, max_seconds=120),
+    "DMRG 64, count=2": lambda: round_trip(64, 2),
+    "DMRG 64, all modes": lambda: round_trip(64, None),
 }
 
 

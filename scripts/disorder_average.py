@@ -7,6 +7,7 @@ lowest energy |[H, O]|² / |O|², which falls as the chain localises, and its st
 import argparse
 import math
 import tempfile
+import warnings
 
 import numpy as np
 
@@ -36,6 +37,7 @@ def study(args, directory):
         method="dmrg",
         count=1,
         max_bond=args.max_bond,
+        max_seconds=args.max_seconds,
     )
     rows = []
     print(f"{'W':>6} {'mean log10 energy':>18} {'error':>7} {'samples':>8} {'converged':>10}")
@@ -64,12 +66,14 @@ def main():
     parser.add_argument(
         "--size", type=int, default=6, help="M, the sites that the operator may use"
     )
-    parser.add_argument("--max-bond", type=int, default=24, help="largest bond dimension")
+    parser.add_argument("--max-bond", type=int, default=64, help="largest bond dimension")
+    parser.add_argument("--max-seconds", type=float, default=5, help="for each sample")
     parser.add_argument("--workers", type=int, help="local processes, if not one for each core")
     parser.add_argument("--scheduler", metavar="ADDRESS", help="run on this Dask scheduler")
     parser.add_argument("--directory", help="keep the results here, so that a rerun skips them")
     parser.add_argument("--plot", metavar="FILE", help="save a picture")
     args = parser.parse_args()
+    warnings.simplefilter("ignore", shc.ConvergenceWarning)  # the table says so
     ax = axes_or_new(None) if args.plot else None
     try:
         with tempfile.TemporaryDirectory() as scratch:

@@ -49,7 +49,16 @@ def commutator_matrix(H: Operator, n: int) -> sp.csr_array:
     ]
     matrix = sp.csr_array(sp.vstack(parts, format="csr"))
     matrix.eliminate_zeros()
-    return matrix[np.flatnonzero(np.diff(matrix.indptr))]
+    return _compacted(matrix)
+
+
+def _compacted(matrix: sp.csr_array) -> sp.csr_array:
+    """The same |matrix x| with no empty row, and at most one single-entry row for each column."""
+    lengths = np.diff(matrix.indptr)
+    lone = matrix.indptr[:-1][lengths == 1]
+    squares = np.bincount(matrix.indices[lone], matrix.data[lone] ** 2, matrix.shape[1])
+    merged = sp.diags_array(np.sqrt(squares), format="csr")[np.flatnonzero(squares)]
+    return sp.csr_array(sp.vstack([matrix[np.flatnonzero(lengths > 1)], merged], format="csr"))
 
 
 def _products(strings: Strings, n: int) -> tuple[Indices, Indices, Indices, Array]:

@@ -90,6 +90,8 @@ def extra_modes(H: Operator, modes: ModePair, table: BondTable, every_site: bool
         )
     singular = (counts > 2)[owners]
     causes += _singular_bonds(pairs[singular], weights[singular], signs, mixed[owners[singular]])
+    if singular.any():
+        causes.append(f"The count includes modes that are split by less than {TOL:g}.")
     return " ".join(causes)
 
 

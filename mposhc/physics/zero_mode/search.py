@@ -7,8 +7,8 @@ import warnings
 import numpy as np
 import scipy.sparse as sp
 
-from mposhc.errors import ConvergenceWarning, InputError
-from mposhc.operators.operator import Operator
+from mposhc.errors import ConvergenceWarning, InputError, LimitError
+from mposhc.operators.operator import Operator, expand, from_strings
 from mposhc.operators.operator_mps import OperatorMPS
 from mposhc.physics.zero_mode.arguments import real_number, sites_of
 from mposhc.physics.zero_mode.commutators import commutator_matrix
@@ -60,7 +60,19 @@ def zero_modes(
 
 def null_amplitudes(H: Operator, n: int, tol: float) -> tuple[sp.csc_array, bool]:
     """The modes as columns of 2n amplitudes, and whether they are surely all of them."""
-    return null_vectors(commutator_matrix(H, n), tol)
+    try:
+        matrix = commutator_matrix(H, n)
+    except LimitError:
+        # Odd terms are the costly ones, and do not matter if the even ones leave no mode.
+        strings, values = expand(H, H.kind)
+        even = strings.odd_counts % 2 == 0
+        if even.any() and not even.all():
+            part = from_strings(strings.take(even), values[even], H.kind)
+            vectors, complete = null_amplitudes(part, n, tol)
+            if not vectors.shape[1]:
+                return vectors, complete
+        raise
+    return null_vectors(matrix, tol)
 
 
 def _localised(vectors: sp.csc_array) -> sp.csc_array:

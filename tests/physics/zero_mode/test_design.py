@@ -206,6 +206,20 @@ def test_the_s_wave_chain(interaction, energy):
     assert len(zero_modes(s_wave_chain(4, 0.6, t=1.3, delta_s=0), 8)) == 4
 
 
+def test_dmrg_finds_the_modes_of_an_interacting_design():
+    n = 12
+    modes = Mode.gaussian(n, 2, 3), Mode.gaussian(n, 9, 3, on="b")
+    H = zero_mode_hamiltonian(*modes, chain(n), uniform_hopping=True)
+    products = dict.fromkeys(zip(chain(n), chain(n)[1:], strict=False), 0.15)
+    H += bond_products(*modes, products, uniform_hopping=True)
+    space = shc.Space(n, kind="majorana", weights=[1, 3], parity="odd")
+    result = shc.solve(shc.Problem(space, commute=[H]), method="dmrg", count=2)
+    assert result.nullity == 2
+    for mode in modes:
+        weight = sum(shc.overlap(mode.to_operator(), op) ** 2 for op in result.operators)
+        assert weight == pytest.approx(1, abs=1e-8)
+
+
 def test_products_of_bonds():
     u, v = np.random.default_rng(1).normal(size=(2, 4, 2))
     products = {((0, 1), (1, 2)): 0.3 + 0.2j, ((0, 1), (2, 3)): -1, ((3, 0), (1, 2), (0, 2)): 0.5j}

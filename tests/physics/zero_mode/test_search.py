@@ -78,6 +78,11 @@ def test_an_mps_a_constant_and_idle_sites():
     assert zero_modes(shc.pauli("Z0 + 1e-30 Z1")) == []
 
 
+def test_a_large_spin_model_with_odd_terms():
+    terms = {f"Z{i} Z{j}": 1 for i, j in lattices.square(100, 100).bonds()}
+    assert zero_modes(shc.pauli(terms | {f"X{j}": 1 for j in range(10_000)})) == []
+
+
 def test_couplings_that_span_many_orders():
     square = lattices.square(30, 30)
     modes = Mode.gaussian(square, (12, 12), 3), Mode.gaussian(square, (16, 16), 3, on="b")
