@@ -79,8 +79,8 @@ def _encoding(raw: bytes) -> str:
 def parse_toml(text: str, name: str) -> dict[str, Any]:
     """The tables of a TOML text. Typographic signs that are in the way become plain ones."""
     if long_key := _LONG_KEY.search(text):
-        line = text.count("\n", 0, long_key.start()) + 1
-        raise LimitError(f"{name}, line {line}: a key has more than 100 parts. Shorten it.")
+        number = text.count("\n", 0, long_key.start()) + 1
+        raise LimitError(f"{name}, line {number}: a key has more than 100 parts. Shorten it.")
     try:
         try:
             return tomllib.loads(text)
