@@ -26,6 +26,8 @@ from mposhc.problem.symmetry import Symmetry
 from mposhc.solver.cross_validation import cross_validate
 from mposhc.solver.paths import solve
 from mposhc.solver.result import Result
+from mposhc.solver.scan import scan
+from mposhc.solver.storage import load
 
 __version__ = "0.1.0"
 
@@ -46,9 +48,11 @@ __all__ = [
     "fermion",
     "ground_space",
     "lattices",
+    "load",
     "majorana",
     "overlap",
     "pauli",
+    "scan",
     "solve",
     "wilson_loops",
     "zero_mode_hamiltonian",

@@ -21,7 +21,8 @@ LAYERS = [
     {"exact", "dmrg"},
     {"solver"},
     {"physics"},
-    {"cli", "io", "plot"},
+    {"io", "plot"},
+    {"cli"},
     {"__init__", "__main__"},
 ]
 HEIGHT = {name: height for height, names in enumerate(LAYERS) for name in names}
@@ -59,7 +60,7 @@ def test_export_list():
         *("commutator", "anticommutator", "overlap"),
         *("Space", "Symmetry", "Problem", "solve", "Result", "cross_validate"),
         *("lattices", "Lattice", "wilson_loops", "ground_space"),
-        *("zero_mode_hamiltonian", "zero_modes"),
+        *("zero_mode_hamiltonian", "zero_modes", "load", "scan"),
     }
 
 

@@ -110,7 +110,7 @@ def with_charge(automaton: Automaton, charges: Array, total: int) -> Automaton:
 
     if automaton.empty:
         return automaton
-    return explore(*charges.shape, (0, 0), advance, lambda state: state[1] == total)
+    return explore(len(bits), len(bits[0]), (0, 0), advance, lambda state: state[1] == total)
 
 
 @dataclass(frozen=True, eq=False)

@@ -46,6 +46,11 @@ def _sizes(automaton: Automaton) -> tuple[Array, Array]:
     return under_way[1:], recent[1:]
 
 
+def basis_size(automaton: Automaton) -> int:
+    """About how many vectors the largest left basis has."""
+    return int(np.add(*_sizes(automaton)).max())
+
+
 def cost(mpo: Chain, automaton: Automaton) -> float:
     """The floating-point operations of one pass, roughly; infinite if it would not fit."""
     if automaton.empty:
@@ -76,7 +81,7 @@ def condense(
     """
     d = mpo[0].shape[1]
     blank = np.eye(d)[:1, :, None]
-    limit = int(256 + 2 * excited + 3 * max(size.max() for size in _sizes(automaton)))
+    limit = 256 + 2 * excited + 2 * basis_size(automaton)
     env, labels = np.ones((1, 1, 1)), np.zeros(1, dtype=int)
     tensors: list[Array] = []
     found: list[tuple[float, Chain]] = []
@@ -142,9 +147,9 @@ def _views_to_the_right(mpo: Chain, automaton: Automaton) -> list[tuple[Array, A
         stacked = (padded[step] @ tensor[:, 0].transpose(1, 2, 0)).reshape(
             len(step), -1, len(tensor)
         )
-        used = stacked.any(axis=(0, 1))
+        used = np.count_nonzero(stacked, axis=(0, 1)) > 0
         used[0] = True
-        factors = np.linalg.qr(stacked[:, :, used], mode="r")
+        factors = np.asarray(np.linalg.qr(stacked[:, :, used], mode="r"))
         to_any = np.zeros((*factors.shape[:2], len(tensor)))
         to_any[:, :, used] = factors
         views.append((tensor[:, 0, 0] @ to_blank, to_any))

@@ -12,7 +12,7 @@ from mposhc.dmrg.labelled import joined
 from mposhc.dmrg.sides import View
 from mposhc.dmrg.sweeper import LOOSE, TIGHT, Block, Pass, Sweeper
 from mposhc.dmrg.tangent import tangent_step
-from mposhc.dmrg.task import OutOfTime, Task
+from mposhc.dmrg.task import NOISE, OutOfTime, Task
 from mposhc.networks import mps
 from mposhc.networks.arrays import Array, Chain, mirrored
 
@@ -26,6 +26,9 @@ FALLING = 0.5
 HORIZON = 10
 # The two-site gain, as a fraction of the energy, above which a bond limit counts as a cut.
 ACCEPTED_GAIN = 0.01
+# A sweep that gains less than this fraction of the two-site gain is stationary.
+PATIENCE = 0.02
+ROOMY_BOND = 48
 
 
 class Outcome(Enum):
@@ -62,6 +65,8 @@ class Descent:
         self._goal, self._report = goal, report
         self._passes: list[Pass] = []
         self._residual = np.inf
+        # A level that is below the target whatever its rounding error.
+        self._enough = -np.inf if goal.target is None else 0.9999 * goal.target - task.zero
 
     def run(self, starts: Sequence[Chain], level: float, bond: int) -> Outcome:
         """Descend from left-orthogonal states of at most this `level`."""
@@ -85,6 +90,13 @@ class Descent:
     def level(self) -> float:
         """The lowest level reached."""
         return self._levels[-1]
+
+    @property
+    def gain(self) -> float:
+        """The largest fraction of an energy that lifting the bond limit would gain at once."""
+        last = self._passes[-1]
+        binding = self.at_limit and self.level > self._task.zero
+        return float((last.gains / last.energies).max()) if binding else 0.0
 
     @property
     def at_limit(self) -> bool:
@@ -133,17 +145,12 @@ class Descent:
 
     def _sweep(self) -> Pass:
         # Tight local solves pay only once the bond has stopped changing the problem.
-        settled = self._passes and self._passes[-1].gains[0] < 1e-4 * self._passes[-1].energies[0]
-        enough = (
-            -np.inf if self._goal.target is None else 0.9999 * self._goal.target - self._task.zero
-        )
-        self._passes.append(
-            self._sweeper.sweep(
-                self._bond, TIGHT if settled else LOOSE, self._task.log.check, enough
-            )
-        )
-        self._report(self, self._passes[-1])
-        return self._passes[-1]
+        iterations = TIGHT if self._passes and _is_well_held(self._passes[-1]) else LOOSE
+        with self._task.log.threads_for(self._bond):
+            done = self._sweeper.sweep(self._bond, iterations, self._task.log.check, self._enough)
+        self._passes.append(done)
+        self._report(self, done)
+        return done
 
     def _ratio(self) -> float:
         """The factor by which the last round lowered the lowest level."""
@@ -156,7 +163,7 @@ class Descent:
 
     def _slow_tail(self, last: Pass) -> bool:
         """Whether sweeps creep although the bond holds the state with ease."""
-        if len(self._passes) < 3 or last.gains[0] > 1e-4 * last.energies[0]:
+        if len(self._passes) < 3 or not _is_well_held(last):
             return False
         return bool(self._changes()[0] > 0.5 * self._changes(1)[0])
 
@@ -164,7 +171,7 @@ class Descent:
         target, levels = self._goal.target, self._passes[-1].energies
         if target is None or levels[-1] > target + self._task.zero:
             return False
-        if levels[-1] < 0.9999 * target - self._task.zero:
+        if levels[-1] < self._enough:
             return True
         return all(self._task.measure(s).level <= target for s in self.states(self.block))
 
@@ -175,21 +182,24 @@ class Descent:
             return Outcome.FALLING if len(last.energies) > 1 else self._verdict_near_zero(last)
         if len(self._passes) < 3:
             return None
-        at_limit = self.at_limit
-        if not (at_limit and self._goal.bar == 0) and self._has_lost(last):
+        if self._has_lost(last):
             return Outcome.LOST
-        changes, accuracy = self._changes(), 1e-10 * last.energies + 1e-15
-        if (np.maximum(changes, 0.1 * last.gains) <= accuracy).all():
+        accuracy = 1e-10 * last.energies + 1e-15
+        if (np.maximum(self._changes(), 0.1 * last.gains) <= accuracy).all():
             return Outcome.CONVERGED
-        patience = 0.02 if self._goal.target is None else 0.005
-        stationary = (
-            np.maximum(changes, self._changes(1)[: len(changes)] / 2)
-            <= np.maximum(patience * last.gains, accuracy)
-        ).all()
-        if stationary and (at_limit or last.bond < self._bond):
-            cut = at_limit and (last.gains > ACCEPTED_GAIN * last.energies).any()
-            return Outcome.BOND_LIMIT if cut else Outcome.CONVERGED
+        if (self.at_limit or last.bond < self._bond) and self._is_stationary(last, accuracy):
+            return Outcome.BOND_LIMIT if self.gain > ACCEPTED_GAIN else Outcome.CONVERGED
         return None
+
+    def _is_stationary(self, last: Pass, accuracy: Array) -> bool:
+        """Whether sweeps gain little beside what a larger bond would, or only go up and down."""
+        totals = [done.energies.sum() for done in self._passes]
+        if len(totals) > 8 and min(totals[-4:]) >= min(totals[-8:-4]):
+            return True
+        changes = self._changes()
+        changes = np.maximum(changes, self._changes(1)[: len(changes)] / 2)
+        patience = PATIENCE if self._goal.target is None else PATIENCE / 4
+        return bool((changes <= np.maximum(patience * last.gains, accuracy)).all())
 
     def _has_lost(self, last: Pass) -> bool:
         bar, ratio = self._goal.bar, self._ratio()
@@ -197,7 +207,10 @@ class Descent:
             return False
         if bar > 0:
             return bool(last.energies[0] * ratio**HORIZON > bar)
-        return ratio > (0.97 if self._bond < 48 else 0.9)
+        # The bar is zero. At the limit, slowing down may be the limit's doing.
+        if self._bond < ROOMY_BOND:
+            return ratio > 0.97 and not self.at_limit
+        return ratio > 0.9
 
     def _verdict_near_zero(self, last: Pass) -> Outcome | None:
         """Here the level is rounding error, so progress is read from the residuals."""
@@ -209,6 +222,13 @@ class Descent:
         if found.null:
             clear = found.worst_residual <= 0.01 * self._task.tol and not wanted
             return Outcome.CONVERGED if clear or slow else None
-        if slow and (last.bond < self._bond or last.bond >= self._goal.limit):
-            return Outcome.STALLED if last.bond < self._goal.limit else Outcome.BOND_LIMIT
+        if slow and self.at_limit:
+            return Outcome.BOND_LIMIT
+        if slow and last.bond < self._bond:
+            return Outcome.CONVERGED if found.level > NOISE else Outcome.STALLED
         return None
+
+
+def _is_well_held(done: Pass) -> bool:
+    """Whether a larger bond would hardly change the lowest state."""
+    return bool(done.gains[0] < 1e-4 * done.energies[0])

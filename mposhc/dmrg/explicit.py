@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Iterator, Sequence
-from functools import reduce
 
 import numpy as np
 
@@ -13,7 +12,7 @@ from mposhc.dmrg.davidson import eigh
 from mposhc.dmrg.task import NOISE, WEAKEST, WEAKEST_FOR_NULL, Findings, Found, Log, Task
 from mposhc.errors import LimitError
 from mposhc.networks import dense, mps
-from mposhc.networks.arrays import Array, Chain, svd
+from mposhc.networks.arrays import Array, Chain
 from mposhc.problem.circuits import LETTERS, symmetry_gates
 from mposhc.problem.factors import operator_terms
 from mposhc.problem.problem import Problem
@@ -22,17 +21,15 @@ MAX_SPANNING = 1000
 _BATCH = 32
 
 
-def in_span(task: Task, states: Sequence[Chain], dimension: int, count: int | None) -> Findings:
-    """The lowest combinations of some states, which span `dimension` directions."""
-    check_spanning(len(states))
+def in_span(task: Task, states: Sequence[Chain], count: int | None) -> Findings:
+    """The lowest combinations of some orthonormal states."""
+    if not states:
+        return Findings([], None, proven=True)
     block: list[Chain] = []
     for first in range(0, len(states), _BATCH):
-        task.log.record("basis", 0, (), max(map(len, block[0])) if block else 1)
-        batch = [mps.normalised(state) for state in states[first : first + _BATCH]]
-        block = [mps.compress(mps.stack(block + batch))]
+        block = [mps.compress(mps.stack([*block, *states[first : first + _BATCH]]))]
+        task.log.record("basis", 0, (), max(map(len, block[0])))
     basis = mps.left_orthogonalise(block[0])
-    last = svd(basis[-1].reshape(-1, len(states)))[0][:, :dimension]
-    basis[-1] = last.reshape(*basis[-1].shape[:2], -1)
 
     def matrix(weakest: float) -> Array:
         env = np.ones((1, 1, 1))
@@ -63,8 +60,10 @@ def on_one_tensor(
     n, kind, terms = problem.space.n, problem.space.kind, operator_terms(problem)
     signed = [(g, -1) for g in problem.invariant] + [(g, 1) for g in problem.anti_invariant]
     weights = np.array([term.weight for term in terms] + [0.5] * len(signed))
-    state = reduce(lambda s, step: np.vstack([step, [DEAD] * LETTERS])[s].ravel(), space.steps, [0])
-    words = np.flatnonzero(np.asarray(state) != DEAD)
+    states = np.zeros(1, dtype=int)
+    for step in space.steps:
+        states = np.vstack([step, [DEAD] * LETTERS])[states].ravel()
+    words = np.flatnonzero(states != DEAD)
 
     def embedded(vectors: Array) -> Array:
         full = np.zeros((LETTERS**n, vectors.shape[1]))

@@ -83,8 +83,9 @@ class _Pass:
             elif site + 1 not in stops and len(candidates) - RIDERS * d > limit:
                 raise TooLarge(site + 1, len(candidates) - RIDERS * d)
             else:
-                gram = image.gram(d)[np.ix_(candidates, candidates)]
-                kept = self._lowest(gram, threshold, limit, site)
+                with task.log.threads_for(size):
+                    gram = image.gram(d)[np.ix_(candidates, candidates)]
+                    kept = self._lowest(gram, threshold, limit, site)
             tensor = np.zeros((size * d, kept.shape[1]))
             tensor[candidates] = kept
             block.append(tensor.reshape(size, d, -1))
@@ -94,7 +95,8 @@ class _Pass:
             ]
             if entries + sum(t.shape[-1] ** 2 for t in crossing) * tensor.size > MAX_ENTRIES:
                 raise TooLarge(site + 1, kept.shape[1])
-            image.absorb(block[-1])
+            with task.log.threads_for(size):
+                image.absorb(block[-1])
         task.log.record("kernel", 0, (), max(len(tensor) for tensor in block))
         return block, image.ended
 

@@ -16,7 +16,7 @@ class DenseSite:
 
     def __init__(self, left: Array, step: Array, right: Array) -> None:
         self._shape = (1, len(left), -1, len(right))
-        self._parts = {np.dtype(float): (left, step, right)}
+        self._parts: dict[np.dtype, tuple[Array, ...]] = {np.dtype(float): (left, step, right)}
 
     def pack(self, rows: Array) -> Array:
         return rows
@@ -25,7 +25,8 @@ class DenseSite:
         return rows
 
     def apply(self, vector: Array) -> Array:
-        return contractions.apply(*self._in(vector.dtype), vector.reshape(self._shape)).ravel()
+        left, step, right = self._in(vector.dtype)
+        return contractions.apply(left, step, right, vector.reshape(self._shape)).ravel()
 
     def _in(self, dtype: np.dtype) -> tuple[Array, ...]:
         if dtype not in self._parts:

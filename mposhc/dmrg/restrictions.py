@@ -52,12 +52,15 @@ def allowed_sites(space: Space) -> Sequence[int]:
     return range(space.n) if space.sites is None else space.sites
 
 
-def space_automaton(space: Space, position: Sequence[int], reach: int | None = None) -> Automaton:
+def space_automaton(
+    space: Space, position: Sequence[int], ring: bool = False, reach: int | None = None
+) -> Automaton:
     """The Pauli forms of the space's strings, when site i stands at `position[i]`.
 
-    `reach` keeps only the strings that fit in so many consecutive allowed sites.
+    `reach` keeps only the strings that fit in so many consecutive allowed sites, counted round
+    the `ring` if it is one.
     """
-    covers = [_windows(allowed_sites(space), reach or space.n, space.periodic)]
+    covers = [_windows(allowed_sites(space), reach or space.n, ring or space.periodic)]
     if space.span is not None:
         covers.append(_windows(range(space.n), space.span, space.periodic))
     if space.supports is not None:

@@ -13,7 +13,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from mposhc.dmrg.automaton import Automaton
-from mposhc.dmrg.condensation import condense
+from mposhc.dmrg.condensation import basis_size, condense
 from mposhc.dmrg.descent import Descent, Goal, Outcome
 from mposhc.dmrg.labelled import random_state
 from mposhc.dmrg.sector import Sector, Seed
@@ -109,15 +109,20 @@ class Search:
     def _condense_all(self) -> None:
         """A cheap pass comes first, so that there is a result whenever time runs out."""
         n, log = self._task.n, self._task.log
-        thorough = self._count is None or self._count > MAX_BLOCK
-        budget = n * (NULL_SPACE_BUDGET if thorough else COUNT_BUDGET)
         for index, sector in enumerate(self._sectors):
             if not self._satisfied():
                 reach = sector.widest_reach(n * SEED_BUDGET, n * 10 * SEED_BUDGET)
                 self._condense(sector, reach, check=log.check if index else lambda: None)
+        # Sweeps easily miss a null state, so where there are some, condensing goes further.
+        counting = self._count is None or any(found.null for found in self._found())
+        thorough = counting or (self._count or 0) > MAX_BLOCK
+        whole = n * (NULL_SPACE_BUDGET if thorough else COUNT_BUDGET)
+        part = n * (COUNT_BUDGET if counting else SEED_BUDGET * 10 * (self._target is None))
         for sector in self._sectors:
             if sector.reach is not None and not self._satisfied():
-                reach = sector.widest_reach(budget / 4 if self._count is None else 0.0, budget)
+                reach = sector.widest_reach(part, whole)
+                if reach is not None:
+                    self._check_locked()
                 if reach is None or reach > sector.reach:
                     self._condense(sector, reach, check=log.check)
 
@@ -132,22 +137,24 @@ class Search:
         task = self._task
         sector.reach, seeds, found = reach, [], []
         if reach != 0 and not sector.part(reach).empty:
-            condensed = condense(
-                task.mpo,
-                sector.part(reach),
-                excited=(self._count or 1) + GUARDS,
-                zero=task.zero,
-                shifts=shifts,
-                enough=self._count or MAX_NULLITY + 1,
-                check=check,
-            )
+            with task.log.threads_for(basis_size(sector.part(reach)) // 2):
+                condensed = condense(
+                    task.mpo,
+                    sector.part(reach),
+                    excited=(self._count or 1) + GUARDS,
+                    zero=task.zero,
+                    shifts=shifts,
+                    enough=self._count or MAX_NULLITY + 1,
+                    check=check,
+                )
             stage = "condense" if reach is None else f"condense span {reach}"
             levels = np.maximum(condensed.energies, 0.0)
             task.log.record(stage, sector.charge, levels[:16] * task.unit, condensed.bond)
             seeds = [Seed(*pair) for pair in zip(condensed.states, levels, strict=True)]
             zeros = int(np.count_nonzero(levels <= task.zero))
             if not shifts:
-                self._check_nullity(sector, zeros)
+                others = len(self._found()) - len(sector.found)
+                self._check_nullity(zeros + others, MAX_NULLITY)
                 found = self._null_candidates(sector, seeds[:zeros][: self._count])
             if not condensed.whole and reach is None:
                 sector.reach = task.n
@@ -159,15 +166,16 @@ class Search:
             self._seed_with_initial(sector)
         self._publish()
 
-    def _check_nullity(self, sector: Sector, zeros: int) -> None:
-        others = sum(len(other.found) for other in self._sectors if other is not sector)
-        wide = sector.reach is not None
-        if self._count is None and (zeros + others > MAX_NULLITY or (wide and zeros > MAX_LOCKED)):
+    def _check_nullity(self, nullity: int, limit: int) -> None:
+        if self._count is None and nullity > limit:
             raise LimitError(
-                f"The null space has at least {zeros + others} operators; DMRG holds {MAX_NULLITY} "
-                f"in a space of short strings, and otherwise {MAX_LOCKED} in a symmetry sector. "
-                "Restrict the space with span, weights or sites, or ask for a count."
+                f"The null space has at least {nullity} operators; DMRG holds {MAX_NULLITY} in a "
+                f"space of short strings, and {MAX_LOCKED} in any other. Restrict the space with "
+                "span, weights or sites, or ask for a count."
             )
+
+    def _check_locked(self) -> None:
+        self._check_nullity(len(self._found()), MAX_LOCKED)
 
     def _null_candidates(self, sector: Sector, seeds: Sequence[Seed]) -> list[Found]:
         states = (self._task.tidy(seed.state, sector.labels) for seed in seeds)
@@ -249,6 +257,9 @@ class Search:
         """Go on until the next seed, and then a fresh start, both fail to improve the result."""
         for fresh in (False, True):
             while sector.reach is not None and not sector.exhausted and not self._satisfied():
+                if self._count is None and "max_bond" in self._task.log.advice:
+                    return
+                self._check_locked()
                 seeds = [self._random_seed(sector)] if fresh else sector.take_seeds(1)
                 bar = 0.0 if self._count is None else self._bar(seeds=False)
                 goal = Goal(self._limit, self._target, None if bar == np.inf else bar)
@@ -258,7 +269,6 @@ class Search:
                 new = sector.found[known:]
                 if not any(f.null or f.level < bar * (1 - 1e-6) for f in new):
                     break
-                self._check_nullity(sector, len(sector.found))
 
     def _random_seed(self, sector: Sector) -> Seed:
         state = random_state(sector.part(), self._rng)
@@ -299,17 +309,25 @@ class Search:
         missed = goal.target is not None and outcome is not Outcome.REACHED_TARGET
         if outcome is Outcome.BOND_LIMIT or (missed and descent.at_limit and not goal.bar):
             self._warn_of_bond("an energy that a larger bond would lower")
+        elif outcome is Outcome.CONVERGED and descent.gain > 1e-7:
+            self._task.log.note(
+                f"Energies are upper bounds at max_bond={self._limit}. A larger bond would lower "
+                f"one by about {descent.gain:.0e} of itself at once, and in the end by perhaps ten "
+                "times that."
+            )
         elif outcome is Outcome.STALLED:
             self._task.log.warn(
+                "stalled",
                 f"Sweeps stalled at energy {descent.level * self._task.unit:.3g} without "
                 "converging. Go on with initial=result, try another seed, or raise tol if that "
-                "energy is as good as zero."
+                "energy is as good as zero.",
             )
 
     def _warn_of_bond(self, what: str) -> None:
         self._task.log.warn(
+            "max_bond",
             f"DMRG met {what} at max_bond={self._limit}, so there may be lower or further null "
-            "operators. Raise max_bond, or restrict the space with span or weights."
+            "operators. Raise max_bond, or restrict the space with span or weights.",
         )
 
     def _publish(self, running: Snapshot = list) -> None:

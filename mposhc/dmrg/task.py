@@ -4,10 +4,12 @@ from __future__ import annotations
 
 import time
 from collections.abc import Callable, Iterable, Sequence
+from contextlib import AbstractContextManager, nullcontext
 from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
+from threadpoolctl import ThreadpoolController
 
 from mposhc.dmrg import contractions
 from mposhc.dmrg.automaton import Labels
@@ -21,6 +23,7 @@ from mposhc.problem.superoperator import hamiltonian_mpo
 # A level is an energy in units of a short string's. Below this, ⟨LᵀL⟩ is rounding error.
 NOISE = 1e-13
 UNLIMITED = 1 << 30
+THREADED_SIZE = 200
 # The weakest weight, relative to the largest, when looking for null states and for any others.
 WEAKEST_FOR_NULL = 1e-4
 WEAKEST = 1e-10
@@ -56,13 +59,23 @@ class Log:
     def __init__(self, max_seconds: float | None, on_sweep: Callable[[Sweep], None]) -> None:
         self._start, self._max_seconds, self._on_sweep = time.monotonic(), max_seconds, on_sweep
         self.history: list[Sweep] = []
-        self.advice: list[str] = []
+        self.advice: dict[str, str] = {}  # by the option to change
+        self.caveat = ""  # about a run that has converged
+        self._blas = ThreadpoolController().select(user_api="blas")
+        self._threads = max((pool["num_threads"] for pool in self._blas.info()), default=1)
+
+    def threads_for(self, size: int) -> AbstractContextManager[object]:
+        """The caller's BLAS threads for large matrices, and one for small ones, for a while."""
+        if self._threads == 1:
+            return nullcontext()
+        return self._blas.limit(limits=self._threads if size >= THREADED_SIZE else 1)
 
     def check(self) -> None:
         if self._max_seconds is not None and time.monotonic() - self._start > self._max_seconds:
             self.warn(
+                "max_seconds",
                 f"DMRG stopped at max_seconds={self._max_seconds:g}, so there may be lower or "
-                "further null operators. Raise max_seconds, or go on with initial=result."
+                "further null operators. Raise max_seconds, or go on with initial=result.",
             )
             raise OutOfTime
 
@@ -71,9 +84,11 @@ class Log:
         self.history.append(Sweep(stage, sector, tuple(map(float, energies)), int(bond), seconds))
         self._on_sweep(self.history[-1])
 
-    def warn(self, advice: str) -> None:
-        if advice not in self.advice:
-            self.advice.append(advice)
+    def note(self, caveat: str) -> None:
+        self.caveat = self.caveat or caveat
+
+    def warn(self, cause: str, advice: str) -> None:
+        self.advice.setdefault(cause, advice)
 
 
 class Task:

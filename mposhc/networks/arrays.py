@@ -25,7 +25,7 @@ def triangular_factor(matrix: Array) -> Array:
     """A matrix R, no taller than it is wide, with ‖R x‖ = ‖matrix x‖ for every x."""
     if matrix.shape[0] <= matrix.shape[1]:
         return matrix
-    return np.linalg.qr(matrix, mode="r")
+    return np.asarray(np.linalg.qr(matrix, mode="r"))
 
 
 def split_exponent(array: Array) -> tuple[Array, int]:

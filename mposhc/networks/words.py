@@ -95,7 +95,7 @@ def _share_tails(
 def _without_idle_channels(tensors: list[Array]) -> list[Array]:
     """Drop the channels that nothing enters; a zero sum keeps one."""
     for site in range(len(tensors) - 1):
-        used = tensors[site].any(axis=(0, 1))
+        used = np.count_nonzero(tensors[site], axis=(0, 1)) > 0
         used[0] |= not used.any()
         tensors[site] = np.ascontiguousarray(tensors[site][:, :, used])
         tensors[site + 1] = tensors[site + 1][used]

@@ -7,7 +7,6 @@ from functools import reduce
 
 import numpy as np
 
-from mposhc.errors import LimitError
 from mposhc.networks import gates, mpo, mps
 from mposhc.networks.arrays import Array, Chain, mirrored
 from mposhc.networks.gates import Gate
@@ -92,14 +91,8 @@ def symmetry_bond(symmetry: Symmetry) -> int:
     return LETTERS**crossing
 
 
-def symmetry_mpo(symmetry: Symmetry, kind: str, n: int, max_bond: int) -> list[Array]:
+def symmetry_mpo(symmetry: Symmetry, kind: str, n: int) -> list[Array]:
     """The orthogonal matrix D of a symmetry, as an MPO."""
-    if (bond := symmetry_bond(symmetry)) > max_bond:
-        raise LimitError(
-            f"A symmetry moves {bond.bit_length() // 2} sites or modes across one bond, so its MPO "
-            f"has a bond of 4**{bond.bit_length() // 2}; the limit is {max_bond}. "
-            'Use problem.matrix() or method="exact".'
-        )
     layers = []
     for step in merged_steps(symmetry):
         if isinstance(step, Permutation):

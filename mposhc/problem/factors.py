@@ -18,7 +18,7 @@ from mposhc.networks.mpo import LocalMPO
 from mposhc.networks.words import mps_from_words
 from mposhc.operators.operator import Operator, expand
 from mposhc.operators.operator_mps import OperatorMPS
-from mposhc.problem.circuits import LETTERS, PAULI, merged_steps, symmetry_mpo
+from mposhc.problem.circuits import LETTERS, PAULI, merged_steps, symmetry_bond, symmetry_mpo
 from mposhc.problem.symmetry import Permutation, Symmetry
 
 if TYPE_CHECKING:
@@ -31,7 +31,7 @@ MAX_ENTRIES = 6e8
 
 @dataclass(frozen=True, eq=False)
 class Term:
-    """One constraint. Its relative residual is √Σ‖L x‖², and its energy `weight` times the square."""
+    """One constraint: its relative residual is r = √Σ‖L x‖², and its energy `weight` r²."""
 
     factors: tuple[LocalMPO, ...]
     weight: float
@@ -76,9 +76,15 @@ def terms_of(problem: Problem, max_symmetry_bond: int) -> list[Term]:
     """Every constraint that some operator could violate."""
     n, kind = problem.space.n, problem.space.kind
     signed = [(g, -1.0) for g in problem.invariant] + [(g, 1.0) for g in problem.anti_invariant]
+    bonds = [bond for g, _ in signed if (bond := symmetry_bond(g)) > 1]
+    if sum(bonds) > max_symmetry_bond:
+        raise LimitError(
+            f"The symmetries carry up to {max(bonds).bit_length() // 2} sites or modes across one "
+            f"bond, and each multiplies their MPO's bond by 4; the limit is {max_symmetry_bond} "
+            'for all together. Use method="exact" or problem.matrix().'
+        )
     symmetries = [
-        _symmetry_term(symmetry_mpo(g, kind, n, max_symmetry_bond), sign, _is_involution(g))
-        for g, sign in signed
+        _symmetry_term(symmetry_mpo(g, kind, n), sign, _is_involution(g)) for g, sign in signed
     ]
     return operator_terms(problem) + symmetries
 

@@ -21,7 +21,7 @@ def energy(problem: Problem, op: OperatorMPS) -> float:
     terms = operator_terms(problem)
     total = 0.0
     for state in real_components(mps.normalised(op.tensors)):
-        total += residuals(state, terms) ** 2 @ [term.weight for term in terms]
+        total += float(residuals(state, terms) ** 2 @ [term.weight for term in terms])
         for symmetries, sign in ((problem.invariant, -1), (problem.anti_invariant, 1)):
             for symmetry in symmetries:
                 image = transformed(state, symmetry, problem.space.kind)

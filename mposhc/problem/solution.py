@@ -37,3 +37,4 @@ class Solution:
     converged: bool = True
     advice: str = ""  # why the run did not converge, and what to change
     history: tuple[Sweep, ...] = ()
+    out_of_time: bool = False

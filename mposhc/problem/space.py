@@ -222,11 +222,17 @@ class Space:
     @cached_property
     def _combinations(self) -> Basis:
         """The basis of a spanned or symmetrized space, from modules that import this one."""
-        from mposhc.problem.basis import basis_of
+        from mposhc.problem.basis import MAX_DIMENSION, basis_of, scientific
         from mposhc.problem.orbits import symmetrized_basis
         from mposhc.problem.spans import span_basis
 
         if self.generators:
+            if (size := self.unsymmetrized().dimension) > MAX_DIMENSION:
+                raise LimitError(
+                    f"A symmetrized space has to be listed, and {self.unsymmetrized()!r} has "
+                    f"{scientific(size)} strings; the limit is {scientific(MAX_DIMENSION)}. "
+                    "Pass the generators to Problem as invariant instead, which DMRG can solve."
+                )
             return symmetrized_basis(basis_of(self.unsymmetrized()), self.generators, self.kind)
         return span_basis(self.operators, self.kind)
 

@@ -7,13 +7,14 @@ from typing import TYPE_CHECKING, Any
 
 from mposhc.networks import mpo, mps
 from mposhc.networks.arrays import Array
-from mposhc.networks.gates import MAX_BOND
 from mposhc.networks.mpo import LocalMPO
 from mposhc.problem.circuits import LETTERS
 from mposhc.problem.factors import Term, terms_of
 
 if TYPE_CHECKING:
     from mposhc.problem.problem import Problem
+
+MAX_SYMMETRY_BOND = 5000
 
 
 def hamiltonian_mpo(terms: Sequence[Term], weights: Iterable[float], n: int) -> list[Array]:
@@ -31,7 +32,7 @@ def quimb_mpo(problem: Problem) -> Any:
     """The problem's superoperator, in the paper's units, as a quimb MPO."""
     from quimb.tensor import MatrixProductOperator
 
-    terms = terms_of(problem, MAX_BOND)
+    terms = terms_of(problem, MAX_SYMMETRY_BOND)
     tensors = hamiltonian_mpo(terms, [term.weight for term in terms], problem.space.n)
     arrays = [tensor.transpose(0, 3, 1, 2).copy() for tensor in tensors]
     # quimb takes an outer bond, even of size 1, for a ring.

@@ -49,7 +49,8 @@ def solve(
     Args:
         problem: The space and the constraints.
         method: "exact" lists the space and "dmrg" never does. "auto" starts with the exact path
-            up to dimension 200,000 and with DMRG above, and takes the other at a `LimitError`.
+            up to dimension 200,000, for a span below 5 and on lattices, and otherwise with DMRG.
+            It takes the other path at a `LimitError`.
         count: The number of lowest operators, null or not. None asks for the whole null space.
         tol: An operator is null when each constraint's residual is at most this, relative to
             the constraint's norm. By default 1e-10 for the exact path and 1e-6 for DMRG.
@@ -122,7 +123,7 @@ def run(
         tol=tol,
         history=solution.history,
         options=options,
-        finished=solution.converged or "max_seconds" not in solution.advice,
+        finished=not solution.out_of_time,
     )
 
 
@@ -158,7 +159,11 @@ def _run_chosen(problem: Problem, options: Options, checkpoint: Checkpoint | Non
     dimension = problem.space.dimension
     if dimension > exact.MAX_DIMENSION:
         return run(problem, "dmrg", options, checkpoint)
-    first, second = ("exact", "dmrg") if dimension <= AUTO_EXACT_DIMENSION else ("dmrg", "exact")
+    space = problem.space
+    # The exact path is linear in n on short strings, and a lattice is no chain.
+    listed = space.supports or space.operators or space.generators
+    suits_exact = dimension <= AUTO_EXACT_DIMENSION or listed or (space.span or 5) < 5
+    first, second = ("exact", "dmrg") if suits_exact else ("dmrg", "exact")
     try:
         return run(problem, first, options, checkpoint)
     except LimitError as error:

@@ -33,7 +33,7 @@ def test_auto_takes_dmrg_for_a_large_space():
 
 
 def test_auto_takes_the_other_path_at_a_limit(monkeypatch):
-    problem = heisenberg_problem(3, 1)
+    problem = slowest_operator_problem(1)
     with monkeypatch.context() as patch:
         patch.setattr(exact, "solve_exact", refuse("too many entries"))
         assert shc.solve(problem).method == "dmrg"
