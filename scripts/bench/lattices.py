@@ -3,7 +3,7 @@
 Each run is a fresh process on one thread. Times are CPU seconds after `import mposhc`, and the
 median of the repeats. The exit status is 1 if a target is missed.
 
-    python scripts/bench_lattices.py [--repeats N]
+    python scripts/bench/lattices.py [--repeats N]
 """
 
 import argparse

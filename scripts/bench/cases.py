@@ -1,0 +1,144 @@
+"""One measurement, in a process of its own: `cases.py NAME JSON-ARGUMENTS` prints JSON."""
+
+from __future__ import annotations
+
+import json
+import resource
+import sys
+import time
+import timeit
+import tracemalloc
+import warnings
+from contextlib import suppress
+from typing import Any
+
+import numpy as np
+from models import Model, edge_mode, slowest
+from null_spaces import ROWS
+from peers import PEERS
+
+import mposhc as shc
+from mposhc.dmrg import contractions, solve_dmrg
+from mposhc.dmrg.local import BlockedSite, DenseSite
+from mposhc.dmrg.sectors import channel_charges, conserved_charges
+from mposhc.problem.factors import terms_of
+from mposhc.problem.superoperator import hamiltonian_mpo
+
+
+def _model(m: int, fields: list[float] | None) -> Model:
+    return edge_mode(m) if fields is None else slowest(m, *fields)
+
+
+def _peak_megabytes() -> float:
+    return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024
+
+
+def ours(m: int, fields: list[float] | None, **options: Any) -> dict[str, Any]:
+    """mposhc from the terms of H to the result, with nothing warmed up."""
+    model, start = _model(m, fields), time.perf_counter()
+    result = shc.solve(model.problem(), method="dmrg", count=1, progress=False, **options)
+    seconds, megabytes = time.perf_counter() - start, _peak_megabytes()
+    tensors = list(result.operators[0].tensors)
+    window = tensors[model.before : -1]
+    if model.before:
+        window[0] = np.tensordot(tensors[0][:, 0], window[0], axes=1)
+    window[-1] = np.tensordot(window[-1], tensors[-1][:, 0], axes=1)
+    return {
+        "seconds": seconds,
+        "energy": model.energy(window),
+        "trace": [(sweep.seconds, sweep.energies[0]) for sweep in result.history if sweep.energies],
+        "sweeps": [(sweep.stage, sweep.bond) for sweep in result.history if sweep.energies],
+        "converged": result.converged,
+        "megabytes": megabytes,
+    }
+
+
+def peer(
+    name: str,
+    m: int,
+    fields: list[float] | None,
+    settings: dict[str, Any],
+    target: float,
+    cap: float,
+    threads: int,
+    steps: int = 1000,
+) -> dict[str, Any]:
+    """A peer, handed the finished MPO, after a tiny run has paid for imports and compilation."""
+    model, bonds = _model(m, fields), settings["bonds"]
+    PEERS[name](slowest(4).peer_mpo(), settings, threads).step(8)
+    mpo, trace, start = model.peer_mpo(), [], time.perf_counter()
+    solver = PEERS[name](mpo, settings, threads)
+    for step in range(steps):
+        energy = solver.step(bonds[min(step, len(bonds) - 1)])
+        trace.append((time.perf_counter() - start, energy))
+        if energy <= target or trace[-1][0] > cap:
+            break
+    return {"seconds": trace[-1][0], "energy": model.energy(solver.state()), "trace": trace}
+
+
+def null_space(row: int) -> dict[str, Any]:
+    """One row of the table of null spaces, from the terms of the constraints to the result."""
+    _, build, options, _ = ROWS[row]
+    start = time.perf_counter()
+    problem = build()
+    result = shc.solve(problem, progress=False, **options)
+    measured = {"seconds": time.perf_counter() - start, "megabytes": _peak_megabytes()}
+    if result.method == "dmrg" and problem.space.dimension < 10_000:
+        measured["angle"] = shc.cross_validate(problem, count=options.get("count")).max_angle
+    flags = {"complete": result.complete, "converged": result.converged}
+    return measured | flags | {"nullity": result.nullity, "method": result.method}
+
+
+def matrix_vector(bond: int) -> dict[str, float]:
+    """GFLOP/s of a large matrix product, and of the local product without its zeros."""
+    rng, model = np.random.default_rng(0), slowest(20)
+    terms = terms_of(model.problem(), 1)
+    mpo = hamiltonian_mpo(terms, [term.weight for term in terms], model.n)
+    charges, site = conserved_charges(mpo, rng), model.n // 2
+    channels, (w, d, _, v) = channel_charges(mpo, charges), mpo[site].shape
+    left, right = rng.normal(size=(bond, w, bond)), rng.normal(size=(bond, v, bond))
+    step, halves = contractions.step_matrix(mpo[site]), np.arange(bond) % 2
+    blocks = (halves, channels[site], charges[site], channels[site + 1], halves)
+    large, small = 2 * (w + v) * d * bond**3, 2 * np.count_nonzero(step) * bond**2
+
+    def rate(operations: float, call: Any) -> float:
+        return operations / min(timeit.repeat(call, number=5, repeat=20)) * 5e-9
+
+    square = rng.normal(size=(1024, 1024))
+    rates = {"dgemm": rate(2 * 1024**3, lambda: square @ square)}
+    for name, operator, operations in (
+        ("dense", DenseSite(left, step, right), large + small),
+        ("blocked", BlockedSite(left, step, right, blocks, 2), large / 4 + small / 2),
+    ):
+        vector = operator.pack(rng.normal(size=bond * d * bond))
+        rates[name] = rate(operations, lambda o=operator, x=vector: o.apply(x))
+    return rates
+
+
+def sweep_cost(m: int, bond: int) -> dict[str, float]:
+    """The seconds of a sweep at a fixed bond, and the peak of allocated memory up to there."""
+
+    def run() -> list[float]:
+        times = []
+
+        def on_sweep(sweep: Any) -> None:
+            if sweep.stage == "sweep" and sweep.bond == bond:
+                times.append(sweep.seconds)
+            if len(times) == 4:
+                raise StopIteration
+
+        options = {"tol": 1e-6, "target": 0.0, "max_seconds": None, "seed": 0, "initial": ()}
+        with suppress(StopIteration):
+            solve_dmrg(slowest(m).problem(), count=1, max_bond=bond, on_sweep=on_sweep, **options)
+        return times
+
+    seconds = float(np.median(np.diff(run())))
+    tracemalloc.start()
+    run()
+    return {"seconds": seconds, "megabytes": tracemalloc.get_traced_memory()[1] / 2**20}
+
+
+if __name__ == "__main__":
+    warnings.simplefilter("ignore", shc.ConvergenceWarning)
+    cases = {case.__name__: case for case in (ours, peer, null_space, matrix_vector, sweep_cost)}
+    print(json.dumps(cases[sys.argv[1]](**json.loads(sys.argv[2]))))
