@@ -7,14 +7,29 @@ its "step" matrix, indexed (out, right channel) by (left channel, in).
 from __future__ import annotations
 
 import numpy as np
+import scipy.sparse
 
 from mposhc.networks.arrays import Array
 
 
+# A step matrix with more entries than this is kept sparse, if under one in twenty is filled.
+LARGE_STEP = 20_000
+
+
 def step_matrix(tensor: Array) -> Array:
-    """An MPO tensor laid out for `half_apply`."""
+    """An MPO tensor laid out for `mix`."""
     w, d, _, _ = tensor.shape
-    return np.ascontiguousarray(tensor.transpose(1, 3, 0, 2)).reshape(-1, w * d)
+    step = np.ascontiguousarray(tensor.transpose(1, 3, 0, 2)).reshape(-1, w * d)
+    sparse = step.size > LARGE_STEP and 20 * np.count_nonzero(step) < step.size
+    return scipy.sparse.csr_array(step) if sparse else step
+
+
+def mix(step: Array, batch: Array, out: Array | None = None) -> Array:
+    """A step matrix times each matrix of a batch. The result may be written to `out`."""
+    if isinstance(step, np.ndarray):
+        return np.matmul(step, batch, out=out)
+    mixed = step @ batch.swapaxes(0, 1).reshape(batch.shape[1], -1)
+    return np.ascontiguousarray(mixed.reshape(-1, *batch.shape[::2]).swapaxes(0, 1))
 
 
 def half_apply(env: Array, step: Array, sites: Array) -> Array:
@@ -26,7 +41,7 @@ def half_apply(env: Array, step: Array, sites: Array) -> Array:
     """
     k, a, d, b = sites.shape
     first = env.reshape(-1, a) @ sites.reshape(k, a, d * b)
-    return (step @ first.reshape(k * len(env), -1, b)).reshape(k, len(env) * d, -1)
+    return mix(step, first.reshape(k * len(env), -1, b)).reshape(k, len(env) * d, -1)
 
 
 def apply(left: Array, step: Array, right: Array, sites: Array) -> Array:

@@ -20,15 +20,17 @@ FIRST_BOND = 8
 # A bond grows by this factor a sweep, and by at least FIRST_BOND.
 GROWTH = 1.3
 MAX_SWEEPS = 200
-# A level that falls by this factor in one round may be heading for zero.
+# A level below LOW that falls by this factor in one round may be heading for zero.
 FALLING = 0.5
+LOW = 2e-3
 # Rounds over which a challenger's rate of descent is extrapolated.
 HORIZON = 10
 # The two-site gain, as a fraction of the energy, above which a bond limit counts as a cut.
 ACCEPTED_GAIN = 0.01
 # A sweep that gains less than this fraction of the two-site gain is stationary.
 PATIENCE = 0.02
-ROOMY_BOND = 48
+# No challenger is given up for lack of bond below FAIR_BOND; from ROOMY_BOND it must be quick.
+FAIR_BOND, ROOMY_BOND = 24, 48
 
 
 class Outcome(Enum):
@@ -130,14 +132,11 @@ class Descent:
             if outcome := self._verdict(last):
                 return outcome
             # At a small bond a null state has no room for the slow errors that it would collect.
-            hold = self._ratio() < FALLING
+            hold = self._ratio() < FALLING and self.level < LOW
             if hold and len(last.energies) > 1 and len(self._passes) > 2:
                 return Outcome.FALLING
-            global_step = (
-                len(last.energies) == 1
-                and len(self._passes) > 1
-                and (hold or self._slow_tail(last))
-            )
+            alone = len(last.energies) == 1 and len(self._passes) > 1
+            global_step = alone and (hold or self._slow_tail(last))
             if not hold and last.bond >= self._bond:
                 grown = max(int(GROWTH * self._bond), self._bond + FIRST_BOND)
                 self._bond = min(grown, self._goal.limit)
@@ -163,7 +162,7 @@ class Descent:
 
     def _slow_tail(self, last: Pass) -> bool:
         """Whether sweeps creep although the bond holds the state with ease."""
-        if len(self._passes) < 3 or not _is_well_held(last):
+        if len(self._passes) < 3 or self.at_limit or not _is_well_held(last):
             return False
         return bool(self._changes()[0] > 0.5 * self._changes(1)[0])
 
@@ -199,11 +198,13 @@ class Descent:
         changes = self._changes()
         changes = np.maximum(changes, self._changes(1)[: len(changes)] / 2)
         patience = PATIENCE if self._goal.target is None else PATIENCE / 4
+        if self.at_limit and _is_well_held(last):
+            patience *= 10
         return bool((changes <= np.maximum(patience * last.gains, accuracy)).all())
 
     def _has_lost(self, last: Pass) -> bool:
         bar, ratio = self._goal.bar, self._ratio()
-        if bar is None:
+        if bar is None or self._bond <= last.bond < min(FAIR_BOND, self._goal.limit):
             return False
         if bar > 0:
             return bool(last.energies[0] * ratio**HORIZON > bar)

@@ -50,22 +50,17 @@ class BlockedSite(DenseSite):
         (a, w, _), (b, v, _), h = left.shape, right.shape, lefts.shape[1]
 
         # Padding repeats a real vector's entries. It multiplies zeros, and its results are masked.
-        bras = lefts[every ^ of_left_channel]  # ket charge, channel, bra
-        first = left.reshape(a * w, a).take(bras * w + np.arange(w)[:, None], axis=0)
-        first = np.stack(
-            [rows.reshape(-1, a)[:, kets] for rows, kets in zip(first, lefts, strict=True)]
-        )
+        bras = lefts[every ^ of_left_channel] * w + np.arange(w)[:, None]  # by the ket's charge
+        first = _gather(left.reshape(a * w, a), bras, lefts)
         ket_charge = (every ^ of_left_channel)[:, None, :]
         self._regroup = ((ket_charge * w + np.arange(w)) * h + np.arange(h)[:, None]).ravel()
 
-        kets = (
-            rights[every ^ of_right_channel] + b * np.arange(v)[:, None]
-        )  # bra charge, channel, ket
-        flat = right.reshape(b, v * b)
-        last = np.stack(
-            [flat[bra][:, ket.ravel()].T for bra, ket in zip(rights, kets, strict=True)]
-        )
-        self._parts = {np.dtype(float): (first, step, last[every ^ of_letter])}
+        kets = rights[every ^ of_right_channel] + b * np.arange(v)[:, None]  # by the bra's charge
+        last = _gather(right.reshape(b, v * b), rights, kets).swapaxes(1, 2)
+        self._parts = {
+            np.dtype(float): (first, step, np.ascontiguousarray(last[every ^ of_letter]))
+        }
+        self._scratch: dict[np.dtype, list[Array]] = {}
 
         rows = lefts[:, :, None, None] * d + np.arange(d)[:, None]
         self._places = (rows * b + rights[every ^ of_letter][:, None]).ravel()
@@ -83,13 +78,26 @@ class BlockedSite(DenseSite):
     def apply(self, vector: Array) -> Array:
         first, step, last = self._in(vector.dtype)
         g, h, d, _ = self._shape
-        half = first @ vector.reshape(g, h, -1)
-        half = half.reshape(-1, half.shape[-1]).take(self._regroup, axis=0)
-        half = step @ half.reshape(g * h, step.shape[1], -1)
+        blocks = vector.reshape(g, h, -1)
+        # Fresh arrays of this size would come from the system each time, page fault by page fault.
+        if vector.dtype not in self._scratch:
+            rows = (step.shape[1], step.shape[1], step.shape[0])
+            shapes = ((g * h, size, blocks.shape[-1] // d) for size in rows)
+            self._scratch[vector.dtype] = [np.empty(shape, vector.dtype) for shape in shapes]
+        product, regrouped, mixed = self._scratch[vector.dtype]
+        np.matmul(first, blocks, out=product.reshape(g, -1, blocks.shape[-1]))
+        by_row = (-1, blocks.shape[-1])
+        product.reshape(by_row).take(self._regroup, 0, regrouped.reshape(by_row), mode="clip")
+        half = contractions.mix(step, regrouped, out=mixed)
         image = np.empty_like(vector)
         out = image.reshape(self._shape).swapaxes(1, 2)
         np.matmul(half.reshape(g, h, d, -1).swapaxes(1, 2), last, out=out)
         return image
+
+
+def _gather(matrix: Array, rows: Array, columns: Array) -> Array:
+    """For each charge, the submatrix of its rows and columns."""
+    return np.stack([matrix[r.ravel()][:, c.ravel()] for r, c in zip(rows, columns, strict=True)])
 
 
 def _by_charge(charges: Array, g: int) -> tuple[Array, Array]:
@@ -105,12 +113,12 @@ def site_operator(left: Array, step: Array, right: Array, charges: tuple[Array, 
     """The cheapest form. `charges` are those of the left vectors, the left channels, the letters,
     the right channels and the right vectors; each right vector's is that of its left partners."""
     a, b = len(left), len(right)
-    best, cheapest = 1, 0.6 * a * b * (a + b + len(step))
+    best, cheapest = 1, 0.6 * a * b * (a + b + step.shape[0])
     if min(a, b) >= SMALLEST_BLOCKED_BOND:
         for bits in range(1, int(max(c.max() for c in charges)).bit_length() + 1):
             g = 1 << bits
             h, k = (int(np.bincount(c % g).max()) for c in (charges[0], charges[-1]))
-            if (cost := g * h * k * (h + k + len(step))) < cheapest:
+            if (cost := g * h * k * (h + k + step.shape[0])) < cheapest:
                 best, cheapest = g, cost
     if best == 1:
         return DenseSite(left, step, right)
