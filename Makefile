@@ -1,27 +1,38 @@
 PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
-READY := $(VENV)/.installed
+PIP := $(BIN)/python -m pip install --quiet --disable-pip-version-check
 
 # The matrices of the demo and the tests are small, and run fastest on one thread.
 ONE_THREAD := OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 MKL_NUM_THREADS=1
 
-.PHONY: demo test lint setup
+.PHONY: demo test lint bench cross-validate setup
 
-demo: $(READY)
-	$(ONE_THREAD) $(BIN)/python examples/edge_mode.py
+demo: $(VENV)/.core
+	$(ONE_THREAD) $(BIN)/mposhc solve examples/edge_mode.toml
+	$(ONE_THREAD) $(BIN)/mposhc check examples/edge_mode.toml --set window=6
 
-test: $(READY)
+test: $(VENV)/.dev
 	$(ONE_THREAD) $(BIN)/python -m pytest -q -n 2
 
-lint: $(READY)
+lint: $(VENV)/.dev
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 
-setup: $(READY)
+bench: $(VENV)/.bench
+	$(BIN)/python scripts/bench/run.py
 
-$(READY): pyproject.toml
+cross-validate: $(VENV)/.core
+	$(ONE_THREAD) $(BIN)/python scripts/cross_validate.py
+
+setup: $(VENV)/.dev
+
+$(VENV)/.core: pyproject.toml
 	$(PYTHON) -m venv $(VENV)
-	$(BIN)/python -m pip install --quiet --disable-pip-version-check --editable ".[dev]"
+	$(PIP) --editable .
+	touch $@
+
+$(VENV)/.dev $(VENV)/.bench: $(VENV)/.%: $(VENV)/.core
+	$(PIP) --editable ".[$*]"
 	touch $@

@@ -1,7 +1,7 @@
 """Find the edge mode of a short XYZ chain by DMRG, and draw the result."""
 
 import mposhc as shc
-from mposhc.plot.result import plot_result
+from mposhc.plot import plot_result
 
 window = 10
 couplings = {"X": 0.3, "Y": 0.2, "Z": 1.0}

@@ -3,7 +3,7 @@
 import numpy as np
 
 import mposhc as shc
-from mposhc.plot.lattice import plot_lattice
+from mposhc.plot import plot_lattice
 
 lattice = shc.lattices.honeycomb(3, 3, periodic=True)
 fluxes = [

@@ -12,8 +12,7 @@ from mposhc.physics.spin_liquid import (
     spectrum,
     wilson_loops,
 )
-from mposhc.plot.lattice import plot_lattice
-from mposhc.plot.spectra import plot_level_ratios, plot_spectra
+from mposhc.plot import plot_lattice, plot_level_ratios, plot_spectra
 
 lattice = shc.lattices.kagome(4, 4, periodic=True)
 space = shc.Space.on(lattice, weights=[3, 6], radius=2 / 3**0.5).symmetrized(lattice.space_group())

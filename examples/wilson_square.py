@@ -7,7 +7,7 @@ from mposhc.physics.spin_liquid import (
     plaquette_sum,
     wilson_loops,
 )
-from mposhc.plot.lattice import plot_lattice
+from mposhc.plot import plot_lattice
 
 lattice = shc.lattices.square(8, 8, periodic=True)
 strings = shc.Space.on(lattice, weights=range(1, 6), radius=2)

@@ -1,7 +1,7 @@
 """The Hamiltonians on the triangular lattice that keep its space group and its straight loops."""
 
 import mposhc as shc
-from mposhc.plot.lattice import plot_lattice
+from mposhc.plot import plot_lattice
 
 lattice = shc.lattices.triangular(6, 6, periodic=True)
 loops = shc.wilson_loops(lattice)

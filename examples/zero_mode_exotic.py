@@ -4,7 +4,7 @@ import matplotlib.pyplot as plt
 
 from mposhc import lattices
 from mposhc.physics.zero_mode import Mode, zero_mode_hamiltonian, zero_modes
-from mposhc.plot.modes import plot_chemical_potential, plot_modes, plot_pairing
+from mposhc.plot import plot_chemical_potential, plot_modes, plot_pairing
 
 square, middle = lattices.square(30, 30), (14.5, 14.5)
 cases = {

@@ -4,7 +4,7 @@ import matplotlib.pyplot as plt
 
 from mposhc import lattices
 from mposhc.physics.zero_mode import Mode, couplings, zero_mode_hamiltonian
-from mposhc.plot.modes import plot_chemical_potential, plot_modes, plot_pairing
+from mposhc.plot import plot_chemical_potential, plot_modes, plot_pairing
 
 cases = [(lattices.chain(100), 0, 99), (lattices.square(100, 100), (25, 25), (75, 75))]
 figure, rows = plt.subplots(2, 3, figsize=(12, 6.5), layout="constrained")

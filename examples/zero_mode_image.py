@@ -5,7 +5,7 @@ import numpy as np
 
 import mposhc as shc
 from mposhc.physics.zero_mode import Mode, zero_mode_hamiltonian
-from mposhc.plot.modes import plot_chemical_potential, plot_modes, plot_pairing
+from mposhc.plot import plot_chemical_potential, plot_modes, plot_pairing
 
 y, x = np.mgrid[-1:1:60j, -1:1:60j]
 outline = abs(np.hypot(x, y) - 0.8)

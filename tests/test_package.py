@@ -1,9 +1,7 @@
-"""The shape of the package: its layers, its exports and its documents."""
+"""The shape of the package: its layers and its exports."""
 
 import ast
-import doctest
 import inspect
-import re
 import subprocess
 import sys
 from pathlib import Path
@@ -79,20 +77,3 @@ def test_import_leaves_heavy_packages_alone():
     code = f"import sys, mposhc; print(sorted({heavy} & set(sys.modules)))"
     run = subprocess.run([sys.executable, "-c", code], cwd=ROOT, capture_output=True, text=True)
     assert run.stdout.strip() == "[]", run.stderr
-
-
-@pytest.mark.parametrize("page", ["README.md", "docs/conventions.md"])
-def test_examples_in_the_documents(page):
-    blocks = re.findall(r"```pycon\n(.*?)```", (ROOT / page).read_text(encoding="utf-8"), re.S)
-    examples = doctest.DocTestParser().get_doctest("\n".join(blocks), {}, page, page, 0)
-    outcome = doctest.DocTestRunner().run(examples)
-    assert outcome.attempted and not outcome.failed
-
-
-def test_the_demo():
-    script = ROOT / "examples" / "edge_mode.py"
-    run = subprocess.run([sys.executable, script], capture_output=True, text=True)
-    assert run.returncode == 0, run.stdout + run.stderr
-    assert float(re.search(r"energy (\S+)", run.stdout)[1]) <= 1e-7
-    assert re.search(r"Leading terms:\n +\S+ +Z0\n", run.stdout)
-    assert "the two paths agree" in run.stdout

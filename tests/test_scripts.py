@@ -1,5 +1,6 @@
-"""The ready studies in scripts/, at a tiny size."""
+"""The studies and checks in scripts/, at a tiny size."""
 
+import json
 import subprocess
 import sys
 from pathlib import Path
@@ -53,3 +54,20 @@ def test_a_bad_option_gets_a_message(tmp_path):
     done = run("slowest_operator", "--max-bond 0", tmp_path)
     assert done.returncode == 2 and "max_bond must be" in done.stderr
     assert "Traceback" not in done.stderr
+
+
+@pytest.mark.parametrize("first", [0, 8, 16])
+def test_a_slice_of_the_cross_validation(first, tmp_path):
+    done = run("cross_validate", f"--first {first} --problems {6 if first else 8}", tmp_path)
+    assert done.returncode == 0, done.stdout + done.stderr
+    assert " 0 missed, 0 false; 0 disagree, 0 unconverged" in done.stdout
+
+
+def test_the_benchmark_measures_a_peer_and_us_with_one_referee(tmp_path):
+    settings = {"sites": 2, "iterations": 40, "bonds": [16]}
+    peer = {"name": "TeNPy", "settings": settings, "target": 0.19, "cap": 60, "threads": 1}
+    for case, arguments in ("ours", {}), ("peer", peer):
+        text = json.dumps(arguments | {"m": 4, "fields": [0.905, 0.809]}, separators=(",", ":"))
+        done = run("bench/cases", f"{case} {text}", tmp_path)
+        assert done.returncode == 0, done.stderr
+        assert json.loads(done.stdout)["energy"] == pytest.approx(0.1899662892, rel=2e-4)

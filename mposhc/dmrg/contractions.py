@@ -11,7 +11,6 @@ import scipy.sparse
 
 from mposhc.networks.arrays import Array
 
-
 # A step matrix with more entries than this is kept sparse, if under one in twenty is filled.
 LARGE_STEP = 20_000
 

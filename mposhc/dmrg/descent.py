@@ -62,9 +62,10 @@ class Descent:
         margins: tuple[int, int],
         goal: Goal,
         report: Callable[[Descent, Pass], None],
+        rng: np.random.Generator,
     ) -> None:
         self._task, self._views, self._margins = task, (view, view.mirrored()), margins
-        self._goal, self._report = goal, report
+        self._goal, self._report, self._rng = goal, report, rng
         self._passes: list[Pass] = []
         self._residual = np.inf
         # A level that is below the target whatever its rounding error.
@@ -107,15 +108,17 @@ class Descent:
     def states(self, block: Block) -> list[list[Array]]:
         """The states of a block of this run, each compressed, at norm 1 and in chain order."""
         states = [block.state(index) for index in range(len(block.centres))]
-        # A lone state far from zero fills its bonds, so there is nothing to compress.
-        if len(states) > 1 or self.level < 1e-8 or max(map(len, states[0])) > self._goal.limit:
+        # A lone state that fills its bonds, far from zero, has nothing to compress.
+        bond = max(map(len, states[0]))
+        filled = self._passes and self._passes[-1].bond >= bond and self.level > 1e-8
+        if len(states) > 1 or not filled:
             labels, limit = self._views[block.reversed].labels, self._goal.limit
             tidied = (self._task.tidy(mps.left_orthogonalise(s), labels, limit) for s in states)
             states = [state for state in tidied if state]
         return [mirrored(state) if block.reversed else state for state in states]
 
     def _load(self, start: Chain, bond: int) -> None:
-        self._sweeper = Sweeper(self._views, start, bond, self._margins, self._penalty)
+        self._sweeper = Sweeper(self._views, start, bond, self._margins, self._penalty, self._rng)
 
     def _descend(self) -> Outcome:
         global_step = False
@@ -137,7 +140,7 @@ class Descent:
                 return Outcome.FALLING
             alone = len(last.energies) == 1 and len(self._passes) > 1
             global_step = alone and (hold or self._slow_tail(last))
-            if not hold and last.bond >= self._bond:
+            if not hold and self._is_cramped(last):
                 grown = max(int(GROWTH * self._bond), self._bond + FIRST_BOND)
                 self._bond = min(grown, self._goal.limit)
         return Outcome.STALLED
@@ -150,6 +153,10 @@ class Descent:
         self._passes.append(done)
         self._report(self, done)
         return done
+
+    def _is_cramped(self, last: Pass) -> bool:
+        """Whether the bond should grow, and may. Some of it must be spare for new directions."""
+        return 4 * last.bond > 3 * self._bond and self._bond < self._goal.limit
 
     def _ratio(self) -> float:
         """The factor by which the last round lowered the lowest level."""
@@ -184,9 +191,11 @@ class Descent:
         if self._has_lost(last):
             return Outcome.LOST
         accuracy = 1e-10 * last.energies + 1e-15
-        if (np.maximum(self._changes(), 0.1 * last.gains) <= accuracy).all():
+        if (
+            np.maximum(self._changes(), 0.1 * last.gains) <= accuracy
+        ).all() and not self._is_cramped(last):
             return Outcome.CONVERGED
-        if (self.at_limit or last.bond < self._bond) and self._is_stationary(last, accuracy):
+        if not self._is_cramped(last) and self._is_stationary(last, accuracy):
             return Outcome.BOND_LIMIT if self.gain > ACCEPTED_GAIN else Outcome.CONVERGED
         return None
 
@@ -204,7 +213,7 @@ class Descent:
 
     def _has_lost(self, last: Pass) -> bool:
         bar, ratio = self._goal.bar, self._ratio()
-        if bar is None or self._bond <= last.bond < min(FAIR_BOND, self._goal.limit):
+        if bar is None or (self._is_cramped(last) and self._bond < FAIR_BOND):
             return False
         if bar > 0:
             return bool(last.energies[0] * ratio**HORIZON > bar)
@@ -225,7 +234,7 @@ class Descent:
             return Outcome.CONVERGED if clear or slow else None
         if slow and self.at_limit:
             return Outcome.BOND_LIMIT
-        if slow and last.bond < self._bond:
+        if slow and not self._is_cramped(last):
             return Outcome.CONVERGED if found.level > NOISE else Outcome.STALLED
         return None
 

@@ -282,7 +282,7 @@ class Search:
             self._publish(lambda: list(descent.states(block)))
             task.log.record(stage, sector.charge, np.abs(done.energies) * task.unit, done.bond)
 
-        descent = Descent(task, sector.view(), self._request.margins, goal, report)
+        descent = Descent(task, sector.view(), self._request.margins, goal, report, self._rng)
         level, bond = max(seed.level for seed in seeds), max(seed.bond for seed in seeds)
         outcome = descent.run([seed.state for seed in seeds], level, bond)
         states = descent.states(descent.block)

@@ -13,6 +13,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from mposhc.dmrg import contractions, davidson, krylov
+from mposhc.dmrg.automaton import DEAD
 from mposhc.dmrg.labelled import dominant_basis, label_groups, labelled_from_right
 from mposhc.dmrg.sides import Side, View
 from mposhc.networks.arrays import Array, Chain, mirrored
@@ -20,6 +21,7 @@ from mposhc.networks.arrays import Array, Chain, mirrored
 # Products a site: a fixed number while far from convergence, and then as many as pay, up to TIGHT.
 LOOSE, TIGHT = 20, 40
 LOCAL_REDUCTION = 1e-3
+MIN_SPARE = 16
 
 
 @dataclass(frozen=True)
@@ -38,7 +40,7 @@ class Block:
 
 @dataclass(frozen=True)
 class Pass:
-    """The energies after a sweep, and what two-site updates would still gain, to second order."""
+    """The levels after a sweep, what two-site updates would still gain, and the bond needed."""
 
     energies: Array
     gains: Array
@@ -63,7 +65,9 @@ class Sweeper:
         bond: int,
         margins: tuple[int, int],
         penalty: float,
+        rng: np.random.Generator,
     ) -> None:
+        self._rng, self._needed = rng, 1
         self._forward, self._backward = views
         self._margins, self._penalty, self._reversed = margins, penalty, False
         self._left, self._right = [self._forward.edge], [self._backward.edge]
@@ -88,6 +92,7 @@ class Sweeper:
         if not len(self._energies) or len(self._right) - 1 == self._margins[1]:
             self._optimise(iterations)
         gains: list[Array] = []
+        self._needed = 1
         while len(self._right) - 1 > self._margins[1]:
             check()
             gains.append(self._advance(bond))
@@ -96,13 +101,12 @@ class Sweeper:
                 break
         k = len(self._energies)
         total = sum((gain[:k] for gain in gains), np.zeros(k))
-        used = max(len(side.labels) for side in self._left)
 
         self._left, self._right = self._right, self._left
         self._forward, self._backward = self._backward, self._forward
         self._margins, self._reversed = self._margins[::-1], not self._reversed
         self._centres = np.ascontiguousarray(self._centres.swapaxes(1, 3))
-        return Pass(self._energies, total, used)
+        return Pass(self._energies, total, self._needed)
 
     def _optimise(self, iterations: int) -> None:
         view, left, right = self._forward, self._left[-1], self._right[-1]
@@ -137,26 +141,43 @@ class Sweeper:
         view, left, ahead = self._forward, self._left[-1], self._right.pop()
         k, a, d, m = self._centres.shape
         centres, following = self._centres.reshape(k, a * d, m), ahead.tensor.reshape(-1, m)
-        residuals, corrections = self._two_site_residuals(ahead, centres @ following.T)
+        near = contractions.half_apply(left.env, view.steps[left.depth], self._centres)
+        residuals, corrections = self._two_site_residuals(near, ahead, centres @ following.T)
 
         # Weights of 1/E make the truncation hurt every energy by the same fraction.
         floor = max(self._energies[0], 1e-6 * self._energies[-1], 1e-20)
         weights = np.sqrt(floor / np.maximum(self._energies, floor))[:, None, None]
         columns = (weights * np.concatenate([centres, corrections], axis=2)).swapaxes(0, 1)
+        candidates, pinned = view.candidates(left), view.labels.rightward.uniform[left.depth + 1]
         basis, labels = dominant_basis(
-            columns.reshape(a * d, -1),
-            view.candidates(left),
-            bond,
-            negligible_weight(floor),
-            view.labels.rightward.uniform[left.depth + 1],
+            columns.reshape(a * d, -1), candidates, bond, negligible_weight(floor), pinned
         )
+        self._needed = max(self._needed, len(labels))
+        if len(labels) < min(bond, np.count_nonzero(candidates != DEAD)):
+            spare = self._spare_directions(basis, near)
+            room = min(bond, 2 * len(labels) + MIN_SPARE)
+            basis, labels = dominant_basis(np.hstack([2 * basis, spare]), candidates, room, 1e-12)
         basis, env = self._diagonalised(basis, labels, ahead)
         self._left.append(view.extended(left, basis, labels, env))
         moved = ((basis.T @ centres) @ following.T).reshape(k, len(labels), -1, d)
         self._centres = np.ascontiguousarray(moved.swapaxes(2, 3))
         return np.einsum("kij,kij->k", residuals, corrections)
 
-    def _two_site_residuals(self, ahead: Side, pairs: Array) -> tuple[Array, Array]:
+    def _spare_directions(self, basis: Array, near: Array) -> Array:
+        """Columns of norm 1 in all, outside the basis: where the MPO leads, and then anywhere.
+
+        Two sites cannot see a coupling that reaches further, so without these a state could
+        rest at a point that is no eigenvector.
+        """
+        size = len(basis)
+        led = near.swapaxes(0, 1).reshape(size, -1)
+        columns = np.hstack(
+            [led / (np.linalg.norm(led) + 1e-300), np.diag(1e-3 * self._rng.random(size))]
+        )
+        columns -= basis @ (basis.T @ columns)
+        return columns / max(np.linalg.norm(columns), 1e-3)
+
+    def _two_site_residuals(self, near: Array, ahead: Side, pairs: Array) -> tuple[Array, Array]:
         """(H - E)ψ on this site and the next, and the same preconditioned.
 
         ╭─      │      │     ─╮
@@ -164,7 +185,6 @@ class Sweeper:
         ╰──── centre ─ ahead ─╯
         """
         view, back, left, beyond = self._forward, self._backward, self._left[-1], self._right[-1]
-        near = contractions.half_apply(left.env, view.steps[left.depth], self._centres)
         far = contractions.half_apply(beyond.env, back.steps[beyond.depth], ahead.tensor[None])
         residuals = near @ far[0].T - self._energies[:, None, None] * pairs
         residuals *= view.mask(left, back.candidates(beyond))

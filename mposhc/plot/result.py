@@ -13,8 +13,8 @@ from mposhc.operators.operator_mps import OperatorMPS
 from mposhc.physics import profiles
 from mposhc.plot.axes import axes_or_new, pyplot
 from mposhc.problem.arguments import integer
-from mposhc.solver.cross_validation import _null_threshold
 from mposhc.solver.result import Result
+from mposhc.solver.threshold import null_threshold
 
 Source = Result | Operator | OperatorMPS
 
@@ -175,7 +175,7 @@ def _operator(source: Any, index: int) -> tuple[Operator | OperatorMPS, int | No
 
 def _energy_axis(ax: Any, result: Result, energies: Array) -> float:
     """Draw the null threshold on a logarithmic axis, and return the lowest energy to show."""
-    threshold = _null_threshold(result.problem, result.tol)
+    threshold = null_threshold(result.problem, result.tol)
     ax.set(yscale="log", ylabel="energy")
     if not 0 < threshold < np.inf:
         return float(energies[energies > 0].min(initial=1.0)) * _DEPTH

@@ -8,8 +8,6 @@ from typing import Any
 
 import numpy as np
 
-from mposhc.operators.operator import Operator, pauli
-from mposhc.operators.operator_mps import OperatorMPS, overlap
 from mposhc.problem.basis import basis_of, check_entries
 from mposhc.problem.problem import Problem
 from mposhc.solver.options import DEFAULT_TOL, Options, checked_options
@@ -21,6 +19,7 @@ from mposhc.solver.subspaces import (
     shared_dimension,
     string_coordinates,
 )
+from mposhc.solver.threshold import null_threshold
 
 ENERGY_TOLERANCE = 1e-6  # relative
 ANGLE_TOLERANCE = 1e-3
@@ -80,7 +79,7 @@ def cross_validate(problem: Problem, *, count: int | None = None, seed: int = 0)
     (True, True)
     """
     options = checked_options(problem, count=count, seed=seed, tol=DEFAULT_TOL["dmrg"])
-    threshold = _null_threshold(problem, DEFAULT_TOL["dmrg"])
+    threshold = null_threshold(problem, DEFAULT_TOL["dmrg"])
     exact = _exact_with_whole_level(problem, options, threshold)
     count = options.count or len(exact.operators)
     check_entries(
@@ -89,22 +88,6 @@ def cross_validate(problem: Problem, *, count: int | None = None, seed: int = 0)
         "Lower count, or cross-validate a smaller problem.",
     )
     return _compare(exact, run(problem, "dmrg", options), count, threshold)
-
-
-def _null_threshold(problem: Problem, tol: float) -> float:
-    """The highest energy that a null operator can have."""
-    norms = [_traceless_norm(op) for op in problem.commute]
-    norms += [op.norm() for op in problem.anticommute]
-    norms += [1.0] * (len(problem.invariant) + len(problem.anti_invariant))
-    return float(np.sum(np.square(tol * np.array(norms))))
-
-
-def _traceless_norm(op: Operator | OperatorMPS) -> float:
-    trace = overlap(pauli({"": 1}), op)
-    if isinstance(op, Operator):
-        return (op - trace).norm()
-    norm = op.norm()
-    return math.sqrt(max(norm - abs(trace), 0.0)) * math.sqrt(norm + abs(trace))
 
 
 def _exact_with_whole_level(problem: Problem, options: Options, threshold: float) -> Result:

@@ -1,9 +1,6 @@
 """Conversions, against the matrices that the other libraries make themselves."""
 
-import doctest
-import re
 import sys
-from pathlib import Path
 
 import numpy as np
 import openfermion as of
@@ -226,10 +223,3 @@ def test_a_missing_library_and_the_limit(monkeypatch):
     monkeypatch.setitem(sys.modules, "stim", None)
     with pytest.raises(ImportError, match=r"mposhc\[stim\]"):
         to_stim(shc.pauli("X0"))
-
-
-def test_the_manual():
-    text = (Path(__file__).parents[2] / "docs" / "interchange.md").read_text(encoding="utf-8")
-    code = "\n".join(re.findall(r"```pycon\n(.*?)```", text, re.S))
-    outcome = doctest.DocTestRunner().run(doctest.DocTestParser().get_doctest(code, {}, "", "", 0))
-    assert outcome.attempted and not outcome.failed

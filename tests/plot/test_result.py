@@ -1,9 +1,6 @@
 """What the pictures of a result draw."""
 
-import doctest
-import re
 import sys
-from pathlib import Path
 
 import matplotlib.pyplot as plt
 import numpy as np
@@ -90,10 +87,3 @@ def test_given_axes_bad_input_and_no_matplotlib(monkeypatch):
     monkeypatch.setitem(sys.modules, "matplotlib.pyplot", None)
     with pytest.raises(ImportError, match=r"mposhc\[plot\]"):
         plot_site_weights(op)
-
-
-def test_the_manual():
-    text = (Path(__file__).parents[2] / "docs" / "plots.md").read_text(encoding="utf-8")
-    code = "\n".join(re.findall(r"```pycon\n(.*?)```", text, re.S))
-    outcome = doctest.DocTestRunner().run(doctest.DocTestParser().get_doctest(code, {}, "", "", 0))
-    assert outcome.attempted and not outcome.failed

@@ -1,9 +1,6 @@
 """Finding zero modes, couplings and single-particle energies, against dense matrices."""
 
-import doctest
 import itertools
-import re
-from pathlib import Path
 
 import numpy as np
 import pytest
@@ -154,10 +151,3 @@ def test_the_lowest_energies_of_a_long_ring(phase):
 def test_bad_input(call, error, message):
     with pytest.raises(error, match=message):
         call()
-
-
-def test_the_manual():
-    text = (Path(__file__).parents[3] / "docs" / "zero-modes.md").read_text(encoding="utf-8")
-    code = "\n".join(re.findall(r"```pycon\n(.*?)```", text, re.S))
-    outcome = doctest.DocTestRunner().run(doctest.DocTestParser().get_doctest(code, {}, "", "", 0))
-    assert outcome.attempted and not outcome.failed
