@@ -3,7 +3,7 @@
 An error that varies slowly along the chain costs little energy, and sweeps, which change one site
 at a time, remove it only as a power of their number. Here all sites change together. A tangent
 vector is Σ_j A…A X_j B…B, with A the state's left isometries, B its right ones, and each X_j
-orthogonal to A_j (Haegeman, Osborne and Verstraete, arXiv:1305.1894).
+orthogonal to A_j.
 """
 
 from __future__ import annotations

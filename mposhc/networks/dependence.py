@@ -2,8 +2,7 @@
 
 An SVD cutoff would delete a weak coupling that stands beside a strong one. Here an entry is
 dropped only when it is the rounding error of a cancellation, judged entry by entry, so the
-network keeps every scale, and its sparsity too. Compare the delinearisation of Hubig, McCulloch
-and Schollwöck, arXiv:1611.02498.
+network keeps every scale, and its sparsity too.
 """
 
 from __future__ import annotations
