@@ -48,6 +48,10 @@ def kernel(task: Task, space: Automaton, limit: int) -> Findings:
         return forward.result()
     backward = _Pass(task, space, limit, reverse=True)
     best = (backward if backward.nullity > forward.nullity else forward).result()
+    task.log.note(
+        "The count covers all exact null operators, but not one that is null only up to "
+        "exponentially small tails on both sides."
+    )
     agree = backward.nullity == forward.nullity and backward.clear and forward.clear
     return Findings(best.found, best.gap, best.proven and agree)
 
@@ -123,6 +127,8 @@ class _Pass:
 
     def result(self) -> Findings:
         task, block, others = self._task, self._block, len(self._residuals) - self.nullity
+        if not len(self._residuals):
+            return Findings([], None, self.clear)
         weighted = self._weighted_image()
         found, proven = [], self.clear
         flipped = mirrored(block[:-1]) if self._reverse else []

@@ -104,13 +104,15 @@ def _without_unused_vectors(tensors: list[Array]) -> list[Array]:
     return tensors
 
 
-def random_state(automaton: Automaton, rng: np.random.Generator) -> Chain:
-    """A left-orthogonal random member of the space, weighted towards short strings."""
+def random_state(automaton: Automaton, rng: np.random.Generator, envelope: Array) -> Chain:
+    """A left-orthogonal random member of the space, whose letters have about these amplitudes."""
     tensors, factor = [], np.ones((1, 1))
-    for step, following in zip(automaton.steps, automaton.prefixes[1:], strict=True):
+    for step, following, size in zip(
+        automaton.steps, automaton.prefixes[1:], envelope, strict=True
+    ):
         state, letter = np.nonzero(step != DEAD)
         tensor = np.zeros((*step.shape, len(following)))
-        amplitudes = rng.normal(scale=0.3, size=len(state))
+        amplitudes = rng.normal(scale=size, size=len(state))
         tensor[state, letter, step[state, letter]] = np.where(letter == 0, 1.0, amplitudes)
         # One vector a state is orthogonal already, since no word leads to two states.
         tensor = absorb_left(factor, tensor)

@@ -14,10 +14,13 @@ from mposhc.networks.arrays import Array, Chain
 from mposhc.operators.operator import Operator, expand, from_strings
 from mposhc.operators.operator_mps import OperatorMPS
 from mposhc.problem.action import act
-from mposhc.problem.circuits import LETTERS, merged_steps, permuted, symmetry_bond
+from mposhc.problem.circuits import merged_steps, permuted, symmetry_bond
 from mposhc.problem.problem import Problem
 from mposhc.problem.space import Space
-from mposhc.problem.symmetry import Modes, Onsite, Permutation, Step, Symmetry
+from mposhc.problem.symmetry import ChargeConjugation, Modes, Onsite, Permutation, Step, Symmetry
+
+# The bond of a typical nearest-neighbour constraint, squared.
+LOCAL_BOND = 30
 
 
 class Ordering:
@@ -25,18 +28,28 @@ class Ordering:
 
     def __init__(self, problem: Problem) -> None:
         self._problem, self._kind = problem, problem.space.kind
-        chain = tuple(range(problem.space.n))
-        symmetries = problem.invariant + problem.anti_invariant
+        n, chain = problem.space.n, tuple(range(problem.space.n))
+        self._invariant, self._anti_invariant = (
+            list(problem.invariant),
+            list(problem.anti_invariant),
+        )
+        if max(map(symmetry_bond, problem.invariant + problem.anti_invariant), default=1) > 16:
+            self._invariant = [_movable(g, self._kind, n) for g in problem.invariant]
+            self._anti_invariant = [_movable(g, self._kind, n) for g in problem.anti_invariant]
+        symmetries = self._invariant + self._anti_invariant
         steps = [step for symmetry in symmetries for step in merged_steps(symmetry)]
 
         def bond(position: Sequence[int]) -> int:
-            bonds = (symmetry_bond(_relabelled(g, position)) for g in symmetries)
-            return max(LETTERS**2, *bonds, 0)
+            return max((symmetry_bond(_relabelled(g, position)) for g in symmetries), default=1)
+
+        def cost(position: Sequence[int]) -> int:
+            """About the Hamiltonian's bond: parting neighbours makes local terms long."""
+            return bond(position) + LOCAL_BOND * _parted_neighbours(position) ** 2
 
         orders = [chain]
         if all(_follows_sites(step, self._kind) for step in steps):
             orders += [_by_cycles(step.images) for step in steps if isinstance(step, Permutation)]
-        self.position = min(orders, key=bond)
+        self.position = min(orders, key=cost)
         self.symmetry_bond = bond(self.position)
         self._moved = self.position != chain
 
@@ -49,8 +62,8 @@ class Ordering:
             Space(problem.space.n, kind=self._kind),
             commute=map(self._operator, problem.commute),
             anticommute=map(self._operator, problem.anticommute),
-            invariant=[_relabelled(g, self.position) for g in problem.invariant],
-            anti_invariant=[_relabelled(g, self.position) for g in problem.anti_invariant],
+            invariant=[_relabelled(g, self.position) for g in self._invariant],
+            anti_invariant=[_relabelled(g, self.position) for g in self._anti_invariant],
         )
 
     def from_chain_order(self, state: Chain) -> list[Array]:
@@ -66,6 +79,25 @@ class Ordering:
         strings, coefficients = expand(op, self._kind)
         images, matrix = act(Symmetry.permutation(self.position), strings, self._kind)
         return from_strings(images, matrix @ coefficients, self._kind)
+
+
+def _parted_neighbours(position: Sequence[int]) -> int:
+    """The most pairs of chain neighbours that lie on opposite sides of one bond."""
+    pairs = np.sort([position[:-1], position[1:]], axis=0).astype(int)
+    opened, closed = (np.bincount(ends, minlength=len(position)) for ends in pairs)
+    return int(np.cumsum(opened - closed).max())
+
+
+def _movable(symmetry: Symmetry, kind: str, n: int) -> Symmetry:
+    """The symmetry with each spin flip of a fermion chain written as c_j -> (-1)^j c_j†."""
+    steps: list[Step] = []
+    for step in symmetry.steps:
+        if kind == "majorana" and isinstance(step, Onsite) and not step.unitary.diagonal().any():
+            staggering = Modes(np.diag((-1.0 + 0j) ** np.arange(n)).round())
+            steps += [Onsite(step.unitary[::-1]), ChargeConjugation(), staggering]
+        else:
+            steps.append(step)
+    return Symmetry(tuple(steps))
 
 
 def _follows_sites(step: Step, kind: str) -> bool:

@@ -40,6 +40,7 @@ class Sector:
         self.found: list[Found] = []
         self.seeds: list[Seed] = []
         self.reach: int | None = 0  # of the last condensation; None if it covered the sector
+        self.solved = False  # whether that condensation leaves nothing for sweeps to do
 
     def part(self, reach: int | None = None) -> Automaton:
         if reach not in self._parts:
@@ -57,6 +58,14 @@ class Sector:
     @property
     def exhausted(self) -> bool:
         return len(self.found) >= self.part().size
+
+    @property
+    def lowest_seed(self) -> float:
+        return self.seeds[0].level if self.seeds else np.inf
+
+    def add_seed(self, state: Chain, level: float, bond: int = 0) -> None:
+        self.seeds.append(Seed(mps.left_orthogonalise(state), level, bond))
+        self.seeds.sort(key=lambda seed: seed.level)
 
     def widest_reach(self, budget: float, whole_budget: float) -> int | None:
         """None if condensing the whole sector is affordable, else the largest reach that is."""

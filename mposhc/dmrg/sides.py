@@ -9,8 +9,8 @@ import numpy as np
 
 from mposhc.dmrg import contractions
 from mposhc.dmrg.automaton import Labels
+from mposhc.dmrg.charges import channel_charges, label_charges
 from mposhc.dmrg.local import DenseSite, site_operator
-from mposhc.dmrg.sectors import channel_charges, label_charges
 from mposhc.networks.arrays import Array, Chain, mirrored
 
 

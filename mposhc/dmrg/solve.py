@@ -3,18 +3,19 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Sequence
-from dataclasses import replace
 from functools import cache, partial
+from operator import attrgetter
 
 import numpy as np
 import scipy.sparse
 
-from mposhc.dmrg import explicit, kernel
+from mposhc.dmrg import explicit
 from mposhc.dmrg.automaton import Automaton, labels_of
 from mposhc.dmrg.ordering import Ordering
 from mposhc.dmrg.restrictions import allowed_sites, space_automaton
-from mposhc.dmrg.search import Request, Search, Snapshot
-from mposhc.dmrg.task import WEAKEST, WEAKEST_FOR_NULL, Findings, Found, Log, OutOfTime, Task
+from mposhc.dmrg.search import Request, Snapshot
+from mposhc.dmrg.strategies import FEW_SITES, by_kernel, by_search
+from mposhc.dmrg.task import WEAKEST_FOR_NULL, Findings, Log, Task
 from mposhc.errors import InputError, LimitError
 from mposhc.networks import mps
 from mposhc.networks.arrays import Chain
@@ -30,8 +31,6 @@ from mposhc.problem.symmetry import Permutation
 
 MAX_SITES = 20_000
 MAX_SYMMETRY_BOND = 400
-# On so few sites, one tensor can hold the whole space.
-FEW_SITES = 6
 SMALL_SYMMETRY_BOND = 64
 
 
@@ -71,7 +70,9 @@ def solve_dmrg(
         return Task(terms_of(constraints, MAX_SYMMETRY_BOND), space.n, tol, WEAKEST_FOR_NULL, log)
 
     with log.threads_for(0):
-        automaton = cache(partial(space_automaton, space, ordering.position, _is_ring(problem)))
+        # Seeds that join the two ends cost more, so they are for rings and for the k lowest.
+        ring = _is_ring(problem) or (count is not None and target is None)
+        automaton = cache(partial(space_automaton, space, ordering.position, ring))
         if space.operators or space.generators:
             states = [ordering.from_chain_order(state) for state in _spanning_states(space)]
             findings = explicit.in_span(new_task(), states, count)
@@ -83,28 +84,34 @@ def solve_dmrg(
             margins = (min(places), space.n - 1 - max(places))
             starts = _starts(initial, ordering, task, automaton(None))
             request = Request(automaton, margins, count, target, max_bond, seed, starts, publish)
-            findings = _by_kernel(problem, task, request) or _by_search(task, request)
+            findings = by_kernel(problem, task, request) or by_search(task, request)
 
-    found = findings.found
-    wanted = [f for f in found if f.null or count is not None]
-    wanted = sorted(sorted(wanted, key=lambda f: (not f.null, f.energy))[:count], key=_energy)
-    nullity = sum(f.null for f in wanted)
-    gaps = [f.energy for f in found if not f.null] + (
-        [] if findings.gap is None else [findings.gap]
-    )
+    return _solution(findings, count, space.dimension, log, operator)
+
+
+def _solution(
+    findings: Findings,
+    count: int | None,
+    dimension: int,
+    log: Log,
+    operator: Callable[[Chain], OperatorMPS],
+) -> Solution:
+    """The requested states, null ones before any others, and what is established."""
+    by_energy = attrgetter("energy")
+    nulls = sorted((f for f in findings.found if f.null), key=by_energy)
+    others = sorted((f for f in findings.found if not f.null), key=by_energy)
+    wanted = nulls if count is None else sorted((nulls + others)[:count], key=by_energy)
+    gaps = [gap for gap in (*map(by_energy, others), findings.gap) if gap is not None]
     if len(wanted) < (count or 0) and not log.advice:
-        log.warn(
-            "max_bond", f"DMRG found only {len(wanted)} of count={count} operators. Raise max_bond."
-        )
+        log.warn("max_bond", f"DMRG found only {len(wanted)} operators. Raise max_bond.")
     return Solution(
         operators=[operator(f.state) for f in wanted],
         energies=np.array([f.energy for f in wanted]),
         null=np.array([f.null for f in wanted], dtype=bool),
-        complete=(findings.proven and nullity == sum(f.null for f in found))
-        or nullity == space.dimension,
+        complete=len(nulls) <= len(wanted) and (findings.proven or len(nulls) == dimension),
         gap=min(gaps, default=None),
         converged=not log.advice,
-        advice=" ".join(log.advice.values()) or log.caveat,
+        advice=" ".join(log.advice.values() or log.caveats),
         out_of_time="max_seconds" in log.advice,
         history=tuple(log.history),
     )
@@ -138,10 +145,6 @@ def _spanning_states(space: Space) -> list[Chain]:
     ]
 
 
-def _energy(found: Found) -> float:
-    return found.energy
-
-
 def _starts(
     initial: Sequence[OperatorMPS], ordering: Ordering, task: Task, automaton: Automaton
 ) -> list[Chain]:
@@ -160,64 +163,3 @@ def _starts(
             )
         starts += [mps.left_orthogonalise(state) for state in inside]
     return starts
-
-
-def _by_search(task: Task, request: Request) -> Findings:
-    found = Search(task, request).run()
-    nulls = [f for f in found if f.null]
-    if request.count is not None and task.reweighted and len(nulls) < request.count:
-        # The null states are right whatever the weights. Those above them need the true ones.
-        again = replace(request, initial=[mps.left_orthogonalise(f.state) for f in found])
-        found = Search(task.with_weakest(WEAKEST), again).run(keeping=nulls)
-    return Findings(found, None, proven=False)
-
-
-def _by_kernel(problem: Problem, task: Task, request: Request) -> Findings | None:
-    """The kernel sweep's answer, where it applies and gives all that was asked."""
-    space, count, short = problem.space, request.count, kernel.is_short(task)
-    sites = len(allowed_sites(space))
-    few_wanted = count is not None and count <= kernel.RIDERS
-    if _is_restricted(space) or (few_wanted and (sites <= kernel.SHORT_RANGE or not all(short))):
-        return None
-    if sites > FEW_SITES and short and not any(short):
-        if count is None:
-            _refuse_commutant_of_one(problem)
-        return None
-    limit = min(request.max_bond or kernel.MAX_DIMENSION, kernel.MAX_DIMENSION)
-    try:
-        whole = kernel.kernel(task, request.space(None), min(limit, 128 + 16 * (count or limit)))
-    except OutOfTime:
-        return None
-    except kernel.TooLarge as error:
-        if count is None and limit < kernel.MAX_DIMENSION:
-            task.log.warn(
-                "kernel",
-                f"The whole null space needs a bond of at least {error.dimension}, and a search "
-                f"at max_bond={limit} finds only a part. Raise max_bond.",
-            )
-        elif count is None and all(short) and sites > FEW_SITES:
-            raise LimitError(
-                f"The first {error.sites} sites alone have {error.dimension} null operators; DMRG "
-                f"holds {kernel.MAX_DIMENSION}, and fewer on very long chains. Restrict the space "
-                "with span, weights or sites, or ask for a count."
-            ) from None
-        return None
-    return whole if sum(f.null for f in whole.found) >= (count or 0) else None
-
-
-def _is_restricted(space: Space) -> bool:
-    return space.weights is not None or (space.span or space.n) < space.n or bool(space.supports)
-
-
-def _refuse_commutant_of_one(problem: Problem) -> None:
-    space = problem.space
-    others = problem.anticommute + problem.invariant + problem.anti_invariant
-    everything = len(allowed_sites(space)) == space.n and space.parity is None
-    if len(problem.commute) == 1 and not others and everything:
-        (op,) = problem.commute
-        if len(list(real_components(op.to_mps(space.n).tensors))) == 1:
-            raise LimitError(
-                f"On {space.n} sites, 2**{space.n} operators commute with any Hamiltonian: the "
-                "projectors on its eigenstates. Restrict the space with span, weights or sites, "
-                "or ask for a count."
-            )

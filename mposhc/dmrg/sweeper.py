@@ -153,7 +153,7 @@ class Sweeper:
             columns.reshape(a * d, -1), candidates, bond, negligible_weight(floor), pinned
         )
         self._needed = max(self._needed, len(labels))
-        if len(labels) < min(bond, np.count_nonzero(candidates != DEAD)):
+        if len(labels) < min(bond, int(np.count_nonzero(candidates != DEAD))):
             spare = self._spare_directions(basis, near)
             room = min(bond, 2 * len(labels) + MIN_SPARE)
             basis, labels = dominant_basis(np.hstack([2 * basis, spare]), candidates, room, 1e-12)

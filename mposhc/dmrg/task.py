@@ -60,7 +60,7 @@ class Log:
         self._start, self._max_seconds, self._on_sweep = time.monotonic(), max_seconds, on_sweep
         self.history: list[Sweep] = []
         self.advice: dict[str, str] = {}  # by the option to change
-        self.caveat = ""  # about a run that has converged
+        self.caveats: dict[str, None] = {}  # about a run that has converged, in order
         self._blas = ThreadpoolController().select(user_api="blas")
         self._threads = max((pool["num_threads"] for pool in self._blas.info()), default=1)
 
@@ -85,7 +85,7 @@ class Log:
         self._on_sweep(self.history[-1])
 
     def note(self, caveat: str) -> None:
-        self.caveat = self.caveat or caveat
+        self.caveats[caveat] = None
 
     def warn(self, cause: str, advice: str) -> None:
         self.advice.setdefault(cause, advice)

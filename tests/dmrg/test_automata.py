@@ -10,8 +10,8 @@ from random_problems import case
 
 import mposhc as shc
 from mposhc.dmrg.automaton import DEAD, labels_of, with_charge
+from mposhc.dmrg.charges import conserved_charges
 from mposhc.dmrg.restrictions import space_automaton
-from mposhc.dmrg.sectors import conserved_charges
 from mposhc.problem.factors import terms_of
 from mposhc.problem.superoperator import hamiltonian_mpo
 

@@ -7,6 +7,7 @@ from models import bonds, field
 
 import mposhc as shc
 from mposhc import Symmetry
+from mposhc.dmrg.ordering import Ordering
 
 N = 10
 SYMMETRIES = {
@@ -15,6 +16,7 @@ SYMMETRIES = {
     "glide": Symmetry.time_reversal() @ Symmetry.translation(N),
     "site reflection": Symmetry.translation(N) @ Symmetry.reflection(N),
     "CP": Symmetry.charge_conjugation() @ Symmetry.reflection(N),
+    "flip and reflect": Symmetry.onsite([[0, 1j], [1, 0]]) @ Symmetry.reflection(N),
     "rotation": Symmetry.onsite(np.diag([1, 1j])),
     "staggering": Symmetry.modes(np.diag((-1.0) ** np.arange(N))),
 }
@@ -91,3 +93,11 @@ def test_a_spanned_space():
     problem = shc.Problem(shc.Space.spanned_by(operators, N), commute=sum(bonds(N)))
     report = shc.cross_validate(problem, count=4)
     assert report.ok and report.dmrg.nullity == 2 and report.dmrg.complete
+
+
+def test_a_shift_by_two_keeps_the_chain_in_order():
+    n = 10
+    space, ising = shc.Space(n, span=2, weights=[2]), sum(bonds(n, "Z"))
+    problem = shc.Problem(space, commute=ising, invariant=Symmetry.translation(n, 2))
+    assert Ordering(problem).position == tuple(range(n))
+    assert shc.cross_validate(problem, count=2).ok

@@ -7,6 +7,7 @@ import pytest
 from models import bonds, field, heisenberg_problem
 
 import mposhc as shc
+from mposhc.dmrg import kernel
 
 pytestmark = pytest.mark.filterwarnings("error::mposhc.ConvergenceWarning")
 
@@ -102,7 +103,8 @@ def test_the_kernel_sweep_keeps_a_mode_with_an_exponential_tail(mirror):
     "constraints",
     [[], each_site(40, "Z"), [sum(bonds(40))], [field(40, "Z"), shc.pauli({"Z0 Z39": 1})]],
 )
-def test_a_huge_null_space_is_refused_with_advice(constraints):
+def test_a_huge_null_space_is_refused_with_advice(constraints, monkeypatch):
+    monkeypatch.setattr(kernel, "MAX_DIMENSION", 300)  # only to get there sooner
     with pytest.raises(shc.LimitError, match="Restrict the space with span, weights or sites"):
         dmrg(shc.Problem(shc.Space(40), commute=constraints))
 
@@ -121,3 +123,15 @@ def test_a_search_that_is_cut_short_keeps_what_it_found(option, value):
 def test_the_scale_of_one_constraint_does_not_change_the_nullity(scale, count):
     problem = shc.Problem(shc.Space(12, span=3), commute=[sum(bonds(12)), scale * field(12, "Z")])
     assert dmrg(problem, count=count).nullity == 2
+
+
+@pytest.mark.parametrize("count", [None, 1])
+def test_no_null_operator_of_the_wrong_parity_is_counted(count):
+    generators = bonds(10, "XY") + each_site(10, "Z")
+    result = dmrg(shc.Problem(shc.Space(10, parity="odd"), commute=generators), count=count)
+    assert result.nullity == 0 and len(result.operators) == (count or 0)
+
+
+def test_many_null_operators_outside_the_space_are_no_reason_to_refuse():
+    result = dmrg(shc.Problem(shc.Space(14, parity="odd"), commute=each_site(14, "Z")))
+    assert result.nullity == 0 and result.gap == pytest.approx(4)

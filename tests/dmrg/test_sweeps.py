@@ -7,7 +7,7 @@ from models import bonds, field, heisenberg_problem, slowest_operator_problem
 from random_problems import case
 
 import mposhc as shc
-from mposhc.dmrg import search
+from mposhc.dmrg import seeding
 
 pytestmark = pytest.mark.filterwarnings("error::mposhc.ConvergenceWarning")
 
@@ -15,7 +15,7 @@ pytestmark = pytest.mark.filterwarnings("error::mposhc.ConvergenceWarning")
 @pytest.fixture
 def unseeded(monkeypatch):
     for budget in "SEED_BUDGET", "COUNT_BUDGET", "NULL_SPACE_BUDGET":
-        monkeypatch.setattr(search, budget, 0.0)
+        monkeypatch.setattr(seeding, budget, 0.0)
 
 
 @pytest.mark.parametrize("seed", [seed for seed in range(60) if 0 < seed % 6 < 4])
@@ -91,3 +91,9 @@ def test_blas_threads_are_as_before_afterwards():
         before = threadpoolctl.threadpool_info()
         shc.solve(slowest_operator_problem(7), method="dmrg", count=1, target=0.05)
         assert threadpoolctl.threadpool_info() == before
+
+
+def test_a_product_of_the_two_edges_is_not_missed():
+    problem = shc.Problem(shc.Space(14, weights=[3]), commute=[sum(bonds(14, "Z")), field(14, "X")])
+    report = shc.cross_validate(problem, count=5)
+    assert report.ok and "variationally" in report.dmrg.advice

@@ -1,0 +1,114 @@
+"""The second stage of a search: sweeps in the sectors that condensation has not solved.
+
+Sweeps descend from the lowest seeds. Then challengers, started from further seeds and at random,
+try to get below what was found.
+"""
+
+from __future__ import annotations
+
+import numpy as np
+
+from mposhc.dmrg.descent import Descent, Goal, Outcome
+from mposhc.dmrg.labelled import random_state
+from mposhc.dmrg.search import MAX_LOCKED, Search
+from mposhc.dmrg.sector import Sector, Seed
+from mposhc.dmrg.sweeper import Pass
+from mposhc.dmrg.task import OutOfTime
+
+MAX_BLOCK = 12
+
+
+def sweep_sectors(search: Search) -> None:
+    """Improve the states of every unsolved sector."""
+    for stage in (_descend_from_seeds, _challenge):
+        for sector in search.by_promise():
+            if not sector.solved:
+                stage(search, sector)
+    if not search.satisfied and not all(sector.solved for sector in search.sectors):
+        search.task.log.note(
+            "Long strings were searched variationally, which can miss a lower or a null operator."
+        )
+
+
+def _descend_from_seeds(search: Search, sector: Sector) -> None:
+    size = max(1, min(MAX_BLOCK, search.limit // 4))
+    while search.count is not None and not search.satisfied:
+        bar = search.bar(seeds=True)
+        share = sum(seed.level <= bar for seed in sector.seeds)
+        missing = search.count - sum(found.level <= bar for found in search.found)
+        seeds = sector.take_seeds(min(share, missing, size))
+        if not seeds:
+            return
+        _descend(search, sector, seeds, Goal(search.limit, search.target), "sweep")
+
+
+def _challenge(search: Search, sector: Sector) -> None:
+    """Go on until the next seed, and then each kind of fresh start, fails to improve the result."""
+    first, last = search.request.margins[0], search.task.n - 1 - search.request.margins[1]
+    sites = np.arange(search.task.n)
+    # A product of two edge operators is far from every seed, and from a uniform start too.
+    at_the_ends = np.maximum(0.4 ** np.abs(np.minimum(sites - first, last - sites)), 1e-3)
+    for envelope in (None, np.full(len(sites), 0.3), at_the_ends):
+        stage = "guard" if envelope is None else "probe"
+        while not sector.exhausted and not search.satisfied:
+            if search.count is None and "max_bond" in search.task.log.advice:
+                return
+            search.check_nullity(len(search.found), MAX_LOCKED)
+            if envelope is not None:
+                state = random_state(sector.part(), search.rng, envelope)
+                seeds = [Seed(state, search.task.measure(state).level)]
+            elif not (seeds := sector.take_seeds(1)):
+                break
+            bar, known = search.bar(seeds=False) if search.count else 0.0, len(sector.found)
+            goal = Goal(search.limit, search.target, None if bar == np.inf else bar)
+            _descend(search, sector, seeds, goal, stage)
+            if not any(f.null or f.level < bar * (1 - 1e-6) for f in sector.found[known:]):
+                break
+
+
+def _descend(search: Search, sector: Sector, seeds: list[Seed], goal: Goal, stage: str) -> None:
+    task = search.task
+
+    def report(descent: Descent, done: Pass) -> None:
+        block = descent.block
+        search.publish(lambda: list(descent.states(block)))
+        task.log.record(stage, sector.charge, np.abs(done.energies) * task.unit, done.bond)
+
+    descent = Descent(task, sector.view(), search.request.margins, goal, report, search.rng)
+    level, bond = max(seed.level for seed in seeds), max(seed.bond for seed in seeds)
+    outcome = descent.run([seed.state for seed in seeds], level, bond)
+    states = descent.states(descent.block)
+    if outcome is Outcome.FALLING:
+        for state in states:
+            sector.add_seed(state, task.measure(state).level)
+        _descend(search, sector, [sector.seeds.pop(0)], goal, stage)
+    elif outcome is not Outcome.LOST:
+        for state in states:
+            sector.add(state)
+        search.publish()
+        if outcome is Outcome.OUT_OF_TIME:
+            raise OutOfTime
+        _advise(search, outcome, goal, descent)
+    elif search.count is None:
+        sector.add_seed(states[0], descent.level)  # it may still give the gap
+
+
+def _advise(search: Search, outcome: Outcome, goal: Goal, descent: Descent) -> None:
+    if goal.bar and descent.level > 1.5 * goal.bar:
+        return
+    missed = goal.target is not None and outcome is not Outcome.REACHED_TARGET
+    if outcome is Outcome.BOND_LIMIT or (missed and descent.at_limit and not goal.bar):
+        search.warn_of_bond("an energy that a larger bond would lower")
+    elif outcome is Outcome.CONVERGED and descent.gain > 1e-7:
+        search.task.log.note(
+            f"Energies are upper bounds at max_bond={search.limit}. A larger bond would lower "
+            f"one by about {descent.gain:.0e} of itself at once, and in the end by perhaps ten "
+            "times that."
+        )
+    elif outcome is Outcome.STALLED:
+        search.task.log.warn(
+            "stalled",
+            f"Sweeps stalled at energy {descent.level * search.task.unit:.3g} without "
+            "converging. Go on with initial=result, try another seed, or raise tol if that "
+            "energy is as good as zero.",
+        )
