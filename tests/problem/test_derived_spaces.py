@@ -183,7 +183,7 @@ def test_a_span_must_be_closed_not_just_its_strings():
 
 def test_a_space_that_is_too_large_to_list():
     ring = Space(40, span=14, periodic=True).symmetrized(Symmetry.translation(40))
-    with pytest.raises(LimitError, match="the exact path stops"):
+    with pytest.raises(LimitError, match="has to be listed.* the limit is 5e6.* as invariant"):
         _ = ring.dimension
     for space in Space(40, span=14), Space(40, sites=range(39)):
         with pytest.raises(InputError, match="leads out of the space"):
