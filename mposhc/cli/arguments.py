@@ -7,7 +7,8 @@ import sys
 from collections.abc import Callable
 from typing import Any
 
-from mposhc.io.text_files import COMMA_ADVICE, TYPOGRAPHY
+from mposhc.io.text_files import TYPOGRAPHY
+from mposhc.operators.parsing import COMMA_ADVICE
 from mposhc.solver.options import METHODS
 
 _STATUSES = """exit status:

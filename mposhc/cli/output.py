@@ -8,11 +8,11 @@ from typing import Any
 from mposhc.operators.operator import Operator
 from mposhc.operators.operator_mps import OperatorMPS
 from mposhc.solver.cross_validation import Report
+from mposhc.solver.options import SETTINGS
 from mposhc.solver.result import Result
 from mposhc.solver.scan import Point
 from mposhc.solver.summary import UNPROVEN, facts, leading_terms, signed
 
-_STORED_OPTIONS = ("method", "count", "tol", "target", "max_bond", "max_seconds", "seed")
 _SCAN_ENERGIES = 4
 
 
@@ -76,7 +76,7 @@ def result_json(
 
     document = _outcome(result) | {
         "problem": repr(result.problem),
-        "options": {name: getattr(result.options, name) for name in _STORED_OPTIONS},
+        "options": {name: getattr(result.options, name) for name in SETTINGS},
         "sweeps": len(result.history),
         "operators": [listed(op) for op in result.operators[:operators]],
     }

@@ -12,7 +12,7 @@ from mposhc.exact.findings import Findings
 from mposhc.exact.subspace import Request, lowest_subspace, singular_directions
 from mposhc.networks.arrays import Array
 from mposhc.operators.strings import Indices, offsets_of, ranges
-from mposhc.problem.gram import column_blocks
+from mposhc.problem.graphs import column_blocks
 from mposhc.problem.liouvillian import Residuals
 
 MAX_BATCHED = 64  # blocks up to this size are stacked and take a full SVD

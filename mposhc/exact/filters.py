@@ -1,8 +1,7 @@
 """Filters that amplify the low end of the spectrum of G = AᵀA.
 
 Each amplifies a lower eigenvalue at least as much as a higher one that is wanted, so a null
-vector cannot stay hidden while a non-null one converges. See Zhou and Saad, SIAM J. Matrix Anal.
-Appl. 29, 954 (2007), for subspace iteration with Chebyshev filters.
+vector cannot stay hidden while a non-null one converges.
 """
 
 from __future__ import annotations

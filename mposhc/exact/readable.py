@@ -8,11 +8,12 @@ import numpy as np
 import scipy.linalg
 import scipy.sparse as sp
 
-from mposhc.exact.solve import operators_of
 from mposhc.networks.arrays import Array, svd
 from mposhc.operators.operator import Operator, expand
 from mposhc.operators.strings import Strings, offsets_of
-from mposhc.problem.gram import column_blocks
+from mposhc.problem.basis import operators_of
+from mposhc.problem.graphs import alone_and_grouped, column_blocks
+from mposhc.problem.spans import unit_columns
 
 _ROUNDING = 1e-14
 _MAX_PREFERENCE = 30  # a smaller pivot amplifies the noise
@@ -36,18 +37,10 @@ def sparse_basis(operators: Sequence[Operator], kind: str, cutoff: float) -> lis
     if not sums:
         return []
     noise = max(cutoff, _ROUNDING)
-    strings, columns = Strings.concatenate([table for table, _ in sums]).unique()
-    values = np.concatenate([c.real / scipy.linalg.norm(c.real) for _, c in sums])
-    starts = offsets_of([len(table) for table, _ in sums])
-    matrix = sp.csr_array((values, columns, starts), shape=(len(sums), len(strings)))
-
-    labels = column_blocks(matrix)[columns[starts[:-1]]]
-    order = np.argsort(labels, kind="stable")
-    alone = np.bincount(labels)[labels[order]] == 1
-    groups, shared = [matrix[order[alone]]], order[~alone]
-    for members in np.split(shared, np.flatnonzero(np.diff(labels[shared])) + 1):
-        if len(members):
-            groups.append(_thin_group(matrix[members], strings, noise))
+    strings, columns = unit_columns(sums)
+    matrix = columns.T
+    alone, linked = alone_and_grouped(column_blocks(matrix)[matrix.indices[matrix.indptr[:-1]]])
+    groups = [matrix[alone], *(_thin_group(matrix[members], strings, noise) for members in linked)]
     rows = _rounded(sp.csr_array(sp.vstack(groups, format="csr")), noise)
     order = np.lexsort((rows.indices[rows.indptr[:-1]], np.diff(rows.indptr)))
     return operators_of(strings, rows[order].T, kind)

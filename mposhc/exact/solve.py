@@ -8,9 +8,7 @@ import scipy.sparse as sp
 from mposhc.exact.blocks import search
 from mposhc.exact.findings import ROUNDING, Findings, check_answer
 from mposhc.networks.arrays import Array
-from mposhc.operators.operator import Operator, from_strings
-from mposhc.operators.strings import Strings
-from mposhc.problem.basis import Basis, basis_of
+from mposhc.problem.basis import Basis, basis_of, operators_of
 from mposhc.problem.problem import Problem
 from mposhc.problem.residuals import residuals_of
 from mposhc.problem.solution import Solution
@@ -61,14 +59,6 @@ def solve_in_basis(problem: Problem, basis: Basis, *, count: int | None, tol: fl
         converged=converged,
         advice=advice,
     )
-
-
-def operators_of(strings: Strings, vectors: sp.csc_array, kind: str) -> list[Operator]:
-    """The operator whose coefficients are each column."""
-    return [
-        from_strings(strings.take(vectors.indices[start:end]), vectors.data[start:end], kind)
-        for start, end in zip(vectors.indptr[:-1], vectors.indptr[1:], strict=True)
-    ]
 
 
 def _tidied(vectors: sp.csc_array) -> sp.csc_array:

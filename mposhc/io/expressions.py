@@ -14,7 +14,8 @@ from typing import Any
 import numpy as np
 
 from mposhc.errors import InputError, LimitError
-from mposhc.io.text_files import COMMA_ADVICE, TYPOGRAPHY
+from mposhc.io.text_files import TYPOGRAPHY
+from mposhc.operators.parsing import COMMA_ADVICE
 
 MAX_LIST = 10**6
 MAX_CHARACTERS = 10_000

@@ -28,6 +28,7 @@ from mposhc.operators.operator import (
 from mposhc.operators.products import POWERS_OF_I, hermitian_phase
 from mposhc.operators.strings import Coefficients, Indices, Strings, check_size, row_sums
 from mposhc.problem.arguments import flag, integers
+from mposhc.problem.graphs import members_of
 from mposhc.problem.lattice import Lattice
 
 MAX_TERMS = 10**7
@@ -71,7 +72,7 @@ def read_operators(table: Table, n: int, lattice: Lattice | None) -> list[Operat
                 operators += _piece(more, own_kind, n, lattice, False)
         if "plus" not in table:
             return operators
-        # Added all at once, since a running sum takes quadratic time.
+        # Each goes straight to the common kind, which a running sum would reach by steps.
         common = min((op.kind for op in operators), key=KINDS.index)
         return [from_strings(*sums.add([expand(op, common) for op in operators]), common)]
 
@@ -231,11 +232,9 @@ def _repeated(table: Table, parts: list[_Part], places: _Places, separate: bool)
     _refuse_clashes(words, kind)
     if not separate:
         return [from_strings(*sums.multiply_out(words, values, kind), kind)]
-    order = np.argsort(owners, kind="stable")
-    groups = np.split(order, np.flatnonzero(np.diff(owners[order])) + 1) if len(order) else []
     return [
         from_strings(*sums.multiply_out(words.take(rows), values[rows], kind), kind)
-        for rows in groups
+        for rows in members_of(owners)
     ]
 
 

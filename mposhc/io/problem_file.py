@@ -22,7 +22,7 @@ from mposhc.problem.lattice import Lattice
 from mposhc.problem.problem import Problem
 from mposhc.problem.space import Space
 from mposhc.problem.symmetry import Symmetry
-from mposhc.solver.options import METHODS
+from mposhc.solver.options import METHODS, SETTINGS
 
 MAX_SITES = 10**6
 
@@ -30,7 +30,6 @@ _SECTIONS = (
     *("parameters", "lattice", "space", "solve", "scan"),
     *("commute", "anticommute", "invariant", "anti_invariant"),
 )
-_OPTIONS = ("count", "tol", "target", "max_bond", "max_seconds", "seed")
 _RESTRICTIONS = ("weights", "span", "periodic", "sites", "identity")
 _WORDS = {"kind": ("pauli", "majorana"), "parity": ("even", "odd")}
 _LATTICE_AXES = {"chain": 1, "square": 2, "triangular": 2, "honeycomb": 2, "kagome": 2, "cubic": 3}
@@ -93,9 +92,9 @@ class ProblemFile:
 
     def options(self, overrides: Mapping[str, Any]) -> dict[str, Any]:
         """The keywords for `solve`."""
-        table = self._bound(overrides).table("solve").with_keys("method", *_OPTIONS)
+        table = self._bound(overrides).table("solve").with_keys(*SETTINGS)
         method = {"method": table.choice("method", METHODS)} if "method" in table else {}
-        return method | table.values(*_OPTIONS)
+        return method | table.values(*(name for name in SETTINGS if name != "method"))
 
     def grid(self, overrides: Mapping[str, Any], axes: Mapping[str, str]) -> dict[str, list[Any]]:
         """The values to scan: those of [scan] that are not overridden, and the given axes."""

@@ -10,7 +10,7 @@ from mposhc.errors import InputError
 from mposhc.networks import mps
 from mposhc.networks.arrays import Array
 from mposhc.operators.operator_mps import OperatorMPS
-from mposhc.operators.quimb_networks import PAULI_MATRICES
+from mposhc.operators.products import PAULI_MATRICES
 
 
 def read_mpo(mpo: Any) -> OperatorMPS:

@@ -9,6 +9,7 @@ from pathlib import Path
 from typing import Any
 
 from mposhc.errors import InputError, LimitError
+from mposhc.operators.parsing import COMMA_ADVICE
 
 MAX_BYTES = 256 * 2**20
 
@@ -27,7 +28,6 @@ TYPOGRAPHY = str.maketrans(
     | dict.fromkeys("\u00d7\u00b7", "*")
     | dict.fromkeys("\ufeff\u200b")
 )
-COMMA_ADVICE = "A comma is ambiguous: write a decimal point, and no thousands separator."
 # tomllib takes quadratic time in the number of a key's parts.
 _LONG_KEY = re.compile(r"""(?:\.[ \t]*+(?:[\w-]++|"[^"\n]*+"|'[^'\n]*+')[ \t]*+){100}""")
 _TOML_ADVICE = {

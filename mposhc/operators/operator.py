@@ -354,6 +354,15 @@ def single_string(term: str, kind: str) -> tuple[Strings, complex]:
     return strings, complex(phases[0])
 
 
+def check_operator(name: str, op: object) -> None:
+    """Refuse anything but an Operator."""
+    if not isinstance(op, Operator):
+        raise InputError(
+            f"{name} must be an Operator, not {type(op).__name__}. Build one with pauli, "
+            "majorana, fermion or OperatorMPS.to_operator."
+        )
+
+
 def chain_length(n: int | None, needed: int) -> int:
     """The checked argument n of a conversion, for an operator that needs so many sites."""
     if n is None:
@@ -388,11 +397,7 @@ def _finite_number(value: object) -> complex | None:
 
 @_quiet_overflow
 def _bracket(a: Operator, b: Operator, sign: int) -> Operator:
-    for name, value in ("a", a), ("b", b):
-        if not isinstance(value, Operator):
-            raise InputError(
-                f"{name} must be an Operator, not {type(value).__name__}. Make one with pauli, "
-                "majorana, fermion or OperatorMPS.to_operator."
-            )
+    check_operator("a", a)
+    check_operator("b", b)
     left, right, kind = in_common_kind(a, b)
     return _collected(*brackets.bracket(left, right, kind, sign), kind)

@@ -26,7 +26,8 @@ from mposhc.operators.operator import (
 )
 from mposhc.operators.parsing import spelling_of
 from mposhc.operators.printing import plain_number
-from mposhc.operators.quimb_networks import PAULI_MATRICES, identity_tensor, unit_scaled
+from mposhc.operators.products import PAULI_MATRICES
+from mposhc.operators.quimb_networks import identity_tensor, unit_scaled
 from mposhc.operators.strings import Strings
 
 MAX_SITES = 10**6
@@ -54,13 +55,10 @@ class OperatorMPS:
 
     @classmethod
     def _sharing(cls, tensors: Chain) -> OperatorMPS:
-        """Wrap valid float64 or complex128 tensors as they are. They become read-only."""
-        op = object.__new__(cls)
-        op._tensors = _read_only(tensors)
-        return op
+        return sharing(tensors)
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return OperatorMPS._sharing, (self._tensors,)
+        return sharing, (self._tensors,)
 
     def __repr__(self) -> str:
         n, bond = len(self._tensors), max(len(tensor) for tensor in self._tensors)
@@ -111,7 +109,7 @@ class OperatorMPS:
         """
         n = _checked_length(chain_length(n, len(self._tensors)))
         padding = (identity_tensor(),) * (n - len(self._tensors))
-        return OperatorMPS._sharing(self._tensors + padding) if padding else self
+        return sharing(self._tensors + padding) if padding else self
 
     def to_dense(self, n: int | None = None) -> NDArray[np.complex128]:
         """The complex matrix on n sites, with site 0 as the leftmost Kronecker factor.
@@ -176,7 +174,7 @@ class OperatorMPS:
         >>> round(op.coefficient("Z0 Z1"), 12)
         -0.5
         """
-        return cls._sharing(quimb_networks.read_projector(mps))
+        return sharing(quimb_networks.read_projector(mps))
 
 
 def overlap(a: Operator | OperatorMPS, b: Operator | OperatorMPS) -> complex:
@@ -210,14 +208,19 @@ def overlap(a: Operator | OperatorMPS, b: Operator | OperatorMPS) -> complex:
     return plain_number(_dot(x[i], y[j]))
 
 
+def sharing(tensors: Chain) -> OperatorMPS:
+    """Wrap valid float64 or complex128 tensors as they are. They become read-only."""
+    op = object.__new__(OperatorMPS)
+    op._tensors = _read_only(tensors)
+    return op
+
+
 def mps_of(op: Operator, n: int) -> OperatorMPS:
     """`Operator.to_mps`, for an n that is known to hold the operator."""
     _checked_length(n)
     strings, coefficients = expand(op, "pauli")
     values = coefficients if coefficients.imag.any() else coefficients.real
-    return OperatorMPS._sharing(
-        mps_from_words(strings.offsets, strings.sites, strings.letters, values, n, 4)
-    )
+    return sharing(mps_from_words(strings.offsets, strings.sites, strings.letters, values, n, 4))
 
 
 def _dot(x: Array, y: Array) -> complex:

@@ -15,6 +15,7 @@ from mposhc.errors import InputError, LimitError
 from mposhc.operators.strings import MAX_SITE, Coefficients, Strings, offsets_of, ranges
 from mposhc.operators.sums import Sum, multiply_out
 
+COMMA_ADVICE = "A comma is ambiguous: write a decimal point, and no thousands separator."
 _FACTOR = {
     "pauli": r"(?:[XYZIxyzi][0-9]++|I)",
     "majorana": r"(?:[abdABDI][0-9]++|I)",
@@ -140,7 +141,7 @@ def _locate(text: str, position: int, index: int) -> str:
 def _hint(text: str, position: int, kind: str) -> str:
     excerpt = _excerpt(text, position)[1]
     if re.search(r"[0-9],[0-9]", excerpt):
-        return "A comma is ambiguous: write a decimal point, and no thousands separator."
+        return COMMA_ADVICE
     if re.search(r"(?i)nan|inf", excerpt):
         return "A coefficient must be finite, not NaN or infinity."
     return f"{_SPELLING[kind]} One coefficient may lead each term, such as 2.5, 1j or (1+2j)."

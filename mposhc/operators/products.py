@@ -16,6 +16,9 @@ from mposhc.operators.strings import (
 )
 
 MAX_PAIRS = 2 * 10**8
+PAULI_MATRICES = np.array(
+    [[[1, 0], [0, 1]], [[0, 1], [1, 0]], [[0, -1j], [1j, 0]], [[1, 0], [0, -1]]]
+)
 POWERS_OF_I = np.array([1, 1j, -1, -1j])
 # On one site, letter p times letter q is 1j**SITE_PHASE[p, q] times letter p ^ q, in both kinds.
 SITE_PHASE = np.array([[0, 0, 0, 0], [0, 0, 1, 3], [0, 3, 0, 1], [0, 1, 3, 0]], np.uint8)

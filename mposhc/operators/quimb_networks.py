@@ -11,10 +11,8 @@ import numpy as np
 from mposhc.errors import InputError, LimitError
 from mposhc.networks import mps
 from mposhc.networks.arrays import Array, Chain, absorb_left, split_exponent, triangular_factor
+from mposhc.operators.products import PAULI_MATRICES
 
-PAULI_MATRICES = np.array(
-    [[[1, 0], [0, 1]], [[0, 1], [1, 0]], [[0, -1j], [1j, 0]], [[1, 0], [0, -1]]]
-)
 MAX_ENTRIES = 2**28
 
 

@@ -28,6 +28,7 @@ Sum = tuple[Strings, Coefficients]
 Rule = dict[int, tuple[tuple[int, complex], ...]]
 
 CREATE, ANNIHILATE, NUMBER, _HOLE = 1, 2, 3, 4
+_ANTI_HERMITIAN_NOISE = 1e-13
 
 _FERMION_TO_MAJORANA: Rule = {
     CREATE: ((1, 0.5), (2, -0.5j)),
@@ -58,6 +59,12 @@ def add(parts: Sequence[Sum]) -> Sum:
     return collect(Strings.concatenate([part[0] for part in parts]), coefficients)
 
 
+def is_hermitian(coefficients: Coefficients) -> bool:
+    """Whether the coefficients of Hermitian strings are real, to rounding."""
+    noise = _ANTI_HERMITIAN_NOISE * np.abs(coefficients).max(initial=0)
+    return bool(np.abs(coefficients.imag).max(initial=0) <= noise)
+
+
 def convert(strings: Strings, coefficients: Coefficients, source: str, target: str) -> Sum:
     """A collected sum in the basis of another kind."""
     if source == target:
@@ -65,7 +72,7 @@ def convert(strings: Strings, coefficients: Coefficients, source: str, target: s
     if source == "fermion":
         strings, coefficients = _substitute(strings, coefficients, _FERMION_TO_MAJORANA)
     elif source == "pauli":
-        strings, coefficients = jordan_wigner_products(strings, coefficients)
+        strings, coefficients = _jordan_wigner_products(strings, coefficients)
     else:
         coefficients = coefficients * POWERS_OF_I[hermitian_phase(strings)]
     # The coefficients now multiply bare products of a, b and d. Collecting here keeps the
@@ -74,13 +81,16 @@ def convert(strings: Strings, coefficients: Coefficients, source: str, target: s
     if target == "fermion":
         return collect(*_substitute(strings, coefficients, _MAJORANA_TO_FERMION))
     if target == "pauli":
-        return collect(*jordan_wigner_products(strings, coefficients))
+        return collect(*_jordan_wigner_products(strings, coefficients))
     return strings, coefficients * POWERS_OF_I[-hermitian_phase(strings)]
 
 
-def pauli_images(strings: Strings) -> Sum:
-    """Row by row, the Pauli string and the sign that equal a Majorana basis string."""
-    return jordan_wigner_products(strings, POWERS_OF_I[hermitian_phase(strings)])
+def jordan_wigner(strings: Strings, source: str) -> tuple[Strings, NDArray[np.float64]]:
+    """Row by row, the same operators in the other kind, and their signs."""
+    converted, phases = _jordan_wigner_products(strings, np.ones(len(strings), complex))
+    if source == "majorana":
+        return converted, (phases * POWERS_OF_I[hermitian_phase(strings)]).real
+    return converted, (phases * POWERS_OF_I[-hermitian_phase(converted)]).real
 
 
 def multiply_out(words: Strings, coefficients: Coefficients, kind: str) -> Sum:
@@ -182,7 +192,7 @@ def _substitute(strings: Strings, coefficients: Coefficients, rule: Rule) -> Sum
     return without_identities(expanded.offsets, expanded.sites, letters), coefficients
 
 
-def jordan_wigner_products(strings: Strings, coefficients: Coefficients) -> Sum:
+def _jordan_wigner_products(strings: Strings, coefficients: Coefficients) -> Sum:
     """Bare Majorana products to Pauli strings, or back: the map is its own inverse."""
     odd_so_far = offsets_of(strings.letters != 3)
     odd_in_row = odd_so_far[strings.offsets[1:]][strings.rows]

@@ -10,11 +10,11 @@ from typing import Any
 import numpy as np
 
 from mposhc.errors import InputError, LimitError
-from mposhc.operators.operator import Operator, expand, extent, hermitian_kind
+from mposhc.operators.operator import Operator, check_operator, expand, extent, hermitian_kind
 from mposhc.plot.axes import axes_or_new
 from mposhc.problem.arguments import as_tuple, checked_sites, flag
 from mposhc.problem.cluster import Points
-from mposhc.problem.lattice import Lattice
+from mposhc.problem.lattice import Lattice, check_lattice
 
 MAX_TERMS = 2000
 _LETTERS = {"pauli": "IXYZ", "majorana": "Iabd"}
@@ -46,10 +46,7 @@ def plot_lattice(
     >>> [text.get_text() for text in ax.texts]
     ['X', 'X', 'X', 'X']
     """
-    if not isinstance(lattice, Lattice):
-        raise InputError(
-            f"lattice must be a Lattice, such as lattices.square(4, 4), not {lattice!r}."
-        )
+    check_lattice(lattice)
     paths = [_path(f"loops[{i}]", loop, lattice) for i, loop in enumerate(as_tuple(loops))]
     terms = [] if operator is None else _terms("operator", operator, lattice)
     numbers = flag("numbers", numbers)
@@ -159,8 +156,7 @@ def _colour(letters: str) -> str:
 
 def _terms(name: str, op: Any, lattice: Lattice) -> list[tuple[list[int], str, float]]:
     """The sites, letters and relative size of each term but the constant."""
-    if not isinstance(op, Operator):
-        raise InputError(f"{name} must be an Operator, not {type(op).__name__}.")
+    check_operator(name, op)
     if extent(op) > lattice.n_sites:
         raise InputError(
             f"{name} acts on site {extent(op) - 1}, but {lattice!r} has {lattice.n_sites} sites."

@@ -14,6 +14,7 @@ from mposhc.physics import profiles
 from mposhc.plot.axes import axes_or_new, pyplot
 from mposhc.problem.arguments import integer
 from mposhc.solver.result import Result
+from mposhc.solver.summary import completeness
 from mposhc.solver.threshold import null_threshold
 
 Source = Result | Operator | OperatorMPS
@@ -67,8 +68,8 @@ def plot_energies(result: Result, *, ax: Any = None) -> Any:
             _dots(ax, indices[chosen], result.energies[chosen], floor, color=colour, label=label)
     if result.gap:
         ax.axhline(result.gap, color="C1", linestyle=":", label=f"gap {result.gap:.3g}")
-    proof = "complete" if result.complete else "not proven complete"
-    title = f"nullity {result.nullity} ({proof})" + ", NOT CONVERGED" * (not result.converged)
+    title = f"nullity {result.nullity} ({completeness(result)})"
+    title += ", NOT CONVERGED" * (not result.converged)
     ax.set(xlabel="operator", title=title, xlim=(-0.5, max(len(indices), 1) - 0.5))
     _whole_ticks(ax)
     _legend(ax)

@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from mposhc.errors import InputError
 from mposhc.plot.axes import axes_or_new
+from mposhc.problem.arguments import reals_or_empty
 
 GOE_RATIO = 0.5307  # as quoted in arXiv:1910.10165
 POISSON_RATIO = 2 * np.log(2) - 1
@@ -102,10 +103,7 @@ def _levels(label: Any, pair: Any) -> tuple[NDArray[np.float64], NDArray[np.floa
 
 
 def _numbers(name: str, values: Any) -> NDArray[np.float64]:
-    try:
-        array = np.zeros(0) if np.iscomplexobj(values) else np.array(values, float, ndmin=1)
-    except (TypeError, ValueError, OverflowError):
-        array = np.zeros(0)
-    if array.ndim != 1 or not array.size or not np.isfinite(array).all():
+    array = reals_or_empty(values)
+    if array.ndim != 1 or not array.size:
         raise InputError(f"{name} must hold one or more finite real numbers, not {values!r:.60}.")
     return array

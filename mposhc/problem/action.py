@@ -8,9 +8,9 @@ import numpy as np
 import scipy.sparse as sp
 from numpy.typing import NDArray
 
-from mposhc.operators.products import POWERS_OF_I, hermitian_phase
+from mposhc.operators.products import PAULI_MATRICES, hermitian_phase
 from mposhc.operators.strings import Indices, Strings, offsets_of, ranges, row_sums
-from mposhc.operators.sums import exchange_signs, jordan_wigner_products
+from mposhc.operators.sums import exchange_signs, jordan_wigner
 from mposhc.problem.basis import check_entries
 from mposhc.problem.symmetry import (
     ChargeConjugation,
@@ -25,7 +25,6 @@ from mposhc.problem.symmetry import (
 # Output strings, and a real matrix whose column i holds the image of input string i.
 Images = tuple[Strings, sp.csr_array]
 
-_PAULIS = np.array([[[0, 1], [1, 0]], [[0, -1j], [1j, 0]], [[1, 0], [0, -1]]])
 _ROUNDING = 1e-15  # what is left of a zero such as cos(pi/2)
 
 
@@ -35,14 +34,6 @@ def act(symmetry: Symmetry, strings: Strings, kind: str) -> Images:
     for step in symmetry.steps:
         images = _then(images, _act_once(step, images[0], kind))
     return images
-
-
-def jordan_wigner(strings: Strings, source: str) -> tuple[Strings, NDArray[np.float64]]:
-    """Row by row, the same operators in the other kind, and their signs."""
-    converted, phases = jordan_wigner_products(strings, np.ones(len(strings), complex))
-    if source == "majorana":
-        return converted, (phases * POWERS_OF_I[hermitian_phase(strings)]).real
-    return converted, (phases * POWERS_OF_I[-hermitian_phase(converted)]).real
 
 
 def _act_once(step: Step, strings: Strings, kind: str) -> Images:
@@ -80,8 +71,9 @@ def _then(first: Images, second: Images) -> Images:
 
 
 def _rotate(step: Onsite, strings: Strings) -> Images:
-    rotated = step.unitary @ _PAULIS @ step.unitary.conj().T
-    rotation = np.einsum("pab,qba->pq", _PAULIS, rotated).real / 2
+    paulis = PAULI_MATRICES[1:]
+    rotated = step.unitary @ paulis @ step.unitary.conj().T
+    rotation = np.einsum("pab,qba->pq", paulis, rotated).real / 2
     rotation[np.abs(rotation) < _ROUNDING] = 0
     if np.count_nonzero(rotation) == 3:  # letters are only permuted, with signs
         letters = np.abs(rotation).argmax(axis=0)[strings.letters - 1] + 1

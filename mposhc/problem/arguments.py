@@ -1,4 +1,4 @@
-"""Checks of the plain arguments that describe a problem."""
+"""Checks of plain arguments: numbers, sites, flags and choices."""
 
 from __future__ import annotations
 
@@ -11,6 +11,7 @@ from typing import Any
 import numpy as np
 
 from mposhc.errors import InputError
+from mposhc.networks.arrays import Array
 
 
 def integer(name: str, value: Any, *, minimum: int | None = None) -> int:
@@ -48,9 +49,34 @@ def checked_sites(name: str, values: Any, n: int | None = None) -> tuple[int, ..
 
 def real(name: str, value: Any, *, minimum: float) -> float:
     """Return `value` as a float, which may be infinite."""
-    is_number = isinstance(value, numbers.Real) and not isinstance(value, bool)
-    if not is_number or math.isnan(value) or value < minimum:
+    if not (number := real_or_nan(value)) >= minimum:
         raise InputError(f"{name} must be a number of at least {minimum}, not {value!r}.")
+    return number
+
+
+def real_or_nan(value: Any) -> float:
+    """A real number as a float. Anything else gives NaN, which fails every comparison."""
+    if not isinstance(value, numbers.Real) or isinstance(value, bool):
+        return math.nan
+    try:
+        return float(value)
+    except OverflowError:
+        return -math.inf if value < 0 else math.inf
+
+
+def reals_or_empty(values: Any) -> Array:
+    """Finite real numbers as an array of floats. Anything else gives an empty one."""
+    try:
+        array = np.zeros(0) if np.iscomplexobj(values) else np.array(values, float, ndmin=1)
+    except (TypeError, ValueError, OverflowError):
+        return np.zeros(0)
+    return array if np.isfinite(array).all() else np.zeros(0)
+
+
+def tolerance(value: Any) -> float:
+    """Return the argument `tol`, a relative residual."""
+    if not 0 < real_or_nan(value) < 1:
+        raise InputError(f"tol must be a number between 0 and 1, such as 1e-8, not {value!r}.")
     return float(value)
 
 

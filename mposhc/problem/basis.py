@@ -10,9 +10,10 @@ import numpy as np
 import scipy.sparse as sp
 
 from mposhc.errors import LimitError
+from mposhc.operators.operator import Operator, from_strings
 from mposhc.operators.strings import Indices, Strings, ranges
 from mposhc.problem.counting import followers
-from mposhc.problem.space import Space
+from mposhc.problem.space import Space, combinations_of, families_in
 from mposhc.problem.supports import list_subsets
 
 MAX_DIMENSION = 5_000_000
@@ -41,7 +42,7 @@ class Basis:
 def basis_of(space: Space) -> Basis:
     """An orthonormal basis of a space, over strings in canonical order."""
     if space.generators or space.operators:
-        return space._combinations
+        return combinations_of(space)
     if space.dimension > MAX_DIMENSION:
         raise LimitError(
             f"{space!r} has {scientific(space.dimension)} strings; the exact path stops at "
@@ -52,6 +53,14 @@ def basis_of(space: Space) -> Basis:
     if space.identity and space.parity != "odd":
         tables.append(Strings([0, 0], [], []))
     return Basis(Strings.concatenate(tables).unique()[0])
+
+
+def operators_of(strings: Strings, vectors: sp.csc_array, kind: str) -> list[Operator]:
+    """The operator whose coefficients are each column."""
+    return [
+        from_strings(strings.take(vectors.indices[start:end]), vectors.data[start:end], kind)
+        for start, end in zip(vectors.indptr[:-1], vectors.indptr[1:], strict=True)
+    ]
 
 
 def check_entries(entries: float, what: str, way_out: str) -> None:
@@ -75,7 +84,7 @@ def _site_sets(space: Space) -> Iterator[Indices]:
     weights = [weight for weight in space.weights or range(1, space.n + 1) if weight]
     if space.supports is not None:
         longest = max(map(len, space.supports))
-        return (list_subsets(space._families, weight) for weight in weights if weight <= longest)
+        return (list_subsets(families_in(space), weight) for weight in weights if weight <= longest)
     allowed = np.arange(space.n) if space.sites is None else np.array(space.sites, np.int64)
     span = space.span or space.n
     room = followers(space.n, allowed, span, space.periodic and span < space.n)

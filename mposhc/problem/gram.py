@@ -1,12 +1,10 @@
-"""The Gram matrix of a sparse factor, and the blocks that a factor falls into."""
+"""The Gram matrix of a sparse factor, by sparse or dense arithmetic."""
 
 from __future__ import annotations
 
 import numpy as np
 import scipy.sparse as sp
 from numpy.typing import NDArray
-
-from mposhc.operators.strings import Indices
 
 _BLAS_ADVANTAGE = 100  # dense over sparse, in products a second
 _ROWS_AT_A_TIME = 512
@@ -41,17 +39,6 @@ def dense_gram(factor: sp.csr_array) -> NDArray[np.float64]:
             dense = np.ascontiguousarray(rows.toarray()[:, used])
             result[used, used] += dense.T @ dense
     return result
-
-
-def column_blocks(matrix: sp.csr_array) -> Indices:
-    """Number the groups of columns that are linked by shared rows."""
-    from scipy.sparse.csgraph import connected_components
-
-    lengths = np.diff(matrix.indptr)
-    firsts = np.repeat(matrix.indices[matrix.indptr[:-1][lengths > 0]], lengths[lengths > 0])
-    size = matrix.shape[1]
-    links = sp.csr_array((np.ones(len(firsts), bool), (firsts, matrix.indices)), (size, size))
-    return connected_components(links, directed=False)[1].astype(np.int64)
 
 
 def _products(factor: sp.csr_array) -> float:

@@ -12,7 +12,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from mposhc.errors import InputError, LimitError
-from mposhc.problem.arguments import as_tuple, flag, integer, integers, real
+from mposhc.problem.arguments import as_tuple, flag, integer, integers, real, reals_or_empty
 from mposhc.problem.cluster import Cluster, Points
 from mposhc.problem.rings import plaquettes_of, straight_loops
 from mposhc.problem.space_group import space_group_generators
@@ -209,14 +209,20 @@ class Lattice:
         return f"<{self.name} Lattice of {cells} cells, periodic={periodic}>"
 
 
+def check_lattice(lattice: object) -> None:
+    """Refuse anything but a Lattice."""
+    if not isinstance(lattice, Lattice):
+        raise InputError(
+            "lattice must be a Lattice, such as lattices.square(4, 4, periodic=True), not "
+            f"{lattice!r}."
+        )
+
+
 def _points(name: str, value: Any, dimension: int) -> Points:
-    try:
-        points = np.zeros(0) if np.iscomplexobj(value) else np.array(value, dtype=float)
-    except (TypeError, ValueError):
-        points = np.zeros(0)
+    points = reals_or_empty(value)
     if dimension == 1 and points.ndim < 2:
         points = points.reshape(-1, 1)
-    if points.shape[1:] != (dimension,) or not points.size or not np.isfinite(points).all():
+    if points.shape[1:] != (dimension,) or not points.size:
         raise InputError(
             f"{name} must be rows of {dimension} finite numbers, as many as shape has entries, "
             f"not {value!r}."

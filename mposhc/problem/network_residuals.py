@@ -8,15 +8,15 @@ import scipy.sparse as sp
 
 from mposhc.networks import mps
 from mposhc.networks.arrays import Array, Chain, absorb_left, svd, triangular_factor
-from mposhc.operators.products import POWERS_OF_I, SITE_PHASE
+from mposhc.operators.products import PAULI_MATRICES, POWERS_OF_I, SITE_PHASE
 from mposhc.operators.strings import Strings
-from mposhc.problem.action import jordan_wigner
+from mposhc.operators.sums import jordan_wigner
 from mposhc.problem.basis import MAX_ENTRIES
 from mposhc.problem.environments import applied_strings_factor
-from mposhc.problem.gram import column_blocks, gram, gram_entries
+from mposhc.problem.gram import gram, gram_entries
+from mposhc.problem.graphs import column_blocks
 from mposhc.problem.liouvillian import Residuals
 
-_PAULIS = np.array([[[1, 0], [0, 1]], [[0, 1], [1, 0]], [[0, -1j], [1j, 0]], [[1, 0], [0, -1]]])
 _ROUNDING = 1e-14
 _ZERO = 1e-13  # a residual or an overlap that contraction cannot tell from zero
 _CLEARLY_NOT_ZERO = 1e-3
@@ -39,7 +39,7 @@ def network_residuals(tensors: Chain, strings: Strings, kind: str, *, anti: bool
         rows, overlaps = applied_strings_factor(operator, _pauli_products(), ending, strings)
         matrix, factor = sp.vstack([rows, _rows(overlaps)], format="csr"), 2.0
     else:  # for O = |ψ⟩⟨ψ|, |[x, O]|² = 2 |(1 - O) x ψ|², and |{x, O}|² is 4 ⟨x⟩² more
-        actions = _PAULIS[:, None, :, :, None]
+        actions = PAULI_MATRICES[:, None, :, :, None]
         rows, overlaps = applied_strings_factor(state, actions, np.ones(1), strings)
         if anti:
             matrix, factor = sp.vstack([rows, _rows(2**0.5 * overlaps)], format="csr"), 2**0.5
@@ -98,7 +98,7 @@ def _traceless(tensors: Chain) -> list[Array]:
 
 def _pure_state(operator: Chain) -> list[Array] | None:
     """The state ψ if the operator is a multiple of |ψ⟩⟨ψ|: its bond is the root of the bond."""
-    matrices = [np.einsum("apb,pij->aijb", tensor, _PAULIS / 2**0.5) for tensor in operator]
+    matrices = [np.einsum("apb,pij->aijb", tensor, PAULI_MATRICES / 2**0.5) for tensor in operator]
     # Every column of such a matrix is ψ. Pick a large one, a site at a time.
     column, left = [], np.ones((1, 1))
     for matrix in matrices:
@@ -111,9 +111,9 @@ def _pure_state(operator: Chain) -> list[Array] | None:
     if max(map(len, state)) ** 2 > 4 * max(map(len, operator)):
         return None
     projector = [
-        np.einsum("aib,cjd,pji->acpbd", t, t.conj(), _PAULIS / 2**0.5, optimize=True).reshape(
-            len(t) ** 2, 4, -1
-        )
+        np.einsum(
+            "aib,cjd,pji->acpbd", t, t.conj(), PAULI_MATRICES / 2**0.5, optimize=True
+        ).reshape(len(t) ** 2, 4, -1)
         for t in state
     ]
     overlap = mps.inner(projector, operator)

@@ -13,7 +13,7 @@ from mposhc.operators.operator import from_strings
 from mposhc.operators.strings import Indices, Strings
 from mposhc.problem.action import act
 from mposhc.problem.basis import Basis, check_entries
-from mposhc.problem.gram import column_blocks
+from mposhc.problem.graphs import column_blocks, components
 from mposhc.problem.symmetry import Symmetry
 
 UNCHANGED = 1e-11  # of |x - g(x)| for an x of norm 1
@@ -79,8 +79,6 @@ def _representation(basis: Basis, generator: Symmetry, kind: str, index: int) ->
 
 def _orbit_sums(maps: Sequence[tuple[Indices, NDArray[np.bool_]]], size: int) -> sp.csr_array:
     """One normalised column for each orbit of signed permutations that does not cancel."""
-    from scipy.sparse.csgraph import connected_components
-
     if not maps:
         return sp.csr_array(sp.eye_array(size))
     # With signs, node i stands for +x_i and node size + i for -x_i.
@@ -93,8 +91,8 @@ def _orbit_sums(maps: Sequence[tuple[Indices, NDArray[np.bool_]]], size: int) ->
         targets[size:] = (targets[:size] + size) % nodes
     starts = np.arange(nodes + 1, dtype=np.int32) * len(maps)
     graph = sp.csr_array((np.ones(targets.size), targets.ravel(), starts), shape=(nodes, nodes))
-    count, labels = connected_components(graph, directed=False)
-    first = np.full(count, nodes)
+    labels = components(graph)
+    first = np.full(labels.max(initial=-1) + 1, nodes)
     np.minimum.at(first, labels, np.arange(nodes))
     plus = first[labels[:size]]
     minus = first[labels[size:]] if signed else np.full(size, nodes)

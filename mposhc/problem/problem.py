@@ -67,7 +67,7 @@ class Problem:
         >>> Problem(shc.Space(1), commute=[shc.pauli("Z0")]).energy(shc.pauli("3 X0"))
         4.0
         """
-        _check_operator("op", op, self.space.n)
+        _check_constraint("op", op, self.space.n)
         if isinstance(op, Operator) and op.norm() == 0:
             raise InputError("op is the zero operator, which has no energy. Pass a non-zero one.")
         if isinstance(op, OperatorMPS) or any(
@@ -118,11 +118,11 @@ class Problem:
 def _operators(name: str, value: Any, n: int) -> tuple[Constraint, ...]:
     operators = as_tuple(value)
     for index, op in enumerate(operators):
-        _check_operator(f"{name}[{index}]", op, n)
+        _check_constraint(f"{name}[{index}]", op, n)
     return operators
 
 
-def _check_operator(name: str, op: Any, n: int) -> None:
+def _check_constraint(name: str, op: Any, n: int) -> None:
     if isinstance(op, OperatorMPS):
         if len(op.tensors) != n:
             raise InputError(

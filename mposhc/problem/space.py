@@ -10,10 +10,11 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from mposhc.errors import InputError, LimitError
-from mposhc.operators.operator import Operator, expand, extent, hermitian_kind
+from mposhc.operators.operator import Operator, check_operator, expand, extent, hermitian_kind
+from mposhc.operators.sums import is_hermitian
 from mposhc.problem.arguments import as_tuple, choice, flag, integer, integers, real
 from mposhc.problem.counting import count_strings
-from mposhc.problem.lattice import Lattice
+from mposhc.problem.lattice import Lattice, check_lattice
 from mposhc.problem.supports import (
     Families,
     Supports,
@@ -25,8 +26,6 @@ from mposhc.problem.symmetry import Symmetry, checked_symmetries
 
 if TYPE_CHECKING:
     from mposhc.problem.basis import Basis
-
-_ANTI_HERMITIAN_NOISE = 1e-13
 
 
 @dataclass(frozen=True, init=False, repr=False)
@@ -127,10 +126,7 @@ class Space:
         >>> Space.on(lattices.square(8, 8, periodic=True), weights=range(1, 6), radius=2).dimension
         67584
         """
-        if not isinstance(lattice, Lattice):
-            raise InputError(
-                f"lattice must be a Lattice, such as lattices.square(4, 4), not {lattice!r}."
-            )
+        check_lattice(lattice)
         space = _without_radius(lattice.n_sites, weights, kind, parity)
         radius = real("radius", radius, minimum=0)
         bonds = lattice.bonds(radius=radius) if _heaviest(space) > 1 else []
@@ -277,6 +273,16 @@ def space_within(
     return space
 
 
+def combinations_of(space: Space) -> Basis:
+    """The basis of a spanned or symmetrized space, which the space keeps."""
+    return space._combinations
+
+
+def families_in(space: Space) -> Families:
+    """The sets of sites of a space on a lattice, which the space keeps."""
+    return space._families
+
+
 def _without_radius(n: int, weights: Any, kind: str, parity: str | None) -> Space:
     if weights is not None and 0 in (weights := _sorted_set("weights", weights)):
         raise InputError(
@@ -299,18 +305,14 @@ def _heaviest(space: Space) -> int:
 
 def _check_member(name: str, op: Any, n: int) -> bool:
     """Refuse an operator that cannot span a space, and say whether it has a trace."""
-    if not isinstance(op, Operator):
-        raise InputError(
-            f"{name} must be an Operator, not {type(op).__name__}. Build one with pauli, "
-            "majorana, fermion or OperatorMPS.to_operator."
-        )
+    check_operator(name, op)
     if extent(op) > n:
         raise InputError(
             f"{name} acts on site {extent(op) - 1}, outside the sites 0 to {n - 1}. "
             f"Use n of at least {extent(op)}."
         )
     strings, values = expand(op, hermitian_kind(op))
-    if np.abs(values.imag).max(initial=0) > _ANTI_HERMITIAN_NOISE * np.abs(values).max(initial=0):
+    if not is_hermitian(values):
         raise InputError(
             f"{name} is not Hermitian. Pass op + op.dagger() and 1j * (op - op.dagger()) instead."
         )

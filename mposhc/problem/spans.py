@@ -11,8 +11,10 @@ from numpy.typing import NDArray
 
 from mposhc.operators.operator import Operator, expand
 from mposhc.operators.strings import Indices, Strings, offsets_of
+from mposhc.operators.sums import Sum
 from mposhc.problem.basis import Basis, check_entries
-from mposhc.problem.gram import column_blocks, gram, gram_entries
+from mposhc.problem.gram import gram, gram_entries
+from mposhc.problem.graphs import alone_and_grouped, column_blocks
 
 DEPENDENT = 1e-13  # the distance of an operator of norm 1 from the span of the others
 _ORTHOGONAL = 1e-15
@@ -21,20 +23,12 @@ _WAY_OUT = "Give fewer operators, or ones that are orthogonal to each other."
 
 def span_basis(operators: Sequence[Operator], kind: str) -> Basis:
     """Gram-Schmidt in the order given, without the operators that depend on others."""
-    sums = [expand(op, kind) for op in operators if op]
-    strings, rows = Strings.concatenate([table for table, _ in sums]).unique()
-    values = np.concatenate([c.real / scipy.linalg.norm(c.real) for _, c in sums])
-    starts = offsets_of([len(table) for table, _ in sums])
-    columns = sp.csc_array((values, rows, starts), shape=(len(strings), len(sums)))
-
+    strings, columns = unit_columns([expand(op, kind) for op in operators if op])
     check_entries(gram_entries(columns.tocsr()), "Comparing the operators", _WAY_OUT)
     labels = column_blocks(sp.csr_array(abs(gram(columns.tocsr())) > _ORTHOGONAL))
-    order = np.argsort(labels, kind="stable")
-    alone = np.bincount(labels)[labels[order]] == 1
-    kept, parts, shared = [order[alone]], [columns[:, order[alone]]], order[~alone]
-    for members in np.split(shared, np.flatnonzero(np.diff(labels[shared])) + 1):
-        if not len(members):
-            continue
+    alone, groups = alone_and_grouped(labels)
+    kept, parts = [alone], [columns[:, alone]]
+    for members in groups:
         block = columns[:, members]
         used, places = np.unique(block.indices, return_inverse=True)
         check_entries(len(used) * len(members), "Orthonormalising the operators", _WAY_OUT)
@@ -46,6 +40,14 @@ def span_basis(operators: Sequence[Operator], kind: str) -> Basis:
         kept.append(members[chosen])
     isometry = sp.hstack(parts, format="csc")[:, np.argsort(np.concatenate(kept))]
     return Basis(strings, sp.csr_array(isometry))
+
+
+def unit_columns(sums: Sequence[Sum]) -> tuple[Strings, sp.csc_array]:
+    """All the strings of some sums, and the real part of each sum as a column of norm 1."""
+    strings, rows = Strings.concatenate([table for table, _ in sums]).unique()
+    values = np.concatenate([c.real / scipy.linalg.norm(c.real) for _, c in sums])
+    starts = offsets_of([len(table) for table, _ in sums])
+    return strings, sp.csc_array((values, rows, starts), shape=(len(strings), len(sums)))
 
 
 def _orthonormal(columns: NDArray[np.float64]) -> tuple[Indices, NDArray[np.float64]]:

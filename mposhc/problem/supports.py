@@ -12,7 +12,7 @@ from operator import and_, or_
 import numpy as np
 
 from mposhc.errors import LimitError
-from mposhc.operators.strings import Indices, offsets_of
+from mposhc.operators.strings import Indices, bits_of, offsets_of
 
 Supports = tuple[tuple[int, ...], ...]
 # {(h, f): rows}: a row is h held sites and f free ones, and stands for the 2^f sets that have all
@@ -47,7 +47,7 @@ def maximal_supports(n: int, pairs: Indices, weight: int) -> Supports:
         place[near] = -1
         if key not in known:
             links = [int.from_bytes(row.tobytes(), "little") ^ 1 << i for i, row in enumerate(rows)]
-            known[key] = [_bits(mask) for mask in _cliques_from(key[0], links, weight, budget)]
+            known[key] = [[*bits_of(mask)] for mask in _cliques_from(key[0], links, weight, budget)]
         names = near.tolist()
         found.update(tuple([names[i] for i in clique]) for clique in known[key])
         size += sum(map(len, known[key]))
@@ -70,7 +70,7 @@ def families_of(supports: Supports, weight: int) -> Families:
         masks = frozenset(sum([bit[site] for site in tail]) - 1 for tail in own)
         if masks not in known:
             known[masks] = [
-                ((held.bit_count(), free.bit_count()), _bits(held) + _bits(free))
+                ((held.bit_count(), free.bit_count()), [*bits_of(held), *bits_of(free)])
                 for held, free in _split(masks, weight, budget)
             ]
         for shape, members in known[masks]:
@@ -131,8 +131,8 @@ def _cliques_from(first: int, links: list[int], weight: int, budget: _Budget) ->
                 clique, common = clique | 1 << site, common & links[site]
             found.add(clique)
             continue
-        pivot = max(_bits(candidates), key=lambda i: (links[i] & candidates).bit_count())
-        for site in [pivot, *_bits(candidates & ~links[pivot] ^ 1 << pivot)]:
+        pivot = max(bits_of(candidates), key=lambda i: (links[i] & candidates).bit_count())
+        for site in [pivot, *bits_of(candidates & ~links[pivot] ^ 1 << pivot)]:
             near = links[site]
             grown = held + (site != pivot)
             stack.append((clique | 1 << site, common & near, candidates & near, grown))
@@ -154,15 +154,6 @@ def _split(masks: frozenset[int], weight: int, budget: _Budget) -> Iterator[tupl
         largest = max(family, key=int.bit_count)
         yield held, free | largest
         allowed = reduce(or_, family)
-        for site in _bits(allowed & ~largest):
+        for site in bits_of(allowed & ~largest):
             allowed ^= 1 << site
             stack.append((held | 1 << site, free, {m & allowed for m in family if m >> site & 1}))
-
-
-def _bits(mask: int) -> list[int]:
-    positions = []
-    while mask:
-        lowest = mask & -mask
-        positions.append(lowest.bit_length() - 1)
-        mask ^= lowest
-    return positions

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import math
-import numbers
 from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import Any
@@ -11,11 +10,13 @@ from typing import Any
 from mposhc.errors import InputError
 from mposhc.operators.operator import Operator, extent
 from mposhc.operators.operator_mps import OperatorMPS
-from mposhc.problem.arguments import choice, flag, integer
+from mposhc.problem.arguments import choice, flag, integer, real_or_nan, tolerance
 from mposhc.problem.problem import Problem
 from mposhc.solver.result import Result
 
 METHODS = ("auto", "exact", "dmrg")
+# The options that a problem file can state.
+SETTINGS = ("method", "count", "tol", "target", "max_bond", "max_seconds", "seed")
 DEFAULT_TOL = {"exact": 1e-10, "dmrg": 1e-6}
 
 
@@ -60,31 +61,23 @@ def checked_options(
                 f"count={count} is more than the dimension of {problem.space!r}, which is "
                 f"{problem.space.dimension}. Lower count, or widen the space."
             )
-    if tol is not None and not 0 < _real(tol) < 1:
-        raise InputError(f"tol must be a number between 0 and 1, such as 1e-8, not {tol!r}.")
-    if target is not None and not 0 <= _real(target) < math.inf:
+    if target is not None and not 0 <= real_or_nan(target) < math.inf:
         raise InputError(
             f"target must be a finite number of at least 0, not {target!r}. No energy is negative."
         )
-    if max_seconds is not None and not _real(max_seconds) > 0:
+    if max_seconds is not None and not real_or_nan(max_seconds) > 0:
         raise InputError(f"max_seconds must be a positive number or None, not {max_seconds!r}.")
     return Options(
         method=choice("method", method, METHODS),
         count=count,
-        tol=None if tol is None else float(tol),
+        tol=None if tol is None else tolerance(tol),
         target=None if target is None else float(target),
         max_bond=None if max_bond is None else integer("max_bond", max_bond, minimum=1),
-        max_seconds=None if max_seconds in (None, math.inf) else float(max_seconds),
+        max_seconds=float(max_seconds) if real_or_nan(max_seconds) < math.inf else None,
         seed=integer("seed", seed, minimum=0),
         initial=_starts(initial, problem.space.n),
         progress=None if progress is None else flag("progress", progress),
     )
-
-
-def _real(value: Any) -> float:
-    """The value as a float, or NaN, which fails every comparison."""
-    is_real = isinstance(value, numbers.Real) and not isinstance(value, bool)
-    return float(value) if is_real else math.nan
 
 
 def _starts(initial: Any, n: int) -> tuple[Operator | OperatorMPS, ...]:

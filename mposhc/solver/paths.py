@@ -8,8 +8,6 @@ import warnings
 from collections.abc import Iterable
 from dataclasses import replace
 
-import numpy as np
-
 from mposhc import dmrg, exact
 from mposhc.errors import ConvergenceWarning, LimitError
 from mposhc.operators.operator import Operator
@@ -108,13 +106,11 @@ def run(
         solution = exact.solve_exact(problem, count=options.count, tol=tol)
     else:
         solution = _run_dmrg(problem, options, tol, checkpoint)
-    energies, null = np.array(solution.energies, float), np.array(solution.null, bool)
-    energies.flags.writeable = null.flags.writeable = False
     return Result(
         problem=problem,
         operators=list(solution.operators),  # type: ignore[arg-type]
-        energies=energies,
-        null=null,
+        energies=solution.energies,
+        null=solution.null,
         complete=bool(solution.complete),
         gap=None if solution.gap is None else float(solution.gap),
         converged=bool(solution.converged),

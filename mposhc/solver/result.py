@@ -64,6 +64,12 @@ class Result:
     options: Options
     finished: bool
 
+    def __post_init__(self) -> None:
+        for name, dtype in ("energies", float), ("null", bool):
+            array = np.array(getattr(self, name), dtype)
+            array.flags.writeable = False
+            object.__setattr__(self, name, array)
+
     @property
     def nullity(self) -> int:
         """How many of the operators are null.
@@ -125,7 +131,7 @@ class Result:
             shown.append(f"and {len(self.energies) - _SHOWN_ENERGIES} more")
         parts = [
             self.method if self.converged else f"{self.method}, NOT CONVERGED",
-            f"nullity {self.nullity} ({'complete' if self.complete else 'not proven complete'})",
+            f"nullity {self.nullity} ({summary.completeness(self)})",
             "no gap found" if self.gap is None else f"gap {self.gap:.6g}",
             f"energies [{', '.join(shown)}]",
         ]

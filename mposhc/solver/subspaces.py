@@ -13,7 +13,7 @@ from mposhc.operators.amplitudes import amplitudes
 from mposhc.operators.operator import Operator, expand
 from mposhc.operators.operator_mps import OperatorMPS
 from mposhc.operators.strings import Strings
-from mposhc.operators.sums import pauli_images
+from mposhc.operators.sums import jordan_wigner
 
 _NORM_ROUNDING = 1e-10
 
@@ -34,7 +34,7 @@ def network_coordinates(operators: Sequence[OperatorMPS], strings: Strings, kind
     """The same for states. Those that differ only in their last tensor are contracted as one."""
     signs: Array = np.ones(len(strings))
     if kind == "majorana":
-        strings, signs = pauli_images(strings)
+        strings, signs = jordan_wigner(strings, kind)
     blocks: dict[tuple[int, ...], list[int]] = {}
     for column, op in enumerate(operators):
         blocks.setdefault(tuple(map(id, op.tensors[:-1])), []).append(column)
@@ -42,7 +42,7 @@ def network_coordinates(operators: Sequence[OperatorMPS], strings: Strings, kind
     for columns in blocks.values():
         last = np.concatenate([operators[column].tensors[-1] for column in columns], axis=-1)
         matrix[:, columns] = amplitudes([*operators[columns[0]].tensors[:-1], last], strings).real
-    return matrix * signs.real[:, None]
+    return matrix * signs[:, None]
 
 
 def largest_angle(reference: sp.csc_array, vectors: Array) -> float:

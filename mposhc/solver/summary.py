@@ -21,6 +21,11 @@ _NOTEBOOK_ROWS, _NOTEBOOK_TERMS = 8, 4
 UNPROVEN = "larger terms may exist"
 
 
+def completeness(result: Result) -> str:
+    """What is established about the nullity, in the words that every display uses."""
+    return "complete" if result.complete else "not proven complete"
+
+
 def facts(result: Result) -> dict[str, str]:
     """What was asked and what was established, line by line."""
     dimension = result.problem.space.dimension
@@ -28,12 +33,11 @@ def facts(result: Result) -> dict[str, str]:
     sweeps = ""
     if count := len(result.history):
         sweeps = f", {count} sweep{'s' * (count > 1)} in {result.history[-1].seconds:.1f} s"
-    proof = "complete" if result.complete else "not proven complete"
     lines = {
         "problem": repr(result.problem),
         "dimension": f"{dimension:,}" if dimension < 10**9 else scientific(dimension),
         "method": f"{result.method}, {state}{sweeps}",
-        "nullity": f"{result.nullity} at tol {result.tol:g} ({proof})",
+        "nullity": f"{result.nullity} at tol {result.tol:g} ({completeness(result)})",
         "gap": "none found" if result.gap is None else f"{result.gap:.10g}",
     }
     return lines | ({"advice": result.advice} if result.advice else {})

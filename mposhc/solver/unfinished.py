@@ -8,7 +8,7 @@ import numpy as np
 
 from mposhc.networks import mps
 from mposhc.operators.operator import Operator
-from mposhc.operators.operator_mps import OperatorMPS, overlap
+from mposhc.operators.operator_mps import OperatorMPS, overlap, sharing
 from mposhc.problem.factors import operator_terms, residuals
 from mposhc.problem.problem import Problem
 from mposhc.problem.solution import Sweep
@@ -36,7 +36,7 @@ def measured(
     symmetries = Problem(space, invariant=problem.invariant, anti_invariant=problem.anti_invariant)
     rows = []
     for state in states:
-        op = OperatorMPS._sharing(mps.normalised(state.to_mps(space.n).tensors))
+        op = sharing(mps.normalised(state.to_mps(space.n).tensors))
         sizes, broken = residuals(op.tensors, terms), symmetries.energy(op)
         energy = float(sizes**2 @ [term.weight for term in terms]) + broken
         rows.append((energy, sizes.max(initial=0.0) <= tol and 2 * broken <= tol**2, op))
@@ -48,14 +48,11 @@ def measured(
         ):
             kept.append(row)
     kept = kept[: options.count] if options.count else [row for row in kept if row[1]]
-    energies = np.array([row[0] for row in kept], float)
-    null = np.array([row[1] for row in kept], bool)
-    energies.flags.writeable = null.flags.writeable = False
     return Result(
         problem=problem,
         operators=[row[2] for row in kept],
-        energies=energies,
-        null=null,
+        energies=np.array([row[0] for row in kept]),
+        null=np.array([row[1] for row in kept]),
         complete=False,
         gap=None,
         converged=False,

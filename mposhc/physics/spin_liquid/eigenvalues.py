@@ -9,8 +9,9 @@ import scipy.linalg
 import scipy.sparse as sp
 
 from mposhc.errors import LimitError
+from mposhc.networks.arrays import Array
 from mposhc.operators.strings import Indices, offsets_of
-from mposhc.physics.spin_liquid.frames import Array
+from mposhc.problem.graphs import components
 
 MAX_DENSE = 8192
 MAX_VECTOR_ENTRIES = 50_000_000
@@ -28,10 +29,8 @@ def eigenpairs(
     With `lowest_within`, a large block gives only the values that close to its lowest one, and the
     next value.
     """
-    from scipy.sparse.csgraph import connected_components
-
     pattern = sp.csr_array((np.ones(matrix.nnz), matrix.indices, matrix.indptr), matrix.shape)
-    labels = connected_components(pattern, directed=False)[1]
+    labels = components(pattern)
     sizes = np.bincount(labels)
     if lowest_within is None:
         check_dense(int(sizes.max()))

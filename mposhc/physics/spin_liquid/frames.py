@@ -9,17 +9,15 @@ from __future__ import annotations
 
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
-from typing import Any
 
 import numpy as np
 import scipy.sparse as sp
-from numpy.typing import NDArray
 
 from mposhc.errors import LimitError
-from mposhc.operators.strings import Indices
-from mposhc.physics.spin_liquid.paulis import Pauli, bits_of, signs_of
+from mposhc.networks.arrays import Array
+from mposhc.operators.strings import Indices, bits_of
+from mposhc.physics.spin_liquid.paulis import Pauli, signs_of
 
-Array = NDArray[Any]
 # A string, and the mask of the generators whose product it is.
 Row = tuple[Pauli, int]
 

@@ -9,9 +9,9 @@ from functools import cached_property, partial
 import numpy as np
 
 from mposhc.errors import InputError
+from mposhc.networks.arrays import Array
 from mposhc.operators.operator import Operator
 from mposhc.physics.spin_liquid import trellis
-from mposhc.physics.spin_liquid.frames import Array
 from mposhc.physics.spin_liquid.parts import parts_of
 from mposhc.physics.spin_liquid.paulis import dependencies, hermitian_terms
 from mposhc.physics.spin_liquid.states import MAX_AMPLITUDES, States

@@ -10,10 +10,9 @@ import numpy as np
 from mposhc.errors import ConvergenceWarning, InputError, LimitError
 from mposhc.exact.readable import sparse_basis
 from mposhc.exact.solve import solve_in_basis
-from mposhc.operators.operator import Operator, expand, extent, hermitian_kind
+from mposhc.operators.operator import Operator, check_operator, expand, extent, hermitian_kind
 from mposhc.operators.products import interacting_pairs
 from mposhc.operators.strings import Strings, without_identities
-from mposhc.physics.spin_liquid.paulis import check_operator
 from mposhc.problem.arguments import checked_sites
 from mposhc.problem.basis import Basis, basis_of
 from mposhc.problem.problem import Problem

@@ -14,7 +14,7 @@ from mposhc.operators.operator import Operator, from_strings
 from mposhc.operators.products import interacting_pairs
 from mposhc.operators.strings import Strings, offsets_of
 from mposhc.problem.arguments import as_tuple, checked_sites, choice
-from mposhc.problem.lattice import Lattice
+from mposhc.problem.lattice import Lattice, check_lattice
 
 
 def wilson_loops(lattice: Lattice) -> list[Operator]:
@@ -27,7 +27,7 @@ def wilson_loops(lattice: Lattice) -> list[Operator]:
     >>> [str(loop) for loop in wilson_loops(lattices.square(4, 2, periodic=True))]
     ['X0 X1 X2 X3', 'X0 X4', 'Z0 Z1 Z2 Z3', 'Z0 Z4']
     """
-    _check_lattice(lattice)
+    check_lattice(lattice)
     if len(lattice.shape) != 2:
         raise InputError(
             f"Wilson loops need a two-dimensional torus, but lattice is {lattice!r}. Build other "
@@ -48,7 +48,7 @@ def loop_integrals(lattice: Lattice, directions: Iterable[Any] = (0, 1)) -> list
     >>> Sector(loop_integrals(lattices.square(8, 4, periodic=True)), 32).dimension
     4096
     """
-    _check_lattice(lattice)
+    check_lattice(lattice)
     families = [lattice.loops(direction) for direction in as_tuple(directions)]
     lines = [line for family in families for line in family]
     pairs = [first + second for family in families for first, second in pairwise(family)]
@@ -81,14 +81,6 @@ def plaquette_sum(
             f"not {couplings!r}."
         )
     return _sum_on(sets, letter, np.broadcast_to(values, len(sets)))
-
-
-def _check_lattice(lattice: Any) -> None:
-    if not isinstance(lattice, Lattice):
-        raise InputError(
-            "lattice must be a Lattice, such as lattices.square(4, 4, periodic=True), not "
-            f"{lattice!r}."
-        )
 
 
 def _strings_on(sets: Sequence[Sequence[int]], letter: str) -> Strings:

@@ -5,8 +5,8 @@ from __future__ import annotations
 import numpy as np
 
 from mposhc.errors import InputError
+from mposhc.networks.arrays import Array
 from mposhc.operators.operator import expand
-from mposhc.physics.spin_liquid.frames import Array
 from mposhc.physics.spin_liquid.ground import GroundSpace
 from mposhc.physics.spin_liquid.loops import wilson_loops
 from mposhc.physics.spin_liquid.paulis import paulis_of

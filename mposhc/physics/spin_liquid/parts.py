@@ -13,18 +13,19 @@ import numpy as np
 import scipy.sparse as sp
 
 from mposhc.errors import LimitError
+from mposhc.networks.arrays import Array
 from mposhc.operators.products import interacting_pairs
-from mposhc.operators.strings import Indices, Strings
+from mposhc.operators.strings import Indices, Strings, bits_of
 from mposhc.physics.spin_liquid.eigenvalues import SMALL, eigenpairs
-from mposhc.physics.spin_liquid.frames import Array, Frame, ReducedSum
+from mposhc.physics.spin_liquid.frames import Frame, ReducedSum
 from mposhc.physics.spin_liquid.paulis import (
     Pauli,
-    bits_of,
     commutant,
     independent,
     paulis_of,
     split_centre,
 )
+from mposhc.problem.graphs import components, members_of
 
 MAX_PART_SPINS = 22  # log2 of the number of sectors of a part times their dimension
 MAX_DENSE_WORK = 2**41  # that number of sectors times the cube of their dimension
@@ -66,8 +67,6 @@ class Part:
 
 def parts_of(strings: Strings, values: Array, n: int, *, whole_spectrum: bool) -> list[Part]:
     """The parts of a sum of strings other than the identity, roughly from left to right."""
-    from scipy.sparse.csgraph import connected_components
-
     if not len(strings):
         return []
     by_site = np.lexsort(
@@ -76,11 +75,9 @@ def parts_of(strings: Strings, values: Array, n: int, *, whole_spectrum: bool) -
     strings, values = strings.take(by_site), values[by_site]
     clashes = interacting_pairs(strings, strings, "pauli")
     graph = sp.csr_array((np.ones(len(clashes[0]), bool), clashes), (len(strings),) * 2)
-    labels = connected_components(graph, directed=False)[1]
-    order = np.argsort(labels, kind="stable")
     return [
         _part(strings.take(members), values[members], n, whole_spectrum)
-        for members in np.split(order, np.flatnonzero(np.diff(labels[order])) + 1)
+        for members in members_of(components(graph))
     ]
 
 

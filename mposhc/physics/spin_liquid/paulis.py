@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Sequence
 from itertools import pairwise
 from typing import Any, NamedTuple
 
@@ -10,10 +10,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from mposhc.errors import InputError
-from mposhc.operators.operator import Operator, chain_length, expand, extent
-from mposhc.operators.strings import Indices, Strings
-
-_ANTI_HERMITIAN_NOISE = 1e-13
+from mposhc.operators.operator import chain_length, check_operator, expand, extent
+from mposhc.operators.strings import Indices, Strings, bits_of
+from mposhc.operators.sums import is_hermitian
 
 
 class Pauli(NamedTuple):
@@ -62,25 +61,9 @@ def hermitian_terms(name: str, op: Any, n: int) -> tuple[Strings, NDArray[np.flo
     check_operator(name, op)
     chain_length(n, extent(op))
     strings, values = expand(op, "pauli")
-    if np.abs(values.imag).max(initial=0) > _ANTI_HERMITIAN_NOISE * np.abs(values).max(initial=0):
+    if not is_hermitian(values):
         raise InputError(f"{name} is not Hermitian. Pass ({name} + {name}.dagger()) / 2.")
     return strings.take(values.real != 0), values.real[values.real != 0]
-
-
-def check_operator(name: str, op: Any) -> None:
-    """Refuse anything but an Operator."""
-    if not isinstance(op, Operator):
-        raise InputError(
-            f"{name} must be an Operator, not {type(op).__name__}. Build one with pauli, "
-            "majorana, fermion or OperatorMPS.to_operator."
-        )
-
-
-def bits_of(mask: int) -> Iterator[int]:
-    """The positions of the set bits, from the lowest."""
-    while mask:
-        yield (mask & -mask).bit_length() - 1
-        mask &= mask - 1
 
 
 def relations(vectors: Iterable[int]) -> dict[int, int]:

@@ -9,12 +9,12 @@ import scipy.sparse as sp
 from numpy.typing import ArrayLike
 
 from mposhc.errors import InputError
+from mposhc.networks.arrays import Array
 from mposhc.operators.operator import Operator, from_strings
 from mposhc.operators.products import interacting_pairs
-from mposhc.operators.strings import Strings
-from mposhc.physics.spin_liquid.frames import Array, Frame, ReducedSum
+from mposhc.operators.strings import Strings, bits_of
+from mposhc.physics.spin_liquid.frames import Frame, ReducedSum
 from mposhc.physics.spin_liquid.paulis import (
-    bits_of,
     dependencies,
     hermitian_terms,
     independent,

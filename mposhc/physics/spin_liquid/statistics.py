@@ -9,12 +9,13 @@ import scipy.sparse as sp
 from numpy.typing import ArrayLike
 
 from mposhc.errors import InputError
+from mposhc.networks.arrays import Array
 from mposhc.operators.operator import Operator
 from mposhc.physics.spin_liquid.eigenvalues import check_dense, eigenpairs
-from mposhc.physics.spin_liquid.frames import Array
 from mposhc.physics.spin_liquid.paulis import hermitian_terms
 from mposhc.physics.spin_liquid.sectors import Sector
 from mposhc.problem.arguments import real
+from mposhc.problem.graphs import components
 
 _DEGENERATE = 1e-12  # relative to the largest energy
 _ROUNDING = 1e-14
@@ -109,8 +110,6 @@ def _clusters(
     energies: Array, elements: Array, size: float, floor: float, strength: float
 ) -> Array:
     """Number the connected sets of states."""
-    from scipy.sparse.csgraph import connected_components
-
     spacings = np.diff(energies)
     degenerate = spacings <= _DEGENERATE * size
     # Rounding mixes a state with its nearest level, which may belong to another sector.
@@ -120,7 +119,7 @@ def _clusters(
     linked &= linked.T
     twins = np.flatnonzero(degenerate)
     linked[twins, twins + 1] = True
-    return connected_components(sp.csr_array(linked), directed=False)[1]
+    return components(sp.csr_array(linked))
 
 
 def _bound(matrix: sp.csr_array) -> float:

@@ -13,9 +13,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from mposhc.errors import LimitError
-from mposhc.operators.strings import offsets_of, ranges
+from mposhc.operators.strings import bits_of, offsets_of, ranges
 from mposhc.physics.spin_liquid.parts import Levels, Part, merged
-from mposhc.physics.spin_liquid.paulis import bits_of, dependencies, product
+from mposhc.physics.spin_liquid.paulis import dependencies, product
 
 MAX_OPEN_RELATIONS = 22
 MAX_COMBINATIONS = 30_000_000

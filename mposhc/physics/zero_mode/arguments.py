@@ -11,7 +11,7 @@ import numpy as np
 
 from mposhc.errors import InputError, LimitError
 from mposhc.networks.arrays import Array
-from mposhc.operators.operator import Operator, chain_length, extent
+from mposhc.operators.operator import chain_length, check_operator, extent
 from mposhc.operators.strings import Indices
 from mposhc.problem.arguments import integer
 
@@ -30,11 +30,7 @@ def check_sites(n: int) -> int:
 
 def sites_of(H: Any, n: int | None) -> int:
     """The checked number of sites that a Hamiltonian lives on."""
-    if not isinstance(H, Operator):
-        raise InputError(
-            f"H must be an Operator, not {type(H).__name__}. Make one with pauli, majorana, "
-            "fermion or zero_mode_hamiltonian."
-        )
+    check_operator("H", H)
     return check_sites(chain_length(n, extent(H)))
 
 

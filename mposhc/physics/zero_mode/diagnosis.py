@@ -18,6 +18,7 @@ from mposhc.operators.operator import Operator
 from mposhc.operators.strings import Indices
 from mposhc.physics.zero_mode.bonds import BondTable, ModePair
 from mposhc.physics.zero_mode.search import TOL, null_amplitudes
+from mposhc.problem.graphs import components
 
 _SHOWN = 6
 
@@ -36,8 +37,6 @@ def extra_modes(H: Operator, modes: ModePair, table: BondTable, every_site: bool
 
     Unless `every_site`, a site that neither a mode nor a bond touches is no part of the design.
     """
-    from scipy.sparse.csgraph import connected_components
-
     n = modes.n
     present = np.full(n, every_site)
     for mode in modes.first, modes.second:
@@ -46,7 +45,8 @@ def extra_modes(H: Operator, modes: ModePair, table: BondTable, every_site: bool
     live = table.coefficients.any(axis=1) & ~table.underflowed
     pairs = table.pairs[live]
     graph = sp.coo_array((np.ones(len(pairs)), tuple(pairs.T)), shape=(n, n))
-    size, labels = connected_components(graph, directed=False)
+    labels = components(graph)
+    size = int(labels.max()) + 1
     absent = n - int(present.sum())
 
     signs = np.sign(modes.determinants().mantissa)
@@ -77,7 +77,7 @@ def extra_modes(H: Operator, modes: ModePair, table: BondTable, every_site: bool
 
     causes = [f"The design has {total} zero modes, not 2."]
     if size - absent > 1:
-        causes.append(_components(labels, present))
+        causes.append(_disconnected(labels, present))
     if (dead := ~live & ~table.underflowed).any():
         causes.append(
             f"The operator of the bonds {_listed(table.pairs[dead])} is zero, because the modes "
@@ -95,7 +95,7 @@ def extra_modes(H: Operator, modes: ModePair, table: BondTable, every_site: bool
     return " ".join(causes)
 
 
-def _components(labels: Indices, present: Array) -> str:
+def _disconnected(labels: Indices, present: Array) -> str:
     distinct = np.unique(labels[present])
     shown = [f"{{{_listed(np.flatnonzero(labels == label))}}}" for label in distinct[:_SHOWN]]
     rest = f" and {len(distinct) - _SHOWN} more" * (len(distinct) > _SHOWN)

@@ -17,7 +17,7 @@ from mposhc.exact.blocks import search
 from mposhc.exact.findings import ROUNDING, Findings
 from mposhc.exact.subspace import ALWAYS_DENSE, singular_directions
 from mposhc.networks.arrays import Array
-from mposhc.problem.gram import column_blocks
+from mposhc.problem.graphs import column_blocks
 from mposhc.problem.liouvillian import Residuals
 
 _WIDTHS = (6, 24)

@@ -7,13 +7,15 @@ import warnings
 import numpy as np
 import scipy.sparse as sp
 
-from mposhc.errors import ConvergenceWarning, InputError, LimitError
+from mposhc.errors import ConvergenceWarning, LimitError
 from mposhc.operators.operator import Operator, expand, from_strings
 from mposhc.operators.operator_mps import OperatorMPS
 from mposhc.physics.zero_mode.arguments import real_number, sites_of
 from mposhc.physics.zero_mode.commutators import commutator_matrix
 from mposhc.physics.zero_mode.kernel import null_vectors
 from mposhc.physics.zero_mode.mode import linear_operator
+from mposhc.problem.arguments import tolerance
+from mposhc.problem.graphs import components
 from mposhc.problem.problem import Problem
 from mposhc.problem.space import Space
 from mposhc.solver.paths import solve
@@ -36,8 +38,7 @@ def zero_modes(
     >>> zero_modes(shc.majorana("1j b0 a1 + 1j b1 a2"), 3)
     [majorana('a0'), majorana('b2')]
     """
-    if not 0 < real_number("tol", tol) < 1:
-        raise InputError(f"tol must be a number between 0 and 1, such as 1e-8, not {tol!r}.")
+    tol = tolerance(real_number("tol", tol))
     if isinstance(H, OperatorMPS):
         H = H.to_mps(n)
         space = Space(len(H.tensors), kind="majorana", weights=[1], parity="odd")
@@ -77,12 +78,10 @@ def null_amplitudes(H: Operator, n: int, tol: float) -> tuple[sp.csc_array, bool
 
 def _localised(vectors: sp.csc_array) -> sp.csc_array:
     """The same span in eigenvectors of position, from left to right, with positive peaks."""
-    from scipy.sparse.csgraph import connected_components
-
     if not vectors.shape[1]:
         return vectors
     position = vectors.T @ sp.diags_array(np.arange(1.0, vectors.shape[0] + 1)) @ vectors
-    labels = connected_components(position, directed=False)[1]
+    labels = components(position)
     centres, sizes = position.diagonal(), np.bincount(labels)
     lone = np.flatnonzero(sizes[labels] == 1)
     parts, places = [vectors[:, lone]], [centres[lone]]

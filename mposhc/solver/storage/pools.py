@@ -10,7 +10,7 @@ import numpy as np
 
 from mposhc.networks.arrays import Array
 from mposhc.operators.operator import Operator, expand, from_strings
-from mposhc.operators.operator_mps import OperatorMPS
+from mposhc.operators.operator_mps import OperatorMPS, sharing
 from mposhc.operators.strings import Strings
 
 # The position is the stored code: never reorder.
@@ -90,7 +90,7 @@ class Unpacker:
         arrays = self._arrays
         if kind == "mps":
             links = arrays["chains"][start:stop].tolist()
-            return OperatorMPS._sharing([self._tensors[link] for link in links])
+            return sharing([self._tensors[link] for link in links])
         offsets = arrays["terms/offsets"][start : stop + 1]
         factors = slice(offsets[0], offsets[-1])
         strings = Strings(

@@ -97,13 +97,11 @@ def _rebuild(arrays: dict[str, Any]) -> Record:
     )
     if description["outcome"] is None:
         return Record(problem, options, operators, history)
-    energies, null = arrays["energies"].astype(float), arrays["null"].astype(bool)
-    energies.flags.writeable = null.flags.writeable = False
     result = Result(
         problem=problem,
         operators=operators,
-        energies=energies,
-        null=null,
+        energies=arrays["energies"],
+        null=arrays["null"],
         history=history,
         options=options,
         **{name: description["outcome"][name] for name in _OUTCOME},
