@@ -26,9 +26,9 @@ LOW = 2e-3
 # Rounds over which a challenger's rate of descent is extrapolated.
 HORIZON = 10
 # The two-site gain, as a fraction of the energy, above which a bond limit counts as a cut.
-ACCEPTED_GAIN = 0.01
+ACCEPTED_GAIN = 0.02
 # A sweep that gains less than this fraction of the two-site gain is stationary.
-PATIENCE = 0.02
+PATIENCE = 0.03
 # No challenger is given up for lack of bond below FAIR_BOND; from ROOMY_BOND it must be quick.
 FAIR_BOND, ROOMY_BOND = 24, 48
 

@@ -11,10 +11,16 @@ from collections.abc import Callable
 import numpy as np
 from scipy.linalg.lapack import dsygv
 
+from mposhc.dmrg.davidson import eigh
 from mposhc.networks.arrays import Array
 
-# Below this level, in units of a short string's energy, single precision would show.
-SINGLE_PRECISION_FLOOR = 1e-5
+# Below this level, single precision's margin for rounding would be a tenth of the energy.
+SINGLE_PRECISION_FLOOR = 4e-5
+
+
+def precision_for(level: float) -> type[np.floating]:
+    """The cheapest type in which a correction to a state at this level can be built."""
+    return np.float32 if level > SINGLE_PRECISION_FLOOR else np.float64
 
 
 def improve(
@@ -30,7 +36,7 @@ def improve(
     if size < 1e-14:
         return energy, vector
 
-    dtype = np.float32 if energy > SINGLE_PRECISION_FLOOR else np.float64
+    dtype = precision_for(energy)
     margin = 30 * float(np.finfo(dtype).eps)
     scale, shift = scale.astype(dtype), (energy * inverse).astype(dtype)
     basis, images = np.empty((2, iterations, len(vector)), dtype=dtype)
@@ -56,8 +62,27 @@ def improve(
     diagonal = slice(used + 2, None, used + 2)
     shifted.flat[diagonal] += margin * (1 + overlaps.flat[diagonal])
     overlaps.flat[diagonal] *= 1 + margin
-    values, mix, failed = dsygv(shifted, overlaps, uplo="L")
-    if failed or values[0] >= 0:
+    _, mix, failed = dsygv(shifted, overlaps, uplo="L")
+    if failed:
         return energy, vector
-    vector = mix[0, 0] * vector + mix[1:, 0].astype(dtype) @ directions
-    return energy + float(values[0]), vector / np.linalg.norm(vector)
+    direction = (mix[1:, 0].astype(dtype) @ directions).astype(float)
+    return _line_search(apply, vector, image, direction, dtype)
+
+
+def _line_search(
+    apply: Callable[[Array], Array],
+    vector: Array,
+    image: Array,
+    direction: Array,
+    dtype: type[np.floating],
+) -> tuple[float, Array]:
+    """The lowest vector in a plane. However rounding has spoilt the direction, it is no higher."""
+    energy = float(vector @ image)
+    direction = direction - (vector @ direction) * vector
+    if (length := np.linalg.norm(direction)) < 1e-12:
+        return energy, vector
+    direction /= length
+    plane = [[energy, 0.0], [direction @ image, direction @ apply(direction.astype(dtype))]]
+    values, mix = eigh(np.array(plane))
+    vector = mix[0, 0] * vector + mix[1, 0] * direction
+    return float(values[0]), vector / np.linalg.norm(vector)

@@ -55,6 +55,13 @@ class View:
         )
         return site_operator(side.env, self.steps[site], opposite.env, charges)
 
+    def half_applied(self, side: Side, sites: Array, dtype: type[np.floating]) -> Array:
+        """The side's environment and the next MPO tensor on some site tensors."""
+        env, step, sites = (
+            part.astype(dtype, copy=False) for part in (side.env, self.steps[side.depth], sites)
+        )
+        return contractions.half_apply(env, step, sites)
+
     def candidates(self, side: Side) -> Array:
         """The labels of the side's vectors times the next site's letters."""
         return self.labels.rightward.steps[side.depth][side.labels].ravel()

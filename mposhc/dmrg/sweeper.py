@@ -95,7 +95,8 @@ class Sweeper:
         self._needed = 1
         while len(self._right) - 1 > self._margins[1]:
             check()
-            gains.append(self._advance(bond))
+            dtype = krylov.precision_for(self._energies[0] if iterations < TIGHT else 0.0)
+            gains.append(self._advance(bond, dtype))
             self._optimise(iterations)
             if self._energies[-1] < enough and max(len(s.labels) for s in self._right) <= bond:
                 break
@@ -136,12 +137,12 @@ class Sweeper:
             )
         self._centres = site.unpack(rows).reshape(-1, *self._centres.shape[1:])
 
-    def _advance(self, bond: int) -> Array:
+    def _advance(self, bond: int, dtype: type[np.floating]) -> Array:
         """Move the centre one site on, and return each state's two-site gain."""
         view, left, ahead = self._forward, self._left[-1], self._right.pop()
         k, a, d, m = self._centres.shape
         centres, following = self._centres.reshape(k, a * d, m), ahead.tensor.reshape(-1, m)
-        near = contractions.half_apply(left.env, view.steps[left.depth], self._centres)
+        near = view.half_applied(left, self._centres, dtype)
         residuals, corrections = self._two_site_residuals(near, ahead, centres @ following.T)
 
         # Weights of 1/E make the truncation hurt every energy by the same fraction.
@@ -185,7 +186,7 @@ class Sweeper:
         ╰──── centre ─ ahead ─╯
         """
         view, back, left, beyond = self._forward, self._backward, self._left[-1], self._right[-1]
-        far = contractions.half_apply(beyond.env, back.steps[beyond.depth], ahead.tensor[None])
+        far = back.half_applied(beyond, ahead.tensor[None], near.dtype.type)
         residuals = near @ far[0].T - self._energies[:, None, None] * pairs
         residuals *= view.mask(left, back.candidates(beyond))
         diagonal = (

@@ -57,3 +57,13 @@ def test_krylov_steps_never_rise_and_reach_the_lowest_state(size, lowest):
         energies.append(vector @ matrix @ vector)
     assert np.diff(energies).max() < 1e-13
     assert energies[-1] == pytest.approx(lowest, abs=1e-11)
+
+
+def test_a_krylov_step_survives_a_spoilt_projection(monkeypatch):
+    rng = np.random.default_rng(0)
+    matrix = spectrum(rng, np.geomspace(1e-3, 5, 60))
+    monkeypatch.setattr(krylov, "dsygv", lambda a, b, uplo: (None, rng.normal(size=a.shape), 0))
+    start = np.linalg.eigh(matrix)[1][:, 0] + 1e-3 * rng.normal(size=60)
+    energy, vector = krylov.improve(lambda x: matrix @ x, np.ones(60), start, 10)
+    assert energy == pytest.approx(vector @ matrix @ vector)
+    assert energy <= start @ matrix @ start / (start @ start)
