@@ -51,6 +51,7 @@ class Tenpy:
                 "lanczos_params": {"N_max": settings["iterations"], "P_tol": 1e-14},
                 "mixer": "DensityMatrixMixer" if settings["sites"] == 1 else None,
                 "mixer_params": {"amplitude": 1e-4, "decay": 1.1, "disable_after": 1000},
+                "max_N_sites_per_ring": n,
                 "combine": settings["sites"] == 2,
             },
         )

@@ -24,7 +24,7 @@ HERE = Path(__file__).parent
 FIELDS = (0.905, 0.809)
 OTHER_FIELDS = [(1.05, 0.5), (0.6, 1.2), (1.4, 0.9)]
 TARGETS = {12: 0.0117, 20: 0.0037}
-CAPS = {"TeNPy": 90.0, "block2": 90.0, "quimb": 45.0}
+CAPS = {"TeNPy": 90.0, "block2": 90.0, "quimb": 30.0}
 
 SLOW, MEDIUM, FAST = [8] * 4 + [16] * 3 + [24, 32, 40], [8, 8, 12, 16, 24, 32, 40], [8, 16, 32, 48]
 PATIENT = [6] * 4 + [8, 8, 12, 16, 24, 32, 40]
@@ -64,6 +64,7 @@ def measure(case: str, thread_count: int = 1, **arguments: Any) -> dict[str, Any
     done = subprocess.run(command, env=environment(thread_count), capture_output=True, text=True)
     if done.returncode:
         raise RuntimeError(f"{case} {arguments} failed:\n{done.stderr}")
+    print(time.strftime("%X"), case, arguments, done.stdout[:70].strip(), file=sys.stderr)
     return json.loads(done.stdout.splitlines()[-1])
 
 
@@ -131,7 +132,7 @@ def races(picture: Path) -> None:
                     runs[name] = tuned(name, m)[1]
                     continue
                 settings = settings_of(name, min(m, 20))
-                cap = CAPS[name] if fields else 30.0
+                cap = CAPS[name] if fields == FIELDS else 30.0
                 arguments = {"m": m, "fields": fields, "target": target, "cap": cap}
                 runs[name] = peer(name, threads, settings=settings, **arguments)
             own = runs["mposhc"]["seconds"]
