@@ -16,8 +16,8 @@ from mposhc.io.tables import Table
 from mposhc.io.text_files import read_text
 from mposhc.operators import sums
 from mposhc.operators.operator import (
-    KINDS,
     Operator,
+    common_kind,
     expand,
     extent,
     fermion,
@@ -73,7 +73,7 @@ def read_operators(table: Table, n: int, lattice: Lattice | None) -> list[Operat
         if "plus" not in table:
             return operators
         # Each goes straight to the common kind, which a running sum would reach by steps.
-        common = min((op.kind for op in operators), key=KINDS.index)
+        common = common_kind(*operators)
         return [from_strings(*sums.add([expand(op, common) for op in operators]), common)]
 
 

@@ -17,13 +17,14 @@ from mposhc.errors import InputError, LimitError
 from mposhc.operators import brackets, matrices, sums
 from mposhc.operators.parsing import as_number, parse, spelling_of
 from mposhc.operators.printing import plain_number, spell_sum, spell_terms
+from mposhc.operators.running import RunningSum
 from mposhc.operators.strings import Coefficients, Strings, row_sums
 
 if TYPE_CHECKING:
     from mposhc.operators.operator_mps import OperatorMPS
 
 # Arithmetic between two kinds gives the one that comes first.
-KINDS = ("pauli", "majorana", "fermion")
+_KINDS = ("pauli", "majorana", "fermion")
 _REPR_TERMS = 20
 _IDENTITY = Strings([0, 0], [], [])
 _quiet_overflow = np.errstate(over="ignore", invalid="ignore")  # reported as an InputError instead
@@ -42,10 +43,9 @@ class Operator:
     True
     """
 
-    __slots__ = ("_strings", "_coefficients", "_kind", "_terms")
+    __slots__ = ("_sum", "_kind", "_terms")
     __array_ufunc__ = None  # NumPy scalars then leave arithmetic to the methods here
-    _strings: Strings
-    _coefficients: Coefficients
+    _sum: RunningSum
     _kind: str
     _terms: dict[str, complex] | None
 
@@ -54,6 +54,14 @@ class Operator:
 
     def __reduce__(self) -> tuple[Any, ...]:
         return _collected, (self._strings, self._coefficients, self._kind)
+
+    @property
+    def _strings(self) -> Strings:
+        return self._sum.collected()[0]
+
+    @property
+    def _coefficients(self) -> Coefficients:
+        return self._sum.collected()[1]
 
     @property
     def kind(self) -> str:
@@ -183,7 +191,7 @@ class Operator:
         operand = self._operand(other)
         if operand is None:
             return NotImplemented
-        (a, x), (b, y), _ = in_common_kind(self, operand)
+        (a, x), (b, y), _ = _in_common_kind(self, operand)
         pairs = (x, y), (a.offsets, b.offsets), (a.sites, b.sites), (a.letters, b.letters)
         return all(np.array_equal(*pair) for pair in pairs)
 
@@ -211,7 +219,11 @@ class Operator:
         operand = self._operand(other)
         if operand is None:
             return NotImplemented
-        left, right, kind = in_common_kind(self, operand)
+        if common_kind(self, operand) == self._kind and (
+            total := self._sum.plus(expand(operand, self._kind))
+        ):
+            return _wrapped(total, self._kind)
+        left, right, kind = _in_common_kind(self, operand)
         return _collected(*sums.add([left, right]), kind)
 
     __radd__ = __add__
@@ -226,7 +238,7 @@ class Operator:
     @_quiet_overflow
     def __mul__(self, other: Operator | complex) -> Operator:
         if isinstance(other, Operator):
-            left, right, kind = in_common_kind(self, other)
+            left, right, kind = _in_common_kind(self, other)
             return _collected(*brackets.product(left, right, kind), kind)
         number = _finite_number(other)
         return NotImplemented if number is None else self._rescaled(self._coefficients * number)
@@ -324,7 +336,7 @@ def expand(op: Operator, kind: str) -> tuple[Strings, Coefficients]:
 
     The "pauli" and "majorana" bases are Hermitian and orthonormal.
     """
-    return sums.convert(op._strings, op._coefficients, op._kind, kind)
+    return sums.convert(*op._sum.collected(), op._kind, kind)
 
 
 def extent(op: Operator) -> int:
@@ -337,9 +349,13 @@ def hermitian_kind(*operators: Operator) -> str:
     return "pauli" if any(op.kind == "pauli" for op in operators) else "majorana"
 
 
-def in_common_kind(a: Operator, b: Operator) -> tuple[sums.Sum, sums.Sum, str]:
-    """Both operators in the kind that arithmetic between them gives, and that kind."""
-    kind = min(a.kind, b.kind, key=KINDS.index)
+def common_kind(*operators: Operator) -> str:
+    """The kind that arithmetic between these operators gives."""
+    return min((op.kind for op in operators), key=_KINDS.index)
+
+
+def _in_common_kind(a: Operator, b: Operator) -> tuple[sums.Sum, sums.Sum, str]:
+    kind = common_kind(a, b)
     return expand(a, kind), expand(b, kind), kind
 
 
@@ -382,9 +398,12 @@ def _collected(strings: Strings, coefficients: Coefficients, kind: str) -> Opera
         raise InputError(
             "A coefficient is NaN or has overflowed; all must be finite. Rescale the operators."
         )
+    return _wrapped(RunningSum((strings, coefficients)), kind)
+
+
+def _wrapped(total: RunningSum, kind: str) -> Operator:
     op = object.__new__(Operator)
-    op._strings, op._coefficients, op._kind, op._terms = strings, coefficients, kind, None
-    coefficients.flags.writeable = False
+    op._sum, op._kind, op._terms = total, kind, None
     return op
 
 
@@ -399,5 +418,5 @@ def _finite_number(value: object) -> complex | None:
 def _bracket(a: Operator, b: Operator, sign: int) -> Operator:
     check_operator("a", a)
     check_operator("b", b)
-    left, right, kind = in_common_kind(a, b)
+    left, right, kind = _in_common_kind(a, b)
     return _collected(*brackets.bracket(left, right, kind, sign), kind)

@@ -1,6 +1,6 @@
 import pickle
 from fractions import Fraction
-from itertools import product
+from itertools import accumulate, product
 
 import numpy as np
 import oracle
@@ -168,3 +168,32 @@ def test_matrix_of_many_terms_and_of_none():
     terms = {term: rng.normal() for term in oracle.space_terms(4)}
     assert_allclose(shc.pauli(terms).to_dense(), oracle.dense(terms, 4), atol=1e-12)
     assert_allclose(shc.pauli({}).to_dense(2), np.zeros((4, 4)))
+
+
+@pytest.mark.parametrize("kind", KINDS)
+def test_a_running_sum_rounds_as_a_sum_that_is_read_at_each_step(kind):
+    rng = np.random.default_rng(0)
+    parts = [getattr(shc, kind)(random_terms(rng, 6, kind, count=1)) for _ in range(200)]
+    parts += [-part for part in parts[:50]]
+    unread, totals = list(accumulate(parts)), {}
+    for index, part in enumerate(parts):
+        for term, value in part.terms.items():
+            totals[term] = totals.get(term, 0) + value
+        if index % 25 == 24:
+            assert dict(unread[index].terms) == {k: v for k, v in totals.items() if v}
+    assert pickle.loads(pickle.dumps(sum(parts))) == unread[-1]
+
+
+def test_a_long_sum_is_not_collected_at_each_step(monkeypatch):
+    parts, sizes, unique = [shc.pauli(f"X{j}") for j in range(2000)], [], Strings.unique
+    monkeypatch.setattr(Strings, "unique", lambda table: sizes.append(len(table)) or unique(table))
+    assert len(sum(parts).terms) == 2000
+    assert sum(sizes) < 10 * 2000
+
+
+def test_sums_that_branch_off_one_are_independent():
+    trunk = shc.pauli({f"X{j}": 1 for j in range(20)}) + shc.pauli("Z0")
+    first, second = trunk + shc.pauli("Y1"), trunk - shc.pauli("Z0")
+    assert [len(op.terms) for op in (second, first, trunk)] == [20, 22, 21]
+    with pytest.raises(shc.InputError, match="overflowed"):
+        trunk + 1e308 + 1e308
