@@ -18,6 +18,7 @@ from mposhc.solver.checkpoint import Checkpoint
 from mposhc.solver.options import DEFAULT_TOL, Options, checked_options
 from mposhc.solver.progress import sweep_reporter
 from mposhc.solver.result import Result
+from mposhc.solver.signs import with_positive_leads
 
 # Above this dimension DMRG is tried first, although the space could still be listed.
 AUTO_EXACT_DIMENSION = 200_000
@@ -146,7 +147,11 @@ def _run_dmrg(
             on_sweep=on_sweep,
             on_state=checkpoint.on_state if checkpoint else lambda snapshot: None,
         )
-    return replace(solution, history=tuple(checkpoint.history)) if checkpoint else solution
+    return replace(
+        solution,
+        operators=with_positive_leads(solution.operators, problem.space.kind),  # type: ignore[arg-type]
+        history=tuple(checkpoint.history) if checkpoint else solution.history,
+    )
 
 
 def _run_chosen(problem: Problem, options: Options, checkpoint: Checkpoint | None) -> Result:

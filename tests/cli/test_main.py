@@ -48,7 +48,7 @@ def test_the_demo_can_be_interrupted_and_resumed(run, tmp_path):
     assert process.returncode == 130 and "goes on from" in said and "Traceback" not in said
     assert "has not ended" in run("show", output, status=3)
     printed = run(*words)
-    assert float(re.search(r"\n0 +(\S+) +\w+ +[-+]0.93\d+ +Z0\n", printed)[1]) <= 1e-10
+    assert float(re.search(r"\n0 +(\S+) +\w+ +\+0.93\d+ +Z0\n", printed)[1]) <= 1e-10
     assert run("show", output) == printed
 
 

@@ -1,5 +1,6 @@
 import io
 import sys
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -89,3 +90,18 @@ def test_sparse_basis_is_readable(method):
     assert sorted(sorted(op.terms) for op in basis) == sorted(sorted(op.terms) for op in expected)
     for op in basis:
         assert np.ptp(list(op.terms.values())) < 1e-4
+
+
+@pytest.mark.parametrize(
+    "kind, term", [("pauli", "Y0 Y1"), ("majorana", "1j a0 b1"), ("majorana", "1j b0 a1")]
+)
+@pytest.mark.parametrize("sign", [1, -1])
+def test_a_dominant_term_from_dmrg_is_positive(kind, term, sign, monkeypatch):
+    op, honest = getattr(shc, kind)(term), dmrg.solve_dmrg
+
+    def signed(*args, **kwargs):
+        return replace(honest(*args, **kwargs), operators=[(sign * op).to_mps(3)])
+
+    monkeypatch.setattr(dmrg, "solve_dmrg", signed)
+    result = shc.solve(shc.Problem(shc.Space(3, kind=kind), commute=[op]), method="dmrg", count=1)
+    assert result.operators[0].to_operator() == op
