@@ -8,6 +8,7 @@ import numpy as np
 import scipy.sparse as sp
 
 from mposhc.errors import ConvergenceWarning, LimitError
+from mposhc.exact import solve_exact
 from mposhc.operators.operator import Operator, expand, from_strings
 from mposhc.operators.operator_mps import OperatorMPS
 from mposhc.physics.zero_mode.arguments import real_number, sites_of
@@ -15,10 +16,11 @@ from mposhc.physics.zero_mode.commutators import commutator_matrix
 from mposhc.physics.zero_mode.kernel import null_vectors
 from mposhc.physics.zero_mode.mode import linear_operator
 from mposhc.problem.arguments import tolerance
+from mposhc.problem.basis import basis_of
 from mposhc.problem.graphs import components
 from mposhc.problem.problem import Problem
 from mposhc.problem.space import Space
-from mposhc.solver.paths import solve
+from mposhc.solver.subspaces import string_coordinates
 
 TOL = 1e-10
 
@@ -32,7 +34,8 @@ def zero_modes(
         H: Quadratic or interacting, of any kind.
         n: The number of sites, by default as many as H reaches. An idle site has two modes.
         tol: The largest size of [H, mode], in which each term counts relative to the largest
-            coefficient of H on its own sites. For an `OperatorMPS` it is relative to H's norm.
+            coefficient of H on its own sites. For an `OperatorMPS` it is relative to the norm
+            of H's traceless part.
 
     >>> import mposhc as shc
     >>> zero_modes(shc.majorana("1j b0 a1 + 1j b1 a2"), 3)
@@ -40,11 +43,9 @@ def zero_modes(
     """
     tol = tolerance(real_number("tol", tol))
     if isinstance(H, OperatorMPS):
-        H = H.to_mps(n)
-        space = Space(len(H.tensors), kind="majorana", weights=[1], parity="odd")
-        found = solve(Problem(space, commute=[H]), method="exact", tol=tol).operators
-        return [op for op in found if isinstance(op, Operator)]
-    vectors, complete = null_amplitudes(H, sites_of(H, n), tol)
+        vectors, complete = _contracted_amplitudes(H.to_mps(n), tol)
+    else:
+        vectors, complete = null_amplitudes(H, sites_of(H, n), tol)
     if not complete:
         warnings.warn(
             f"There may be further zero modes: the search could not decide at tol={tol:g}. "
@@ -74,6 +75,14 @@ def null_amplitudes(H: Operator, n: int, tol: float) -> tuple[sp.csc_array, bool
                 return vectors, complete
         raise
     return null_vectors(matrix, tol)
+
+
+def _contracted_amplitudes(H: OperatorMPS, tol: float) -> tuple[sp.csc_array, bool]:
+    """`null_amplitudes` for an MPS."""
+    space = Space(len(H.tensors), kind="majorana", weights=[1], parity="odd")
+    solution = solve_exact(Problem(space, commute=[H]), count=None, tol=tol)
+    modes = [op for op in solution.operators if isinstance(op, Operator)]
+    return string_coordinates(modes, basis_of(space).strings, "majorana"), solution.complete
 
 
 def _localised(vectors: sp.csc_array) -> sp.csc_array:

@@ -67,6 +67,21 @@ def test_kinds_scales_and_rounding_noise(scale, convert):
     assert_spanned(found, modes)
 
 
+def test_the_modes_of_an_mps_are_localised_too():
+    left, right = shc.majorana("3 a0 + 2 a1 + a2"), shc.majorana("a0 + b0 + 2 b1 + 3 b2")
+    H = zero_mode_hamiltonian(left, right, [(0, 1), (1, 2)])
+    for found, expected in zip(zero_modes(H.to_mps(4)), zero_modes(H, 4), strict=True):
+        assert (found - expected).norm() < 1e-10
+    assert zero_modes(shc.pauli("Z0 + Z1").to_mps()) == []
+
+
+def test_an_undecided_search_of_an_mps_warns():
+    modes = shc.majorana("3 a0 + 2 a1 + a2 + 0.7 b1"), shc.majorana("a0 + b0 + 2 b1 + 3 b2")
+    H = zero_mode_hamiltonian(*modes, [(0, 1), (1, 2)]).to_mps()
+    with pytest.warns(shc.ConvergenceWarning, match="further zero modes"):
+        zero_modes(H, tol=1e-18)
+
+
 def test_an_mps_a_constant_and_idle_sites():
     H = shc.pauli("X0 X1 + X1 X2")
     assert len(zero_modes(H.to_mps())) == len(zero_modes(H + 1e30)) == 2
