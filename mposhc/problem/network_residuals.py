@@ -98,7 +98,8 @@ def _traceless(tensors: Chain) -> list[Array]:
 
 def _pure_state(operator: Chain) -> list[Array] | None:
     """The state ψ if the operator is a multiple of |ψ⟩⟨ψ|: its bond is the root of the bond."""
-    matrices = [np.einsum("apb,pij->aijb", tensor, PAULI_MATRICES / 2**0.5) for tensor in operator]
+    letters = PAULI_MATRICES / 2**0.5
+    matrices = [np.einsum("apb,pij->aijb", tensor, letters) for tensor in operator]
     # Every column of such a matrix is ψ. Pick a large one, a site at a time.
     column, left = [], np.ones((1, 1))
     for matrix in matrices:
@@ -110,12 +111,8 @@ def _pure_state(operator: Chain) -> list[Array] | None:
     state = _normalised(mps.compress(column, _ZERO))[0]
     if max(map(len, state)) ** 2 > 4 * max(map(len, operator)):
         return None
-    projector = [
-        np.einsum(
-            "aib,cjd,pji->acpbd", t, t.conj(), PAULI_MATRICES / 2**0.5, optimize=True
-        ).reshape(len(t) ** 2, 4, -1)
-        for t in state
-    ]
+    pairs = [np.einsum("aib,cjd,pji->acpbd", t, t.conj(), letters, optimize=True) for t in state]
+    projector = [pair.reshape(len(pair) ** 2, 4, -1) for pair in pairs]
     overlap = mps.inner(projector, operator)
     if abs(overlap) < 0.5:
         return None
