@@ -4,16 +4,13 @@ H = Σ S·S + Σ h_j S^z_j, with each h_j uniform in [-W, W]. The table has the 
 lowest energy |[H, O]|² / |O|², which falls as the chain localises, and its standard error.
 """
 
-import argparse
 import math
 import tempfile
-import warnings
 
 import numpy as np
+from _studies import running, study_parser
 
 import mposhc as shc
-from mposhc.plot.axes import axes_or_new
-from mposhc.solver.scan import scan
 
 
 def sample_problem(window, disorder, sample):
@@ -28,7 +25,7 @@ def sample_problem(window, disorder, sample):
 def study(args, directory):
     """Print a row for each W. Return (W, mean, error) for each, and whether every sample ran."""
     disorders = sorted(set(args.disorders))
-    points = scan(
+    points = shc.scan(
         sample_problem,
         {"window": [args.size], "disorder": disorders, "sample": range(args.samples)},
         directory,
@@ -56,9 +53,7 @@ def study(args, directory):
 
 
 def main():
-    parser = argparse.ArgumentParser(
-        description=__doc__, formatter_class=argparse.ArgumentDefaultsHelpFormatter
-    )
+    parser = study_parser(__doc__, max_bond=64, max_seconds=5, each="sample")
     parser.add_argument(
         "--disorders", type=float, nargs="+", default=[1, 2, 4, 8], help="values of W"
     )
@@ -66,26 +61,19 @@ def main():
     parser.add_argument(
         "--size", type=int, default=6, help="M, the sites that the operator may use"
     )
-    parser.add_argument("--max-bond", type=int, default=64, help="largest bond dimension")
-    parser.add_argument("--max-seconds", type=float, default=5, help="for each sample")
     parser.add_argument("--workers", type=int, help="local processes, if not one for each core")
     parser.add_argument("--scheduler", metavar="ADDRESS", help="run on this Dask scheduler")
     parser.add_argument("--directory", help="keep the results here, so that a rerun skips them")
-    parser.add_argument("--plot", metavar="FILE", help="save a picture")
-    args = parser.parse_args()
-    warnings.simplefilter("ignore", shc.ConvergenceWarning)  # the table says so
-    ax = axes_or_new(None) if args.plot else None
-    try:
+    with running(parser) as (args, ax):
         with tempfile.TemporaryDirectory() as scratch:
             rows, all_ran = study(args, args.directory or scratch)
-    except (shc.InputError, shc.LimitError) as error:
-        parser.error(str(error))
-    if ax:
-        ax.errorbar(*zip(*rows, strict=True), fmt="o-", capsize=3)
-        ax.set(
-            xlabel="W", ylabel="mean log10 energy", title=f"Random-field Heisenberg, M={args.size}"
-        )
-        ax.figure.savefig(args.plot)
+        if ax:
+            ax.errorbar(*zip(*rows, strict=True), fmt="o-", capsize=3)
+            ax.set(
+                xlabel="W",
+                ylabel="mean log10 energy",
+                title=f"Random-field Heisenberg, M={args.size}",
+            )
     return 0 if all_ran else 1
 
 

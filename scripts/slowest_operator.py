@@ -4,13 +4,11 @@ It minimises |[H, O]|² / |O|² for H = Σ ZZ + g Σ X + h Σ Z (Kim et al., arX
 Each energy is an upper bound. The exponent is the slope of log energy against log M.
 """
 
-import argparse
 import math
-import time
-import warnings
+
+from _studies import RUN_HEADER, lowest, running, study_parser
 
 import mposhc as shc
-from mposhc.plot.axes import axes_or_new
 
 
 def slowest_problem(window, g, h):
@@ -24,58 +22,35 @@ def slowest_problem(window, g, h):
 def study(args):
     """Print a row for each size, and return the energies by size."""
     energies = {}
-    print(f"{'M':>3} {'energy':>14} {'exponent':>9} {'bond':>5} {'converged':>10} {'seconds':>8}")
+    print(f"{'M':>3} {'energy':>14} {'exponent':>9} {RUN_HEADER}")
     for size in sorted(set(args.sizes)):
-        start = time.perf_counter()
-        result = shc.solve(
-            slowest_problem(size, args.g, args.h),
-            method="dmrg",
-            count=1,
-            max_bond=args.max_bond,
-            max_seconds=args.max_seconds,
-            seed=args.seed,
-            progress=False,
-        )
+        result, run = lowest(slowest_problem(size, args.g, args.h), args)
         energy, exponent = result.energies[0], "-"
         if energies and not result.nullity:
             before = max(energies)
             exponent = f"{math.log(energy / energies[before]) / math.log(size / before):.2f}"
         energies[size] = energy
-        bond = max(map(len, result.operators[0].tensors))
-        print(
-            f"{size:3} {energy:14.8g} {exponent:>9} {bond:5} "
-            f"{'yes' if result.converged else 'no':>10} {time.perf_counter() - start:8.1f}",
-            flush=True,
-        )
+        print(f"{size:3} {energy:14.8g} {exponent:>9} {run}", flush=True)
     return energies
 
 
 def main():
-    parser = argparse.ArgumentParser(
-        description=__doc__, formatter_class=argparse.ArgumentDefaultsHelpFormatter
-    )
+    parser = study_parser(__doc__, max_bond=64, max_seconds=15, each="size")
     parser.add_argument(
         "--sizes", type=int, nargs="+", default=[2, 4, 6, 8, 12, 16], help="values of M"
     )
     parser.add_argument("--g", type=float, default=0.905, help="transverse field")
     parser.add_argument("--h", type=float, default=0.809, help="longitudinal field")
-    parser.add_argument("--max-bond", type=int, default=64, help="largest bond dimension")
-    parser.add_argument("--max-seconds", type=float, default=15, help="for each size")
     parser.add_argument("--seed", type=int, default=0, help="of DMRG")
-    parser.add_argument("--plot", metavar="FILE", help="save a picture")
-    args = parser.parse_args()
-    warnings.simplefilter("ignore", shc.ConvergenceWarning)  # the table says so
-    ax = axes_or_new(None) if args.plot else None
-    try:
+    with running(parser) as (args, ax):
         energies = study(args)
-    except (shc.InputError, shc.LimitError) as error:
-        parser.error(str(error))
-    if ax:
-        ax.loglog(list(energies), list(energies.values()), "o-")
-        ax.set(xlabel="M", ylabel="lowest energy", title=f"Tilted Ising, g={args.g}, h={args.h}")
-        ax.set_xticks(list(energies), list(energies))
-        ax.set_xticks([], minor=True)
-        ax.figure.savefig(args.plot)
+        if ax:
+            ax.loglog(list(energies), list(energies.values()), "o-")
+            ax.set(
+                xlabel="M", ylabel="lowest energy", title=f"Tilted Ising, g={args.g}, h={args.h}"
+            )
+            ax.set_xticks(list(energies), list(energies))
+            ax.set_xticks([], minor=True)
 
 
 if __name__ == "__main__":
