@@ -1,23 +1,11 @@
 """Values computed independently, by dense and sparse diagonalisation."""
 
 import pytest
-from models import heisenberg_problem, slowest_operator_problem
+from models import SLOWEST, heisenberg_problem, slowest_operator_problem
 
 import mposhc as shc
 
 pytestmark = pytest.mark.parametrize("method", ["exact", "dmrg"])
-
-# The question is that of Kim et al., arXiv:1410.4186.
-SLOWEST = {
-    1: 2.2510375827,
-    2: 0.9578759518,
-    3: 0.4352847101,
-    4: 0.1899662892,
-    5: 0.1046325789,
-    6: 0.0637220807,
-    7: 0.0427156153,
-    8: 0.0304834672,
-}
 
 
 @pytest.mark.parametrize("window", SLOWEST)

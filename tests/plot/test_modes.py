@@ -1,6 +1,5 @@
 """What the pictures of zero modes draw."""
 
-import matplotlib.pyplot as plt
 import numpy as np
 import pytest
 
@@ -10,13 +9,6 @@ from mposhc.physics.zero_mode import Mode, zero_mode_hamiltonian
 from mposhc.plot.modes import plot_chemical_potential, plot_modes, plot_pairing
 
 pytestmark = pytest.mark.filterwarnings("error")
-
-
-@pytest.fixture(autouse=True)
-def no_open_figures():
-    plt.close("all")
-    yield
-    plt.close("all")
 
 
 def test_a_chain():

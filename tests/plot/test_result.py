@@ -18,13 +18,6 @@ from mposhc.plot.result import (
 pytestmark = pytest.mark.filterwarnings("error")
 
 
-@pytest.fixture(autouse=True)
-def no_open_figures():
-    plt.close("all")
-    yield
-    plt.close("all")
-
-
 def lines(ax):
     return {line.get_label(): np.asarray(line.get_ydata()) for line in ax.lines}
 

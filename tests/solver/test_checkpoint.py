@@ -7,14 +7,13 @@ import time
 from pathlib import Path
 
 import pytest
-from models import bonds, heisenberg_problem, slowest_operator_problem
+from models import SLOWEST, bonds, heisenberg_problem, slowest_operator_problem
 
 import mposhc as shc
 from mposhc import dmrg, exact
 from mposhc.solver import checkpoint
 from mposhc.solver.storage import load
 
-SLOWEST = 0.0427156153  # on 7 sites
 DMRG = {"method": "dmrg", "count": 1}
 
 
@@ -55,11 +54,11 @@ def test_ctrl_c_leaves_a_state_that_later_stops_never_lose(tmp_path, monkeypatch
     first = interrupted(path, monkeypatch, 5)
     assert not (first.finished or first.converged or first.complete) and "go on" in repr(first)
     assert first.energies[0] == pytest.approx(first.problem.energy(first.operators[0]))
-    assert SLOWEST < first.energies[0] < 1.5 * SLOWEST
+    assert SLOWEST[7] < first.energies[0] < 1.5 * SLOWEST[7]
     for sweeps in 1, 2, 3:
         assert interrupted(path, monkeypatch, sweeps).energies[0] <= 1.001 * first.energies[0]
     result = shc.solve(slowest_operator_problem(7), checkpoint=path, **DMRG)
-    assert result.converged and result.energies[0] == pytest.approx(SLOWEST, rel=1e-6)
+    assert result.converged and result.energies[0] == pytest.approx(SLOWEST[7], rel=1e-6)
     assert result.history[:5] == first.history and len(result.history) > 5
     seconds = [sweep.seconds for sweep in result.history]
     assert seconds == sorted(seconds)
@@ -83,7 +82,7 @@ def test_a_killed_process_resumes(tmp_path, number):
     assert process.returncode == -number
     assert not load(path).finished and load(path).operators
     result = shc.solve(slowest_operator_problem(7), checkpoint=path, **DMRG)
-    assert result.energies[0] == pytest.approx(SLOWEST, rel=1e-6)
+    assert result.energies[0] == pytest.approx(SLOWEST[7], rel=1e-6)
     assert os.listdir(tmp_path) == ["c.h5"]
 
 
@@ -124,7 +123,7 @@ def test_a_finished_run_is_an_answer_or_a_start(tmp_path, monkeypatch):
     monkeypatch.setattr(
         dmrg, "solve_dmrg", lambda p, **k: starts.extend(k["initial"]) or solve_dmrg(p, **k)
     )
-    assert shc.solve(problem, checkpoint=path, **DMRG).energies[0] == pytest.approx(SLOWEST)
+    assert shc.solve(problem, checkpoint=path, **DMRG).energies[0] == pytest.approx(SLOWEST[7])
     assert shc.overlap(*starts, *rough.operators) == pytest.approx(1)
 
 

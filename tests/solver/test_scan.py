@@ -5,11 +5,12 @@ import sys
 import threading
 import time
 from pathlib import Path
+from types import SimpleNamespace
 
 import numpy as np
 import psutil
 import pytest
-from models import bonds, slowest_operator_problem
+from models import SLOWEST, bonds, slowest_operator_problem
 
 import mposhc as shc
 from mposhc.solver import workers
@@ -18,7 +19,6 @@ from mposhc.solver.scan import scan
 from mposhc.solver.storage import load
 
 GRID = {"W": [0.5, 2], "sample": range(2)}
-SLOWEST = {2: 0.9578759518, 3: 0.4352847101, 7: 0.0427156153}
 DMRG = {"method": "dmrg", "count": 1}
 
 
@@ -51,7 +51,9 @@ def started(monkeypatch):
         processes.append(popen(*args, **kwargs))
         return processes[-1]
 
-    monkeypatch.setattr(workers.subprocess, "Popen", recording)
+    # Only for the workers: importing h5py can start a process too.
+    own = SimpleNamespace(**vars(workers.subprocess) | {"Popen": recording})
+    monkeypatch.setattr(workers, "subprocess", own)
     return processes
 
 
@@ -138,7 +140,8 @@ def test_a_dask_worker_dies(tmp_path):
         assert pid not in client.run(os.getpid).values()
         address = cluster.scheduler_address
         points += scan(slowest_operator_problem, [{"window": 3}], tmp_path, client=address, **DMRG)
-    assert {p.parameters["window"]: p.result.energies[0] for p in points} == pytest.approx(SLOWEST)
+    energies = {p.parameters["window"]: p.result.energies[0] for p in points}
+    assert energies == pytest.approx({window: SLOWEST[window] for window in (2, 3, 7)})
 
 
 def test_each_point_has_its_own_plain_file_name():
