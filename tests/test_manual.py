@@ -15,7 +15,7 @@ TEXTS = {page.name: page.read_text(encoding="utf-8") for page in PAGES}
 
 
 @pytest.mark.parametrize("name", [name for name, text in TEXTS.items() if ">>>" in text])
-def test_sessions(name, tmp_path, monkeypatch):
+def test_code_in_the_pages(name, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     code = "\n".join(re.findall(r"```pycon\n(.*?)```", TEXTS[name], re.S))
     examples = doctest.DocTestParser().get_doctest(code, {}, name, name, 0)

@@ -4,7 +4,7 @@ In a narrow space few strings are under way at any bond, and the left basis keep
 the strings that have finished it keeps the lowest eigenvectors of their own block H of the
 Hamiltonian, and the responses (H - E)⁻¹ C to their coupling C with everything else. The finished
 part of an eigenstate at energy E is such a response, so nothing that it needs is lost: with E = 0
-the pass carries the whole null space. This is Craig and Bampton's component mode synthesis, used
+the pass carries the whole null space. This is component mode synthesis, used
 as the truncation rule of a renormalisation sweep.
 """
 

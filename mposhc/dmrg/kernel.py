@@ -18,6 +18,7 @@ from mposhc.networks import mps
 from mposhc.networks.arrays import Array, Chain, mirrored, svd
 from mposhc.networks.images import RunningImage
 from mposhc.networks.mpo import LocalMPO
+from mposhc.problem.graphs import components, members_of
 
 MAX_DIMENSION = 1100
 MAX_ENTRIES = 4e8
@@ -164,12 +165,8 @@ class _Pass:
 
 def _eigenpairs_by_component(gram: Array) -> list[tuple[Array, Array, Array]]:
     """(rows, eigenvalues, eigenvectors) of each diagonal block, which symmetries make small."""
-    from scipy.sparse.csgraph import connected_components
-
     links = scipy.sparse.csr_array(np.abs(gram) > 1e-15 * np.abs(gram).max())
-    _, component = connected_components(links, directed=False)
-    order = np.argsort(component, kind="stable")
-    groups = np.split(order, np.flatnonzero(np.diff(component[order])) + 1)
+    groups = members_of(components(links))
     return [(rows, *eigh(gram[np.ix_(rows, rows)])) for rows in groups]
 
 

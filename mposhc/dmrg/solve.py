@@ -19,9 +19,9 @@ from mposhc.dmrg.task import WEAKEST_FOR_NULL, Findings, Log, Task
 from mposhc.errors import InputError, LimitError
 from mposhc.networks import mps
 from mposhc.networks.arrays import Chain
-from mposhc.operators.operator import Operator, expand, from_strings, hermitian_kind
-from mposhc.operators.operator_mps import OperatorMPS
-from mposhc.problem.basis import basis_of
+from mposhc.operators.operator import Operator, expand, hermitian_kind
+from mposhc.operators.operator_mps import OperatorMPS, sharing
+from mposhc.problem.basis import basis_of, operators_of
 from mposhc.problem.circuits import merged_steps
 from mposhc.problem.factors import real_components, terms_of
 from mposhc.problem.problem import Problem
@@ -61,7 +61,7 @@ def solve_dmrg(
     constraints = ordering.constraints()
 
     def operator(state: Chain) -> OperatorMPS:
-        return OperatorMPS._sharing(ordering.to_chain_order(state))
+        return sharing(ordering.to_chain_order(state))
 
     def publish(snapshot: Snapshot) -> None:
         on_state(lambda: [operator(state) for state in snapshot()])
@@ -137,12 +137,7 @@ def _spanning_states(space: Space) -> list[Chain]:
     explicit.check_spanning(space.dimension)
     basis = basis_of(space)
     columns = basis.in_strings(scipy.sparse.eye_array(len(basis), format="csc"))
-    return [
-        from_strings(basis.strings.take(columns.indices[run]), columns.data[run], space.kind)
-        .to_mps(space.n)
-        .tensors
-        for run in map(slice, columns.indptr[:-1], columns.indptr[1:])
-    ]
+    return [op.to_mps(space.n).tensors for op in operators_of(basis.strings, columns, space.kind)]
 
 
 def _starts(

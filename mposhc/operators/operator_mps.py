@@ -53,10 +53,6 @@ class OperatorMPS:
     def __init__(self, tensors: Iterable[ArrayLike]) -> None:
         self._tensors = _read_only(_real_if_hermitian(_checked_copies(tensors)))
 
-    @classmethod
-    def _sharing(cls, tensors: Chain) -> OperatorMPS:
-        return sharing(tensors)
-
     def __reduce__(self) -> tuple[Any, ...]:
         return sharing, (self._tensors,)
 

@@ -34,11 +34,17 @@ def unit_scaled(state: Chain) -> list[Array]:
 
 def write_mpo(state: Chain) -> Any:
     """An open MatrixProductOperator whose upper indices are rows."""
-    import quimb.tensor as qtn
-
     arrays = [np.einsum("lpr,pud->lrud", tensor, PAULI_MATRICES) for tensor in state]
     if not any(array.imag.any() for array in arrays):
         arrays = [array.real.copy() for array in arrays]
+    return open_mpo(arrays)
+
+
+def open_mpo(tensors: Chain) -> Any:
+    """A quimb MPO from (left, right, row, column) tensors."""
+    import quimb.tensor as qtn
+
+    arrays = list(tensors)
     # quimb takes an outer bond, even of size 1, to mean a ring.
     arrays[-1] = arrays[-1][:, 0]
     arrays[0] = arrays[0][0]

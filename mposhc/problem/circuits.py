@@ -10,9 +10,9 @@ import numpy as np
 from mposhc.networks import gates, mpo, mps
 from mposhc.networks.arrays import Array, Chain, mirrored
 from mposhc.networks.gates import Gate
+from mposhc.operators.products import PAULI_MATRICES as PAULI
 from mposhc.problem.symmetry import Modes, Onsite, Permutation, Step, Symmetry, TimeReversal
 
-PAULI = np.array([[[1, 0], [0, 1]], [[0, 1], [1, 0]], [[0, -1j], [1j, 0]], [[1, 0], [0, -1]]])
 LETTERS = len(PAULI)
 
 

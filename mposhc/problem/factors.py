@@ -18,14 +18,15 @@ from mposhc.networks.mpo import LocalMPO
 from mposhc.networks.words import mps_from_words
 from mposhc.operators.operator import Operator, expand
 from mposhc.operators.operator_mps import OperatorMPS
-from mposhc.problem.circuits import LETTERS, PAULI, merged_steps, symmetry_bond, symmetry_mpo
+from mposhc.operators.products import PAULI_MATRICES
+from mposhc.problem.circuits import LETTERS, merged_steps, symmetry_bond, symmetry_mpo
 from mposhc.problem.symmetry import Permutation, Symmetry
 
 if TYPE_CHECKING:
     from mposhc.problem.problem import Problem
 
 # TIMES[p, out, in]: the Pauli coefficients of P_p P_in.
-TIMES = np.einsum("oij,pjk,ski->pos", PAULI, PAULI, PAULI) / 2
+TIMES = np.einsum("oij,pjk,ski->pos", *[PAULI_MATRICES] * 3) / 2
 MAX_ENTRIES = 6e8
 
 

@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any
 from mposhc.networks import mpo, mps
 from mposhc.networks.arrays import Array
 from mposhc.networks.mpo import LocalMPO
+from mposhc.operators.quimb_networks import open_mpo
 from mposhc.problem.circuits import LETTERS
 from mposhc.problem.factors import Term, terms_of
 
@@ -30,12 +31,6 @@ def hamiltonian_mpo(terms: Sequence[Term], weights: Iterable[float], n: int) -> 
 
 def quimb_mpo(problem: Problem) -> Any:
     """The problem's superoperator, in the paper's units, as a quimb MPO."""
-    from quimb.tensor import MatrixProductOperator
-
     terms = terms_of(problem, MAX_SYMMETRY_BOND)
     tensors = hamiltonian_mpo(terms, [term.weight for term in terms], problem.space.n)
-    arrays = [tensor.transpose(0, 3, 1, 2).copy() for tensor in tensors]
-    # quimb takes an outer bond, even of size 1, for a ring.
-    arrays[-1] = arrays[-1][:, 0]
-    arrays[0] = arrays[0][0]
-    return MatrixProductOperator(arrays, shape="lrud")
+    return open_mpo([tensor.transpose(0, 3, 1, 2).copy() for tensor in tensors])

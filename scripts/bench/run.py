@@ -1,7 +1,7 @@
 """The benchmark: prints Markdown tables, and draws energy against time.
 
 Every measurement runs alone in a fresh process. Run it on an idle machine; all parts together
-take about half an hour, nearly all of it in the peers, which the `bench` extra installs.
+take about forty minutes, most of it in the peers, which the `bench` extra installs.
 """
 
 from __future__ import annotations
@@ -179,15 +179,19 @@ def kernels() -> None:
             f"{what} of a sweep at bond 16, n = 100 and 1000",
             f"{sizes}, {long[key] / short[key]:.1f}×",
         )
-    run = ours(1, 1, m=28, fields=FIELDS, max_bond=256)
-    verdict = "converged" if run["converged"] else "NOT converged"
-    outcome = f"{run['energy']:.6f}, {verdict}, {run['seconds']:.0f} s, {run['megabytes']:.0f} MB"
-    row("Slowest operator, M = 28, bond 256", outcome)
     own, scipy = (import_seconds(module) for module in ("mposhc", "scipy.sparse.linalg"))
     row(
         "`import mposhc` and `import scipy.sparse.linalg`",
         f"{own:.2f} s and {scipy:.2f} s, {own / scipy:.2f}×",
     )
+
+
+def large_bond() -> None:
+    table("Measure", "Result")
+    run = ours(1, 1, m=28, fields=FIELDS, max_bond=256)
+    verdict = "converged" if run["converged"] else "NOT converged"
+    outcome = f"{run['energy']:.6f}, {verdict}, {run['seconds']:.0f} s, {run['megabytes']:.0f} MB"
+    row("Slowest operator, M = 28, bond 256", outcome)
 
 
 def import_seconds(module: str) -> float:
@@ -215,7 +219,7 @@ def null_spaces() -> None:
 
 
 def main() -> None:
-    parts = ["null-spaces", "kernels", "lattices", "zero-modes", "races"]
+    parts = ["null-spaces", "kernels", "lattices", "zero-modes", "large-bond", "races"]
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--only", nargs="+", choices=parts, default=parts)
     parser.add_argument("--picture", type=Path, default=Path("docs/energy-against-time.png"))
@@ -228,7 +232,7 @@ def main() -> None:
         elif part in ("lattices", "zero-modes"):
             subprocess.run([sys.executable, HERE / f"{part.replace('-', '_')}.py"], check=True)
         else:
-            {"null-spaces": null_spaces, "kernels": kernels}[part]()
+            {"null-spaces": null_spaces, "kernels": kernels, "large-bond": large_bond}[part]()
         print(f"\n({time.perf_counter() - start:.0f} s)", flush=True)
 
 
