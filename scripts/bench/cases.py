@@ -33,7 +33,9 @@ def _peak_megabytes() -> float:
     return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024
 
 
-def ours(m: int, fields: list[float] | None, **options: Any) -> dict[str, Any]:
+def ours(
+    m: int, fields: list[float] | None, referee: bool = True, **options: Any
+) -> dict[str, Any]:
     """mposhc from the terms of H to the result, with nothing warmed up."""
     model, start = _model(m, fields), time.perf_counter()
     result = shc.solve(model.problem(), method="dmrg", count=1, progress=False, **options)
@@ -45,7 +47,7 @@ def ours(m: int, fields: list[float] | None, **options: Any) -> dict[str, Any]:
     window[-1] = np.tensordot(window[-1], tensors[-1][:, 0], axes=1)
     return {
         "seconds": seconds,
-        "energy": model.energy(window),
+        "energy": model.energy(window) if referee else result.energies[0],
         "trace": [(sweep.seconds, sweep.energies[0]) for sweep in result.history if sweep.energies],
         "sweeps": [(sweep.stage, sweep.bond) for sweep in result.history if sweep.energies],
         "converged": result.converged,

@@ -188,7 +188,8 @@ def kernels() -> None:
 
 def large_bond() -> None:
     table("Measure", "Result")
-    run = ours(1, 1, m=28, fields=FIELDS, max_bond=256)
+    # The referee would take far more time and memory at this bond than the run itself.
+    run = ours(1, 1, m=28, fields=FIELDS, referee=False, max_bond=256)
     verdict = "converged" if run["converged"] else "NOT converged"
     outcome = f"{run['energy']:.6f}, {verdict}, {run['seconds']:.0f} s, {run['megabytes']:.0f} MB"
     row("Slowest operator, M = 28, bond 256", outcome)
