@@ -80,8 +80,10 @@ class Descent:
             max(self._bond, min(self._goal.limit, 2 * FIRST_BOND)),
         )
         self._levels = [level]
+        # A run that was interrupted while it fell towards zero must not begin by growing its bond.
+        resumed = len(starts) == 1 and 0 < bond <= 4 * FIRST_BOND and level < LOW
         try:
-            return self._descend()
+            return self._descend(global_step=resumed)
         except OutOfTime:
             return Outcome.OUT_OF_TIME
 
@@ -120,8 +122,7 @@ class Descent:
     def _load(self, start: Chain, bond: int) -> None:
         self._sweeper = Sweeper(self._views, start, bond, self._margins, self._penalty, self._rng)
 
-    def _descend(self) -> Outcome:
-        global_step = False
+    def _descend(self, global_step: bool) -> Outcome:
         while len(self._passes) < MAX_SWEEPS:
             if global_step:
                 state = mps.left_orthogonalise(self.states(self.block)[0])

@@ -97,3 +97,14 @@ def test_a_product_of_the_two_edges_is_not_missed():
     problem = shc.Problem(shc.Space(14, weights=[3]), commute=[sum(bonds(14, "Z")), field(14, "X")])
     report = shc.cross_validate(problem, count=5)
     assert report.ok and "variationally" in report.dmrg.advice
+
+
+def test_a_resumed_descent_towards_zero_keeps_its_small_bond():
+    n = 25
+    hamiltonian = 0.3 * sum(bonds(n, "X")) + 0.2 * sum(bonds(n, "Y")) + sum(bonds(n, "Z"))
+    space = shc.Space(n, sites=range(n - 1), parity="even")
+    flip = shc.Symmetry.onsite([[0, 1], [1, 0]])
+    problem = shc.Problem(space, commute=hamiltonian, anti_invariant=flip)
+    first = shc.solve(problem, method="dmrg", count=1, target=1e-4)
+    second = shc.solve(problem, method="dmrg", count=1, target=1e-8, initial=first)
+    assert max(sweep.bond for sweep in second.history if sweep.stage == "sweep") <= 32
