@@ -12,7 +12,7 @@ import mposhc as shc
 
 ROOT = Path(__file__).parent.parent
 LAYERS = [
-    {"errors"},
+    {"errors", "clock", "gf2"},
     {"networks"},
     {"operators"},
     {"problem"},

@@ -6,12 +6,11 @@ from collections.abc import Callable, Iterator, Sequence
 
 import numpy as np
 
-from mposhc.dmrg import contractions
 from mposhc.dmrg.automaton import DEAD, Automaton
 from mposhc.dmrg.davidson import eigh
 from mposhc.dmrg.task import NOISE, WEAKEST, WEAKEST_FOR_NULL, Findings, Found, Log, Task
 from mposhc.errors import LimitError
-from mposhc.networks import dense, mps
+from mposhc.networks import contractions, dense, mps
 from mposhc.networks.arrays import Array, Chain
 from mposhc.problem.circuits import LETTERS, symmetry_gates
 from mposhc.problem.factors import operator_terms

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from mposhc.dmrg import contractions
+from mposhc.networks import contractions
 from mposhc.networks.arrays import Array
 
 # Below this bond, sorting into blocks costs more than it saves.

@@ -93,7 +93,7 @@ def _movable(symmetry: Symmetry, kind: str, n: int) -> Symmetry:
     steps: list[Step] = []
     for step in symmetry.steps:
         if kind == "majorana" and isinstance(step, Onsite) and not step.unitary.diagonal().any():
-            staggering = Modes(np.diag((-1.0 + 0j) ** np.arange(n)).round())
+            staggering = Modes(np.diag(1 - 2 * (np.arange(n) % 2)).astype(np.complex128))
             steps += [Onsite(step.unitary[::-1]), ChargeConjugation(), staggering]
         else:
             steps.append(step)

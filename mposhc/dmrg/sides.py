@@ -7,10 +7,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from mposhc.dmrg import contractions
 from mposhc.dmrg.automaton import Labels
 from mposhc.dmrg.charges import channel_charges, label_charges
 from mposhc.dmrg.local import DenseSite, site_operator
+from mposhc.networks import contractions
 from mposhc.networks.arrays import Array, Chain, mirrored
 
 

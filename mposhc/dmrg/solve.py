@@ -25,6 +25,7 @@ from mposhc.problem.basis import basis_of, operators_of
 from mposhc.problem.circuits import merged_steps
 from mposhc.problem.factors import real_components, terms_of
 from mposhc.problem.problem import Problem
+from mposhc.problem.short_sums import with_short_sums_written_out
 from mposhc.problem.solution import Solution, Sweep
 from mposhc.problem.space import Space
 from mposhc.problem.symmetry import Permutation
@@ -57,6 +58,7 @@ def solve_dmrg(
         raise LimitError(
             f'The space has {space.n} sites; DMRG stops at {MAX_SITES}. Use method="exact".'
         )
+    problem = with_short_sums_written_out(problem)
     ordering = Ordering(problem)
     constraints = ordering.constraints()
 

@@ -12,10 +12,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from mposhc.dmrg import contractions, davidson, krylov
+from mposhc.dmrg import davidson, krylov
 from mposhc.dmrg.automaton import DEAD
 from mposhc.dmrg.labelled import dominant_basis, label_groups, labelled_from_right
 from mposhc.dmrg.sides import Side, View
+from mposhc.networks import contractions
 from mposhc.networks.arrays import Array, Chain, mirrored
 
 # Products a site: a fixed number while far from convergence, and then as many as pay, up to TIGHT.

@@ -13,11 +13,11 @@ from collections.abc import Callable
 import numpy as np
 
 from mposhc.dmrg import davidson
-from mposhc.dmrg.contractions import half_apply
 from mposhc.dmrg.labelled import dominant_basis, labelled_from_right
 from mposhc.dmrg.sides import View
 from mposhc.networks import mps
 from mposhc.networks.arrays import Array, Chain, absorb_left
+from mposhc.networks.contractions import half_apply
 
 ITERATIONS = 60
 _EXACT = 1e-28

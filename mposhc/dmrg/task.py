@@ -11,10 +11,9 @@ from functools import cached_property
 import numpy as np
 from threadpoolctl import ThreadpoolController
 
-from mposhc.dmrg import contractions
 from mposhc.dmrg.automaton import Labels
 from mposhc.dmrg.labelled import tidy
-from mposhc.networks import mps
+from mposhc.networks import contractions, mps
 from mposhc.networks.arrays import Array, Chain
 from mposhc.problem.factors import Term, residuals
 from mposhc.problem.solution import Sweep

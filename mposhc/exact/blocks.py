@@ -143,7 +143,7 @@ def _search_large(blocks: Blocks, chosen: Indices, findings: Findings) -> None:
         request = replace(for_energies, count=count, max_width=2 * count + _MAX_WIDTH_FOR_GAP)
         low = lowest_subspace(factor, request)
         others = low.vectors
-        if nullity:
+        if nullity and others.size:
             others = others @ scipy.linalg.qr(others.T @ null_vectors)[0][:, nullity:]
         sizes, others = singular_directions(factor, others)
     findings.excited_converged &= low.converged

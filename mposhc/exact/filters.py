@@ -43,6 +43,11 @@ class Filter:
         """G @ vectors, in two steps so that small residuals keep their digits."""
         return self._transposed @ (self._factor @ vectors)
 
+    def lies_above(self, bound: float) -> bool:
+        """True if one cheap factorisation proves that every eigenvalue exceeds the bound."""
+        band = self._band_if_cheaper()
+        return band is not None and band.factorised(bound) is not None
+
     def head_start(self, start: Array, accuracy: float) -> Array:
         """Push a random vector towards the lowest direction, unless factorising is cheap.
 
@@ -103,14 +108,15 @@ class Filter:
         self._degree = max(2 * self._degree, 4)
         return True
 
-    def _factorise_if_cheaper(self) -> None:
+    def _band_if_cheaper(self) -> Band | None:
         """Iterate until that has cost as much as factorising would, then factorise."""
-        if self._band is None or self._inverse is not None:
-            return
         spent = max(self._products, _USUAL_STEPS) * _FLOPS_PER_SPARSE_ENTRY * self._factor.nnz
-        if self._band.flops <= spent:
+        return self._band if self._band is not None and self._band.flops <= spent else None
+
+    def _factorise_if_cheaper(self) -> None:
+        if self._inverse is None and (band := self._band_if_cheaper()):
             shift = -1e-13 * self.top
-            while (inverse := self._band.factorised(shift)) is None:
+            while (inverse := band.factorised(shift)) is None:
                 shift *= 10
             self._inverse, self._degree = inverse, 1
 

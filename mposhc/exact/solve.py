@@ -2,15 +2,20 @@
 
 from __future__ import annotations
 
+from contextlib import suppress
+
 import numpy as np
 import scipy.sparse as sp
 
+from mposhc.errors import LimitError
 from mposhc.exact.blocks import search
 from mposhc.exact.findings import ROUNDING, Findings, check_answer
 from mposhc.networks.arrays import Array
 from mposhc.problem.basis import Basis, basis_of, operators_of
+from mposhc.problem.liouvillian import Residuals
 from mposhc.problem.problem import Problem
 from mposhc.problem.residuals import residuals_of
+from mposhc.problem.short_sums import with_short_sums_written_out
 from mposhc.problem.solution import Solution
 
 _NOISE = 1e-15  # of a vector's largest coefficient
@@ -33,7 +38,7 @@ def solve_in_basis(problem: Problem, basis: Basis, *, count: int | None, tol: fl
     if not len(basis):
         return Solution([], np.zeros(0), np.zeros(0, bool), complete=True, gap=None)
     check_answer(min(count or 0, len(basis)), 0)
-    residuals = residuals_of(problem, basis)
+    residuals = _residuals(problem, basis)
     findings = search(residuals, count, tol)
     stopped_early = findings.enough < 0
     vectors = _tidied(sp.hstack([*findings.null, findings.excited], format="csc"))
@@ -59,6 +64,14 @@ def solve_in_basis(problem: Problem, basis: Basis, *, count: int | None, tol: fl
         converged=converged,
         advice=advice,
     )
+
+
+def _residuals(problem: Problem, basis: Basis) -> Residuals:
+    written_out = with_short_sums_written_out(problem)
+    if written_out is not problem:
+        with suppress(LimitError):  # long-range terms can be too many, and yet have a small bond
+            return residuals_of(written_out, basis)
+    return residuals_of(problem, basis)
 
 
 def _tidied(vectors: sp.csc_array) -> sp.csc_array:

@@ -22,6 +22,7 @@ ALWAYS_DENSE = 400
 MAX_DENSE = 7000
 _DENSE_FLOOR = 1e-4  # of the largest eigenvalue
 _ITERATIVE_FLOOR = 1e-9
+_TIE = 1 - 1e-10  # symmetries give many blocks the same lowest eigenvalue
 _MAX_ROUNDS = 80
 _MAX_STEPS = 20_000
 _EPS = float(np.finfo(float).eps)
@@ -82,6 +83,8 @@ def _iterate(factor: sp.csr_array, request: Request) -> Subspace | None:
     spectrum = Filter(factor, rng)
     top = spectrum.top
     floor = max(_ITERATIVE_FLOOR * top, request.floor**2)
+    if request.ceiling < np.inf and spectrum.lies_above(max(_TIE * request.ceiling**2, floor)):
+        return Subspace(np.zeros(0), np.zeros((size, 0)), True)
     vectors = spectrum.head_start(rng.standard_normal(size), request.accuracy)[:, None]
     width, need = 4, 1
     for _ in range(_MAX_ROUNDS):

@@ -72,8 +72,14 @@ CONSTANTS = {"pi": math.pi, "true": True, "false": False}
 _FUNCTIONS: dict[str, Callable[..., Any]] = {
     **{name: _real_where_possible(name) for name in ("sqrt", "exp", "log", "sin", "cos", "tan")},
     **{name: _real_where_possible(name) for name in ("sinh", "cosh", "tanh")},
-    **{"abs": abs, "min": min, "max": max, "floor": math.floor, "ceil": math.ceil},
-    **{"range": _range, "linspace": _spaced(np.linspace), "geomspace": _spaced(np.geomspace)},
+    "abs": abs,
+    "min": min,
+    "max": max,
+    "floor": math.floor,
+    "ceil": math.ceil,
+    "range": _range,
+    "linspace": _spaced(np.linspace),
+    "geomspace": _spaced(np.geomspace),
 }
 _SUMS = {"+": operator.add, "-": operator.sub}
 _PRODUCTS = {"*": operator.mul, "/": operator.truediv, "//": operator.floordiv, "%": operator.mod}

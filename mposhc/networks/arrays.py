@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 import scipy.linalg
+import scipy.sparse
 from numpy.typing import NDArray
 
 Array = NDArray[Any]
@@ -26,6 +27,22 @@ def triangular_factor(matrix: Array) -> Array:
     if matrix.shape[0] <= matrix.shape[1]:
         return matrix
     return np.asarray(np.linalg.qr(matrix, mode="r"))
+
+
+def independent_blocks(matrix: Array) -> list[tuple[Array, Array]]:
+    """The rows and columns of each diagonal block, in whatever order they stand. None is zero."""
+    from scipy.sparse.csgraph import connected_components
+
+    height, size = len(matrix), sum(matrix.shape)
+    rows, columns = np.nonzero(matrix)
+    links = scipy.sparse.coo_array(
+        (np.ones(len(rows), bool), (rows, height + columns)), (size,) * 2
+    )
+    labels = connected_components(links, directed=False)[1]
+    return [
+        (np.flatnonzero(labels[:height] == label), np.flatnonzero(labels[height:] == label))
+        for label in np.flatnonzero(np.bincount(labels) > 1)
+    ]
 
 
 def split_exponent(array: Array) -> tuple[Array, int]:
@@ -49,3 +66,15 @@ def absorb_right(tensor: Array, matrix: Array) -> Array:
 def mirrored(chain: Chain) -> list[Array]:
     """The same network read from right to left."""
     return [np.ascontiguousarray(tensor.swapaxes(0, -1)) for tensor in reversed(chain)]
+
+
+def without_idle_channels(chain: Chain) -> list[Array]:
+    """Drop the channels that lead to only one end of the chain. A zero network keeps one."""
+    tensors = list(chain)
+    for _ in range(2):
+        for site in range(len(tensors) - 1):
+            used = tensors[site].reshape(-1, tensors[site].shape[-1]).any(axis=0)
+            used[0] |= not used.any()
+            tensors[site], tensors[site + 1] = tensors[site][..., used], tensors[site + 1][used]
+        tensors = mirrored(tensors)
+    return tensors

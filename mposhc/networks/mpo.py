@@ -7,6 +7,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from mposhc.clock import Check, unchecked
+from mposhc.networks import contractions
 from mposhc.networks.arrays import Array, Chain
 from mposhc.networks.dependence import cancelling_product, remove_dependence
 
@@ -41,25 +43,35 @@ def transposed(mpo: Chain) -> list[Array]:
     return [tensor.swapaxes(1, 2) for tensor in mpo]
 
 
-def product(second: Chain, first: Chain) -> list[Array]:
-    """The MPO that applies `first`, then `second`, with dependent channels removed.
+def product(
+    second: Chain, first: Chain, noise: float = 0.0, check: Check = unchecked
+) -> list[Array]:
+    """The MPO that applies `first`, then `second`, after `remove_dependence`.
 
     ─ second ─
         │
     ─ first ──
     """
-    tensors = []
-    for upper, lower in zip(second, first, strict=True):
+
+    def joined(upper: Array, lower: Array) -> Array:
         (a, d, _, b), (c, _, _, e) = upper.shape, lower.shape
-        joined = cancelling_product(
+        both = cancelling_product(
             upper.swapaxes(2, 3).reshape(-1, d), lower.swapaxes(0, 1).reshape(d, -1)
         )
-        joined = joined.reshape(a, d, b, c, d, e).transpose(0, 3, 1, 4, 2, 5)
-        tensors.append(joined.reshape(a * c, d, d, b * e))
-    return remove_dependence(tensors)
+        return both.reshape(a, d, b, c, d, e).transpose(0, 3, 1, 4, 2, 5).reshape(a * c, d, d, -1)
+
+    return remove_dependence(map(joined, second, first), noise, check)
 
 
-def local_sum(terms: Sequence[LocalMPO]) -> LocalMPO:
+def expectation(mpo: Chain, state: Chain) -> float:
+    """⟨x|mpo|x⟩ for a real state."""
+    env = np.ones((1, 1, 1))
+    for tensor, site in zip(mpo, state, strict=True):
+        env = contractions.extend(env, contractions.step_matrix(tensor), site)
+    return env.item()
+
+
+def local_sum(terms: Sequence[LocalMPO], check: Check = unchecked) -> LocalMPO:
     """The sum of local MPOs. Its bond depends on how many overlap, not on how many there are."""
     if len(terms) == 1:
         return terms[0]
@@ -70,7 +82,9 @@ def local_sum(terms: Sequence[LocalMPO]) -> LocalMPO:
         bonds[inner] += np.array([len(tensor) for tensor in term.tensors[1:]], dtype=int)
     if bonds.max() > DIRECT_SUM_BOND and len(terms) > 2:
         middle = len(terms) // 2
-        return local_sum([local_sum(terms[:middle]), local_sum(terms[middle:])])
+        return local_sum(
+            [local_sum(terms[:middle], check), local_sum(terms[middle:], check)], check
+        )
 
     # Channel 0 is "no term has begun" and channel 1 is "a term has ended".
     d = terms[0].tensors[0].shape[1]
@@ -89,4 +103,4 @@ def local_sum(terms: Sequence[LocalMPO]) -> LocalMPO:
             left = right
     tensors[0] = tensors[0][:1]
     tensors[-1] = tensors[-1][..., 1:2]
-    return LocalMPO(start, remove_dependence(tensors))
+    return LocalMPO(start, remove_dependence(tensors, check=check))

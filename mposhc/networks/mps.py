@@ -5,20 +5,23 @@ A right outer bond larger than 1 numbers several states that share their tensors
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 
 import numpy as np
+import scipy.linalg
 
 from mposhc.networks.arrays import (
     Array,
     Chain,
     absorb_left,
     absorb_right,
+    independent_blocks,
+    mirrored,
     split_exponent,
     svd,
     triangular_factor,
+    without_idle_channels,
 )
-from mposhc.networks.dependence import remove_dependence
 
 ROUNDING = 1e-14
 
@@ -32,10 +35,15 @@ def _balance(state: Chain) -> tuple[list[int], float]:
     """The binary exponent that each site adds to the norm, and the mantissa that remains."""
     factor, shifts = np.ones((1, 1)), []
     for tensor in state:
+        tensor, own = split_exponent(tensor)
         factor, shift = split_exponent(absorb_left(factor, tensor).reshape(-1, tensor.shape[-1]))
         factor = triangular_factor(factor)
-        shifts.append(shift)
+        shifts.append(own + shift)
     return shifts, float(np.linalg.norm(factor))
+
+
+def _shifted(state: Chain, shifts: Sequence[int]) -> list[Array]:
+    return [_with_exponent(tensor, -shift) for tensor, shift in zip(state, shifts, strict=True)]
 
 
 def norm(state: Chain) -> float:
@@ -47,7 +55,20 @@ def norm(state: Chain) -> float:
 def normalised(state: Chain) -> list[Array]:
     """A non-zero state at norm 1, each tensor rescaled so that no partial product overflows."""
     shifts, mantissa = _balance(state)
-    return scaled([t * 2.0**-shift for t, shift in zip(state, shifts, strict=True)], 1 / mantissa)
+    return scaled(_shifted(state, shifts), 1 / mantissa)
+
+
+def is_zero(state: Chain) -> bool:
+    """Whether the state vanishes, even if its norm is too small or too large for a float."""
+    return _balance(state)[1] == 0
+
+
+def agree(state: Chain, reference: Chain, tolerance: float) -> bool:
+    """Whether two states differ by at most this fraction of the second one's norm."""
+    shifts, mantissa = _balance(reference)
+    difference = add(_shifted(state, shifts), scaled(_shifted(reference, shifts), -1))
+    with np.errstate(over="ignore"):
+        return norm(difference) <= tolerance * mantissa
 
 
 def overlaps(bra: Chain, ket: Chain) -> Array:
@@ -101,6 +122,53 @@ def truncate_leftwards(state: Chain, cutoff: float, max_bond: int | None = None)
     return result
 
 
+def canonical(state: Chain, cutoff: float = ROUNDING) -> list[Array]:
+    """A state of any gauge, left-orthogonal and without the Schmidt values below `cutoff`.
+
+    The norm must be near 1. Unlike `compress`, it keeps the zeros that symmetries cause.
+    """
+
+    def truncated_svd(block: Array) -> tuple[Array, Array]:
+        u, s, vt = svd(block)
+        return u[:, s > cutoff], (s[:, None] * vt)[s > cutoff]
+
+    right_orthogonal = mirrored(_rightward_by_blocks(mirrored(state), np.linalg.qr))
+    return _rightward_by_blocks(right_orthogonal, truncated_svd)
+
+
+def _rightward_by_blocks(
+    state: Chain, factorise: Callable[[Array], tuple[Array, Array]]
+) -> list[Array]:
+    result, factor, exponent = [], np.ones((1, 1)), 0
+    for tensor in state[:-1]:
+        matrix = absorb_left(factor, tensor).reshape(-1, tensor.shape[-1])
+        isometry = np.zeros((len(matrix), min(matrix.shape)), matrix.dtype)
+        factor, rank = np.zeros((min(matrix.shape), matrix.shape[1]), matrix.dtype), 0
+        for rows, columns in independent_blocks(matrix):
+            left, right = factorise(matrix[np.ix_(rows, columns)])
+            new = slice(rank, rank + len(right))
+            isometry[rows, new], factor[new, columns], rank = left, right, new.stop
+        result.append(isometry[:, : rank or 1].reshape(-1, *tensor.shape[1:-1], rank or 1))
+        factor, shift = split_exponent(factor[: rank or 1])
+        exponent += shift
+    return [*result, _with_exponent(absorb_left(factor, state[-1]), exponent)]
+
+
+def traceless(state: Chain) -> list[Array]:
+    """Leave out the blank word with no subtraction: bond state 0 means "only blanks so far"."""
+    result, trace = [], np.ones(1)
+    for tensor in state:
+        leaving = np.tensordot(trace, tensor, 1)
+        size = scipy.linalg.norm(leaving[0])
+        wider = np.zeros((len(tensor) + 1, tensor.shape[1], tensor.shape[-1] + 1), leaving.dtype)
+        wider[0, 0, 0], wider[0, 1:, 1:], wider[1:, :, 1:] = size, leaving[1:], tensor
+        trace = leaving[0] / (size or 1)
+        result.append(wider)
+    result[0] = result[0][:1]
+    result[-1] = result[-1][..., 1:]
+    return result
+
+
 def stack(states: Sequence[Chain]) -> list[Array]:
     """One block that holds all the given states or blocks. It works on MPOs too."""
     result = []
@@ -151,4 +219,4 @@ def _component(state: Chain, which: int) -> list[Array]:
     ]
     doubled[0] = doubled[0][:1]
     doubled[-1] = doubled[-1][..., which : which + 1]
-    return remove_dependence(doubled)
+    return without_idle_channels(doubled)

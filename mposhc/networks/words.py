@@ -9,19 +9,28 @@ from __future__ import annotations
 
 import numpy as np
 
+from mposhc.clock import Check, unchecked
 from mposhc.errors import LimitError
-from mposhc.networks.arrays import Array
+from mposhc.networks.arrays import Array, without_idle_channels
 from mposhc.networks.dependence import independent_rows
 
 MAX_BOND = 2048
 
 
 def mps_from_words(
-    offsets: Array, sites: Array, letters: Array, coefficients: Array, n: int, d: int
+    offsets: Array,
+    sites: Array,
+    letters: Array,
+    coefficients: Array,
+    n: int,
+    d: int,
+    noise: float = 0.0,
+    check: Check = unchecked,
 ) -> list[Array]:
     """The MPS of Σ_k coefficients[k] word_k.
 
     Word k has `letters[i]` on `sites[i]` for i in `offsets[k]:offsets[k + 1]`, sites ascending.
+    Coefficients may change by about `noise`.
     """
     dtype = np.result_type(coefficients, float)
     head, tail_site, tail_letter, tail_rest = _share_tails(offsets, sites, letters, d)
@@ -33,6 +42,7 @@ def mps_from_words(
     pending = np.zeros(0, dtype=np.int64)  # the tails that cross the bond
     weights = np.zeros((0, 0), dtype=dtype)  # open channel by pending tail
     for site in range(n):
+        check()
         entering = order[starts[site] : starts[site + 1]]
         tails = np.concatenate([pending, head[entering]])
         here = tail_site[tails] == site
@@ -46,7 +56,7 @@ def mps_from_words(
         np.add.at(step[0], (letter[crossing:], column[crossing:-1]), coefficients[entering])
 
         unfinished = step[:, :, 1:].reshape(len(step) * d, -1)
-        kept, transfer = independent_rows(unfinished)
+        kept, transfer = independent_rows(unfinished, noise)
         if len(kept) > MAX_BOND:
             raise LimitError(
                 f"This sum of {len(head)} strings needs a bond above {MAX_BOND} after site "
@@ -62,7 +72,7 @@ def mps_from_words(
         tensors.append(tensor)
     tensors[0] = tensors[0][:1]
     tensors[-1] = tensors[-1][:, :, -1:]
-    return _without_idle_channels(tensors)
+    return without_idle_channels(tensors)
 
 
 def _share_tails(
@@ -90,13 +100,3 @@ def _share_tails(
         tail_key.append(keys)
     rest, letter = np.divmod(np.concatenate(tail_key), d)
     return np.where(filled, number[offsets[:-1]], 0), np.concatenate(tail_site), letter, rest
-
-
-def _without_idle_channels(tensors: list[Array]) -> list[Array]:
-    """Drop the channels that nothing enters; a zero sum keeps one."""
-    for site in range(len(tensors) - 1):
-        used = np.count_nonzero(tensors[site], axis=(0, 1)) > 0
-        used[0] |= not used.any()
-        tensors[site] = np.ascontiguousarray(tensors[site][:, :, used])
-        tensors[site + 1] = tensors[site + 1][used]
-    return tensors

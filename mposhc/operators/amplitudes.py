@@ -96,6 +96,14 @@ def largest_terms(state: Chain, cutoff: float, max_terms: int | None) -> tuple[S
         width = min(8 * width, widest)
 
 
+def few_terms(state: Chain, cutoff: float, most: int) -> tuple[Strings, Array] | None:
+    """The strings whose coefficients exceed the cutoff. None if there may be over `most`."""
+    try:
+        return _search(state, _bounds(state), cutoff, None, most)[:2]
+    except LimitError:
+        return None
+
+
 @dataclass(frozen=True)
 class _Bound:
     """Two upper bounds on any coefficient that a prefix vector can still reach."""
@@ -129,7 +137,7 @@ def _bounds(state: Chain) -> list[_Bound]:
 
 
 def _search(
-    state: Chain, bounds: list[_Bound], floor: float, width: int | None
+    state: Chain, bounds: list[_Bound], floor: float, width: int | None, most: int = MAX_TERMS
 ) -> tuple[Strings, Array, float]:
     """Extend, site by site, the best `width` prefixes that can still exceed the floor.
 
@@ -141,7 +149,7 @@ def _search(
     parents, codes = [tips], [tips]
     for site, (tensor, bound) in enumerate(zip(state, bounds, strict=True)):
         entries = len(vectors) * 4 * tensor.shape[-1]
-        if len(vectors) > MAX_TERMS or max(entries, factor_count) > _MAX_ENTRIES:
+        if len(vectors) > most or max(entries, factor_count) > _MAX_ENTRIES:
             raise LimitError(
                 f"This OperatorMPS has too many terms above cutoff={floor:g}: {len(vectors):.1e} "
                 f"branches by site {site} of {len(state)}. Raise cutoff, or set a small max_terms."

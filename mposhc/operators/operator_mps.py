@@ -12,6 +12,7 @@ from numpy.typing import ArrayLike, NDArray
 from mposhc.errors import InputError, LimitError
 from mposhc.networks import mps
 from mposhc.networks.arrays import Array, Chain
+from mposhc.networks.dependence import remove_dependence
 from mposhc.networks.words import mps_from_words
 from mposhc.operators import quimb_networks
 from mposhc.operators.amplitudes import amplitudes, largest_terms
@@ -27,7 +28,7 @@ from mposhc.operators.operator import (
 from mposhc.operators.parsing import spelling_of
 from mposhc.operators.printing import plain_number
 from mposhc.operators.products import PAULI_MATRICES
-from mposhc.operators.quimb_networks import identity_tensor, unit_scaled
+from mposhc.operators.quimb_networks import identity_tensor
 from mposhc.operators.strings import Strings
 
 MAX_SITES = 10**6
@@ -287,12 +288,14 @@ def _checked_copies(tensors: Iterable[ArrayLike]) -> list[Array]:
 def _real_if_hermitian(state: list[Array]) -> list[Array]:
     if not np.iscomplexobj(state[0]):
         return state
-    unit = unit_scaled(state)
-    skew = mps.add(unit, mps.scaled([tensor.conj() for tensor in unit], -1))
     rounding = mps.ROUNDING * np.sqrt(len(state))
-    if mps.norm(skew) > rounding * mps.norm(unit):
+    if not mps.agree([tensor.conj() for tensor in state], state, rounding):
         return state
     real, bond = mps.real_part(state), max(map(len, state))
+    # Elimination keeps weak terms and zeros, but is accurate only in a well-scaled gauge.
+    sparse = remove_dependence(real)
+    if max(map(len, sparse)) <= bond and mps.agree(sparse, real, rounding):
+        return sparse
     if max(map(len, real)) <= bond:
         return real
     # In a generic complex gauge the real part has twice the bond, and half of it is rounding.

@@ -10,7 +10,7 @@ import numpy as np
 
 from mposhc.errors import InputError, LimitError
 from mposhc.networks import mps
-from mposhc.networks.arrays import Array, Chain, absorb_left, split_exponent, triangular_factor
+from mposhc.networks.arrays import Array, Chain
 from mposhc.operators.products import PAULI_MATRICES
 
 MAX_ENTRIES = 2**28
@@ -19,17 +19,6 @@ MAX_ENTRIES = 2**28
 def identity_tensor(bond: int = 1) -> Array:
     """The identity on one site, with a bond passing through."""
     return np.einsum("lr,p->lpr", np.eye(bond), [1.0, 0, 0, 0])
-
-
-def unit_scaled(state: Chain) -> list[Array]:
-    """The state times a power of two that brings its norm near 1, however far off it was."""
-    result, factor = [], np.ones((1, 1))
-    for tensor in state:
-        tensor = split_exponent(tensor)[0]
-        factor, shift = split_exponent(absorb_left(factor, tensor).reshape(-1, tensor.shape[-1]))
-        factor = triangular_factor(factor)
-        result.append(tensor * 2.0**-shift)
-    return result
 
 
 def write_mpo(state: Chain) -> Any:
@@ -93,10 +82,9 @@ def read_projector(ket: Any) -> list[Array]:
     if len(sites) != ket.L:
         raise InputError(f"mps has tensors on {len(sites)} of its {ket.L} sites. Give it all.")
     chain = _open_chain("mps", ket, sites, [(ket.site_ind(site),) for site in sites])
-    chain = mps.left_orthogonalise(unit_scaled(chain))
-    if not chain[-1].any():
+    if mps.is_zero(chain):
         raise InputError("mps is the zero vector, which has no projector. Pass a non-zero state.")
-    chain[-1] = chain[-1] / np.linalg.norm(chain[-1])
+    chain = mps.left_orthogonalise(mps.normalised(chain))
     if sum(tensor.size**2 for tensor in chain) > MAX_ENTRIES:
         chain = mps.truncate_leftwards(chain, mps.ROUNDING)
     _check_entries("mps", sum(tensor.size**2 for tensor in chain))

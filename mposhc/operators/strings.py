@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -43,13 +43,6 @@ def ranges(starts: Indices, lengths: Indices) -> Indices:
 def row_sums(values: NDArray[Any], offsets: Indices) -> Indices:
     """The sum of integer values over each row of a ragged table."""
     return np.diff(offsets_of(values)[offsets])
-
-
-def bits_of(mask: int) -> Iterator[int]:
-    """The positions of the set bits, from the lowest."""
-    while mask:
-        yield (mask & -mask).bit_length() - 1
-        mask &= mask - 1
 
 
 def _read_only(values: ArrayLike, dtype: type) -> NDArray[Any]:

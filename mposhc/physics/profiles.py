@@ -15,7 +15,6 @@ from mposhc.networks import mps
 from mposhc.networks.arrays import Array, absorb_left, svd
 from mposhc.operators.operator import Operator, chain_length, expand, extent, hermitian_kind
 from mposhc.operators.operator_mps import OperatorMPS
-from mposhc.operators.quimb_networks import unit_scaled
 from mposhc.operators.strings import Strings, check_size
 from mposhc.problem.arguments import choice
 
@@ -110,9 +109,9 @@ def _shares(op: Operator, kind: str) -> tuple[Strings, Array]:
 
 def _canonical(op: OperatorMPS, kind: str) -> list[Array]:
     """Right-orthogonal tensors of norm 1, whose letters are those of `kind`."""
-    state = unit_scaled(op.tensors)
-    if not mps.norm(state):
+    if mps.is_zero(op.tensors):
         raise _zero()
+    state = mps.normalised(op.tensors)
     if kind == "majorana":
         state = _majorana_letters(state)
     return mps.compress(mps.normalised(state), cutoff=0.0)

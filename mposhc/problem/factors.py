@@ -4,11 +4,11 @@ from __future__ import annotations
 
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
-from functools import cached_property
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
+from mposhc.clock import Check, unchecked
 from mposhc.errors import LimitError
 from mposhc.networks import mpo, mps
 from mposhc.networks.arrays import Array, Chain
@@ -28,17 +28,34 @@ if TYPE_CHECKING:
 # TIMES[p, out, in]: the Pauli coefficients of P_p P_in.
 TIMES = np.einsum("oij,pjk,ski->pos", *[PAULI_MATRICES] * 3) / 2
 MAX_ENTRIES = 6e8
+# What orthogonalising leaves in a tensor's entries where exact arithmetic would leave 0.
+NETWORK_NOISE = 1e-15
+# Up to this bond a sum of strings keeps couplings of any weakness. Past it, those below the
+# strongest one's rounding error are dropped: the tail of a Gaussian would fill the memory.
+MAX_EXACT_BOND = 8
+
+
+class Parts(NamedTuple):
+    """An operator from site `start` on, as real MPS of its Hermitian components over its norm."""
+
+    start: int
+    components: list[Chain]
+    norm: float
+    noise: float
 
 
 @dataclass(frozen=True, eq=False)
 class Term:
-    """One constraint: its relative residual is r = √Σ‖L x‖², and its energy `weight` r²."""
+    """One constraint: its relative residual is r = √Σ‖L x‖², and its energy `weight` r².
+
+    `noise` is the absolute error that the entries of its square may have.
+    """
 
     factors: tuple[LocalMPO, ...]
     weight: float
+    noise: float
 
-    @cached_property
-    def square(self) -> LocalMPO:
+    def square(self, check: Check) -> LocalMPO:
         """Σ LᵀL."""
         bonds = np.array([t.shape[::3] for factor in self.factors for t in factor.tensors])
         if (entries := ((LETTERS * bonds.prod(axis=1, dtype=float)) ** 2).sum()) > MAX_ENTRIES:
@@ -46,12 +63,11 @@ class Term:
                 f"A constraint's commutator has an MPO bond of {bonds.max()}, so its square has "
                 f'{entries:.1e} entries; the limit is {MAX_ENTRIES:.0e}. Use method="exact".'
             )
-        return mpo.local_sum(
-            [
-                LocalMPO(factor.start, mpo.product(mpo.transposed(factor.tensors), factor.tensors))
-                for factor in self.factors
-            ]
-        )
+        squares = [
+            LocalMPO(f.start, mpo.product(mpo.transposed(f.tensors), f.tensors, self.noise, check))
+            for f in self.factors
+        ]
+        return mpo.local_sum(squares, check)
 
 
 @dataclass(frozen=True, eq=False)
@@ -61,8 +77,7 @@ class SymmetryTerm(Term):
     signed: Chain
     symmetric: bool
 
-    @cached_property
-    def square(self) -> LocalMPO:
+    def square(self, check: Check) -> LocalMPO:
         if self.symmetric:
             return LocalMPO(0, mps.scaled(self.factors[0].tensors, 2.0))
         total = mps.add(
@@ -70,10 +85,10 @@ class SymmetryTerm(Term):
             self.signed,
             mpo.transposed(self.signed),
         )
-        return LocalMPO(0, remove_dependence(total))
+        return LocalMPO(0, remove_dependence(total, check=check))
 
 
-def terms_of(problem: Problem, max_symmetry_bond: int) -> list[Term]:
+def terms_of(problem: Problem, max_symmetry_bond: int, check: Check = unchecked) -> list[Term]:
     """Every constraint that some operator could violate."""
     n, kind = problem.space.n, problem.space.kind
     signed = [(g, -1.0) for g in problem.invariant] + [(g, 1.0) for g in problem.anti_invariant]
@@ -87,10 +102,10 @@ def terms_of(problem: Problem, max_symmetry_bond: int) -> list[Term]:
     symmetries = [
         _symmetry_term(symmetry_mpo(g, kind, n), sign, _is_involution(g)) for g, sign in signed
     ]
-    return operator_terms(problem) + symmetries
+    return operator_terms(problem, check) + symmetries
 
 
-def operator_terms(problem: Problem) -> list[Term]:
+def operator_terms(problem: Problem, check: Check = unchecked) -> list[Term]:
     """The commutators and anticommutators."""
     terms = []
     for operators, part in (
@@ -98,10 +113,13 @@ def operator_terms(problem: Problem) -> list[Term]:
         (problem.anticommute, mps.real_part),
     ):
         for op in operators:
-            start, components, norm = _components(op, traceless=part is mps.imaginary_part)
-            factors = tuple(LocalMPO(start, _bracket(tensors, part)) for tensors in components)
+            split: Callable[..., Parts] = (
+                _network_parts if isinstance(op, OperatorMPS) else _string_parts
+            )
+            start, components, norm, noise = split(op, part is mps.imaginary_part, check)
+            factors = tuple(LocalMPO(start, _bracket(o, part, noise, check)) for o in components)
             if factors:
-                terms.append(Term(factors, _squared(norm)))
+                terms.append(Term(factors, _squared(norm), noise))
     return terms
 
 
@@ -121,10 +139,12 @@ def _squared(norm: float) -> float:
     return norm**2
 
 
-def _bracket(operator: Chain, part: Callable[[Chain], list[Array]]) -> list[Array]:
+def _bracket(
+    operator: Chain, part: Callable[[Chain], list[Array]], noise: float, check: Check
+) -> list[Array]:
     """If multiplying by a Hermitian O is A + iB, then -i[O, ·] = 2B and {O, ·} = 2A."""
     multiplication = [np.tensordot(t, TIMES, axes=(1, 0)).transpose(0, 2, 3, 1) for t in operator]
-    return mps.scaled(part(multiplication), 2.0)
+    return mps.scaled(remove_dependence(part(multiplication), noise, check), 2.0)
 
 
 def real_components(state: Chain) -> Iterator[Chain]:
@@ -136,41 +156,50 @@ def real_components(state: Chain) -> Iterator[Chain]:
         yield state
 
 
-def _components(op: Operator | OperatorMPS, traceless: bool) -> tuple[int, list[Chain], float]:
-    """The first site of O, the MPS of its Hermitian components over its norm, and that norm."""
-    if isinstance(op, OperatorMPS):
-        return 0, *_network_components(op, traceless)
+def _string_parts(op: Operator, traceless: bool, check: Check) -> Parts:
     strings, coefficients = expand(op, "pauli")
     if traceless:
         coefficients = np.where(strings.weights > 0, coefficients, 0)
     if not coefficients.any():
-        return 0, [], 0.0
+        return Parts(0, [], 0.0, 0.0)
     largest = np.abs(coefficients).max()
     norm = float(largest * np.linalg.norm(coefficients / largest))
     start, last = (strings.sites.min(), strings.sites.max()) if len(strings.sites) else (0, 0)
     words = (strings.offsets, strings.sites - start, strings.letters)
-    components: list[Chain] = [
-        mps_from_words(*words, part / norm, last + 1 - start, LETTERS)
-        for part in (coefficients.real, coefficients.imag)
-        if part.any()
-    ]
-    return int(start), components, norm
+
+    def components(noise: float) -> list[Chain]:
+        return [
+            mps_from_words(*words, part / norm, last + 1 - start, LETTERS, noise, check)
+            for part in (coefficients.real, coefficients.imag)
+            if part.any()
+        ]
+
+    exact, rounding = components(0.0), np.finfo(float).eps * largest / norm
+    if max(len(tensor) for state in exact for tensor in state) <= MAX_EXACT_BOND:
+        return Parts(int(start), exact, norm, 0.0)
+    return Parts(int(start), components(rounding), norm, rounding * largest / norm)
 
 
-def _network_components(op: OperatorMPS, traceless: bool) -> tuple[list[Chain], float]:
+def _network_parts(op: OperatorMPS, traceless: bool, check: Check) -> Parts:
+    """Canonical forms, since the user's gauge could spoil every later step."""
+    check()
     whole = op.norm()
     if whole == 0:
-        return [], 0.0
+        return Parts(0, [], 0.0, 0.0)
     state, fraction = mps.normalised(op.tensors), 1.0
     if traceless:
-        fraction = mps.norm(mps.add(state, mps.scaled([_trace_only(t) for t in state], -1)))
-        if fraction < 1e-13:
-            return [], 0.0
-    return [mps.scaled(part, 1 / fraction) for part in real_components(state)], whole * fraction
-
-
-def _trace_only(tensor: Array) -> Array:
-    return tensor * (np.arange(LETTERS) == 0)[:, None]
+        fraction = mps.norm(rest := mps.traceless(state))
+        if fraction < 10 * mps.ROUNDING:
+            return Parts(0, [], 0.0, 0.0)
+        # Dropping the trace costs a channel, so it is done only where it would drown the rest.
+        state = rest if fraction < 0.5 else state
+    cutoff = mps.ROUNDING / fraction
+    parts: list[Chain] = [mps.canonical(mps.scaled(state, 1 / fraction), cutoff)]
+    if np.iscomplexobj(parts[0][-1]):
+        parts = [
+            mps.canonical(p, cutoff) for p in real_components(parts[0]) if mps.norm(p) > cutoff
+        ]
+    return Parts(0, parts, whole * fraction, NETWORK_NOISE)
 
 
 def _is_involution(symmetry: Symmetry) -> bool:
@@ -183,4 +212,4 @@ def _is_involution(symmetry: Symmetry) -> bool:
 def _symmetry_term(matrix: Chain, sign: float, symmetric: bool) -> SymmetryTerm:
     signed = mps.scaled(matrix, sign)
     factor = mps.add(mpo.identity(len(matrix), LETTERS), signed)
-    return SymmetryTerm((LocalMPO(0, factor),), 0.5, signed, symmetric)
+    return SymmetryTerm((LocalMPO(0, factor),), 0.5, 0.0, signed, symmetric)

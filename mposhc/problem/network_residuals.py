@@ -26,7 +26,7 @@ _MAX_SPLIT_BLOCK = 2000
 def network_residuals(tensors: Chain, strings: Strings, kind: str, *, anti: bool) -> Residuals:
     """A matrix R with |R x| = |[x, O]| / |O|, or the anticommutator's, for real x."""
     whole, log_norm = _normalised(tensors)
-    operator, log_scale = (whole, log_norm) if anti else _normalised(_traceless(tensors))
+    operator, log_scale = (whole, log_norm) if anti else _normalised(mps.traceless(tensors))
     if log_norm == -np.inf or log_scale - log_norm < np.log(_ROUNDING):
         return Residuals(sp.csr_array((0, len(strings))), np.zeros(0, np.int64), np.zeros(1))
     signs = np.ones(len(strings))
@@ -79,21 +79,6 @@ def _normalised(tensors: Chain) -> tuple[list[Array], float]:
         result.append(isometry.reshape(*tensor.shape[:-1], -1))
         factor, log_norm = factor / size, log_norm + np.log(size)
     return mps.truncate_leftwards(mps.scaled(result, factor.item()), _ROUNDING / 10), log_norm
-
-
-def _traceless(tensors: Chain) -> list[Array]:
-    """Leave out the identity with no subtraction: bond state 0 means "only identities so far"."""
-    result, trace = [], np.ones(1)
-    for tensor in tensors:
-        leaving = np.tensordot(trace, tensor, 1)
-        size = scipy.linalg.norm(leaving[0])
-        wider = np.zeros((len(tensor) + 1, 4, tensor.shape[-1] + 1), leaving.dtype)
-        wider[0, 0, 0], wider[0, 1:, 1:], wider[1:, :, 1:] = size, leaving[1:], tensor
-        trace = leaving[0] / (size or 1)
-        result.append(wider)
-    result[0] = result[0][:1]
-    result[-1] = result[-1][..., 1:]
-    return result
 
 
 def _pure_state(operator: Chain) -> list[Array] | None:

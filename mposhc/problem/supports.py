@@ -12,7 +12,8 @@ from operator import and_, or_
 import numpy as np
 
 from mposhc.errors import LimitError
-from mposhc.operators.strings import Indices, bits_of, offsets_of
+from mposhc.gf2 import bits_of
+from mposhc.operators.strings import Indices, offsets_of
 
 Supports = tuple[tuple[int, ...], ...]
 # {(h, f): rows}: a row is h held sites and f free ones, and stands for the 2^f sets that have all

@@ -56,10 +56,11 @@ def _same_items(first: Sequence[Item], second: Sequence[Item]) -> bool:
 def _shape(item: Item) -> Hashable:
     """All but the floating-point numbers."""
     if isinstance(item, Symmetry):
-        return tuple(
+        steps: list[Hashable] = [
             (type(step), step.unitary.shape) if isinstance(step, Onsite | Modes) else step
             for step in item.steps
-        )
+        ]
+        return tuple(steps)
     if isinstance(item, OperatorMPS):
         return len(item.tensors)
     strings = expand(item, item.kind)[0]

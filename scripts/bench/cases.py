@@ -18,9 +18,10 @@ from null_spaces import ROWS
 from peers import PEERS
 
 import mposhc as shc
-from mposhc.dmrg import contractions, solve_dmrg
+from mposhc.dmrg import solve_dmrg
 from mposhc.dmrg.charges import channel_charges, conserved_charges
 from mposhc.dmrg.local import BlockedSite, DenseSite
+from mposhc.networks import contractions
 from mposhc.problem.factors import terms_of
 from mposhc.problem.superoperator import hamiltonian_mpo
 

@@ -3,8 +3,8 @@ import pytest
 from numpy.testing import assert_allclose
 
 from mposhc.dmrg import davidson, krylov
-from mposhc.dmrg.contractions import step_matrix
 from mposhc.dmrg.local import BlockedSite, DenseSite
+from mposhc.networks.contractions import step_matrix
 
 
 @pytest.mark.parametrize(("g", "channels", "filling"), [(2, 5, 1), (4, 6, 1), (8, 50, 0.1)])

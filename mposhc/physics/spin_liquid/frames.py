@@ -14,8 +14,9 @@ import numpy as np
 import scipy.sparse as sp
 
 from mposhc.errors import LimitError
+from mposhc.gf2 import bits_of
 from mposhc.networks.arrays import Array
-from mposhc.operators.strings import Indices, bits_of
+from mposhc.operators.strings import Indices
 from mposhc.physics.spin_liquid.paulis import Pauli, signs_of
 
 # A string, and the mask of the generators whose product it is.

@@ -13,9 +13,10 @@ import numpy as np
 import scipy.sparse as sp
 
 from mposhc.errors import LimitError
+from mposhc.gf2 import bits_of
 from mposhc.networks.arrays import Array
 from mposhc.operators.products import interacting_pairs
-from mposhc.operators.strings import Indices, Strings, bits_of
+from mposhc.operators.strings import Indices, Strings
 from mposhc.physics.spin_liquid.eigenvalues import SMALL, eigenpairs
 from mposhc.physics.spin_liquid.frames import Frame, ReducedSum
 from mposhc.physics.spin_liquid.paulis import (

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from itertools import pairwise
 from typing import Any, NamedTuple
 
@@ -10,8 +10,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from mposhc.errors import InputError
+from mposhc.gf2 import bits_of, relations
 from mposhc.operators.operator import chain_length, check_operator, expand, extent
-from mposhc.operators.strings import Indices, Strings, bits_of
+from mposhc.operators.strings import Indices, Strings
 from mposhc.operators.sums import is_hermitian
 
 
@@ -64,22 +65,6 @@ def hermitian_terms(name: str, op: Any, n: int) -> tuple[Strings, NDArray[np.flo
     if not is_hermitian(values):
         raise InputError(f"{name} is not Hermitian. Pass ({name} + {name}.dagger()) / 2.")
     return strings.take(values.real != 0), values.real[values.real != 0]
-
-
-def relations(vectors: Iterable[int]) -> dict[int, int]:
-    """For each vector that is a sum of earlier independent ones, the mask of those and itself."""
-    pivots: dict[int, tuple[int, int]] = {}
-    found = {}
-    for index, vector in enumerate(vectors):
-        members = 1 << index
-        while vector and vector.bit_length() in pivots:
-            other, others = pivots[vector.bit_length()]
-            vector, members = vector ^ other, members ^ others
-        if vector:
-            pivots[vector.bit_length()] = vector, members
-        else:
-            found[index] = members
-    return found
 
 
 def dependencies(paulis: Sequence[Pauli]) -> dict[int, int]:

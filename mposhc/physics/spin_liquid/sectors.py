@@ -9,10 +9,11 @@ import scipy.sparse as sp
 from numpy.typing import ArrayLike
 
 from mposhc.errors import InputError
+from mposhc.gf2 import bits_of
 from mposhc.networks.arrays import Array
 from mposhc.operators.operator import Operator, from_strings
 from mposhc.operators.products import interacting_pairs
-from mposhc.operators.strings import Strings, bits_of
+from mposhc.operators.strings import Strings
 from mposhc.physics.spin_liquid.frames import Frame, ReducedSum
 from mposhc.physics.spin_liquid.paulis import (
     dependencies,

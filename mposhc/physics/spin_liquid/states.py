@@ -8,8 +8,9 @@ from typing import Any
 import numpy as np
 
 from mposhc.errors import LimitError
+from mposhc.gf2 import bits_of
 from mposhc.networks.arrays import Array
-from mposhc.operators.strings import Indices, Strings, bits_of, offsets_of
+from mposhc.operators.strings import Indices, Strings, offsets_of
 from mposhc.physics.spin_liquid.eigenvalues import eigenpairs
 from mposhc.physics.spin_liquid.frames import Frame, ReducedSum, check_state_size
 from mposhc.physics.spin_liquid.parts import Levels, Part

@@ -13,7 +13,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from mposhc.errors import LimitError
-from mposhc.operators.strings import bits_of, offsets_of, ranges
+from mposhc.gf2 import bits_of
+from mposhc.operators.strings import offsets_of, ranges
 from mposhc.physics.spin_liquid.parts import Levels, Part, merged
 from mposhc.physics.spin_liquid.paulis import dependencies, product
 
