@@ -6,7 +6,7 @@
 4
 """
 
-from mposhc.errors import ConvergenceWarning, InputError, LimitError
+from mposhc.errors import ConvergenceWarning, IncompleteWarning, InputError, LimitError
 from mposhc.operators.operator import (
     Operator,
     anticommutator,
@@ -33,6 +33,7 @@ __version__ = "0.1.0"
 
 __all__ = [
     "ConvergenceWarning",
+    "IncompleteWarning",
     "InputError",
     "Lattice",
     "LimitError",

@@ -11,3 +11,7 @@ class LimitError(RuntimeError):
 
 class ConvergenceWarning(UserWarning):
     """A run ended before it converged. The message says what to change."""
+
+
+class IncompleteWarning(UserWarning):
+    """A whole null space was asked for, and its count is not proved: there may be more."""

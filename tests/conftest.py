@@ -1,5 +1,17 @@
 import os
+from functools import partial
+
+import pytest
 
 # Set before NumPy loads: small matrices are faster on one thread, and workers share the cores.
 for variable in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"):
     os.environ.setdefault(variable, "1")
+
+
+@pytest.fixture
+def force(monkeypatch):
+    """`force("sweep")` makes DMRG use that strategy, however small or large the problem is."""
+    from mposhc import dmrg
+
+    solve = dmrg.solve_dmrg
+    return lambda name: monkeypatch.setattr(dmrg, "solve_dmrg", partial(solve, strategy=name))

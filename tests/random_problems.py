@@ -6,9 +6,11 @@ from operator import matmul
 
 import numpy as np
 import oracle
+from numpy.testing import assert_allclose
 
 import mposhc as shc
 
+ZERO = 1e-11
 KINDS = ("pauli", "majorana", "fermion")
 ROLES = ("commute", "anticommute", "invariant", "anti_invariant")
 SYMMETRIES = (
@@ -120,3 +122,26 @@ def case(seed):
             names = [SYMMETRIES[(seed + index) % 7], *rng.choice(SYMMETRIES, rng.integers(2))]
             symmetries[role].append([_step(rng, n, str(name)) for name in names])
     return Case(n, _restrictions(rng, n, KINDS[seed // 6 % 2]), operators, symmetries)
+
+
+def columns(drawn, operators):
+    matrices = [
+        oracle.dense(op.terms, drawn.n)
+        if isinstance(op, shc.Operator)
+        else oracle.dense_mps(op.tensors)
+        for op in operators
+    ]
+    return oracle.coordinates(drawn.basis(), matrices)
+
+
+def check(drawn, result, expected):
+    """The operators are Hermitian, orthonormal, inside the space, and the lowest eigenvectors."""
+    assert_allclose(result.energies, expected, rtol=1e-7, atol=1e-9)
+    assert result.nullity == np.count_nonzero(expected < ZERO)
+    assert result.converged
+    vectors = columns(drawn, result.operators)
+    assert_allclose(vectors.imag, 0, atol=1e-10)
+    assert_allclose(vectors.real.T @ vectors.real, np.eye(len(expected)), atol=1e-8)
+    assert_allclose([op.norm() for op in result.operators], 1, atol=1e-8)
+    accuracy = 1e-8 if result.method == "exact" else 1e-3
+    assert_allclose(drawn.matrix @ vectors, vectors * expected, atol=accuracy)

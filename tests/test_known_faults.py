@@ -19,20 +19,22 @@ def test_zero_energy_states_are_orthonormal(method):
     assert_allclose(oracle.coordinates(matrices, matrices), np.eye(35), atol=1e-10)
 
 
-@both_paths
-def test_no_penalty_shows_in_the_energy(method):
+def test_no_penalty_shows_in_the_energy(force):
+    """Sweeps keep each state away from the earlier ones by a penalty."""
+    force("sweep")
     problem = shc.Problem(shc.Space(1, identity=True), commute=[shc.pauli("100 Z0")])
-    result = shc.solve(problem, method=method, count=4)
+    result = shc.solve(problem, method="dmrg", count=4)
+    assert sum(sweep.stage == "probe" for sweep in result.history) >= 4
     assert_allclose(result.energies, [0, 0, 4e4, 4e4], atol=1e-9)
     assert (result.nullity, result.gap) == (2, pytest.approx(4e4))
 
 
-@both_paths
-def test_a_start_that_is_an_eigenstate_moves(method):
-    problem = shc.Problem(shc.Space(6), commute=[field(6, "Z")])
-    result = shc.solve(problem, method=method, count=1, initial=shc.pauli("X0"))
-    assert result.nullity == 1
-    assert result.energies[0] < 1e-11
+def test_a_start_that_is_an_eigenstate_is_left_behind(force):
+    force("sweep")
+    problem = shc.Problem(shc.Space(6, weights=[1]), commute=[field(6, "Z")])
+    result = shc.solve(problem, method="dmrg", count=1, initial=shc.pauli("X0"))
+    assert result.history[0].stage == "sweep" and result.history[0].energies == pytest.approx([4])
+    assert result.nullity == 1 and result.energies[0] < 1e-11
 
 
 @both_paths

@@ -53,7 +53,7 @@ def test_the_oracle_shares_no_code():
 
 def test_export_list():
     assert set(shc.__all__) == {
-        *("InputError", "LimitError", "ConvergenceWarning"),
+        *("InputError", "LimitError", "ConvergenceWarning", "IncompleteWarning"),
         *("pauli", "majorana", "fermion", "Operator", "OperatorMPS"),
         *("commutator", "anticommutator", "overlap"),
         *("Space", "Symmetry", "Problem", "solve", "Result", "cross_validate"),

@@ -4,35 +4,11 @@ import numpy as np
 import oracle
 import pytest
 from numpy.testing import assert_allclose
-from random_problems import KINDS, ROLES, SYMMETRIES, case, random_terms
+from random_problems import KINDS, ROLES, SYMMETRIES, ZERO, case, check, columns, random_terms
 
 import mposhc as shc
 
 SEEDS = range(72)
-ZERO = 1e-11
-
-
-def columns(drawn, operators):
-    matrices = [
-        oracle.dense(op.terms, drawn.n)
-        if isinstance(op, shc.Operator)
-        else oracle.dense_mps(op.tensors)
-        for op in operators
-    ]
-    return oracle.coordinates(drawn.basis(), matrices)
-
-
-def check(drawn, result, expected):
-    """The operators are Hermitian, orthonormal, inside the space, and the lowest eigenvectors."""
-    assert_allclose(result.energies, expected, rtol=1e-7, atol=1e-9)
-    assert result.nullity == np.count_nonzero(expected < ZERO)
-    assert result.converged
-    vectors = columns(drawn, result.operators)
-    assert_allclose(vectors.imag, 0, atol=1e-10)
-    assert_allclose(vectors.real.T @ vectors.real, np.eye(len(expected)), atol=1e-8)
-    assert_allclose([op.norm() for op in result.operators], 1, atol=1e-8)
-    accuracy = 1e-8 if result.method == "exact" else 1e-3
-    assert_allclose(drawn.matrix @ vectors, vectors * expected, atol=accuracy)
 
 
 def test_the_seeds_cover_every_feature():
@@ -64,8 +40,8 @@ def test_whole_null_space(seed, method):
     energies = np.linalg.eigvalsh(drawn.matrix)
     result = shc.solve(drawn.problem, method=method)
     check(drawn, result, energies[energies < ZERO])
+    assert result.complete
     if method == "exact":
-        assert result.complete
         above = energies[energies >= ZERO]
         assert result.gap == (pytest.approx(above[0], rel=1e-7) if len(above) else None)
     sparse = columns(drawn, [op / op.norm() for op in result.sparse_basis()])

@@ -13,7 +13,7 @@ from typing import Any
 
 from mposhc.cli import output
 from mposhc.cli.arguments import SOLVER_FLAGS, parser
-from mposhc.errors import ConvergenceWarning, InputError, LimitError
+from mposhc.errors import ConvergenceWarning, IncompleteWarning, InputError, LimitError
 from mposhc.io.problem_file import ProblemFile
 from mposhc.problem.problem import Problem
 from mposhc.solver.checkpoint import NotSavedWarning
@@ -42,7 +42,8 @@ def main(argv: Sequence[str] | None = None) -> int:
     command = {"solve": _solve, "check": _check, "show": _show, "scan": _scan}[arguments.command]
     try:
         with warnings.catch_warnings():
-            warnings.simplefilter("ignore", ConvergenceWarning)  # the output has the advice
+            for category in ConvergenceWarning, IncompleteWarning:  # the output has the advice
+                warnings.simplefilter("ignore", category)
             return int(command(arguments))
     except (InputError, LimitError, ImportError) as error:
         status = Status.PAST_A_LIMIT if isinstance(error, LimitError) else Status.BAD_INPUT

@@ -9,6 +9,7 @@ from typing import TypeVar
 
 import numpy as np
 
+from mposhc.clock import Check, unchecked
 from mposhc.errors import LimitError
 from mposhc.networks.arrays import Array
 
@@ -28,6 +29,10 @@ class Automaton:
     def empty(self) -> bool:
         return not len(self.steps[0])
 
+    def emptied(self) -> Automaton:
+        """The automaton of no word, on the same sites."""
+        return Automaton([step[:0] for step in self.steps])
+
     @cached_property
     def prefixes(self) -> list[Array]:
         """On each bond, the number of words that lead to each state, capped against overflow."""
@@ -40,7 +45,7 @@ class Automaton:
     @property
     def size(self) -> int:
         """The number of words: exact when it is small, and huge otherwise."""
-        return int(self.prefixes[-1].sum())
+        return 0 if self.empty else int(self.prefixes[-1].sum())
 
     @cached_property
     def finished(self) -> list[int]:
@@ -71,10 +76,12 @@ def explore(
     start: State,
     advance: Callable[[int, State, int], State | None],
     accept: Callable[[State], bool],
+    check: Check = unchecked,
 ) -> Automaton:
     """The smallest automaton for `advance(site, state, letter)`, which gives None to reject."""
     states, tables = [start], []
     for site in range(n):
+        check()
         number: dict[State, int] = {}
         moves = ((advance(site, state, letter) for letter in range(d)) for state in states)
         tables.append(
@@ -100,7 +107,9 @@ def explore(
     return Automaton(steps[::-1])
 
 
-def with_charge(automaton: Automaton, charges: Array, total: int) -> Automaton:
+def with_charge(
+    automaton: Automaton, charges: Array, total: int, check: Check = unchecked
+) -> Automaton:
     """The words whose `charges[site, letter]` have the exclusive-or `total`."""
     steps, bits = [step.tolist() for step in automaton.steps], charges.tolist()
 
@@ -110,7 +119,36 @@ def with_charge(automaton: Automaton, charges: Array, total: int) -> Automaton:
 
     if automaton.empty:
         return automaton
-    return explore(len(bits), len(bits[0]), (0, 0), advance, lambda state: state[1] == total)
+    return explore(len(bits), len(bits[0]), (0, 0), advance, lambda state: state[1] == total, check)
+
+
+def difference(kept: Automaton, removed: Automaton, check: Check) -> Automaton:
+    """The words of one automaton that the other does not accept."""
+    if kept.empty:
+        return kept
+    d = kept.steps[0].shape[1]
+    first = [step.tolist() for step in kept.steps]
+    second = [[*step.tolist(), [DEAD] * d] for step in removed.steps]
+
+    def advance(site: int, state: tuple[int, int], letter: int) -> tuple[int, int] | None:
+        following = first[site][state[0]][letter]
+        return None if following == DEAD else (following, second[site][state[1]][letter])
+
+    return explore(len(first), d, (0, 0), advance, lambda state: state[1] == DEAD, check)
+
+
+def words_of(automaton: Automaton, most: int) -> Array:
+    """The first words in alphabetical order, one a row."""
+    states, trail = np.zeros(min(most, len(automaton.steps[0])), dtype=int), []
+    for step in automaton.steps:
+        parent, letter = (part[:most] for part in np.nonzero(step[states] != DEAD))
+        states = step[states[parent], letter]
+        trail.append((parent.astype(np.int32), letter.astype(np.uint8)))
+    rows, columns = np.arange(len(states)), []
+    for parents, letters in reversed(trail):
+        columns.append(letters[rows])
+        rows = parents[rows].astype(int)
+    return np.array(columns[::-1]).T
 
 
 @dataclass(frozen=True, eq=False)

@@ -6,12 +6,18 @@ Hamiltonian, and the responses (H - E)⁻¹ C to their coupling C with everythin
 part of an eigenstate at energy E is such a response, so nothing that it needs is lost: with E = 0
 the pass carries the whole null space. This is component mode synthesis, used
 as the truncation rule of a renormalisation sweep.
+
+The pass also proves its count. What it drops at a site is 𝓗-orthogonal to all that it keeps and to
+all that is still to come, so it is a block LDLᵀ factorisation, and 𝓗⁻¹ is the sum of the inverses
+of its blocks. If the lowest mode dropped at site j has energy θ_j, the k-th true eigenvalue and the
+k-th one found therefore obey 1/true ≤ 1/found + Σ 1/θ_j (Weyl's inequality).
 """
 
 from __future__ import annotations
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -22,19 +28,57 @@ from mposhc.networks.arrays import Array, Chain, svd, triangular_factor
 RESPONSE_CUTOFF = 1e-10
 # An error ε in a state at E > 0 costs only ε² in energy, so those responses may be coarser.
 EXCITED_RESPONSE_WEIGHT = 1e-4
-MAX_ENVIRONMENT_ENTRIES = 1e8
+MAX_ENTRIES = 1e8
 # Below this, computing unwanted entries costs less than picking the wanted ones.
 FEW_ENTRIES = 200_000
+_EPS = float(np.finfo(float).eps)
 
 
 @dataclass(frozen=True)
 class Condensed:
-    """Left-orthogonal states by ascending energy; `whole` if the bond limit cut nothing."""
+    """Left-orthogonal states by ascending energy; `whole` if the bond limit cut nothing.
+
+    Attributes:
+        spectrum: All energies found, also of states that were not asked for.
+        softness: Σ 1/θ over the lowest mode dropped at each site. Infinite after an early end.
+        error: By how much rounding and cut responses can have raised an energy near zero.
+    """
 
     states: list[Chain]
     energies: Array
     bond: int
     whole: bool
+    spectrum: Array
+    softness: float
+    error: float
+
+    def most_below(self, energy: float) -> int | None:
+        """A proved bound on the number of eigenvalues up to a small energy, if there is one."""
+        margin = 1 / (energy + self.error) - self.softness
+        return int(np.count_nonzero(self.spectrum <= 1 / margin)) if margin > 0 else None
+
+
+@dataclass(frozen=True)
+class _Isometry:
+    """A site tensor that passes the strings under way on as they are, and mixes the finished.
+
+    Rows number (left, letter). As an array it would be almost all zeros, and fill the memory.
+    """
+
+    left: int
+    d: int
+    under_way: Array
+    finished: Array
+    kept: Array
+
+    def __len__(self) -> int:
+        return self.left
+
+    def __matmul__(self, matrix: Array) -> Array:
+        product = np.zeros((self.left * self.d, matrix.shape[1]))
+        product[self.under_way] = matrix[: len(self.under_way)]
+        product[self.finished] = self.kept @ matrix[len(self.under_way) :]
+        return product.reshape(self.left, self.d, -1)
 
 
 def _sizes(automaton: Automaton) -> tuple[Array, Array]:
@@ -51,16 +95,20 @@ def basis_size(automaton: Automaton) -> int:
     return int(np.add(*_sizes(automaton)).max())
 
 
-def cost(mpo: Chain, automaton: Automaton) -> float:
-    """The floating-point operations of one pass, roughly; infinite if it would not fit."""
+def cost(mpo: Chain, automaton: Automaton, max_entries: float) -> float:
+    """The floating-point operations of one pass, roughly; infinite if it would hold too much."""
     if automaton.empty:
         return 0.0
     under_way, finished = _sizes(automaton)
     left, right = np.array([(len(tensor), tensor.shape[-1]) for tensor in mpo]).T
-    entries = right * (under_way + finished) ** 2
-    if entries.max() > MAX_ENVIRONMENT_ENTRIES:
+    if (right * (under_way + finished) ** 2).max() + (finished**2).sum() / 16 > max_entries:
         return np.inf
-    return float((entries * (2 * left + 3 * finished + 100) + 20 * finished**3).sum())
+    return float(_step_cost(left, right, under_way, finished).sum())
+
+
+def _step_cost(left: Any, right: Any, under_way: Any, finished: Any) -> Any:
+    entries = right * (1.0 * under_way + finished) ** 2
+    return entries * (2 * left + 3 * finished + 100) + 20.0 * finished**3
 
 
 def condense(
@@ -71,67 +119,70 @@ def condense(
     zero: float,
     shifts: Sequence[float],
     enough: int,
-    check: Callable[[], None],
+    check: Callable[[float], None],
 ) -> Condensed:
     """All states at energy `zero` or less, and `excited` more.
 
     Those at energy 0 or at one of the `shifts` are exact, and so is the number below a shift. The
     pass ends early once it has `enough` zero modes. Energies are in units of a short string's.
-    `check` is called at every site, and may raise to stop the pass.
+    `check` is called with the operations of each step, and may raise to stop the pass.
     """
     d = mpo[0].shape[1]
     blank = np.eye(d)[:1, :, None]
     limit = 256 + 2 * excited + 2 * basis_size(automaton)
     env, labels = np.ones((1, 1, 1)), np.zeros(1, dtype=int)
-    tensors: list[Array] = []
+    tensors: list[Any] = []
     found: list[tuple[float, Chain]] = []
-    bond, whole = 1, True
+    bond, whole, softness, error, unasked = 1, True, 0.0, 0.0, np.zeros(0)
 
     for site, (to_blank, to_any) in enumerate(_views_to_the_right(mpo, automaton)):
-        check()
         following = automaton.steps[site][labels]
         letter, parent = np.nonzero(following.T != DEAD)
-        env = _candidate_environment(env, mpo[site], parent, letter)
-        labels = following[parent, letter]
+        labels, places = following[parent, letter], parent * d + letter
         ended = labels == automaton.finished[site + 1]
         under_way, finished = np.flatnonzero(~ended), np.flatnonzero(ended)
-        shape = (len(following), d)
+        check(_step_cost(len(env), len(to_blank), len(under_way), len(finished)))
+        env = _candidate_environment(env, mpo[site], parent, letter)
 
         kept = np.zeros((len(finished), 0))
         if len(finished):
             rows = env[:, finished]
             energies, modes = eigh(np.tensordot(to_blank, rows[:, :, finished], axes=1))
+            error += _EPS * np.abs(energies).max()
             if site == len(mpo) - 1:
                 final = np.arange(len(energies)) < np.count_nonzero(energies <= zero) + excited
+                unasked = energies[~final]
             else:
                 coupling = to_any[labels[under_way]] @ rows[:, :, under_way].transpose(2, 0, 1)
                 coupling = coupling.reshape(-1, len(finished))
                 coupling = triangular_factor(coupling[coupling.any(axis=1)])
                 modes, final = _with_decoupled_zeros(energies, modes, coupling)
                 modes_left, energies_left = modes[:, ~final], energies[~final]
-                mix, uncut = _needed(
+                mix, dropped, cut = _needed(
                     energies_left, (coupling @ modes_left).T, excited, zero, shifts, limit
                 )
-                kept, whole = modes_left @ mix, whole and uncut
+                kept, whole = modes_left @ mix, whole and cut <= 100 * RESPONSE_CUTOFF
+                softness, error = softness + 1 / dropped, error + energies[-1] * cut**2
             for energy, mode in zip(energies[final], modes.T[final], strict=True):
-                last = np.zeros((*shape, 1))
+                last = np.zeros((len(following), d, 1))
                 last[parent[finished], letter[finished], 0] = mode
                 found.append((energy, [*tensors, last, *[blank] * (len(mpo) - site - 1)]))
 
         size = len(under_way) + kept.shape[1]
-        if not size or len(found) >= enough:
+        if not size:
             break
-        tensor = np.zeros((*shape, size))
-        tensor[parent[under_way], letter[under_way], np.arange(len(under_way))] = 1
-        tensor[parent[finished], letter[finished], len(under_way) :] = kept
-        tensors.append(tensor)
+        if len(found) >= enough:
+            softness = np.inf
+            break
+        tensors.append(_Isometry(len(following), d, places[under_way], places[finished], kept))
         env = np.concatenate([env[:, under_way], kept.T @ env[:, finished]], axis=1)
         env = np.concatenate([env[:, :, under_way], env[:, :, finished] @ kept], axis=2)
         labels = np.concatenate([labels[under_way], labels[finished[: kept.shape[1]]]])
         bond = max(bond, size)
 
     found.sort(key=lambda pair: pair[0])
-    return Condensed([state for _, state in found], np.array([e for e, _ in found]), bond, whole)
+    states, levels = [state for _, state in found], np.array([level for level, _ in found])
+    return Condensed(states, levels, bond, whole, np.append(levels, unasked), softness, error)
 
 
 def _views_to_the_right(mpo: Chain, automaton: Automaton) -> list[tuple[Array, Array]]:
@@ -192,11 +243,12 @@ def _with_decoupled_zeros(energies: Array, modes: Array, coupling: Array) -> tup
 
 def _needed(
     energies: Array, coupling: Array, excited: int, zero: float, shifts: Sequence[float], limit: int
-) -> tuple[Array, bool]:
-    """The combinations of the finished modes to keep, and whether all that matter fit."""
+) -> tuple[Array, float, float]:
+    """The combinations of the finished modes to keep, a bound from below on the energy of the
+    others, and the largest response that is cut."""
     lowest = np.count_nonzero(energies <= 100 * zero) + excited
     below, resonant = np.searchsorted(energies, max(shifts, default=0.0) * np.array([1 - 1e-7, 2]))
-    low = min(len(energies), max(lowest, min(below, limit), min(resonant, 2 * lowest + 32)))
+    low = int(min(len(energies), max(lowest, min(below, limit), min(resonant, 2 * lowest + 32))))
     responses = [coupling[low:] / energies[low:, None]]
     for shift in shifts:
         distance = np.maximum(np.abs(energies[low:] - shift), 1e-6 * shift)
@@ -207,4 +259,5 @@ def _needed(
     mix = np.zeros((len(energies), low + rank))
     mix[:low, :low] = np.eye(low)
     mix[low:, low:] = vectors[:, :rank]
-    return mix, not (weights[limit:] > 100 * RESPONSE_CUTOFF).any()
+    dropped = energies[low] if low + rank < len(energies) else np.inf
+    return mix, float(dropped), float(weights[rank:].max(initial=0.0))

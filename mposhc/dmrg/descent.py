@@ -8,11 +8,12 @@ from enum import Enum, auto
 
 import numpy as np
 
+from mposhc.clock import OutOfTime
 from mposhc.dmrg.labelled import joined
 from mposhc.dmrg.sides import View
 from mposhc.dmrg.sweeper import LOOSE, TIGHT, Block, Pass, Sweeper
 from mposhc.dmrg.tangent import tangent_step
-from mposhc.dmrg.task import NOISE, OutOfTime, Task
+from mposhc.dmrg.task import NOISE, Task
 from mposhc.networks import mps
 from mposhc.networks.arrays import Array, Chain, mirrored
 
@@ -31,6 +32,8 @@ ACCEPTED_GAIN = 0.02
 PATIENCE = 0.03
 # No challenger is given up for lack of bond below FAIR_BOND; from ROOMY_BOND it must be quick.
 FAIR_BOND, ROOMY_BOND = 24, 48
+# Operations to compress one site, over the cube of its bond.
+COMPRESSION_COST = 100
 
 
 class Outcome(Enum):
@@ -39,6 +42,7 @@ class Outcome(Enum):
     LOST = auto()  # it will not get below the bar
     FALLING = auto()  # the lowest state of a block is better pursued alone
     BOND_LIMIT = auto()
+    NULL_AT_BOND_LIMIT = auto()
     STALLED = auto()
     OUT_OF_TIME = auto()
 
@@ -53,7 +57,7 @@ class Goal:
 
 
 class Descent:
-    """Variational states of one sector, orthogonal to the `locked` ones."""
+    """Variational states of one sector, orthogonal to those that the view has locked."""
 
     def __init__(
         self,
@@ -69,7 +73,7 @@ class Descent:
         self._passes: list[Pass] = []
         self._residual = np.inf
         # A level that is below the target whatever its rounding error.
-        self._enough = -np.inf if goal.target is None else 0.9999 * goal.target - task.zero
+        self._enough = -np.inf if goal.target is None else 0.9999 * goal.target - task.floor
 
     def run(self, starts: Sequence[Chain], level: float, bond: int) -> Outcome:
         """Descend from left-orthogonal states of at most this `level`."""
@@ -100,12 +104,19 @@ class Descent:
     def gain(self) -> float:
         """The largest fraction of an energy that lifting the bond limit would gain at once."""
         last = self._passes[-1]
-        binding = self.at_limit and self.level > self._task.zero
+        binding = self.at_limit and self.level > self._task.floor
         return float((last.gains / last.energies).max()) if binding else 0.0
 
     @property
     def at_limit(self) -> bool:
         return self._passes[-1].bond >= self._goal.limit
+
+    def closing_cost(self) -> float:
+        """The operations that it takes to compress and measure the states as they are now."""
+        bonds, task = mps.bonds(self.block.state(0)), self._task
+        near_zero = sum(not task.trusts(level, bonds) for level in self._passes[-1].energies)
+        each = (16 * mps.bonds(task.mpo) + COMPRESSION_COST) @ bonds**3.0
+        return float(len(self.block.centres) * each + near_zero * task.residual_cost(bonds))
 
     def states(self, block: Block) -> list[list[Array]]:
         """The states of a block of this run, each compressed, at norm 1 and in chain order."""
@@ -126,7 +137,9 @@ class Descent:
         while len(self._passes) < MAX_SWEEPS:
             if global_step:
                 state = mps.left_orthogonalise(self.states(self.block)[0])
-                state = tangent_step(self._views, state, self._penalty, self._task.log.check)
+                state = tangent_step(
+                    self._views, state, self._margins, self._penalty, self._task.log.clock.check
+                )
                 self._load(state, 2 * self._bond)
                 self._sweep()
                 if self._reached_target():
@@ -150,7 +163,10 @@ class Descent:
         # Tight local solves pay only once the bond has stopped changing the problem.
         iterations = TIGHT if self._passes and _is_well_held(self._passes[-1]) else LOOSE
         with self._task.log.threads_for(self._bond):
-            done = self._sweeper.sweep(self._bond, iterations, self._task.log.check, self._enough)
+            done = self._sweeper.sweep(
+                self._bond, iterations, self._task.log.clock.check, self._enough
+            )
+        self._task.require_positive(done.energies)
         self._passes.append(done)
         self._report(self, done)
         return done
@@ -176,7 +192,7 @@ class Descent:
 
     def _reached_target(self) -> bool:
         target, levels = self._goal.target, self._passes[-1].energies
-        if target is None or levels[-1] > target + self._task.zero:
+        if target is None or levels[-1] > target + self._task.floor:
             return False
         if levels[-1] < self._enough:
             return True
@@ -185,7 +201,7 @@ class Descent:
     def _verdict(self, last: Pass) -> Outcome | None:
         if self._reached_target():
             return Outcome.REACHED_TARGET
-        if last.energies[0] <= self._task.zero:
+        if last.energies[0] <= self._task.floor:
             return Outcome.FALLING if len(last.energies) > 1 else self._verdict_near_zero(last)
         if len(self._passes) < 3:
             return None
@@ -207,7 +223,7 @@ class Descent:
             return True
         changes = self._changes()
         changes = np.maximum(changes, self._changes(1)[: len(changes)] / 2)
-        patience = PATIENCE if self._goal.target is None else PATIENCE / 4
+        patience = PATIENCE
         if self.at_limit and _is_well_held(last):
             patience *= 10
         return bool((changes <= np.maximum(patience * last.gains, accuracy)).all())
@@ -227,16 +243,15 @@ class Descent:
         """Here the level is rounding error, so progress is read from the residuals."""
         before = self._residual
         found = self._task.measure(self.states(self.block)[0])
-        self._residual, self._levels[-1] = found.worst_residual, found.level
-        slow = found.worst_residual > 0.7 * before
-        wanted = self._goal.target is not None and found.level > self._goal.target
-        if found.null:
-            clear = found.worst_residual <= 0.01 * self._task.tol and not wanted
+        self._residual, self._levels[-1] = found.residual, found.level
+        slow = found.residual > 0.7 * before
+        if found.settled:
+            clear = found.residual <= 0.01 * self._task.accuracy
             return Outcome.CONVERGED if clear or slow else None
         if slow and self.at_limit:
-            return Outcome.BOND_LIMIT
+            return Outcome.NULL_AT_BOND_LIMIT if found.null else Outcome.BOND_LIMIT
         if slow and not self._is_cramped(last):
-            return Outcome.CONVERGED if found.level > NOISE else Outcome.STALLED
+            return Outcome.CONVERGED if found.null or found.level > NOISE else Outcome.STALLED
         return None
 
 

@@ -7,6 +7,7 @@ Motrunich, arXiv:2302.03028). Every null operator survives each step, which prov
 from __future__ import annotations
 
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 import scipy.sparse
@@ -27,6 +28,8 @@ SHORT_RANGE = 8
 UNPRUNED = 256
 # Excited states that ride along. One whose energy dies away along the chain ends up null.
 RIDERS = 16
+# The operations of one step, over the cube of its number of vectors.
+STEP_COST = 2
 
 
 class TooLarge(Exception):
@@ -54,7 +57,7 @@ def kernel(task: Task, space: Automaton, limit: int) -> Findings:
         "exponentially small tails on both sides."
     )
     agree = backward.nullity == forward.nullity and backward.clear and forward.clear
-    return Findings(best.found, best.gap, best.proven and agree)
+    return best if agree else replace(best, most_null=None)
 
 
 class _Pass:
@@ -80,9 +83,9 @@ class _Pass:
         threshold = max(100 * self._null_bound, 1e-13)
         stops, entries = {factor.stop for factor in self._factors}, 0
         for site, allowed in enumerate(letters):
-            task.log.check()
             size, d = image.ended.shape[1], len(allowed)
             candidates = np.flatnonzero(np.tile(allowed, size))
+            task.log.clock.check(STEP_COST * len(candidates) ** 3.0)
             if len(candidates) <= min(UNPRUNED, limit):
                 kept = np.eye(len(candidates))
             elif site + 1 not in stops and len(candidates) - RIDERS * d > limit:
@@ -129,23 +132,23 @@ class _Pass:
     def result(self) -> Findings:
         task, block, others = self._task, self._block, len(self._residuals) - self.nullity
         if not len(self._residuals):
-            return Findings([], None, self.clear)
+            return Findings([], 0 if self.clear else None)
         weighted = self._weighted_image()
-        found, proven = [], self.clear
+        found = []
         flipped = mirrored(block[:-1]) if self._reverse else []
         for index in range(others, len(self._residuals)):
             last = block[-1][:, :, index : index + 1]
             state = [*mirrored([last]), *flipped] if self._reverse else [*block[:-1], last.copy()]
             residual, energy = float(self._residuals[index]), float(np.sum(weighted[:, index] ** 2))
-            if residual <= task.tol:
-                found.append(Found(state, energy, 0.0, residual, True))
+            if residual <= task.accuracy:
+                found.append(Found(state, energy, 0.0, residual, null=True, settled=True))
             else:
                 found.append(task.measure(state))
-                proven &= found[-1].null
-        gap = None
-        if others:
-            gap = float(svd(weighted[:, :others])[1][-1] ** 2)
-        return Findings(found, gap, proven)
+        most_null = self.nullity if self.clear else None
+        if not others:
+            return Findings(found, most_null)
+        gap = float(svd(weighted[:, :others])[1][-1] ** 2)
+        return Findings(found, most_null, gap, self._residuals[:others].tolist())
 
     def _weighted_image(self) -> Array:
         """A factor of the Hamiltonian on the block, in the paper's units."""

@@ -84,5 +84,8 @@ def _line_search(
     direction /= length
     plane = [[energy, 0.0], [direction @ image, direction @ apply(direction.astype(dtype))]]
     values, mix = eigh(np.array(plane))
+    if dtype is np.float32 and precision_for(values[0]) is not dtype:  # too low to be resolved
+        plane[1][1] = direction @ apply(direction)
+        values, mix = eigh(np.array(plane))
     vector = mix[0, 0] * vector + mix[1, 0] * direction
     return float(values[0]), vector / np.linalg.norm(vector)

@@ -9,10 +9,21 @@ import numpy as np
 from mposhc.dmrg.automaton import DEAD, Automaton, Labels
 from mposhc.dmrg.davidson import eigh
 from mposhc.networks import mps
-from mposhc.networks.arrays import Array, Chain, absorb_left, mirrored, svd, triangular_factor
+from mposhc.networks.arrays import (
+    Array,
+    Chain,
+    absorb_left,
+    absorb_right,
+    mirrored,
+    svd,
+    triangular_factor,
+    without_idle_channels,
+)
 
 # Below this weight a density matrix has no digits left, and only an SVD will do.
 DENSITY_MATRIX_FLOOR = 1e-15
+# States are joined at least this much bond at a time.
+LEAST_BATCH = 64
 
 
 def label_groups(labels: Array) -> list[tuple[int, Array]]:
@@ -82,7 +93,8 @@ def labelled_from_right(
             return None
         bases.append((basis.reshape(b, d, -1), current))
         reduced = (matrix @ basis).reshape(k, a, -1)
-        carried = (tensor.reshape(-1, a) @ reduced).reshape(k, len(tensor), d, -1).swapaxes(2, 3)
+        grown = absorb_right(tensor, reduced.swapaxes(0, 1).reshape(a, -1))
+        carried = grown.reshape(len(tensor), d, k, -1).transpose(2, 0, 3, 1)
     inside = labels.leftward.steps[-1][current] != DEAD
     return bases, (carried * inside).swapaxes(2, 3)
 
@@ -94,14 +106,7 @@ def tidy(state: Chain, labels: Labels, bond: int, cutoff: float) -> list[Array] 
         return None
     bases, first = projected
     tensors = [first[0] / np.linalg.norm(first), *mirrored([tensor for tensor, _ in bases])]
-    return _without_unused_vectors(tensors)
-
-
-def _without_unused_vectors(tensors: list[Array]) -> list[Array]:
-    for site in range(len(tensors) - 1):
-        used = tensors[site].any(axis=(0, 1))
-        tensors[site], tensors[site + 1] = tensors[site][:, :, used], tensors[site + 1][used]
-    return tensors
+    return without_idle_channels(tensors)
 
 
 def random_state(automaton: Automaton, rng: np.random.Generator, envelope: Array) -> Chain:
@@ -122,6 +127,12 @@ def random_state(automaton: Automaton, rng: np.random.Generator, envelope: Array
     return tensors
 
 
-def joined(states: Sequence[Chain]) -> list[Array]:
-    """One left-orthogonal block that holds the states."""
-    return mps.left_orthogonalise(mps.stack(states))
+def joined(states: Sequence[Chain], max_bond: int | None = None) -> list[Array]:
+    """One left-orthogonal block that holds the states, compressed as it grows if that is large."""
+    parts: list[Chain] = []
+    for state in states:
+        bonds = [max(map(len, part)) for part in parts]
+        if len(parts) > 1 and sum(bonds[1:]) >= max(bonds[0], LEAST_BATCH):
+            parts = [mps.compress(mps.stack(parts), max_bond=max_bond)]
+        parts.append(state)
+    return mps.left_orthogonalise(mps.stack(parts))

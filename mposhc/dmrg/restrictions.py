@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterable, Sequence
 
+from mposhc.clock import Check, unchecked
 from mposhc.dmrg.automaton import Automaton, explore
 from mposhc.problem.circuits import LETTERS
 from mposhc.problem.space import Space
@@ -53,7 +54,11 @@ def allowed_sites(space: Space) -> Sequence[int]:
 
 
 def space_automaton(
-    space: Space, position: Sequence[int], ring: bool = False, reach: int | None = None
+    space: Space,
+    position: Sequence[int],
+    ring: bool = False,
+    reach: int | None = None,
+    check: Check = unchecked,
 ) -> Automaton:
     """The Pauli forms of the space's strings, when site i stands at `position[i]`.
 
@@ -97,5 +102,10 @@ def space_automaton(
 
     start: tuple[Progress | None, ...] = (((None,) * len(families), 0, 0),) * len(parities)
     return explore(
-        space.n, LETTERS, start, advance, lambda branches: any(map(complete, branches, parities))
+        space.n,
+        LETTERS,
+        start,
+        advance,
+        lambda branches: any(map(complete, branches, parities)),
+        check,
     )

@@ -2,31 +2,43 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
+from mposhc.dmrg import ritz
 from mposhc.dmrg.automaton import Automaton
 from mposhc.dmrg.charges import conserved_charges
-from mposhc.dmrg.sector import Sector
+from mposhc.dmrg.group import MAX_NULLITY
+from mposhc.dmrg.sector import Reach, Sector
 from mposhc.dmrg.task import UNLIMITED, Found, Task
 from mposhc.errors import LimitError
 from mposhc.networks import mps
-from mposhc.networks.arrays import Chain
+from mposhc.networks.arrays import Array, Chain
 
-MAX_NULLITY = 20_000
 MAX_LOCKED = 500
+TIE = 1 - 1e-12
+# A guess that is settled counts if this much of its weight is new.
+LEAST_NEW_WEIGHT = 1e-4
 
 Snapshot = Callable[[], list[Chain]]
 
 
 @dataclass(frozen=True)
 class Request:
-    """The caller's options, and where the space lies on the chain."""
+    """The caller's options, and the space on the chain.
 
-    space: Callable[[int | None], Automaton]
+    Attributes:
+        space: The automaton of the strings within a reach, less the `known` null ones.
+        margins: How many sites at either end no string touches.
+        ring: Whether a constraint joins the two ends.
+    """
+
+    space: Callable[[Reach | None], Automaton]
     margins: tuple[int, int]
+    ring: bool
+    known: int
     count: int | None
     target: float | None
     max_bond: int | None
@@ -48,8 +60,9 @@ class Search:
         self.target = None
         if request.target is not None and request.count is not None:
             self.target = request.target / task.unit
-        short = task.n - sum(request.margins) <= 10
-        self.limit = request.max_bond or (256 if short or self.target is not None else 128)
+        self.window = task.n - sum(request.margins)
+        self.limit = request.max_bond or (256 if self.window <= 10 else 128)
+        self.cut_by_bond = False
 
     @property
     def found(self) -> list[Found]:
@@ -57,15 +70,22 @@ class Search:
         return [found for sector in self.sectors for found in sector.found]
 
     @property
-    def satisfied(self) -> bool:
-        """Whether enough states are null or at the target, so that no search could matter."""
-        target = -np.inf if self.target is None else self.target
-        enough = sum(found.null or found.level <= target for found in self.found)
-        return self.count is not None and enough >= self.count
+    def unsolved(self) -> list[Sector]:
+        """The sectors that are left to sweeps, from the lowest seed up."""
+        return sorted((s for s in self.sectors if not s.solved), key=lambda s: s.lowest_seed)
 
-    def by_promise(self) -> list[Sector]:
-        """The sectors, from the lowest seed up."""
-        return sorted(self.sectors, key=lambda sector: sector.lowest_seed)
+    @property
+    def most_null(self) -> int | None:
+        """A proved bound on the number of null states."""
+        bounds = [sector.most_null for sector in self.sectors if sector.most_null is not None]
+        return sum(bounds) if len(bounds) == len(self.sectors) else None
+
+    @property
+    def satisfied(self) -> bool:
+        """Whether enough states are settled or at the target, so that no search could matter."""
+        target = -np.inf if self.target is None else self.target
+        enough = sum(found.settled or found.level <= target for found in self.found)
+        return self.count is not None and enough >= self.count
 
     def bar(self, seeds: bool) -> float:
         """The level of the last state wanted: the last of `count`, or the first non-null one."""
@@ -74,25 +94,60 @@ class Search:
         wanted = self.count or 1
         return sorted(levels)[wanted - 1] if len(levels) >= wanted else np.inf
 
-    def adopt_seeds(self, sectors: Sequence[Sector]) -> None:
-        """Take the seeds that are among the lowest states as they are."""
-        bar = self.bar(seeds=True)
-        for sector in sectors:
-            wanted = sum(seed.level <= bar for seed in sector.seeds)
-            for seed in sector.take_seeds(min(wanted, self.count or 1)):
-                limit = UNLIMITED if sector.solved else self.limit
-                if state := self.task.tidy(seed.state, sector.labels, limit):
-                    sector.add(state)
-            if self.count is not None and sector.solved:
-                self.respect_max_bond(sector)
+    def offer(self, states: Iterable[Chain], as_seeds: bool = False) -> None:
+        """Keep the settled parts of left-orthogonal guesses, and low parts as seeds.
 
-    def put_first(self, nulls: Sequence[Found]) -> None:
-        """Let these null states replace their copies, which may be less accurate."""
+        With `as_seeds`, every other part is a seed, however high.
+        """
+        for guess in states:
+            for sector in self.unsolved:
+                self.task.log.check_start()
+                part = self.task.tidy(guess, sector.labels)
+                if part is None or not (new := sector.remainder(part, LEAST_NEW_WEIGHT)):
+                    continue
+                found, bond = self.task.measure(new), max(map(len, part))
+                if found.settled and bond <= self.limit:
+                    sector.found.append(found)
+                elif as_seeds or found.level < self.bar(seeds=True):
+                    sector.add_seed(new, found.level, bond)
+            self.check_nullity(len(self.found), MAX_NULLITY)
+        self.publish()
+
+    def adopt_seeds(self, sectors: Sequence[Sector]) -> None:
+        """Take the seeds that are among the lowest states as they are, the lowest first."""
+        while sector := min(sectors, key=lambda sector: sector.lowest_seed, default=None):
+            if not sector.seeds or sector.lowest_seed >= TIE * self.bar(seeds=False):
+                break
+            self.task.log.check_end()
+            seed = sector.seeds.pop(0)
+            limit = UNLIMITED if sector.solved else self.limit
+            if state := self.task.tidy(seed.state, sector.labels, limit):
+                sector.add(state, seed.origin if max(map(len, state)) < limit else object())
+                self.reserve_time()
+
+    def put_first(self, settled: Sequence[Found]) -> None:
+        """Let these states replace their copies, which may be less accurate."""
         for sector in self.sectors:
             others, sector.found = sorted(sector.found, key=lambda found: found.level), []
-            for found in [*nulls, *others]:
+            for found in settled:
                 if state := self.task.tidy(mps.left_orthogonalise(found.state), sector.labels):
-                    sector.add(state)
+                    sector.add(state, found.origin)
+            for found in others:
+                sector.add_found(found)
+
+    def make_ritz_vectors(self) -> None:
+        """Rotate each sector's states, so that the k-th level bounds the true k-th."""
+        for sector in self.sectors:
+            if len(sector.found) > 1:
+                sector.found = ritz.ritz_vectors(self.task, sector.found, sector.labels, self.limit)
+
+    def reserve_time(self, sector: Sector | None = None, running: Sequence[Array] = ()) -> None:
+        """Stop early enough for `make_ritz_vectors`, when states of these bonds join a sector."""
+        if self.count is not None:
+            self.task.log.clock.reserved = sum(
+                ritz.cost(self.task, each.found, running if each is sector else ())
+                for each in self.sectors
+            )
 
     def respect_max_bond(self, sector: Sector) -> None:
         """States that need more than the caller's bond are only seeds for sweeps."""
@@ -106,6 +161,7 @@ class Search:
                 sector.solved = False
 
     def warn_of_bond(self, what: str) -> None:
+        self.cut_by_bond = True
         self.task.log.warn(
             "max_bond",
             f"DMRG met {what} at max_bond={self.limit}, so there may be lower or further null "
@@ -114,13 +170,18 @@ class Search:
 
     def check_nullity(self, nullity: int, limit: int) -> None:
         if self.count is None and nullity > limit:
-            raise LimitError(
-                f"The null space has at least {nullity} operators; DMRG holds {MAX_NULLITY} in a "
-                f"space of short strings, and {MAX_LOCKED} in any other. Restrict the space with "
-                "span, weights or sites, or ask for a count."
-            )
+            raise too_many_null_operators(nullity + self.request.known)
 
     def publish(self, running: Snapshot = list) -> None:
         """Offer the states of this moment for a checkpoint."""
         kept = [found.state for found in self.found]
         self.request.on_state(lambda: kept + running())
+
+
+def too_many_null_operators(nullity: int) -> LimitError:
+    return LimitError(
+        f"The null space has at least {nullity} operators; DMRG holds {MAX_NULLITY} that are "
+        f"single strings or lie in a space of short strings, and {MAX_LOCKED} others. Restrict the "
+        "space with span, weights or sites, or ask for a count. problem.conserved_strings() gives "
+        "generators for any number of strings."
+    )

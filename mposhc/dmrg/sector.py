@@ -2,22 +2,25 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from collections.abc import Callable
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 import numpy as np
 
 from mposhc.dmrg.automaton import Automaton, Labels, labels_of, with_charge
-from mposhc.dmrg.condensation import cost
-from mposhc.dmrg.labelled import joined
 from mposhc.dmrg.sides import View
 from mposhc.dmrg.task import Found, Task
 from mposhc.networks import mps
-from mposhc.networks.arrays import Array, Chain, svd
-from mposhc.networks.images import RunningImage
+from mposhc.networks.arrays import Array, Chain
 
-REACHES = (1, 2, 3, 4, 5, 6, 8, 12, 16, 24, 32, 48, 64)
+
+@dataclass(frozen=True)
+class Reach:
+    """The strings that fit in `sites` adjacent sites, counted round the `ring` if it is one."""
+
+    sites: int
+    ring: bool
 
 
 @dataclass(frozen=True, eq=False)
@@ -27,24 +30,35 @@ class Seed:
     state: Chain
     level: float
     bond: int = 0
+    origin: object = field(default_factory=object)
 
 
 class Sector:
-    """The words of one `charge`. `space(reach)` is the automaton of all strings that short."""
+    """The words of one `charge`. `space(reach)` is the automaton of all strings that short.
+
+    Attributes:
+        condensed: The origin of the states and seeds from the last condensation.
+        reach: That of the last condensation; None if it covered the sector.
+        solved: Whether that condensation leaves nothing for sweeps to do.
+        most_null: A proved bound on the number of null states.
+    """
 
     def __init__(
-        self, task: Task, space: Callable[[int | None], Automaton], charges: Array, charge: int
+        self, task: Task, space: Callable[[Reach | None], Automaton], charges: Array, charge: int
     ) -> None:
         self.charge, self._task, self._space, self._charges = charge, task, space, charges
-        self._parts: dict[int | None, Automaton] = {}
+        self._parts: dict[Reach | None, Automaton] = {}
         self.found: list[Found] = []
         self.seeds: list[Seed] = []
-        self.reach: int | None = 0  # of the last condensation; None if it covered the sector
-        self.solved = False  # whether that condensation leaves nothing for sweeps to do
+        self.condensed = object()
+        self.reach: Reach | None = Reach(0, False)
+        self.solved = False
+        self.most_null: int | None = None
 
-    def part(self, reach: int | None = None) -> Automaton:
+    def part(self, reach: Reach | None = None) -> Automaton:
         if reach not in self._parts:
-            self._parts[reach] = with_charge(self._space(reach), self._charges, self.charge)
+            check = self._task.log.check_start
+            self._parts[reach] = with_charge(self._space(reach), self._charges, self.charge, check)
         return self._parts[reach]
 
     @cached_property
@@ -53,7 +67,9 @@ class Sector:
 
     def view(self) -> View:
         """The sector as sweeps see it, with the states found so far locked."""
-        return View(self._task.mpo, self.labels, self._charges, [f.state for f in self.found])
+        return View(
+            self._task.hamiltonian, self.labels, self._charges, [f.state for f in self.found]
+        )
 
     @property
     def exhausted(self) -> bool:
@@ -63,59 +79,42 @@ class Sector:
     def lowest_seed(self) -> float:
         return self.seeds[0].level if self.seeds else np.inf
 
-    def add_seed(self, state: Chain, level: float, bond: int = 0) -> None:
-        self.seeds.append(Seed(mps.left_orthogonalise(state), level, bond))
+    def add_seed(self, state: Chain, level: float, bond: int = 0, origin: object = None) -> None:
+        self.seeds.append(Seed(mps.left_orthogonalise(state), level, bond, origin or object()))
         self.seeds.sort(key=lambda seed: seed.level)
 
-    def widest_reach(self, budget: float, whole_budget: float) -> int | None:
-        """None if condensing the whole sector is affordable, else the largest reach that is."""
-        if cost(self._task.mpo, self.part()) <= whole_budget:
-            return None
-        best = 0
-        for reach in REACHES:
-            price = cost(self._task.mpo, self.part(reach))
-            # The shortest strings of the sector may cost more, as they are the only good seed.
-            unseeded = not best or self.part(best).empty
-            if price > (whole_budget if unseeded else budget):
-                break
-            best = reach
-            if price * 8 > budget:
-                break
-        return best
+    def remainder(self, state: Chain, least: float = 0.5) -> Chain | None:
+        """A state of norm 1 without its part along those found. None if under `least` is left.
 
-    def remainder(self, state: Chain) -> list[Array] | None:
-        """A state of norm 1 without its part along those found. None if little is left."""
+        It is the same object if there is no such part.
+        """
         overlaps = [(mps.inner(f.state, state).real, f.state) for f in self.found]
-        if sum(overlap**2 for overlap, _ in overlaps) > 0.5:
+        if sum(overlap**2 for overlap, _ in overlaps) > 1 - least:
             return None
         parts = [mps.scaled(other, -overlap) for overlap, other in overlaps if abs(overlap) > 1e-11]
         if not parts:
-            return list(state)
+            return state
         return self._task.tidy(mps.left_orthogonalise(mps.add(state, *parts)), self.labels)
 
-    def add(self, state: Chain) -> bool:
-        """Keep a state, made orthogonal to those found. False if it was not new."""
-        remainder = self.remainder(state)
-        if remainder is not None:
-            self.found.append(self._task.measure(remainder))
-        return remainder is not None
+    def add(self, state: Chain, origin: object) -> None:
+        """Keep a Ritz vector of some `origin`, made orthogonal to those found, if it is new."""
+        if remainder := self.remainder(state):
+            found = self._task.measure(remainder)
+            self.found.append(replace(found, origin=origin) if remainder is state else found)
 
-    def take_seeds(self, count: int) -> list[Seed]:
-        """Use up the lowest seeds, skipping any that repeats another or a state found."""
+    def add_found(self, found: Found) -> None:
+        """`add` for a state that has been measured."""
+        if remainder := self.remainder(found.state):
+            self.found.append(found if remainder is found.state else self._task.measure(remainder))
+
+    def take_seeds(self, count: int, bond: int) -> list[Seed]:
+        """Use up the lowest seeds, cut to a `bond`, skipping any that repeats a state."""
         taken: list[Seed] = []
         while self.seeds and len(taken) < count:
-            seed = self.seeds.pop(0)
+            seed = self.seeds[0]
             others = [found.state for found in self.found] + [other.state for other in taken]
-            if sum(abs(mps.inner(other, seed.state)) ** 2 for other in others) < 0.3:
-                taken.append(seed)
+            state = self._task.tidy(seed.state, self.labels, bond)
+            if state and sum(abs(mps.inner(other, state)) ** 2 for other in others) < 0.3:
+                taken.append(replace(seed, state=mps.left_orthogonalise(state)))
+            self.seeds.pop(0)
         return taken
-
-    def separate(self, close: Sequence[Found]) -> list[Found]:
-        """Orthonormal states, too low for LᵀL to tell apart, rotated by the SVD of L on them."""
-        block = joined([found.state for found in close])
-        image = RunningImage([factor for term in self._task.terms for factor in term.factors])
-        for tensor in block:
-            image.absorb(tensor)
-        mix = svd(np.vstack([image.ended, np.zeros((len(close),) * 2)]))[2]
-        rotated = (self._task.tidy(mps.combine(block, row[:, None]), self.labels) for row in mix)
-        return [self._task.measure(state) for state in rotated if state]

@@ -12,6 +12,7 @@ from mposhc.dmrg.charges import channel_charges, label_charges
 from mposhc.dmrg.local import DenseSite, site_operator
 from mposhc.networks import contractions
 from mposhc.networks.arrays import Array, Chain, mirrored
+from mposhc.networks.mpo import PreparedMPO
 
 
 @dataclass(frozen=True)
@@ -28,11 +29,17 @@ class Side:
 class View:
     """The Hamiltonian, the space and the locked states, as read from one end of the chain."""
 
-    def __init__(self, mpo: Chain, labels: Labels, charges: Array, locked: Sequence[Chain]) -> None:
-        self.mpo, self.labels, self.locked, self._charges = mpo, labels, locked, charges
-        self._channel_charges = channel_charges(mpo, charges)
+    def __init__(
+        self, hamiltonian: PreparedMPO, labels: Labels, charges: Array, locked: Sequence[Chain]
+    ) -> None:
+        self._hamiltonian, self.mpo, self.steps = (
+            hamiltonian,
+            hamiltonian.tensors,
+            hamiltonian.steps,
+        )
+        self.labels, self.locked, self._charges = labels, locked, charges
+        self._channel_charges = channel_charges(self.mpo, charges)
         self._label_charges = label_charges(labels.rightward, charges)
-        self.steps = [contractions.step_matrix(tensor) for tensor in mpo]
         self._fits = [_with_dead(fit) for fit in labels.fits]
         self._batches = [_padded_batch(tensors) for tensors in zip(*locked, strict=True)]
         one = np.ones((1, 1, 1))
@@ -40,7 +47,7 @@ class View:
 
     def mirrored(self) -> View:
         locked = [mirrored(state) for state in self.locked]
-        return View(mirrored(self.mpo), self.labels.mirrored(), self._charges[::-1], locked)
+        return View(self._hamiltonian.mirrored, self.labels.mirrored(), self._charges[::-1], locked)
 
     def site_operator(self, side: Side, opposite: Side) -> DenseSite:
         """The effective Hamiltonian of the site between two sides."""

@@ -3,36 +3,24 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Sequence
-from functools import cache, partial
 from operator import attrgetter
 
 import numpy as np
-import scipy.sparse
 
-from mposhc.dmrg import explicit
-from mposhc.dmrg.automaton import Automaton, labels_of
-from mposhc.dmrg.ordering import Ordering
-from mposhc.dmrg.restrictions import allowed_sites, space_automaton
-from mposhc.dmrg.search import Request, Snapshot
-from mposhc.dmrg.strategies import FEW_SITES, by_kernel, by_search
-from mposhc.dmrg.task import WEAKEST_FOR_NULL, Findings, Log, Task
-from mposhc.errors import InputError, LimitError
-from mposhc.networks import mps
-from mposhc.networks.arrays import Chain
-from mposhc.operators.operator import Operator, expand, hermitian_kind
-from mposhc.operators.operator_mps import OperatorMPS, sharing
-from mposhc.problem.basis import basis_of, operators_of
-from mposhc.problem.circuits import merged_steps
-from mposhc.problem.factors import real_components, terms_of
+from mposhc.clock import OutOfTime
+from mposhc.dmrg import strategies
+from mposhc.dmrg.log import Log
+from mposhc.dmrg.run import Run
+from mposhc.dmrg.task import Findings, Found
+from mposhc.errors import LimitError
+from mposhc.networks import mpo
+from mposhc.operators.operator_mps import OperatorMPS
+from mposhc.problem.factors import SymmetryTerm
 from mposhc.problem.problem import Problem
 from mposhc.problem.short_sums import with_short_sums_written_out
-from mposhc.problem.solution import Solution, Sweep
-from mposhc.problem.space import Space
-from mposhc.problem.symmetry import Permutation
+from mposhc.problem.solution import BROKEN_SYMMETRY, Solution, Sweep
 
 MAX_SITES = 20_000
-MAX_SYMMETRY_BOND = 400
-SMALL_SYMMETRY_BOND = 64
 
 
 def solve_dmrg(
@@ -40,123 +28,87 @@ def solve_dmrg(
     *,
     count: int | None,
     tol: float,
-    target: float | None,
-    max_bond: int | None,
-    max_seconds: float | None,
-    seed: int,
-    initial: Sequence[OperatorMPS],
-    on_sweep: Callable[[Sweep], None],
+    target: float | None = None,
+    max_bond: int | None = None,
+    max_seconds: float | None = None,
+    seed: int = 0,
+    initial: Sequence[OperatorMPS] = (),
+    on_sweep: Callable[[Sweep], None] = lambda sweep: None,
     on_state: Callable[[Callable[[], list[OperatorMPS]]], None] = lambda snapshot: None,
+    proof_only: bool = False,
+    strategy: str | None = None,
 ) -> Solution:
     """The `count` lowest operators, or the null space, without ever listing the space.
 
     After each sweep, `on_state` gets a function that gives the operators of that moment, now or
-    at any later time. A run with those as `initial` goes on from there.
+    at any later time. A run with those as `initial` goes on from there. With `proof_only`, a
+    problem that needs sweeps raises `NoProof`. A `strategy` of `strategies.BY_NAME` is used
+    whether or not it is the quickest.
     """
-    space, log = problem.space, Log(max_seconds, on_sweep)
-    if space.n > MAX_SITES:
+    log = Log(max_seconds, on_sweep)
+    if problem.space.n > MAX_SITES:
         raise LimitError(
-            f'The space has {space.n} sites; DMRG stops at {MAX_SITES}. Use method="exact".'
+            f'The space has {problem.space.n} sites; DMRG stops at {MAX_SITES}. Use method="exact".'
         )
-    problem = with_short_sums_written_out(problem)
-    ordering = Ordering(problem)
-    constraints = ordering.constraints()
-
-    def operator(state: Chain) -> OperatorMPS:
-        return sharing(ordering.to_chain_order(state))
-
-    def publish(snapshot: Snapshot) -> None:
-        on_state(lambda: [operator(state) for state in snapshot()])
-
-    def new_task() -> Task:
-        return Task(terms_of(constraints, MAX_SYMMETRY_BOND), space.n, tol, WEAKEST_FOR_NULL, log)
-
     with log.threads_for(0):
-        # Seeds that join the two ends cost more, so they are for rings and for the k lowest.
-        ring = _is_ring(problem) or (count is not None and target is None)
-        automaton = cache(partial(space_automaton, space, ordering.position, ring))
-        if space.operators or space.generators:
-            states = [ordering.from_chain_order(state) for state in _spanning_states(space)]
-            findings = explicit.in_span(new_task(), states, count)
-        elif space.n <= FEW_SITES and ordering.symmetry_bond > SMALL_SYMMETRY_BOND:
-            findings = explicit.on_one_tensor(constraints, automaton(None), count, tol, log)
-        else:
-            task = new_task()
-            places = [ordering.position[site] for site in allowed_sites(space)] or [0]
-            margins = (min(places), space.n - 1 - max(places))
-            starts = _starts(initial, ordering, task, automaton(None))
-            request = Request(automaton, margins, count, target, max_bond, seed, starts, publish)
-            findings = by_kernel(problem, task, request) or by_search(task, request)
-
-    return _solution(findings, count, space.dimension, log, operator)
+        problem = with_short_sums_written_out(problem)
+        run = Run(problem, count, tol, target, max_bond, seed, initial, proof_only, log, on_state)
+        try:
+            findings = _findings(run, strategy)
+        except OutOfTime:
+            findings = Findings([])
+    if log.clock.expired:
+        log.warn(
+            "max_seconds",
+            f"DMRG stopped at max_seconds={max_seconds:g}, so there may be lower or further null "
+            "operators. Raise max_seconds, or go on with initial=result.",
+        )
+    return _solution(run, findings)
 
 
-def _solution(
-    findings: Findings,
-    count: int | None,
-    dimension: int,
-    log: Log,
-    operator: Callable[[Chain], OperatorMPS],
-) -> Solution:
+def _findings(run: Run, forced: str | None) -> Findings:
+    for strategy in [strategies.BY_NAME[forced]] if forced else strategies.AUTOMATIC:
+        if findings := strategy(run, forced is not None):
+            return findings
+    raise LimitError(f"The strategy {forced!r} cannot solve this problem.")
+
+
+def _solution(run: Run, findings: Findings) -> Solution:
     """The requested states, null ones before any others, and what is established."""
-    by_energy = attrgetter("energy")
+    log, count, by_energy = run.log, run.count, attrgetter("energy")
     nulls = sorted((f for f in findings.found if f.null), key=by_energy)
     others = sorted((f for f in findings.found if not f.null), key=by_energy)
     wanted = nulls if count is None else sorted((nulls + others)[:count], key=by_energy)
     gaps = [gap for gap in (*map(by_energy, others), findings.gap) if gap is not None]
-    if len(wanted) < (count or 0) and not log.advice:
+    if len(wanted) < (count or 0) and not log.problems:
         log.warn("max_bond", f"DMRG found only {len(wanted)} operators. Raise max_bond.")
+    nullity, most_null = sum(f.null for f in wanted), findings.most_null
+    if most_null is not None and len(nulls) < most_null and count is None:
+        log.note(
+            f"Up to {most_null} operators lie too near tol={run.tol:g} for DMRG to tell whether "
+            'they are null. Raise or lower tol, or use method="exact".'
+        )
     return Solution(
-        operators=[operator(f.state) for f in wanted],
+        operators=[run.operator(f.state) for f in wanted],
         energies=np.array([f.energy for f in wanted]),
         null=np.array([f.null for f in wanted], dtype=bool),
-        complete=len(nulls) <= len(wanted) and (findings.proven or len(nulls) == dimension),
+        complete=nullity >= (run.problem.space.dimension if most_null is None else most_null),
         gap=min(gaps, default=None),
-        converged=not log.advice,
-        advice=" ".join(log.advice.values() or log.caveats),
-        out_of_time="max_seconds" in log.advice,
+        converged=not log.problems,
+        advice=" ".join(log.problems.values() or log.caveats),
+        out_of_time=log.clock.expired,
         history=tuple(log.history),
+        null_residuals=np.array([f.residual for f in wanted if f.null]),
+        next_residuals=np.array([*(f.residual for f in others), *findings.next_residuals]),
+        breaks_symmetry=any(_breaks_symmetry(run, f) for f in wanted if not f.null),
     )
 
 
-def _is_ring(problem: Problem) -> bool:
-    """Whether a constraint joins the ends of the chain, so that short strings should too."""
-    last, symmetries = problem.space.n - 1, problem.invariant + problem.anti_invariant
-    for op in problem.commute + problem.anticommute:
-        if isinstance(op, Operator):
-            strings, _ = expand(op, hermitian_kind(op))
-            filled = strings.weights > 0
-            ends = strings.sites[[strings.offsets[:-1][filled], strings.offsets[1:][filled] - 1]]
-            if ((ends[0] == 0) & (ends[1] == last) & (strings.weights[filled] <= last)).any():
-                return True
-    steps = (step for symmetry in symmetries for step in merged_steps(symmetry))
-    moves = (step.images for step in steps if isinstance(step, Permutation))
-    return any(abs(images[0] - images[-1]) == 1 for images in moves)
-
-
-def _spanning_states(space: Space) -> list[Chain]:
-    """An orthonormal basis of a space that is given by its operators, not by an automaton."""
-    explicit.check_spanning(space.dimension)
-    basis = basis_of(space)
-    columns = basis.in_strings(scipy.sparse.eye_array(len(basis), format="csc"))
-    return [op.to_mps(space.n).tensors for op in operators_of(basis.strings, columns, space.kind)]
-
-
-def _starts(
-    initial: Sequence[OperatorMPS], ordering: Ordering, task: Task, automaton: Automaton
-) -> list[Chain]:
-    """The Hermitian parts of the initial operators, projected on the space."""
-    if not initial:
-        return []
-    labels = labels_of(automaton)
-    starts: list[Chain] = []
-    for index, op in enumerate(initial):
-        parts = real_components(mps.normalised(op.tensors)) if op.norm() else ()
-        states = (mps.left_orthogonalise(ordering.from_chain_order(part)) for part in parts)
-        inside = [state for s in states if (state := task.tidy(s, labels))]
-        if not inside:
-            raise InputError(
-                f"initial[{index}] has no part inside the space. Pass an operator of the space."
-            )
-        starts += [mps.left_orthogonalise(state) for state in inside]
-    return starts
+def _breaks_symmetry(run: Run, found: Found) -> bool:
+    if found.asymmetry is not None:
+        return found.asymmetry > BROKEN_SYMMETRY
+    # The expectation of 1 ∓ D is the term's energy.
+    factors = (term.factors[0] for term in run.task.terms if isinstance(term, SymmetryTerm))
+    return any(
+        mpo.PreparedMPO(f.tensors).expectation(found.state) > BROKEN_SYMMETRY for f in factors
+    )

@@ -1,17 +1,20 @@
-"""The two ways through a space of strings: the kernel sweep where it applies, else a search."""
+"""The ways to solve a problem, in the order in which they are tried. The last always applies."""
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import replace
+from functools import partial
 
-from mposhc.dmrg import kernel
-from mposhc.dmrg.restrictions import allowed_sites
-from mposhc.dmrg.search import Request, Search
-from mposhc.dmrg.seeding import condense_sectors
-from mposhc.dmrg.task import WEAKEST, Findings, Found, OutOfTime, Task
-from mposhc.dmrg.variational import sweep_sectors
+from mposhc.clock import OutOfTime
+from mposhc.dmrg import explicit, group, kernel, seeding
+from mposhc.dmrg.automaton import difference, words_of
+from mposhc.dmrg.guesses import offer_guesses
+from mposhc.dmrg.run import Run
+from mposhc.dmrg.search import Request, Search, too_many_null_operators
+from mposhc.dmrg.task import Findings, Found, Task
+from mposhc.dmrg.variational import challenge, descend_from_seeds
 from mposhc.errors import LimitError
 from mposhc.networks import mps
 from mposhc.problem.factors import real_components
@@ -20,59 +23,80 @@ from mposhc.problem.space import Space
 
 # On so few sites, one tensor can hold the whole space.
 FEW_SITES = 6
+SMALL_SYMMETRY_BOND = 64
+
+Stages = Callable[[Search], None]
 
 
-def by_search(task: Task, request: Request) -> Findings:
-    """Condensation and sweeps, which prove no count."""
-    found = _search(task, request)
-    nulls = [f for f in found if f.null]
-    if request.count is not None and task.reweighted and len(nulls) < request.count:
-        # The null states are right whatever the weights. Those above them need the true ones.
-        again = replace(request, initial=[mps.left_orthogonalise(f.state) for f in found])
-        found = _search(task.with_weakest(WEAKEST), again, nulls)
-    return Findings(found, None, proven=False)
+def by_group(run: Run, forced: bool = False) -> Findings | None:
+    """The null strings, if they are all that was asked, or every constraint is one string."""
+    diagonal, strings = group.Diagonal.of(run.constraints), run.null_strings
+    if diagonal is None:
+        return None
+    found = _strings_found(run)
+    if len(found) < (run.count or 0) or not all(f.settled for f in found):
+        return None
+    gap = None
+    if len(found) == strings.words.size:
+        with suppress(OutOfTime):
+            rest = difference(run.space(None), strings.words, run.log.check_start)
+            if strings.whole and not rest.empty:
+                gap = diagonal.lowest_energy(rest, run.log.check_start)
+    if not strings.whole:
+        run.log.note("The strings of this space were too many to try all. Lower weights or span.")
+    return Findings(found, strings.words.size if strings.whole else None, gap)
 
 
-def _search(task: Task, request: Request, nulls: Sequence[Found] = ()) -> list[Found]:
-    search = Search(task, request)
+def _strings_found(run: Run) -> list[Found]:
+    words = run.null_strings.words
+    if (wanted := min(run.count or words.size, words.size)) > group.MAX_NULLITY:
+        raise too_many_null_operators(group.MAX_NULLITY + 1)
+    found: list[Found] = []
     with suppress(OutOfTime):
-        condense_sectors(search)
-        sweep_sectors(search)
-    # Seeds fill up the count when time has run out, and give the gap of a null space.
-    if request.count is None or "max_seconds" in task.log.advice:
-        search.adopt_seeds(search.sectors)
-    if nulls:
-        search.put_first(nulls)
-    return search.found
+        for state in map(group.as_state, words_of(words, wanted)):
+            run.log.check_start()
+            exact = Found(state, 0.0, 0.0, 0.0, null=True, settled=True)
+            found.append(exact if run.null_strings_are_exact else run.task.measure(state))
+    if found or group.Diagonal.of(run.constraints):
+        run.log.record("group", 0, [f.energy for f in found[:16]], 1)
+    return found
 
 
-def by_kernel(problem: Problem, task: Task, request: Request) -> Findings | None:
+def by_basis(run: Run, forced: bool = False) -> Findings | None:
+    """Rayleigh-Ritz in a space that is given by its operators."""
+    space = run.problem.space
+    if not (forced or space.operators or space.generators):
+        return None
+    return explicit.in_span(run.task, run.spanning_states(), run.count)
+
+
+def by_one_tensor(run: Run, forced: bool = False) -> Findings | None:
+    """Dense algebra on a very short chain, for symmetries that have no small MPO."""
+    needed = forced or run.ordering.symmetry_bond > SMALL_SYMMETRY_BOND
+    if run.problem.space.n > FEW_SITES or not needed:
+        return None
+    return explicit.on_one_tensor(run.constraints, run.space(None), run.count, run.tol, run.log)
+
+
+def by_kernel(run: Run, forced: bool = False) -> Findings | None:
     """The kernel sweep's answer, where it applies and gives all that was asked."""
-    space, count, short = problem.space, request.count, kernel.is_short(task)
-    sites = len(allowed_sites(space))
-    few_wanted = count is not None and count <= kernel.RIDERS
-    if _is_restricted(space) or (few_wanted and (sites <= kernel.SHORT_RANGE or not all(short))):
+    task, count, sites = run.task, run.count, run.allowed_sites
+    if not forced and not _suits_kernel(run):
         return None
-    # Beside its allowed sites, an odd fermion string has I or Z, and the sweep would try both.
-    if space.kind == "majorana" and space.parity != "even" and space.n > max(sites, FEW_SITES):
-        return None
-    if sites > FEW_SITES and count is None:
-        _refuse_commutant_of_one(problem)
-    if sites > FEW_SITES and short and not any(short):
-        return None
-    limit = min(request.max_bond or kernel.MAX_DIMENSION, kernel.MAX_DIMENSION)
+    limit = min(run.max_bond or kernel.MAX_DIMENSION, kernel.MAX_DIMENSION)
     try:
-        whole = kernel.kernel(task, request.space(None), min(limit, 128 + 16 * (count or limit)))
+        whole = kernel.kernel(task, run.space(None), min(limit, 128 + 16 * (count or limit)))
     except OutOfTime:
         return None
     except kernel.TooLarge as error:
+        certain = all(kernel.is_short(task)) and run.problem.space.parity != "odd"
         if count is None and limit < kernel.MAX_DIMENSION:
             task.log.warn(
                 "kernel",
                 f"The whole null space needs a bond of at least {error.dimension}, and a search "
                 f"at max_bond={limit} finds only a part. Raise max_bond.",
             )
-        elif count is None and all(short) and sites > kernel.SHORT_RANGE and space.parity != "odd":
+        elif count is None and certain and sites > kernel.SHORT_RANGE:
             raise LimitError(
                 f"The null space looks too large: {error.dimension} operators meet all constraints "
                 f"on the first {error.sites} sites. DMRG holds {kernel.MAX_DIMENSION}, or fewer on "
@@ -80,21 +104,33 @@ def by_kernel(problem: Problem, task: Task, request: Request) -> Findings | None
                 "count."
             ) from None
         return None
-    if sum(f.null for f in whole.found) >= (count or 0):
+    if sum(f.settled for f in whole.found) >= (count or 0):
         return whole
     task.log.caveats.clear()
     return None
+
+
+def _suits_kernel(run: Run) -> bool:
+    space, sites, short = run.problem.space, run.allowed_sites, kernel.is_short(run.task)
+    few_wanted = run.count is not None and run.count <= kernel.RIDERS
+    if _is_restricted(space) or (few_wanted and (sites <= kernel.SHORT_RANGE or not all(short))):
+        return False
+    # Beside its allowed sites, an odd fermion string has I or Z, and the sweep would try both.
+    if space.kind == "majorana" and space.parity != "even" and space.n > max(sites, FEW_SITES):
+        return False
+    if sites > FEW_SITES and run.count is None:
+        _refuse_commutant_of_one(run.problem, sites)
+    return not short or any(short)
 
 
 def _is_restricted(space: Space) -> bool:
     return space.weights is not None or (space.span or space.n) < space.n or bool(space.supports)
 
 
-def _refuse_commutant_of_one(problem: Problem) -> None:
+def _refuse_commutant_of_one(problem: Problem, sites: int) -> None:
     space = problem.space
     others = problem.anticommute + problem.invariant + problem.anti_invariant
-    everything = len(allowed_sites(space)) == space.n and space.parity is None
-    if len(problem.commute) == 1 and not others and everything:
+    if len(problem.commute) == 1 and not others and sites == space.n and space.parity is None:
         (op,) = problem.commute
         if len(list(real_components(op.to_mps(space.n).tensors))) == 1:
             raise LimitError(
@@ -102,3 +138,93 @@ def _refuse_commutant_of_one(problem: Problem) -> None:
                 "projectors on its eigenstates. Restrict the space with span, weights or sites, "
                 "or ask for a count."
             )
+
+
+class NoProof(LimitError):
+    """The count would rest on a variational search, and the caller wants to try otherwise first."""
+
+
+def by_search(run: Run, forced: bool = False) -> Findings:
+    """Null strings, then in the rest of the space condensation, guesses and sweeps."""
+    strings = _strings_found(run)
+    if len(strings) == run.count or run.log.clock.expired:
+        return Findings(strings)
+    rest = _search_twice(run, run.request(strings), partial(_all_stages, run))
+    most_null = None if rest.most_null is None else rest.most_null + len(strings)
+    return Findings(strings + rest.found, most_null)
+
+
+def by_condensation(run: Run, forced: bool = False) -> Findings:
+    """Condensation of every sector, whatever that costs."""
+    return _search_twice(run, run.request(), partial(seeding.condense_thoroughly, force=True))
+
+
+def by_sweeps(run: Run, forced: bool = False) -> Findings:
+    """Sweeps from the caller's operators and from random starts alone."""
+
+    def stages(search: Search) -> None:
+        search.offer(search.request.initial, as_seeds=True)
+        descend_from_seeds(search)
+        challenge(search)
+
+    return _search_twice(run, run.request(), stages)
+
+
+def _all_stages(run: Run, search: Search) -> None:
+    """What is cheap comes first, so that a `target` or a time limit can end the run early."""
+    if run.proof_only and not all(seeding.fits_whole(search, s) for s in search.sectors):
+        raise NoProof("The space is too wide for one pass.")
+    with suppress(OutOfTime):
+        seeding.condense_cheaply(search)
+    search.offer(search.request.initial, as_seeds=True)
+    if not all(seeding.fits_whole(search, sector) for sector in search.unsolved):
+        offer_guesses(search, run.constraints, run.space(None), run.null_strings.words)
+    seeding.condense_thoroughly(search)
+    descend_from_seeds(search)
+    if search.count is not None:
+        seeding.seed_challengers(search)
+    challenge(search)
+
+
+def _search_twice(run: Run, request: Request, stages: Stages) -> Findings:
+    """Null states are right whatever the weights are. Those above them need the true ones."""
+    task, count = run.task, request.count
+    first = _search(task, request, stages)
+    settled = [f for f in first.found if f.settled]
+    if count is None or not task.reweighted or len(settled) >= count:
+        return first
+    again = replace(request, initial=[mps.left_orthogonalise(f.state) for f in first.found])
+    second = _search(task.with_true_weights(), again, stages, settled)
+    return Findings(second.found or settled, first.most_null)
+
+
+def _search(
+    task: Task, request: Request, stages: Stages, settled: list[Found] | None = None
+) -> Findings:
+    try:
+        search = Search(task, request)
+    except OutOfTime:
+        return Findings([])
+    with suppress(OutOfTime):
+        stages(search)
+    # Seeds fill up the count when time has run out, and give the gap of a null space.
+    if request.count is None or task.log.clock.expired:
+        with suppress(OutOfTime):
+            search.adopt_seeds(search.sectors)
+    if settled:
+        search.put_first(settled)
+    if request.count is not None and not (task.reweighted and settled is None):
+        search.make_ritz_vectors()
+    return Findings(search.found, search.most_null)
+
+
+AUTOMATIC = (by_basis, by_one_tensor, by_group, by_kernel, by_search)
+# By the stage that each shows in the history.
+BY_NAME: dict[str, Callable[[Run, bool], Findings | None]] = {
+    "basis": by_basis,
+    "one tensor": by_one_tensor,
+    "group": by_group,
+    "kernel": by_kernel,
+    "condense": by_condensation,
+    "sweep": by_sweeps,
+}

@@ -91,14 +91,14 @@ class Sweeper:
         `check` is called between steps, and may raise to stop.
         """
         if not len(self._energies) or len(self._right) - 1 == self._margins[1]:
-            self._optimise(iterations)
+            self._optimise(iterations, check)
         gains: list[Array] = []
         self._needed = 1
         while len(self._right) - 1 > self._margins[1]:
             check()
             dtype = krylov.precision_for(self._energies[0] if iterations < TIGHT else 0.0)
             gains.append(self._advance(bond, dtype))
-            self._optimise(iterations)
+            self._optimise(iterations, check)
             if self._energies[-1] < enough and max(len(s.labels) for s in self._right) <= bond:
                 break
         k = len(self._energies)
@@ -110,7 +110,7 @@ class Sweeper:
         self._centres = np.ascontiguousarray(self._centres.swapaxes(1, 3))
         return Pass(self._energies, total, self._needed)
 
-    def _optimise(self, iterations: int) -> None:
+    def _optimise(self, iterations: int, check: Callable[[], None]) -> None:
         view, left, right = self._forward, self._left[-1], self._right[-1]
         site = view.site_operator(left, right)
         mask = site.pack(view.mask(left, right.labels).ravel())
@@ -129,8 +129,13 @@ class Sweeper:
             energy, vector = krylov.improve(apply, inverse, rows[0], iterations)
             self._energies, rows = np.array([energy]), vector[None]
         else:
+
+            def apply_block(vectors: Array) -> Array:
+                check()
+                return np.array([apply(vector) for vector in vectors]) * mask
+
             self._energies, rows = davidson.lowest(
-                lambda vectors: np.array([apply(vector) for vector in vectors]) * mask,
+                apply_block,
                 lambda residuals: residuals * inverse,
                 davidson.orthonormal_rows(rows, rows[:0]),
                 iterations,

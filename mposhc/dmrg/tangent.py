@@ -24,8 +24,11 @@ _EXACT = 1e-28
 
 
 class _TangentSpace:
-    def __init__(self, views: tuple[View, View], state: Chain) -> None:
-        self.forward, self.backward = forward, backward = views
+    """Only the sites within the `margins` vary, since the others have no freedom."""
+
+    def __init__(self, views: tuple[View, View], state: Chain, margins: tuple[int, int]) -> None:
+        forward, backward = views
+        self.backward = backward
         bond = max(len(tensor) for tensor in state) * max(map(len, forward.labels.fits))
         projected = labelled_from_right(state, forward.labels, bond, _EXACT)
         assert projected is not None, "the state lies in the space"
@@ -35,21 +38,26 @@ class _TangentSpace:
             self.right.append(backward.extended(self.right[-1], basis, labels))
         self.right.reverse()  # so that left[j] and right[j] flank site j
         self.left = [forward.edge]
-        for ahead in self.right[:-1]:
+        first, stop = margins[0], len(state) - margins[1]
+        for ahead in self.right[: stop - 1]:
             left, matrix = self.left[-1], centre.reshape(-1, centre.shape[-1])
             basis, labels = dominant_basis(matrix, forward.candidates(left), bond, _EXACT)
             self.left.append(forward.extended(left, basis, labels))
             centre = absorb_left(basis.T @ matrix, ahead.tensor.swapaxes(0, 2))
 
+        self._before = [side.tensor for side in self.left[1 : first + 1]]
+        self._after = [side.tensor.swapaxes(0, 2) for side in self.right[stop - 1 : -1]]
+        self.left, self.right = self.left[first:], self.right[first:stop]
+        self._steps = forward.steps[first:stop]
         self.flanks = list(zip(self.left, self.right, strict=True))
         self.masks = [forward.mask(left, right.labels) for left, right in self.flanks]
         self.offsets = np.cumsum([mask.size for mask in self.masks])
-        self.a = [side.tensor for side in self.left[1:]]  # sites 0 to n - 2
+        self.a = [side.tensor for side in self.left[1:]]  # all sites but the last
         self.b = [np.ascontiguousarray(side.tensor.swapaxes(0, 2)) for side in self.right[:-1]]
         self._a_mirrored = [np.ascontiguousarray(a.swapaxes(0, 2)) for a in self.a]
         self._a_applied = [
             half_apply(left.env, step, a[None])[0]
-            for left, step, a in zip(self.left, forward.steps, self.a, strict=False)
+            for left, step, a in zip(self.left, self._steps, self.a, strict=False)
         ]
         self.state = np.zeros(self.offsets[-1])
         self.state[-centre.size :] = centre.ravel() / np.linalg.norm(centre)
@@ -72,9 +80,9 @@ class _TangentSpace:
         x, images = self.sites(vector), []
         mixed = np.zeros(0)
         for j, (left, right) in enumerate(self.flanks):
-            half = half_apply(left.env, self.forward.steps[j], x[j][None])[0]
+            half = half_apply(left.env, self._steps[j], x[j][None])[0]
             if j:
-                half += half_apply(mixed, self.forward.steps[j], self.b[j - 1][None])[0]
+                half += half_apply(mixed, self._steps[j], self.b[j - 1][None])[0]
             images.append(half @ right.env.reshape(len(right.env), -1).T)
             if j < len(self.a):
                 mixed = self.a[j].reshape(len(half), -1).T @ half
@@ -83,7 +91,7 @@ class _TangentSpace:
             right = self.right[j]
             step = self.backward.steps[right.depth]
             half = half_apply(right.env, step, np.ascontiguousarray(x[j].swapaxes(0, 2))[None])[0]
-            if right.depth:
+            if j < len(self.a):
                 half += half_apply(mixed, step, self._a_mirrored[j][None])[0]
             mixed = self.right[j - 1].tensor.reshape(len(half), -1).T @ half
             images[j - 1] += self._a_applied[j - 1] @ mixed.T
@@ -102,14 +110,18 @@ class _TangentSpace:
                 waiting[: len(self.a[j])] = self.a[j]
                 tensor = np.concatenate([waiting, tensor], axis=2)
             tensors.append(tensor)
-        return mps.left_orthogonalise(tensors)
+        return mps.left_orthogonalise([*self._before, *tensors, *self._after])
 
 
 def tangent_step(
-    views: tuple[View, View], state: Chain, penalty: float, check: Callable[[], None]
+    views: tuple[View, View],
+    state: Chain,
+    margins: tuple[int, int],
+    penalty: float,
+    check: Callable[[], None],
 ) -> list[Array]:
     """The lowest state in the tangent space of a left-orthogonal one."""
-    space, view = _TangentSpace(views, state), views[0]
+    space, view = _TangentSpace(views, state, margins), views[0]
     images = [view.locked_images(left, right) for left, right in space.flanks]
     locked = np.array([space.project(list(parts)) for parts in zip(*images, strict=True)])
     locked = locked.reshape(-1, len(space.state))

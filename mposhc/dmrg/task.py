@@ -1,122 +1,120 @@
-"""What every stage of one DMRG run shares: the Hamiltonian, the thresholds and the clock."""
+"""What every stage of one DMRG run shares: the Hamiltonian, its thresholds and the log."""
 
 from __future__ import annotations
 
-import time
-from collections.abc import Callable, Iterable, Sequence
-from contextlib import AbstractContextManager, nullcontext
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import dataclass, field
 from functools import cached_property
 
 import numpy as np
-from threadpoolctl import ThreadpoolController
 
 from mposhc.dmrg.automaton import Labels
 from mposhc.dmrg.labelled import tidy
-from mposhc.networks import contractions, mps
-from mposhc.networks.arrays import Array, Chain
+from mposhc.dmrg.log import Log
+from mposhc.networks import mps
+from mposhc.networks.arrays import Array, Chain, svd
+from mposhc.networks.images import RunningImage
+from mposhc.networks.mpo import LocalMPO, PreparedMPO
 from mposhc.problem.factors import Term, residuals
-from mposhc.problem.solution import Sweep
-from mposhc.problem.superoperator import hamiltonian_mpo
+from mposhc.problem.superoperator import MISMATCH, hamiltonian_mpo, require_match
 
 # A level is an energy in units of a short string's. Below this, ⟨LᵀL⟩ is rounding error.
 NOISE = 1e-13
+# With a count, residuals are lowered to this whatever `tol` is: DMRG resolves no less.
+RESOLUTION = 1e-10
 UNLIMITED = 1 << 30
-THREADED_SIZE = 200
 # The weakest weight, relative to the largest, when looking for null states and for any others.
 WEAKEST_FOR_NULL = 1e-4
 WEAKEST = 1e-10
-
-
-class OutOfTime(Exception):
-    """`max_seconds` have passed."""
+# Above the first level ⟨LᵀL⟩ has ten digits, and above the second six.
+TEN_DIGITS, SIX_DIGITS = 1e-5, 1e-9
+# Operations that ‖Lx‖ may take before six digits from ⟨LᵀL⟩ will do.
+RESIDUAL_BUDGET = 1e10
 
 
 @dataclass(frozen=True, eq=False)
 class Found:
-    """A state of norm 1, with its energy in the paper's units and its level in the search."""
+    """A state of norm 1, with its energy in the paper's units and its level in the search.
+
+    Attributes:
+        residual: The largest relative residual of a constraint. Far from zero, an estimate.
+        null: Whether that is within the caller's `tol`.
+        settled: Whether it is so small that lowering it is of no use.
+        origin: States with the same origin are Ritz vectors of one subspace.
+        asymmetry: The largest energy of a symmetry term, where that has been computed.
+    """
 
     state: Chain
     energy: float
     level: float
-    worst_residual: float
+    residual: float
     null: bool
+    settled: bool
+    origin: object = field(default_factory=object)
+    asymmetry: float | None = None
 
 
 @dataclass(frozen=True)
 class Findings:
-    """Orthonormal states, the energy of one more, and whether no null state is missing."""
+    """Orthonormal states, a proved bound on the nullity, and what is known of further states."""
 
     found: list[Found]
-    gap: float | None
-    proven: bool
+    most_null: int | None = None
+    gap: float | None = None
+    next_residuals: Sequence[float] = ()
 
 
-class Log:
-    """The clock, the history, and the reasons why a run has not converged."""
-
-    def __init__(self, max_seconds: float | None, on_sweep: Callable[[Sweep], None]) -> None:
-        self._start, self._max_seconds, self._on_sweep = time.monotonic(), max_seconds, on_sweep
-        self.history: list[Sweep] = []
-        self.advice: dict[str, str] = {}  # by the option to change
-        self.caveats: dict[str, None] = {}  # about a run that has converged, in order
-        self._blas = ThreadpoolController().select(user_api="blas")
-        self._threads = max((pool["num_threads"] for pool in self._blas.info()), default=1)
-
-    def threads_for(self, size: int) -> AbstractContextManager[object]:
-        """The caller's BLAS threads for large matrices, and one for small ones, for a while."""
-        if self._threads == 1:
-            return nullcontext()
-        return self._blas.limit(limits=self._threads if size >= THREADED_SIZE else 1)
-
-    def check(self) -> None:
-        if self._max_seconds is not None and time.monotonic() - self._start > self._max_seconds:
-            self.warn(
-                "max_seconds",
-                f"DMRG stopped at max_seconds={self._max_seconds:g}, so there may be lower or "
-                "further null operators. Raise max_seconds, or go on with initial=result.",
-            )
-            raise OutOfTime
-
-    def record(self, stage: str, sector: int, energies: Iterable[float], bond: int) -> None:
-        seconds = time.monotonic() - self._start
-        self.history.append(Sweep(stage, sector, tuple(map(float, energies)), int(bond), seconds))
-        self._on_sweep(self.history[-1])
-
-    def note(self, caveat: str) -> None:
-        self.caveats[caveat] = None
-
-    def warn(self, cause: str, advice: str) -> None:
-        self.advice.setdefault(cause, advice)
-
-
+@dataclass(frozen=True, eq=False)
 class Task:
     """The terms on `n` sites, with the weights of the weakest raised to `weakest` of the largest.
 
     The null space does not depend on the weights, and rounding would hide a far weaker term.
+    A residual of `tol` makes a state null, and one of `accuracy` settles it.
     """
 
-    def __init__(self, terms: Sequence[Term], n: int, tol: float, weakest: float, log: Log) -> None:
-        self.terms, self.n, self.tol, self.log = terms, n, tol, log
-        self.paper_weights = np.array([term.weight for term in terms])
-        self._largest = max(self.paper_weights.max(initial=0.0), 1e-300)
-        self._weights = np.maximum(self.paper_weights / self._largest, weakest)
-        self.reweighted = bool((self.paper_weights < weakest * self._largest).any())
+    terms: Sequence[Term]
+    n: int
+    tol: float
+    accuracy: float
+    log: Log
+    weakest: float = WEAKEST_FOR_NULL
 
-    def with_weakest(self, weakest: float) -> Task:
-        """The same task, with another floor on the weights."""
-        return Task(self.terms, self.n, self.tol, weakest, self.log) if self.reweighted else self
+    @cached_property
+    def paper_weights(self) -> Array:
+        return np.array([term.weight for term in self.terms])
+
+    @cached_property
+    def _largest(self) -> float:
+        return max(self.paper_weights.max(initial=0.0), 1e-300)
+
+    @cached_property
+    def _weights(self) -> Array:
+        return np.maximum(self.paper_weights / self._largest, self.weakest)
+
+    @cached_property
+    def reweighted(self) -> bool:
+        return bool((self.paper_weights < self.weakest * self._largest).any())
+
+    def with_true_weights(self) -> Task:
+        """The task for energies above zero, whose order does depend on the weights."""
+        if not self.reweighted:
+            return self
+        return Task(self.terms, self.n, self.tol, self.accuracy, self.log, WEAKEST)
 
     @cached_property
     def _scaled(self) -> tuple[list[Array], float]:
-        mpo = hamiltonian_mpo(self.terms, self._weights, self.n)
-        scale = _largest_one_letter_energy(mpo) or 1.0
-        return mps.scaled(mpo, 1 / scale), scale
+        total = hamiltonian_mpo(self.terms, self._weights, self.n, self.log.check_start)
+        scale = _largest_one_letter_energy(total) or 1.0
+        return mps.scaled(total, 1 / scale), scale
 
     @property
     def mpo(self) -> list[Array]:
         """The Hamiltonian whose eigenvalues are levels."""
         return self._scaled[0]
+
+    @cached_property
+    def hamiltonian(self) -> PreparedMPO:
+        return PreparedMPO(self.mpo)
 
     @property
     def unit(self) -> float:
@@ -128,31 +126,89 @@ class Task:
         """No state above this level is null."""
         return max(NOISE, self.tol**2 * self._weights.sum() / self._scaled[1])
 
+    @property
+    def floor(self) -> float:
+        """Below this level a state may be settled, and only its residuals show progress."""
+        return max(NOISE, self.accuracy**2 * self._weights.sum() / self._scaled[1])
+
+    def require_positive(self, levels: Array) -> None:
+        """A sum of squares has no negative level, so one shows that the MPO is wrong."""
+        lowest = float(levels.min(initial=0.0))
+        require_match(lowest, 0.0, MISMATCH * max(1.0, levels.max(initial=0.0)))
+
+    def residual_cost(self, bonds: Array) -> float:
+        """The operations that ‖Lx‖ takes for a state with these bonds."""
+        return float(20 * self._factor_cubes @ np.power(bonds, 3.0))
+
+    @cached_property
+    def _factor_cubes(self) -> Array:
+        cubes = np.zeros(self.n)
+        for factor in (factor for term in self.terms for factor in term.factors):
+            cubes[factor.start : factor.stop] += [len(tensor) ** 3 for tensor in factor.tensors]
+        return cubes
+
+    def trusts(self, level: float, bonds: Array) -> bool:
+        """Whether a level from ⟨LᵀL⟩ can stand for the energy of a state with these bonds."""
+        lowest = SIX_DIGITS if self.residual_cost(bonds) > RESIDUAL_BUDGET else TEN_DIGITS
+        return not self.reweighted and level > max(lowest, 2 * self.zero)
+
+    def at_level(self, state: Chain, level: float) -> Found:
+        """A state whose level can be trusted."""
+        residual = float(np.sqrt(level * self._scaled[1] / self._weights.max()))
+        return Found(state, level * self.unit, level, residual, null=False, settled=False)
+
     def measure(self, state: Chain) -> Found:
-        """Recompute everything about a state of norm 1 from its residuals."""
-        if not self.reweighted and max(map(len, state)) > 16:
-            # Far from zero the expectation of LᵀL has digits to spare, and costs much less.
-            env = np.ones((1, 1, 1))
-            for tensor, site in zip(self.mpo, state, strict=True):
-                env = contractions.extend(env, contractions.step_matrix(tensor), site)
-            if (level := env.item()) > max(1e-5, 2 * self.zero):
-                return Found(state, level * self.unit, level, np.inf, False)
-        sizes = residuals(state, self.terms)
-        worst = float(sizes.max(initial=0.0))
-        level = float(sizes**2 @ self._weights) / self._scaled[1]
-        return Found(state, float(sizes**2 @ self.paper_weights), level, worst, worst <= self.tol)
+        """Recompute everything about a state of norm 1, near zero from its residuals."""
+        bonds, claimed = mps.bonds(state), None
+        if bonds.max() > 16:
+            claimed = self.hamiltonian.expectation(state)
+            if self.trusts(claimed, bonds):
+                return self.at_level(state, claimed)
+        found = self.with_residuals(state, residuals(state, self.terms))
+        if not found.null:
+            claimed = self.hamiltonian.expectation(state) if claimed is None else claimed
+            require_match(claimed, found.level, MISMATCH * (1 + 10 * found.level))
+        return found
+
+    def with_residuals(self, state: Chain, sizes: Array) -> Found:
+        worst, level = float(sizes.max(initial=0.0)), float(sizes**2 @ self._weights)
+        energy, level = float(sizes**2 @ self.paper_weights), level / self._scaled[1]
+        return Found(state, energy, level, worst, worst <= self.tol, worst <= self.accuracy)
+
+    def separating_rotation(self, block: Chain) -> Array:
+        """Ritz vectors as columns, lowest first, of an orthonormal block that is too low for LᵀL.
+
+        They are the singular vectors of L on the block.
+        """
+        image = RunningImage(
+            [
+                LocalMPO(factor.start, mps.scaled(factor.tensors, np.sqrt(weight)))
+                for term, weight in zip(self.terms, self._weights, strict=True)
+                for factor in term.factors
+            ]
+        )
+        for tensor in block:
+            self.log.check_end()
+            image.absorb(tensor)
+        size = block[-1].shape[-1]
+        return svd(np.vstack([image.ended, np.zeros((size, size))]))[2][::-1].T
 
     def tidy(self, state: Chain, labels: Labels, bond: int = UNLIMITED) -> list[Array] | None:
-        """Compress a left-orthogonal state within a space, by far less than the tolerance."""
-        return tidy(state, labels, bond, float(np.clip(1e-4 * self.tol, 1e-14, 1e-10)) ** 2)
+        """Compress a left-orthogonal state within a space, by far less than the accuracy."""
+        return tidy(state, labels, bond, self.cutoff)
+
+    @property
+    def cutoff(self) -> float:
+        """A Schmidt weight that cannot matter."""
+        return float(np.clip(1e-4 * self.accuracy, 1e-14, 1e-10)) ** 2
 
 
-def _largest_one_letter_energy(mpo: Chain) -> float:
+def _largest_one_letter_energy(hamiltonian: Chain) -> float:
     right = [np.ones(1)]
-    for tensor in mpo[:0:-1]:
+    for tensor in hamiltonian[:0:-1]:
         right.append(tensor[:, 0, 0] @ right[-1])
     left, largest = np.ones(1), 0.0
-    for tensor, beyond in zip(mpo, reversed(right), strict=True):
+    for tensor, beyond in zip(hamiltonian, reversed(right), strict=True):
         largest = max(largest, float(np.einsum("w,wssv,v->s", left, tensor, beyond).max()))
         left = left @ tensor[:, 0, 0]
     return largest

@@ -8,25 +8,31 @@ from __future__ import annotations
 
 import numpy as np
 
+from mposhc.clock import OutOfTime
 from mposhc.dmrg.descent import Descent, Goal, Outcome
 from mposhc.dmrg.labelled import random_state
 from mposhc.dmrg.search import MAX_LOCKED, Search
 from mposhc.dmrg.sector import Sector, Seed
 from mposhc.dmrg.sweeper import Pass
-from mposhc.dmrg.task import OutOfTime
+from mposhc.networks import mps
 
 MAX_BLOCK = 12
 
 
-def sweep_sectors(search: Search) -> None:
-    """Improve the states of every unsolved sector."""
-    for stage in (_descend_from_seeds, _challenge):
-        for sector in search.by_promise():
-            if not sector.solved:
-                stage(search, sector)
-    if not search.satisfied and not all(sector.solved for sector in search.sectors):
+def descend_from_seeds(search: Search) -> None:
+    """Improve the lowest seeds of every unsolved sector, until the count is filled."""
+    for sector in search.unsolved:
+        _descend_from_seeds(search, sector)
+
+
+def challenge(search: Search) -> None:
+    """Look for states below those found, in every unsolved sector."""
+    for sector in search.unsolved:
+        _challenge(search, sector)
+    if search.unsolved and not search.satisfied:
         search.task.log.note(
-            "Long strings were searched variationally, which can miss a lower or a null operator."
+            "Long strings were searched variationally, which can miss a lower or a null operator. "
+            'A smaller span, or method="exact", gives a proof.'
         )
 
 
@@ -36,7 +42,7 @@ def _descend_from_seeds(search: Search, sector: Sector) -> None:
         bar = search.bar(seeds=True)
         share = sum(seed.level <= bar for seed in sector.seeds)
         missing = search.count - sum(found.level <= bar for found in search.found)
-        seeds = sector.take_seeds(min(share, missing, size))
+        seeds = sector.take_seeds(min(share, missing, size), search.limit)
         if not seeds:
             return
         _descend(search, sector, seeds, Goal(search.limit, search.target), "sweep")
@@ -50,14 +56,14 @@ def _challenge(search: Search, sector: Sector) -> None:
     at_the_ends = np.maximum(0.4 ** np.abs(np.minimum(sites - first, last - sites)), 1e-3)
     for envelope in (None, np.full(len(sites), 0.3), at_the_ends):
         stage = "guard" if envelope is None else "probe"
-        while not sector.exhausted and not search.satisfied:
-            if search.count is None and "max_bond" in search.task.log.advice:
+        while not sector.exhausted and not search.satisfied and not _is_unbeatable(search):
+            if search.count is None and search.cut_by_bond:
                 return
             search.check_nullity(len(search.found), MAX_LOCKED)
             if envelope is not None:
                 state = random_state(sector.part(), search.rng, envelope)
                 seeds = [Seed(state, search.task.measure(state).level)]
-            elif not (seeds := sector.take_seeds(1)):
+            elif not (seeds := sector.take_seeds(1, search.limit)):
                 break
             bar, known = search.bar(seeds=False) if search.count else 0.0, len(sector.found)
             goal = Goal(search.limit, search.target, None if bar == np.inf else bar)
@@ -66,14 +72,22 @@ def _challenge(search: Search, sector: Sector) -> None:
                 break
 
 
+def _is_unbeatable(search: Search) -> bool:
+    """Whether all states wanted are so low that rounding hides any lower one from the sweeps."""
+    return search.count is not None and search.bar(seeds=False) <= np.finfo(float).eps
+
+
 def _descend(search: Search, sector: Sector, seeds: list[Seed], goal: Goal, stage: str) -> None:
     task = search.task
 
     def report(descent: Descent, done: Pass) -> None:
         block = descent.block
         search.publish(lambda: list(descent.states(block)))
+        search.reserve_time(sector, [mps.bonds(block.state(0))] * len(done.energies))
+        task.log.clock.reserved += descent.closing_cost()
         task.log.record(stage, sector.charge, np.abs(done.energies) * task.unit, done.bond)
 
+    task.log.clock.check()
     descent = Descent(task, sector.view(), search.request.margins, goal, report, search.rng)
     level, bond = max(seed.level for seed in seeds), max(seed.bond for seed in seeds)
     outcome = descent.run([seed.state for seed in seeds], level, bond)
@@ -83,8 +97,11 @@ def _descend(search: Search, sector: Sector, seeds: list[Seed], goal: Goal, stag
             sector.add_seed(state, task.measure(state).level)
         _descend(search, sector, [sector.seeds.pop(0)], goal, stage)
     elif outcome is not Outcome.LOST:
+        origin = object()
         for state in states:
-            sector.add(state)
+            # A step that was cut short has left a block that is no set of Ritz vectors.
+            sector.add(state, object() if outcome is Outcome.OUT_OF_TIME else origin)
+        search.reserve_time()
         search.publish()
         if outcome is Outcome.OUT_OF_TIME:
             raise OutOfTime
@@ -99,6 +116,10 @@ def _advise(search: Search, outcome: Outcome, goal: Goal, descent: Descent) -> N
     missed = goal.target is not None and outcome is not Outcome.REACHED_TARGET
     if outcome is Outcome.BOND_LIMIT or (missed and descent.at_limit and not goal.bar):
         search.warn_of_bond("an energy that a larger bond would lower")
+    elif outcome is Outcome.NULL_AT_BOND_LIMIT:
+        search.task.log.note(
+            f"The energy of a null operator would fall further above max_bond={search.limit}."
+        )
     elif outcome is Outcome.CONVERGED and descent.gain > 1e-7:
         search.task.log.note(
             f"Energies are upper bounds at max_bond={search.limit}. A larger bond would lower "

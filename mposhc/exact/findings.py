@@ -9,6 +9,7 @@ from mposhc.errors import LimitError
 from mposhc.networks.arrays import Array
 from mposhc.problem.basis import check_entries, scientific
 from mposhc.problem.liouvillian import Residuals
+from mposhc.problem.solution import near_null
 
 MAX_OPERATORS = 1_000_000
 ROUNDING = 2e-14  # a relative residual that may be a true zero
@@ -26,6 +27,7 @@ class Findings:
         self.excited, self.sizes = nothing, np.zeros(0)  # sizes are roots of energies
         self.borderline = False  # a non-null vector is too close to tol to rule out a null one
         self.null_converged = self.excited_converged = True
+        self.small_residuals = [np.zeros(0)]  # the largest of each vector that is near zero
         self._entries = 0
 
     @property
@@ -50,10 +52,11 @@ class Findings:
         """
         null = sizes <= self.tol
         unsure = ~null & (sizes <= self.tol * np.sqrt(constraints)[:, None])
-        if unsure.any():
-            null[unsure] = (
-                self._largest_residuals(self._sparse(unsure, vectors, columns)) <= self.tol
-            )
+        near = unsure | ((sizes > ROUNDING) & (sizes <= near_null(self.tol)))
+        if near.any():
+            largest = self._largest_residuals(self._sparse(near, vectors, columns))
+            null[near] = largest <= self.tol
+            self.small_residuals.append(largest)
         if columns.shape[1] > 1:  # a mixture of such vectors might spread its residual better
             self.borderline |= bool((unsure & ~null).any())
         self.borderline |= bool((~null & (sizes <= ROUNDING)).any())

@@ -16,7 +16,7 @@ from mposhc.problem.liouvillian import Residuals
 from mposhc.problem.problem import Problem
 from mposhc.problem.residuals import residuals_of
 from mposhc.problem.short_sums import with_short_sums_written_out
-from mposhc.problem.solution import Solution
+from mposhc.problem.solution import BROKEN_SYMMETRY, Solution
 
 _NOISE = 1e-15  # of a vector's largest coefficient
 
@@ -53,6 +53,7 @@ def solve_in_basis(problem: Problem, basis: Basis, *, count: int | None, tol: fl
     )
     advice = _advice(findings, converged)
     gap = energies[findings.nullity :].min() if gap_is_known or needs_excited else None
+    small = np.sort(np.concatenate(findings.small_residuals))
     return Solution(
         operators=operators_of(
             basis.strings, basis.in_strings(vectors[:, order]), problem.space.kind
@@ -63,6 +64,11 @@ def solve_in_basis(problem: Problem, basis: Basis, *, count: int | None, tol: fl
         gap=None if gap is None else float(gap),
         converged=converged,
         advice=advice,
+        null_residuals=small[small <= tol][: count or None],
+        next_residuals=small[small > tol],
+        breaks_symmetry=_break_symmetry(
+            problem, residuals, vectors[:, min(findings.nullity, kept) : kept]
+        ),
     )
 
 
@@ -72,6 +78,13 @@ def _residuals(problem: Problem, basis: Basis) -> Residuals:
         with suppress(LimitError):  # long-range terms can be too many, and yet have a small bond
             return residuals_of(written_out, basis)
     return residuals_of(problem, basis)
+
+
+def _break_symmetry(problem: Problem, residuals: Residuals, vectors: sp.csc_array) -> bool:
+    """The symmetries are the last of the constraints."""
+    first = len(residuals.scales) - len(problem.invariant + problem.anti_invariant)
+    images = residuals.matrix[np.flatnonzero(residuals.owners >= first)] @ vectors
+    return bool((images.power(2).sum(axis=0) > 2 * BROKEN_SYMMETRY).any())
 
 
 def _tidied(vectors: sp.csc_array) -> sp.csc_array:

@@ -59,6 +59,8 @@ def absorb_left(matrix: Array, tensor: Array) -> Array:
 
 def absorb_right(tensor: Array, matrix: Array) -> Array:
     """Multiply a matrix into a tensor's right bond."""
+    if not isinstance(tensor, np.ndarray):  # a tensor in some compact form
+        return tensor @ matrix
     product = tensor.reshape(-1, tensor.shape[-1]) @ matrix
     return product.reshape(*tensor.shape[:-1], matrix.shape[1])
 
@@ -73,7 +75,7 @@ def without_idle_channels(chain: Chain) -> list[Array]:
     tensors = list(chain)
     for _ in range(2):
         for site in range(len(tensors) - 1):
-            used = tensors[site].reshape(-1, tensors[site].shape[-1]).any(axis=0)
+            used = np.asarray(tensors[site].reshape(-1, tensors[site].shape[-1]).any(axis=0))
             used[0] |= not used.any()
             tensors[site], tensors[site + 1] = tensors[site][..., used], tensors[site + 1][used]
         tensors = mirrored(tensors)

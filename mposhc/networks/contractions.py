@@ -54,15 +54,16 @@ def apply(left: Array, step: Array, right: Array, sites: Array) -> Array:
     return (half.reshape(-1, half.shape[-1]) @ right.reshape(len(right), -1).T).reshape(sites.shape)
 
 
-def extend(env: Array, step: Array, site: Array) -> Array:
-    """Absorb one site into an environment.
+def extend(env: Array, step: Array, site: Array, bra: Array | None = None) -> Array:
+    """Absorb one site into an environment. By default the bra is the same tensor.
 
-    ╭─ site ─
+    ╭─ bra ──
     env ─ step ─
     ╰─ site ─
     """
-    b = site.shape[-1]
-    return (site.reshape(-1, b).T @ half_apply(env, step, site[None])[0]).reshape(b, -1, b)
+    bra = site if bra is None else bra
+    product = bra.reshape(-1, bra.shape[-1]).T @ half_apply(env, step, site[None])[0]
+    return product.reshape(bra.shape[-1], -1, site.shape[-1])
 
 
 def half_diagonal(env: Array, tensor: Array) -> Array:

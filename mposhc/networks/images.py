@@ -10,6 +10,9 @@ import numpy as np
 from mposhc.networks.arrays import Array, Chain, absorb_left, mirrored, triangular_factor
 from mposhc.networks.mpo import LocalMPO
 
+# Rounding errors of rounding errors end as subnormal numbers, which make products ten times slower.
+UNDERFLOW = 1e-150
+
 
 def _apply(factor: Array, tensor: Array, site: Array) -> Array:
     """Extend the image (row, channel, bond) of a left basis by one site.
@@ -28,7 +31,9 @@ def _apply(factor: Array, tensor: Array, site: Array) -> Array:
 
 def _reduced(factor: Array) -> Array:
     rows = factor.reshape(len(factor), math.prod(factor.shape[1:]))
-    return triangular_factor(rows[rows.any(axis=1)]).reshape(-1, *factor.shape[1:])
+    triangle = triangular_factor(rows[rows.any(axis=1)])
+    triangle[np.abs(triangle) < UNDERFLOW] = 0
+    return triangle.reshape(-1, *factor.shape[1:])
 
 
 def _bond_factors(state: Chain, stop: int) -> list[Array]:

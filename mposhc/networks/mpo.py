@@ -4,12 +4,13 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
 from mposhc.clock import Check, unchecked
 from mposhc.networks import contractions
-from mposhc.networks.arrays import Array, Chain
+from mposhc.networks.arrays import Array, Chain, mirrored
 from mposhc.networks.dependence import cancelling_product, remove_dependence
 
 # Above this bond, a sum is built from its compressed halves.
@@ -63,12 +64,29 @@ def product(
     return remove_dependence(map(joined, second, first), noise, check)
 
 
-def expectation(mpo: Chain, state: Chain) -> float:
-    """⟨x|mpo|x⟩ for a real state."""
-    env = np.ones((1, 1, 1))
-    for tensor, site in zip(mpo, state, strict=True):
-        env = contractions.extend(env, contractions.step_matrix(tensor), site)
-    return env.item()
+class PreparedMPO:
+    """An MPO with the step matrices of its tensors, for reading from either end many times."""
+
+    def __init__(self, tensors: Chain) -> None:
+        self.tensors, self.bonds = tensors, np.array([len(tensor) for tensor in tensors])
+
+    @cached_property
+    def steps(self) -> list[Array]:
+        return [contractions.step_matrix(tensor) for tensor in self.tensors]
+
+    @cached_property
+    def mirrored(self) -> PreparedMPO:
+        return PreparedMPO(mirrored(self.tensors))
+
+    def matrix_elements(self, bra: Chain, ket: Chain) -> Array:
+        """Between the states of two real blocks."""
+        env = np.ones((1, 1, 1))
+        for step, upper, lower in zip(self.steps, bra, ket, strict=True):
+            env = contractions.extend(env, step, lower, upper)
+        return env[:, 0]
+
+    def expectation(self, state: Chain) -> float:
+        return self.matrix_elements(state, state).item()
 
 
 def local_sum(terms: Sequence[LocalMPO], check: Check = unchecked) -> LocalMPO:

@@ -46,6 +46,11 @@ def _shifted(state: Chain, shifts: Sequence[int]) -> list[Array]:
     return [_with_exponent(tensor, -shift) for tensor, shift in zip(state, shifts, strict=True)]
 
 
+def bonds(state: Chain) -> Array:
+    """The dimension of each site's left bond. It works on MPOs too."""
+    return np.array([len(tensor) for tensor in state])
+
+
 def norm(state: Chain) -> float:
     """The 2-norm, accurate also where the state is a difference that nearly cancels."""
     shifts, mantissa = _balance(state)

@@ -13,8 +13,8 @@ from mposhc.operators.operator_mps import OperatorMPS
 from mposhc.physics import profiles
 from mposhc.plot.axes import axes_or_new, pyplot
 from mposhc.problem.arguments import integer
+from mposhc.solver import summary
 from mposhc.solver.result import Result
-from mposhc.solver.summary import completeness
 from mposhc.solver.threshold import null_threshold
 
 Source = Result | Operator | OperatorMPS
@@ -68,7 +68,7 @@ def plot_energies(result: Result, *, ax: Any = None) -> Any:
             _dots(ax, indices[chosen], result.energies[chosen], floor, color=colour, label=label)
     if result.gap:
         ax.axhline(result.gap, color="C1", linestyle=":", label=f"gap {result.gap:.3g}")
-    title = f"nullity {result.nullity} ({completeness(result)})"
+    title = f"nullity {summary.nullity(result)}"
     title += ", NOT CONVERGED" * (not result.converged)
     ax.set(xlabel="operator", title=title, xlim=(-0.5, max(len(indices), 1) - 0.5))
     _whole_ticks(ax)

@@ -10,6 +10,8 @@ from mposhc.errors import InputError
 from mposhc.operators.operator import Operator, extent
 from mposhc.operators.operator_mps import OperatorMPS
 from mposhc.problem.arguments import as_tuple
+from mposhc.problem.conserved_strings import generators
+from mposhc.problem.short_sums import with_short_sums_written_out
 from mposhc.problem.space import Space
 from mposhc.problem.symmetry import Symmetry, checked_symmetries
 
@@ -105,6 +107,19 @@ class Problem:
         from mposhc.problem.superoperator import quimb_mpo
 
         return quimb_mpo(self)
+
+    def conserved_strings(self) -> list[Operator]:
+        """Generators of the group of Pauli strings that commute with every term in `commute`.
+
+        Their products are conserved too, so k generators stand for 2**k - 1 strings, however
+        many that is. The space's restrictions and the other constraints play no part.
+
+        >>> import mposhc as shc
+        >>> H = shc.pauli("X0 X1 + X1 X2 + 0.5 Z0 + 0.5 Z1 + 0.5 Z2")
+        >>> Problem(shc.Space(3), commute=[H]).conserved_strings()
+        [pauli('Z0 Z1 Z2')]
+        """
+        return generators(with_short_sums_written_out(self).commute, self.space.n)
 
     def __repr__(self) -> str:
         parts = [repr(self.space)]

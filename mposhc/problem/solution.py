@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -12,6 +12,14 @@ from numpy.typing import NDArray
 if TYPE_CHECKING:
     from mposhc.operators.operator import Operator
     from mposhc.operators.operator_mps import OperatorMPS
+
+# The energy of a symmetry term, at most 2, above which an operator is said to break it.
+BROKEN_SYMMETRY = 1e-6
+
+
+def near_null(tol: float) -> float:
+    """The relative residual up to which a user may have meant an operator to count."""
+    return max(1e-4, 3 * tol)
 
 
 @dataclass(frozen=True)
@@ -27,7 +35,15 @@ class Sweep:
 
 @dataclass(frozen=True)
 class Solution:
-    """Orthonormal operators by ascending energy, and what is established about them."""
+    """Orthonormal operators by ascending energy, and what is established about them.
+
+    Attributes:
+        advice: Why the run did not converge or prove its count, and what to change.
+        null_residuals: The largest relative residual of a constraint, for each null operator in
+            which that is more than rounding error.
+        next_residuals: The same for other operators that were met, if they are `near_null`.
+        breaks_symmetry: Whether an operator above zero energy violates one of the symmetries.
+    """
 
     operators: Sequence[Operator] | Sequence[OperatorMPS]
     energies: NDArray[np.float64]
@@ -35,6 +51,9 @@ class Solution:
     complete: bool
     gap: float | None
     converged: bool = True
-    advice: str = ""  # why the run did not converge, and what to change
+    advice: str = ""
     history: tuple[Sweep, ...] = ()
     out_of_time: bool = False
+    null_residuals: NDArray[np.float64] = field(default_factory=lambda: np.zeros(0))
+    next_residuals: NDArray[np.float64] = field(default_factory=lambda: np.zeros(0))
+    breaks_symmetry: bool = False

@@ -39,10 +39,11 @@ def hamiltonian_mpo(
         for square, weight in zip((term.square(check) for term in terms), relative, strict=True)
     ]
     total = mpo.local_sum(squares, check).padded(n)
+    prepared = mpo.PreparedMPO(total)
     for state in _probes(n):
         check()
         expected = residuals(state, terms) ** 2 @ relative
-        require_match(mpo.expectation(total, state), expected, MISMATCH * (expected + 1 / n))
+        require_match(prepared.expectation(state), expected, MISMATCH * (expected + 1 / n))
     return mps.scaled(total, largest)
 
 

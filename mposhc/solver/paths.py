@@ -9,16 +9,18 @@ from collections.abc import Iterable
 from dataclasses import replace
 
 from mposhc import dmrg, exact
-from mposhc.errors import ConvergenceWarning, LimitError
+from mposhc.errors import ConvergenceWarning, IncompleteWarning, LimitError
 from mposhc.operators.operator import Operator
 from mposhc.operators.operator_mps import OperatorMPS
 from mposhc.problem.problem import Problem
 from mposhc.problem.solution import Solution, Sweep
+from mposhc.solver.advice import advice_on
 from mposhc.solver.checkpoint import Checkpoint
 from mposhc.solver.options import DEFAULT_TOL, Options, checked_options
 from mposhc.solver.progress import sweep_reporter
 from mposhc.solver.result import Result
 from mposhc.solver.signs import with_positive_leads
+from mposhc.solver.summary import is_unproven_count
 
 # Above this dimension DMRG is tried first, although the space could still be listed.
 AUTO_EXACT_DIMENSION = 200_000
@@ -43,19 +45,22 @@ def solve(
     """Find the operators of the space that meet the constraints, or come closest.
 
     A run that has not converged warns with a `ConvergenceWarning` that says what to change.
+    A whole null space whose count is not proved warns with an `IncompleteWarning`.
     The options from `target` on steer DMRG; the exact path checks them and needs none.
 
     Args:
         problem: The space and the constraints.
         method: "exact" lists the space and "dmrg" never does. "auto" starts with the exact path
             up to dimension 200,000, for a span below 5 and on lattices, and otherwise with DMRG.
-            It takes the other path at a `LimitError`.
-        count: The number of lowest operators, null or not. None asks for the whole null space.
+            It takes the other path at a `LimitError`, and prefers the exact one to a count that
+            DMRG cannot prove, unless `max_bond`, `max_seconds` or `initial` is given.
+        count: The number of lowest operators, null or not, each as low as arithmetic allows.
+            None asks for the whole null space.
         tol: An operator is null when each constraint's residual is at most this, relative to
             the constraint's norm. By default 1e-10 for the exact path and 1e-6 for DMRG.
-        target: Stop as soon as all requested energies are at or below this.
-        max_bond: The largest bond dimension.
-        max_seconds: Stop after about this long, and keep what was found.
+        target: Stop as soon as all requested energies are at or below this. That is all it does.
+        max_bond: The largest bond dimension of a sweep. It bounds the memory too.
+        max_seconds: Stop after this long, to within a few seconds, and keep what was found.
         seed: The same seed gives the same result.
         initial: Operators to start from, or an earlier result.
         checkpoint: An HDF5 file that holds the state of the run, also after Ctrl-C or SIGTERM,
@@ -83,6 +88,9 @@ def solve(
     result = solve_checked(problem, options, checkpoint)
     if not result.converged:
         warnings.warn(result.advice, ConvergenceWarning, stacklevel=2)
+    if is_unproven_count(result):
+        message = f"The nullity is at least {result.nullity}, and may be more. {result.advice}"
+        warnings.warn(message, IncompleteWarning, stacklevel=2)
     return result
 
 
@@ -99,14 +107,18 @@ def solve_checked(
 
 
 def run(
-    problem: Problem, method: str, options: Options, checkpoint: Checkpoint | None = None
+    problem: Problem,
+    method: str,
+    options: Options,
+    checkpoint: Checkpoint | None = None,
+    proof_only: bool = False,
 ) -> Result:
     """Run one path, without warning."""
     tol = options.tol or DEFAULT_TOL[method]
     if method == "exact":
         solution = exact.solve_exact(problem, count=options.count, tol=tol)
     else:
-        solution = _run_dmrg(problem, options, tol, checkpoint)
+        solution = _run_dmrg(problem, options, tol, checkpoint, proof_only)
     return Result(
         problem=problem,
         operators=list(solution.operators),  # type: ignore[arg-type]
@@ -115,7 +127,7 @@ def run(
         complete=bool(solution.complete),
         gap=None if solution.gap is None else float(solution.gap),
         converged=bool(solution.converged),
-        advice=solution.advice,
+        advice=advice_on(problem, solution, method, tol, options.count),
         method=method,
         tol=tol,
         history=solution.history,
@@ -125,7 +137,7 @@ def run(
 
 
 def _run_dmrg(
-    problem: Problem, options: Options, tol: float, checkpoint: Checkpoint | None
+    problem: Problem, options: Options, tol: float, checkpoint: Checkpoint | None, proof_only: bool
 ) -> Solution:
     starts = checkpoint.begin_sweeps() if checkpoint else options.initial
     with sweep_reporter(options.progress) as report:
@@ -146,6 +158,7 @@ def _run_dmrg(
             initial=tuple(op.to_mps(problem.space.n) for op in starts),
             on_sweep=on_sweep,
             on_state=checkpoint.on_state if checkpoint else lambda snapshot: None,
+            proof_only=proof_only,
         )
     return replace(
         solution,
@@ -164,16 +177,19 @@ def _run_chosen(problem: Problem, options: Options, checkpoint: Checkpoint | Non
     # The exact path is linear in n on short strings, and a lattice is no chain.
     listed = space.supports or space.operators or space.generators
     suits_exact = dimension <= AUTO_EXACT_DIMENSION or listed or (space.span or 5) < 5
-    first, second = ("exact", "dmrg") if suits_exact else ("dmrg", "exact")
-    try:
-        return run(problem, first, options, checkpoint)
-    except LimitError as error:
-        # Only the text is kept, so that the first path's arrays are freed.
-        refusal = str(error)
-    _log.info("method=%r is past a limit, so %r runs instead: %s", first, second, refusal)
-    try:
-        return run(problem, second, options, checkpoint)
-    except LimitError as error:
-        raise LimitError(
-            f"Both paths are past a limit.\n{first}: {refusal}\n{second}: {error}"
-        ) from None
+    # The exact path knows no limits and no start, so a caller who gives them keeps DMRG.
+    steered = options.max_bond or options.max_seconds or options.initial
+    attempts = [("exact", False), ("dmrg", False)]
+    if not suits_exact:
+        attempts = [("dmrg", options.count is None and not steered), ("exact", False)]
+    refusals = {}  # only the texts are kept, so that each attempt's arrays are freed
+    while attempts:
+        method, proof_only = attempts.pop(0)
+        try:
+            return run(problem, method, options, checkpoint, proof_only)
+        except dmrg.NoProof:
+            attempts.append(("dmrg", False))
+        except LimitError as error:
+            refusals[method] = f"{method}: {error}"
+            _log.info("method=%r is past a limit: %s", method, error)
+    raise LimitError("\n".join(["Both paths are past a limit.", *refusals.values()]))

@@ -38,7 +38,8 @@ class Result:
         complete: True only when it is established that the space has no further null operator.
         gap: The lowest non-null energy found, or None.
         converged: False when the run stopped early or stalled.
-        advice: Why it did not converge, or why `complete` is False, and what to change.
+        advice: Why it did not converge, why `complete` is False, or how the count could mislead,
+            and what to change.
         method: "exact" or "dmrg".
         tol: The largest residual of a null operator, relative to each constraint's norm.
         history: One record for each DMRG sweep, those before a resume included.
@@ -131,7 +132,7 @@ class Result:
             shown.append(f"and {len(self.energies) - _SHOWN_ENERGIES} more")
         parts = [
             self.method if self.converged else f"{self.method}, NOT CONVERGED",
-            f"nullity {self.nullity} ({summary.completeness(self)})",
+            f"nullity {summary.nullity(self)}",
             "no gap found" if self.gap is None else f"gap {self.gap:.6g}",
             f"energies [{', '.join(shown)}]",
         ]

@@ -56,7 +56,7 @@ def _same_items(first: Sequence[Item], second: Sequence[Item]) -> bool:
 def _shape(item: Item) -> Hashable:
     """All but the floating-point numbers."""
     if isinstance(item, Symmetry):
-        steps: list[Hashable] = [
+        steps: list[object] = [
             (type(step), step.unitary.shape) if isinstance(step, Onsite | Modes) else step
             for step in item.steps
         ]

@@ -13,7 +13,7 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
-from mposhc.errors import ConvergenceWarning, InputError, LimitError
+from mposhc.errors import ConvergenceWarning, IncompleteWarning, InputError, LimitError
 from mposhc.problem.arguments import flag, integer
 from mposhc.problem.problem import Problem
 from mposhc.solver.checkpoint import Checkpoint
@@ -23,6 +23,7 @@ from mposhc.solver.points import Points, file_name, listed
 from mposhc.solver.progress import point_reporter
 from mposhc.solver.result import Result
 from mposhc.solver.storage import files, load
+from mposhc.solver.summary import is_unproven_count
 from mposhc.solver.workers import LocalWorkers, WorkerDied
 
 # Points handed to a scheduler at once: enough for a cluster that is still growing.
@@ -46,6 +47,7 @@ class Point:
     path: Path = field(repr=False)
     error: str | None = None
     converged: bool = False
+    _unproven: bool = field(default=False, repr=False, compare=False)
 
     @property
     def result(self) -> Result | None:
@@ -183,7 +185,7 @@ def _run(
         try:
             job = _job(build(**parameters), options, path)
             if stored := Checkpoint(path, job.problem, job.options).result:
-                yield Point(parameters, path, converged=stored.converged)
+                yield _solved(parameters, path, stored)
             else:
                 running[executor.submit(_solve_point, job)] = path
         except Exception as error:
@@ -206,7 +208,11 @@ def _collect(future: Future[Result | str], parameters: dict[str, Any], path: Pat
         outcome.save(path)  # the worker may be on a machine that does not see this directory
     except (Exception, CancelledError) as error:
         return Point(parameters, path, _explain(error))
-    return Point(parameters, path, converged=outcome.converged)
+    return _solved(parameters, path, outcome)
+
+
+def _solved(parameters: dict[str, Any], path: Path, result: Result) -> Point:
+    return Point(parameters, path, None, result.converged, is_unproven_count(result))
 
 
 def _solve_point(job: _Job) -> Result | str:
@@ -255,5 +261,12 @@ def _warn(points: list[Point]) -> None:
             f"{len(short)} of {len(points)} points did not converge, such as "
             f"{short[0].parameters}. Each one's .result.advice says what to change.",
             ConvergenceWarning,
+            stacklevel=3,
+        )
+    if unproven := [point for point in points if point._unproven]:
+        warnings.warn(
+            f"At {len(unproven)} of {len(points)} points the nullity is a lower bound, such as "
+            f"{unproven[0].parameters}. Each one's .result.advice says why.",
+            IncompleteWarning,
             stacklevel=3,
         )

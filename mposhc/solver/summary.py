@@ -21,9 +21,16 @@ _NOTEBOOK_ROWS, _NOTEBOOK_TERMS = 8, 4
 UNPROVEN = "larger terms may exist"
 
 
-def completeness(result: Result) -> str:
-    """What is established about the nullity, in the words that every display uses."""
-    return "complete" if result.complete else "not proven complete"
+def nullity(result: Result, detail: str = "") -> str:
+    """The nullity and what is established about it, in the words that every display uses."""
+    if result.complete:
+        return f"{result.nullity}{detail} (complete)"
+    return f"at least {result.nullity}{detail} (not proven complete)"
+
+
+def is_unproven_count(result: Result) -> bool:
+    """Whether a whole null space was asked for, and there may be more of it."""
+    return result.options.count is None and not result.complete
 
 
 def facts(result: Result) -> dict[str, str]:
@@ -37,7 +44,7 @@ def facts(result: Result) -> dict[str, str]:
         "problem": repr(result.problem),
         "dimension": f"{dimension:,}" if dimension < 10**9 else scientific(dimension),
         "method": f"{result.method}, {state}{sweeps}",
-        "nullity": f"{result.nullity} at tol {result.tol:g} ({completeness(result)})",
+        "nullity": nullity(result, f" at tol {result.tol:g}"),
         "gap": "none found" if result.gap is None else f"{result.gap:.10g}",
     }
     return lines | ({"advice": result.advice} if result.advice else {})

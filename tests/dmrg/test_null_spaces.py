@@ -25,7 +25,7 @@ def test_heisenberg_charges(n, span, nullity):
     report = shc.cross_validate(heisenberg_problem(n, span))
     assert report.ok and report.dmrg.nullity == nullity and report.max_angle < 1e-8
     assert report.dmrg.gap == pytest.approx(report.exact.gap, rel=1e-7)
-    assert not report.dmrg.complete
+    assert report.dmrg.complete
 
 
 def test_the_bond_operators_of_two_modes():
@@ -65,7 +65,7 @@ def test_a_ring_is_recognised_in_an_unrestricted_span():
     ring = sum(bonds(n)) + shc.pauli({f"{p}0 {p}{n - 1}": 1 for p in "XYZ"})
     result = dmrg(shc.Problem(shc.Space(n), commute=ring), count=5)
     assert result.nullity == 5
-    assert all(sweep.stage.startswith("condense") for sweep in result.history)
+    assert not {"sweep", "guard", "probe"} & {sweep.stage for sweep in result.history}
 
 
 @pytest.mark.parametrize(
@@ -79,7 +79,8 @@ def test_commutants(n, letters, fields, nullity, identity):
     result = dmrg(problem)
     assert (result.nullity, result.complete) == (nullity - (not identity), True)
     first, last = result.operators[0], result.operators[-1]
-    assert first.tensors[n // 2] is last.tensors[n // 2]
+    if {sweep.stage for sweep in result.history} != {"group"}:
+        assert first.tensors[n // 2] is last.tensors[n // 2]
     assert shc.overlap(first, last) == pytest.approx(float(first is last), abs=1e-10)
     assert problem.energy(last) < 1e-18
     assert identity or abs(last.coefficient("")) < 1e-12
@@ -112,7 +113,7 @@ def test_a_huge_null_space_is_refused_with_advice(constraints, monkeypatch):
 @pytest.mark.parametrize(("option", "value"), [("max_bond", 4), ("max_seconds", 1e-6)])
 def test_a_search_that_is_cut_short_keeps_what_it_found(option, value):
     problem = heisenberg_problem(20, 3)
-    with pytest.warns(shc.ConvergenceWarning, match=option):
+    with pytest.warns(shc.IncompleteWarning), pytest.warns(shc.ConvergenceWarning, match=option):
         result = dmrg(problem, **{option: value})
     assert 0 < result.nullity < 4 and not result.converged and not result.complete
     assert max(map(problem.energy, result.operators)) < 1e-18

@@ -55,7 +55,9 @@ def test_the_mpo_of_a_longer_chain_gives_the_energies_of_strings(kind, seed, eit
     network = shc.Problem(shc.Space(n), commute=op).mpo()
     network.permute_arrays("ludr")
     tensors = [network.arrays[0][None], *network.arrays[1:-1], network.arrays[-1][..., None]]
-    assert mpo.expectation(tensors, x.to_mps(n).tensors) == pytest.approx(expected, rel=1e-10)
+    assert mpo.PreparedMPO(tensors).expectation(x.to_mps(n).tensors) == pytest.approx(
+        expected, rel=1e-10
+    )
 
 
 @pytest.mark.parametrize("seed", range(10))

@@ -5,7 +5,6 @@ from dataclasses import replace
 import numpy as np
 import pytest
 from models import bonds, field, heisenberg_problem, slowest_operator_problem
-from numpy.testing import assert_array_equal
 
 import mposhc as shc
 from mposhc import dmrg, exact
@@ -54,19 +53,28 @@ def test_a_run_that_is_cut_short_says_what_to_change():
     assert result.energies[0] == pytest.approx(result.problem.energy(result.operators[0]))
 
 
-def test_the_same_seed_gives_the_same_result():
+def test_the_same_seed_gives_the_same_result(force):
+    force("sweep")
     problem = slowest_operator_problem(4)
-    first, second = (shc.solve(problem, method="dmrg", count=2, seed=5) for _ in range(2))
-    assert_array_equal(first.operators[1].to_dense(), second.operators[1].to_dense())
+    first, again, other = (shc.solve(problem, method="dmrg", count=2, seed=s) for s in (5, 5, 6))
+    assert all(map(np.array_equal, first.operators[1].tensors, again.operators[1].tensors))
+    assert not all(map(np.array_equal, first.operators[1].tensors, other.operators[1].tensors))
 
 
-def test_every_form_of_a_start():
-    problem = slowest_operator_problem(3)
-    known = shc.solve(problem, count=1)
-    op = known.operators[0]
-    for initial in known, op, op.to_mps(), [op, shc.pauli("X1")], iter([op]), []:
+def test_every_form_of_a_start(force):
+    """In a degenerate level, only the start can decide which operator comes back."""
+    force("sweep")
+    problem = heisenberg_problem(5, 2)
+    op = sum(bonds(5)) + 0.7 * field(5, "X") - 0.2 * field(5, "Z")
+    known = replace(shc.solve(problem, count=1), operators=[op])
+    for initial in known, op, op.to_mps(), [shc.pauli("Y1"), op], iter([op]), []:
         result = shc.solve(problem, method="dmrg", count=np.int64(1), initial=initial)
-        assert result.energies == pytest.approx(known.energies)
+        assert result.nullity == 1
+        (found,) = result.operators
+        # The search returns the part of the start that lies in one symmetry sector.
+        parts = sum(bonds(5)), field(5, "X"), field(5, "Z")
+        is_part = any(abs(shc.overlap(found, part)) > 0.999 * part.norm() for part in parts)
+        assert is_part and bool(result.history) == (initial == [])
 
 
 @pytest.mark.parametrize("terminal", [False, True])
