@@ -10,7 +10,7 @@ from collections.abc import Callable
 Check = Callable[[], None]
 
 # A modest rate for one core, which turns the size of a step into its duration.
-FLOPS_PER_SECOND = 1.5e10
+FLOPS_PER_SECOND = 2e10
 
 
 def unchecked() -> None:
@@ -19,6 +19,15 @@ def unchecked() -> None:
 
 class OutOfTime(Exception):
     """The time limit has passed, or would during the next step."""
+
+
+def has_time(check: Check) -> bool:
+    """A check for a loop that must end in good order."""
+    try:
+        check()
+    except OutOfTime:
+        return False
+    return True
 
 
 class Clock:
@@ -37,9 +46,16 @@ class Clock:
     def seconds(self) -> float:
         return time.monotonic() - self._start
 
+    def allows(self, flops: float, grace: float) -> bool:
+        """Whether so much work fits in the whole limit, however much of it has passed."""
+        return flops / FLOPS_PER_SECOND <= self._limit + grace
+
+    def fits(self, flops: float, grace: float) -> bool:
+        """Whether so much work, begun now, ends by `grace` seconds after the limit."""
+        return self.seconds + flops / FLOPS_PER_SECOND <= self._limit + grace
+
     def check(self, flops: float = 0.0, grace: float = 0.0) -> None:
-        """Raise OutOfTime unless a step of this size ends by `grace` seconds after the limit."""
-        late = self.seconds + (flops + self.reserved) / FLOPS_PER_SECOND > self._limit + grace
-        if late or (self.expired and not grace):
+        """Raise OutOfTime unless a step of this size fits, with the work that is reserved."""
+        if not self.fits(flops + self.reserved, grace) or (self.expired and not grace):
             self.expired = True
             raise OutOfTime

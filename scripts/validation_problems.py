@@ -188,11 +188,15 @@ def random_windows(rng: Generator, n: int) -> Drawn:
 
 def long_strings(rng: Generator, n: int) -> Drawn:
     """Few letters at any distance: wide too, and with null vectors for the sweeps to find."""
-    n = min(n, 12)
+    which, n = rng.integers(3), 15 + n % 2
+    if which == 0:  # these have many sectors, and are condensed whole
+        space = shc.Space(n - 6, weights=[1, 2, 3])
+        return shc.Problem(space, commute=integrable_chain(rng, n - 6)), some_count(rng)
+    n, weights = (n, [1, 2, 3]) if which == 1 else (n - 4, [[2, 3], [3]][rng.integers(2)])
     h = (integrable_chain if rng.random() < 0.6 else chaotic_chain)(rng, n)
-    if rng.random() < 0.5:
-        h = h + chain(n, {}, {"X": rng.uniform(0.3, 1), "Z": rng.uniform(0.3, 1)})
-    return shc.Problem(shc.Space(n, weights=[1, 2, 3]), commute=h), some_count(rng, 0.7)
+    h = h + chain(n, {}, {"X": rng.uniform(0.3, 1), "Z": rng.uniform(0.3, 1)})
+    count = int(rng.integers(1, 3)) if which == 2 else [None, 2][rng.integers(2)]
+    return shc.Problem(shc.Space(n, weights=weights), commute=h), count
 
 
 def products(rng: Generator, n: int) -> Drawn:

@@ -17,6 +17,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -138,14 +139,20 @@ def condense(
     for site, (to_blank, to_any) in enumerate(_views_to_the_right(mpo, automaton)):
         following = automaton.steps[site][labels]
         letter, parent = np.nonzero(following.T != DEAD)
+        ended = following[parent, letter] == automaton.finished[site + 1]
+        order, split = np.argsort(ended, kind="stable"), np.count_nonzero(~ended)
+        parent, letter, under_way, finished = (
+            parent[order],
+            letter[order],
+            slice(split),
+            slice(split, None),
+        )
         labels, places = following[parent, letter], parent * d + letter
-        ended = labels == automaton.finished[site + 1]
-        under_way, finished = np.flatnonzero(~ended), np.flatnonzero(ended)
-        check(_step_cost(len(env), len(to_blank), len(under_way), len(finished)))
+        check(_step_cost(len(env), len(to_blank), split, len(order) - split))
         env = _candidate_environment(env, mpo[site], parent, letter)
 
-        kept = np.zeros((len(finished), 0))
-        if len(finished):
+        kept = np.zeros((len(order) - split, 0))
+        if len(kept):
             rows = env[:, finished]
             energies, modes = eigh(np.tensordot(to_blank, rows[:, :, finished], axes=1))
             error += _EPS * np.abs(energies).max()
@@ -154,7 +161,7 @@ def condense(
                 unasked = energies[~final]
             else:
                 coupling = to_any[labels[under_way]] @ rows[:, :, under_way].transpose(2, 0, 1)
-                coupling = coupling.reshape(-1, len(finished))
+                coupling = coupling.reshape(-1, len(kept))
                 coupling = triangular_factor(coupling[coupling.any(axis=1)])
                 modes, final = _with_decoupled_zeros(energies, modes, coupling)
                 modes_left, energies_left = modes[:, ~final], energies[~final]
@@ -168,21 +175,30 @@ def condense(
                 last[parent[finished], letter[finished], 0] = mode
                 found.append((energy, [*tensors, last, *[blank] * (len(mpo) - site - 1)]))
 
-        size = len(under_way) + kept.shape[1]
+        size = int(split) + kept.shape[1]
         if not size:
             break
         if len(found) >= enough:
             softness = np.inf
             break
         tensors.append(_Isometry(len(following), d, places[under_way], places[finished], kept))
-        env = np.concatenate([env[:, under_way], kept.T @ env[:, finished]], axis=1)
-        env = np.concatenate([env[:, :, under_way], env[:, :, finished] @ kept], axis=2)
-        labels = np.concatenate([labels[under_way], labels[finished[: kept.shape[1]]]])
+        env, labels = _projected(env, kept), labels[:size]
         bond = max(bond, size)
 
     found.sort(key=lambda pair: pair[0])
     states, levels = [state for _, state in found], np.array([level for level, _ in found])
     return Condensed(states, levels, bond, whole, np.append(levels, unasked), softness, error)
+
+
+def _projected(env: Array, kept: Array) -> Array:
+    """The environment after the last vectors, the finished ones, are replaced by those kept."""
+    split = env.shape[1] - len(kept)
+    size = split + kept.shape[1]
+    result, rows = np.empty((len(env), size, size)), kept.T @ env[:, split:]
+    result[:, :split, :split], result[:, split:, :split] = env[:, :split, :split], rows[..., :split]
+    result[:, :split, split:] = env[:, :split, split:] @ kept
+    result[:, split:, split:] = rows[..., split:] @ kept
+    return result
 
 
 def _views_to_the_right(mpo: Chain, automaton: Automaton) -> list[tuple[Array, Array]]:
@@ -208,13 +224,12 @@ def _views_to_the_right(mpo: Chain, automaton: Automaton) -> list[tuple[Array, A
 
 
 def _candidate_environment(env: Array, tensor: Array, parent: Array, letter: Array) -> Array:
-    """The environment (channel, bra, ket) of the vectors `parent` ⊗ `letter`, sorted by letter."""
-    d = tensor.shape[1]
+    """The environment (channel, bra, ket) of vectors `parent` ⊗ `letter`, in runs by letter."""
     if tensor[0].size * env[0].size < FEW_ENTRIES:
         every = np.tensordot(tensor, env, (0, 0))  # out, in, channel, bra, ket
         return every[letter[:, None], letter, :, parent[:, None], parent].transpose(2, 0, 1)
-    edges = np.searchsorted(letter, np.arange(d + 1))
-    runs = [(s, slice(edges[s], edges[s + 1])) for s in range(d) if edges[s] < edges[s + 1]]
+    edges = [0, *(np.flatnonzero(np.diff(letter)) + 1), len(letter)]
+    runs = [(letter[start], slice(start, stop)) for start, stop in pairwise(edges)]
     result = np.zeros((tensor.shape[-1], len(parent), len(parent)))
     for out, bras in runs:
         rows = env[:, parent[bras]]

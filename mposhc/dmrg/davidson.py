@@ -7,6 +7,7 @@ from collections.abc import Callable
 import numpy as np
 from scipy.linalg.lapack import dsyevd
 
+from mposhc.clock import Check, has_time, unchecked
 from mposhc.networks.arrays import Array
 
 # Rounding stops a residual near here, in units of a short string's energy.
@@ -46,11 +47,12 @@ def lowest(
     iterations: int,
     reduction: float,
     max_blocks: int = 16,
+    check: Check = unchecked,
 ) -> tuple[Array, Array]:
     """The lowest eigenvalues and eigenvectors (as rows), as many as `start` has orthonormal rows.
 
     A vector is done when the energy that it can still gain, to second order, has fallen by the
-    factor `reduction`.
+    factor `reduction`. When time runs out, the Ritz vectors of that moment are returned.
     """
     k, size = start.shape
     room = k * min(iterations + 1, max_blocks)
@@ -65,7 +67,7 @@ def lowest(
         values, mix = eigh(projected[:used, :used])
         lowest_mix = mix[:, :k].T
         vectors = lowest_mix @ basis[:used]
-        if iteration == iterations:
+        if iteration == iterations or not has_time(check):
             break
         residuals = lowest_mix @ images[:used] - values[:k, None] * vectors
         corrections = precondition(residuals)

@@ -10,6 +10,7 @@ import numpy as np
 
 from mposhc.clock import OutOfTime
 from mposhc.dmrg.labelled import joined
+from mposhc.dmrg.ritz import COMPRESSION_COST
 from mposhc.dmrg.sides import View
 from mposhc.dmrg.sweeper import LOOSE, TIGHT, Block, Pass, Sweeper
 from mposhc.dmrg.tangent import tangent_step
@@ -32,8 +33,6 @@ ACCEPTED_GAIN = 0.02
 PATIENCE = 0.03
 # No challenger is given up for lack of bond below FAIR_BOND; from ROOMY_BOND it must be quick.
 FAIR_BOND, ROOMY_BOND = 24, 48
-# Operations to compress one site, over the cube of its bond.
-COMPRESSION_COST = 100
 
 
 class Outcome(Enum):
@@ -96,6 +95,11 @@ class Descent:
         return self._sweeper.block
 
     @property
+    def swept(self) -> bool:
+        """Whether a sweep has been completed."""
+        return bool(self._passes)
+
+    @property
     def level(self) -> float:
         """The lowest level reached."""
         return self._levels[-1]
@@ -115,7 +119,7 @@ class Descent:
         """The operations that it takes to compress and measure the states as they are now."""
         bonds, task = mps.bonds(self.block.state(0)), self._task
         near_zero = sum(not task.trusts(level, bonds) for level in self._passes[-1].energies)
-        each = (16 * mps.bonds(task.mpo) + COMPRESSION_COST) @ bonds**3.0
+        each = (16 * task.hamiltonian.bonds + COMPRESSION_COST) @ bonds**3.0
         return float(len(self.block.centres) * each + near_zero * task.residual_cost(bonds))
 
     def states(self, block: Block) -> list[list[Array]]:

@@ -7,10 +7,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from mposhc.clock import OutOfTime
 from mposhc.dmrg import ritz
 from mposhc.dmrg.automaton import Automaton
 from mposhc.dmrg.charges import conserved_charges
 from mposhc.dmrg.group import MAX_NULLITY
+from mposhc.dmrg.log import END_GRACE
 from mposhc.dmrg.sector import Reach, Sector
 from mposhc.dmrg.task import UNLIMITED, Found, Task
 from mposhc.errors import LimitError
@@ -55,7 +57,9 @@ class Search:
         self.rng = np.random.default_rng(request.seed)
         charges = conserved_charges(task.mpo, self.rng)
         totals = range(1 << int(charges.max()).bit_length())
-        sectors = (Sector(task, request.space, charges, total) for total in totals)
+        sectors = (
+            Sector(task, request.space, charges, total, self.count is not None) for total in totals
+        )
         self.sectors = [sector for sector in sectors if not sector.part().empty]
         self.target = None
         if request.target is not None and request.count is not None:
@@ -66,7 +70,7 @@ class Search:
 
     @property
     def found(self) -> list[Found]:
-        """Orthonormal states: the requested ones so far, and perhaps some above them."""
+        """The requested states so far, and perhaps some above them."""
         return [found for sector in self.sectors for found in sector.found]
 
     @property
@@ -103,13 +107,14 @@ class Search:
             for sector in self.unsolved:
                 self.task.log.check_start()
                 part = self.task.tidy(guess, sector.labels)
-                if part is None or not (new := sector.remainder(part, LEAST_NEW_WEIGHT)):
+                rest = part and sector.remainder(part, sector.anchors(), LEAST_NEW_WEIGHT)
+                if not part or not rest:
                     continue
-                found, bond = self.task.measure(new), max(map(len, part))
+                found, bond = self.task.measure(rest[0]), max(map(len, part))
                 if found.settled and bond <= self.limit:
                     sector.found.append(found)
                 elif as_seeds or found.level < self.bar(seeds=True):
-                    sector.add_seed(new, found.level, bond)
+                    sector.add_seed(found.state, found.level, bond)
             self.check_nullity(len(self.found), MAX_NULLITY)
         self.publish()
 
@@ -122,8 +127,21 @@ class Search:
             seed = sector.seeds.pop(0)
             limit = UNLIMITED if sector.solved else self.limit
             if state := self.task.tidy(seed.state, sector.labels, limit):
-                sector.add(state, seed.origin if max(map(len, state)) < limit else object())
-                self.reserve_time()
+                self.keep(
+                    sector, [state], seed.origin if max(map(len, state)) < limit else object()
+                )
+
+    def keep(self, sector: Sector, states: Sequence[Chain], origin: object) -> None:
+        """Add Ritz vectors to a sector, unless there is no time left to rotate them in."""
+        clock = self.task.log.clock
+        for state in states:
+            before, reserved = len(sector.found), self._rotation_cost()
+            sector.add(state, origin)
+            clock.reserved = self._rotation_cost()
+            if clock.reserved > reserved and not clock.fits(clock.reserved, END_GRACE):
+                del sector.found[before:]
+                clock.reserved, clock.expired = reserved, True
+                raise OutOfTime
 
     def put_first(self, settled: Sequence[Found]) -> None:
         """Let these states replace their copies, which may be less accurate."""
@@ -133,7 +151,7 @@ class Search:
                 if state := self.task.tidy(mps.left_orthogonalise(found.state), sector.labels):
                     sector.add(state, found.origin)
             for found in others:
-                sector.add_found(found)
+                sector.add(found.state, found.origin, found)
 
     def make_ritz_vectors(self) -> None:
         """Rotate each sector's states, so that the k-th level bounds the true k-th."""
@@ -141,13 +159,18 @@ class Search:
             if len(sector.found) > 1:
                 sector.found = ritz.ritz_vectors(self.task, sector.found, sector.labels, self.limit)
 
-    def reserve_time(self, sector: Sector | None = None, running: Sequence[Array] = ()) -> None:
-        """Stop early enough for `make_ritz_vectors`, when states of these bonds join a sector."""
-        if self.count is not None:
-            self.task.log.clock.reserved = sum(
-                ritz.cost(self.task, each.found, running if each is sector else ())
-                for each in self.sectors
-            )
+    def reserve_time(self, flops: float, sector: Sector, running: Sequence[Array]) -> None:
+        """Stop early enough for some work, and to rotate in `running` states of these bonds."""
+        self.task.log.clock.reserved = flops + self._rotation_cost(sector, running)
+
+    def _rotation_cost(self, growing: Sector | None = None, running: Sequence[Array] = ()) -> float:
+        total = 0.0
+        for sector in self.sectors if self.count is not None else ():
+            loose = [found for found in sector.found if not found.final]
+            new = running if sector is growing else ()
+            if len({found.origin for found in loose}) + bool(new) > 1:
+                total += ritz.least_cost(self.task, [*(mps.bonds(f.state) for f in loose), *new])
+        return total
 
     def respect_max_bond(self, sector: Sector) -> None:
         """States that need more than the caller's bond are only seeds for sweeps."""

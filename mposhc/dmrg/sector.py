@@ -1,8 +1,8 @@
-"""One symmetry sector of the space: its seeds, and the orthonormal states found in it."""
+"""One symmetry sector of the space: its seeds, and the states found in it."""
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 
@@ -10,7 +10,7 @@ import numpy as np
 
 from mposhc.dmrg.automaton import Automaton, Labels, labels_of, with_charge
 from mposhc.dmrg.sides import View
-from mposhc.dmrg.task import Found, Task
+from mposhc.dmrg.task import ORTHOGONAL, Found, Task
 from mposhc.networks import mps
 from mposhc.networks.arrays import Array, Chain
 
@@ -36,6 +36,8 @@ class Seed:
 class Sector:
     """The words of one `charge`. `space(reach)` is the automaton of all strings that short.
 
+    If the states will be `rotated` into Ritz vectors, only the final ones are kept orthonormal.
+
     Attributes:
         condensed: The origin of the states and seeds from the last condensation.
         reach: That of the last condensation; None if it covered the sector.
@@ -44,9 +46,15 @@ class Sector:
     """
 
     def __init__(
-        self, task: Task, space: Callable[[Reach | None], Automaton], charges: Array, charge: int
+        self,
+        task: Task,
+        space: Callable[[Reach | None], Automaton],
+        charges: Array,
+        charge: int,
+        rotated: bool,
     ) -> None:
         self.charge, self._task, self._space, self._charges = charge, task, space, charges
+        self._rotated = rotated
         self._parts: dict[Reach | None, Automaton] = {}
         self.found: list[Found] = []
         self.seeds: list[Seed] = []
@@ -83,29 +91,37 @@ class Sector:
         self.seeds.append(Seed(mps.left_orthogonalise(state), level, bond, origin or object()))
         self.seeds.sort(key=lambda seed: seed.level)
 
-    def remainder(self, state: Chain, least: float = 0.5) -> Chain | None:
-        """A state of norm 1 without its part along those found. None if under `least` is left.
+    def remainder(
+        self, state: Chain, among: Sequence[Found], least: float
+    ) -> tuple[Chain, float] | None:
+        """A state of norm 1 without its parts along some orthonormal ones, and their weight.
 
-        It is the same object if there is no such part.
+        None if less than the `least` weight is left.
         """
-        overlaps = [(mps.inner(f.state, state).real, f.state) for f in self.found]
-        if sum(overlap**2 for overlap, _ in overlaps) > 1 - least:
+        overlaps = [(mps.inner(f.state, state).real, f.state) for f in among]
+        if (weight := sum(overlap**2 for overlap, _ in overlaps)) > 1 - least:
             return None
-        parts = [mps.scaled(other, -overlap) for overlap, other in overlaps if abs(overlap) > 1e-11]
+        parts = [mps.scaled(other, -size) for size, other in overlaps if abs(size) > ORTHOGONAL]
         if not parts:
-            return state
-        return self._task.tidy(mps.left_orthogonalise(mps.add(state, *parts)), self.labels)
+            return state, 0.0
+        rest = self._task.tidy(mps.left_orthogonalise(mps.add(state, *parts)), self.labels)
+        return None if rest is None else (rest, weight)
 
-    def add(self, state: Chain, origin: object) -> None:
-        """Keep a Ritz vector of some `origin`, made orthogonal to those found, if it is new."""
-        if remainder := self.remainder(state):
-            found = self._task.measure(remainder)
-            self.found.append(replace(found, origin=origin) if remainder is state else found)
+    def anchors(self) -> list[Found]:
+        """The states to which a new one is made orthogonal at once. Others are rotated later."""
+        return [found for found in self.found if found.final or not self._rotated]
 
-    def add_found(self, found: Found) -> None:
-        """`add` for a state that has been measured."""
-        if remainder := self.remainder(found.state):
-            self.found.append(found if remainder is found.state else self._task.measure(remainder))
+    def add(self, state: Chain, origin: object, measured: Found | None = None) -> None:
+        """Keep a Ritz vector of some `origin`, if it is new."""
+        rest = self.remainder(state, [f for f in self.anchors() if f.origin is not origin], 0.5)
+        if rest is not None and rest[1] > ORTHOGONAL:  # its siblings are no longer orthogonal to it
+            rest, origin, measured = self.remainder(state, self.anchors(), 0.5), object(), None
+        if rest is None:
+            return
+        found = measured if measured and not rest[1] else self._task.measure(rest[0])
+        loose = (f for f in self.found if self._rotated and not f.final and f.origin is not origin)
+        if found.final or sum(abs(mps.inner(f.state, found.state)) ** 2 for f in loose) <= 0.5:
+            self.found.append(replace(found, origin=origin))
 
     def take_seeds(self, count: int, bond: int) -> list[Seed]:
         """Use up the lowest seeds, cut to a `bond`, skipping any that repeats a state."""
@@ -115,6 +131,7 @@ class Sector:
             others = [found.state for found in self.found] + [other.state for other in taken]
             state = self._task.tidy(seed.state, self.labels, bond)
             if state and sum(abs(mps.inner(other, state)) ** 2 for other in others) < 0.3:
-                taken.append(replace(seed, state=mps.left_orthogonalise(state)))
+                origin = seed.origin if max(map(len, state)) < bond else object()
+                taken.append(Seed(mps.left_orthogonalise(state), seed.level, seed.bond, origin))
             self.seeds.pop(0)
         return taken

@@ -13,6 +13,7 @@ import numpy as np
 from mposhc.dmrg.condensation import MAX_ENTRIES, basis_size, condense, cost
 from mposhc.dmrg.group import MAX_NULLITY
 from mposhc.dmrg.labelled import joined
+from mposhc.dmrg.log import START_GRACE
 from mposhc.dmrg.search import MAX_LOCKED, Search
 from mposhc.dmrg.sector import Reach, Sector, Seed
 from mposhc.dmrg.task import NOISE, Found
@@ -29,6 +30,8 @@ ENVIRONMENTS, LEAST_ENTRIES = 64, 1e7
 # Sweeps are slow to find more states than this.
 FEW_STATES = 12
 GUARDS = 4
+# Rounding mixes the states below this level, so they are separated together with the null ones.
+SOFT = 1e-10
 MAX_REFINEMENTS = 12
 # A level this near its shift, relatively, has an error of about the square of that.
 NEAR_SHIFT = 1e-4
@@ -103,12 +106,14 @@ def _is_counting(search: Search) -> bool:
 
 
 def _price(search: Search, sector: Sector, reach: Reach | None) -> float:
-    """Operations a site. Infinite if the pass would not fit in memory."""
+    """Operations a site. Infinite if the pass would not fit in memory, or with its like in time."""
     task, max_bond, entries = search.task, search.request.max_bond, MAX_ENTRIES
     if max_bond is not None:
         environment = int(mps.bonds(task.mpo).max()) * max_bond**2
         entries = min(entries, max(LEAST_ENTRIES, ENVIRONMENTS * environment))
-    return cost(task.mpo, sector.part(reach), entries) / search.window
+    flops = cost(task.mpo, sector.part(reach), entries)
+    in_time = task.log.clock.allows(flops * len(search.sectors), START_GRACE)
+    return flops / search.window if in_time else np.inf
 
 
 def _widest_reach(
@@ -148,7 +153,7 @@ def _start_over(
             sector.add_seed(rough.state, rough.level, max(map(len, rough.state)), rough.origin)
     search.respect_max_bond(sector)
     for other in () if sector.solved else earlier:
-        sector.add_found(other)
+        sector.add(other.state, other.origin, other)
     search.publish()
 
 
@@ -156,11 +161,13 @@ def _separated(search: Search, sector: Sector, zeros: Sequence[Seed]) -> list[Fo
     """The lowest Ritz vectors among states that are too low for LᵀL to tell apart."""
     task = search.task
     states: list[Chain] = []
-    for seed in zeros:
+    soft = [s for s in sector.seeds if s.level <= SOFT and s.origin is sector.condensed]
+    for seed in [*zeros, *soft][: max(len(zeros), MAX_LOCKED)]:
         task.log.check_end()
         states += filter(None, [task.tidy(seed.state, sector.labels)])
     block = joined(states)
-    mix = task.separating_rotation(block)[:, : search.count and search.count + GUARDS]
+    wanted = min(len(zeros), (search.count or len(zeros)) + GUARDS)
+    mix = task.separating_rotation(block)[:, :wanted]
     return _measured(search, sector, [Seed(mps.combine(block, c[:, None]), 0.0) for c in mix.T])
 
 
@@ -197,7 +204,7 @@ def _condense(
             task.mpo,
             sector.part(reach),
             excited=(search.count or 1) + GUARDS,
-            zero=task.zero,
+            zero=max(task.zero, SOFT),
             shifts=shifts,
             enough=enough,
             check=check,
@@ -233,7 +240,9 @@ def _refine(search: Search, sector: Sector) -> None:
         _condense(search, sector, None, search.task.log.clock.check, shifts=_shifts(before, bar))
         after = np.array([seed.level for seed in sector.seeds])
         no_newcomer = np.all(after[len(before) :] >= bar * (1 - 1e-6))
-        if no_newcomer and np.allclose(after[: len(before)], before[: len(after)], NEAR_SHIFT, 1e-14):
+        if no_newcomer and np.allclose(
+            after[: len(before)], before[: len(after)], NEAR_SHIFT, 1e-14
+        ):
             return
     sector.solved = False
 

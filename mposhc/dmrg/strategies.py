@@ -31,11 +31,13 @@ Stages = Callable[[Search], None]
 def by_group(run: Run, forced: bool = False) -> Findings | None:
     """The null strings, if they are all that was asked, or every constraint is one string."""
     diagonal, strings = group.Diagonal.of(run.constraints), run.null_strings
-    if diagonal is None:
+    if strings.words.size < (run.count or 0) or (diagonal is None and run.count is None):
         return None
     found = _strings_found(run)
-    if len(found) < (run.count or 0) or not all(f.settled for f in found):
+    if not all(f.settled for f in found):
         return None
+    if diagonal is None:
+        return Findings(found)
     gap = None
     if len(found) == strings.words.size:
         with suppress(OutOfTime):
@@ -148,6 +150,17 @@ def by_search(run: Run, forced: bool = False) -> Findings:
     """Null strings, then in the rest of the space condensation, guesses and sweeps."""
     strings = _strings_found(run)
     if len(strings) == run.count or run.log.clock.expired:
+        return Findings(strings)
+    try:
+        run.task.mpo  # noqa: B018  (builds it)
+    except OutOfTime:
+        return Findings(strings)
+    except LimitError as error:
+        if not strings or run.count is not None:
+            raise
+        if run.proof_only:
+            raise NoProof(str(error)) from None
+        run.log.warn("limit", f"Only single strings were searched. {error}")
         return Findings(strings)
     rest = _search_twice(run, run.request(strings), partial(_all_stages, run))
     most_null = None if rest.most_null is None else rest.most_null + len(strings)

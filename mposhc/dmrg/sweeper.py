@@ -129,17 +129,13 @@ class Sweeper:
             energy, vector = krylov.improve(apply, inverse, rows[0], iterations)
             self._energies, rows = np.array([energy]), vector[None]
         else:
-
-            def apply_block(vectors: Array) -> Array:
-                check()
-                return np.array([apply(vector) for vector in vectors]) * mask
-
             self._energies, rows = davidson.lowest(
-                apply_block,
+                lambda vectors: np.array([apply(vector) for vector in vectors]) * mask,
                 lambda residuals: residuals * inverse,
                 davidson.orthonormal_rows(rows, rows[:0]),
                 iterations,
                 LOCAL_REDUCTION,
+                check=check,
             )
         self._centres = site.unpack(rows).reshape(-1, *self._centres.shape[1:])
 

@@ -23,6 +23,8 @@ NOISE = 1e-13
 # With a count, residuals are lowered to this whatever `tol` is: DMRG resolves no less.
 RESOLUTION = 1e-10
 UNLIMITED = 1 << 30
+# An overlap that is left as it is.
+ORTHOGONAL = 1e-11
 # The weakest weight, relative to the largest, when looking for null states and for any others.
 WEAKEST_FOR_NULL = 1e-4
 WEAKEST = 1e-10
@@ -52,6 +54,11 @@ class Found:
     settled: bool
     origin: object = field(default_factory=object)
     asymmetry: float | None = None
+
+    @property
+    def final(self) -> bool:
+        """Whether the state is so low that mixing it with others could gain only rounding error."""
+        return self.settled or self.level < NOISE
 
 
 @dataclass(frozen=True)
@@ -153,9 +160,10 @@ class Task:
         return not self.reweighted and level > max(lowest, 2 * self.zero)
 
     def at_level(self, state: Chain, level: float) -> Found:
-        """A state whose level can be trusted."""
-        residual = float(np.sqrt(level * self._scaled[1] / self._weights.max()))
-        return Found(state, level * self.unit, level, residual, null=False, settled=False)
+        """A state whose level is taken from ⟨LᵀL⟩."""
+        squares = level * self._scaled[1]
+        null = (level + NOISE / 10) * self._scaled[1] <= self.tol**2 * self._weights.min()
+        return Found(state, level * self.unit, level, float(np.sqrt(squares)), bool(null), False)
 
     def measure(self, state: Chain) -> Found:
         """Recompute everything about a state of norm 1, near zero from its residuals."""

@@ -74,7 +74,7 @@ def _challenge(search: Search, sector: Sector) -> None:
 
 def _is_unbeatable(search: Search) -> bool:
     """Whether all states wanted are so low that rounding hides any lower one from the sweeps."""
-    return search.count is not None and search.bar(seeds=False) <= np.finfo(float).eps
+    return search.count is not None and search.bar(seeds=False) <= float(np.finfo(float).eps)
 
 
 def _descend(search: Search, sector: Sector, seeds: list[Seed], goal: Goal, stage: str) -> None:
@@ -83,25 +83,26 @@ def _descend(search: Search, sector: Sector, seeds: list[Seed], goal: Goal, stag
     def report(descent: Descent, done: Pass) -> None:
         block = descent.block
         search.publish(lambda: list(descent.states(block)))
-        search.reserve_time(sector, [mps.bonds(block.state(0))] * len(done.energies))
-        task.log.clock.reserved += descent.closing_cost()
+        winning = done.energies[done.energies < (np.inf if goal.bar is None else goal.bar)]
+        bonds = mps.bonds(block.state(0))[:: -1 if block.reversed else 1]
+        search.reserve_time(descent.closing_cost(), sector, [bonds] * len(winning))
         task.log.record(stage, sector.charge, np.abs(done.energies) * task.unit, done.bond)
 
     task.log.clock.check()
     descent = Descent(task, sector.view(), search.request.margins, goal, report, search.rng)
     level, bond = max(seed.level for seed in seeds), max(seed.bond for seed in seeds)
     outcome = descent.run([seed.state for seed in seeds], level, bond)
+    search.reserve_time(0.0, sector, ())
+    if outcome is Outcome.OUT_OF_TIME and not descent.swept:
+        sector.seeds[:0] = seeds  # they are better than their cut copies
+        raise OutOfTime
     states = descent.states(descent.block)
     if outcome is Outcome.FALLING:
         for state in states:
             sector.add_seed(state, task.measure(state).level)
         _descend(search, sector, [sector.seeds.pop(0)], goal, stage)
     elif outcome is not Outcome.LOST:
-        origin = object()
-        for state in states:
-            # A step that was cut short has left a block that is no set of Ritz vectors.
-            sector.add(state, object() if outcome is Outcome.OUT_OF_TIME else origin)
-        search.reserve_time()
+        search.keep(sector, states, origin=object())
         search.publish()
         if outcome is Outcome.OUT_OF_TIME:
             raise OutOfTime

@@ -220,7 +220,7 @@ def null_spaces() -> None:
 
 
 def main() -> None:
-    parts = ["null-spaces", "kernels", "lattices", "zero-modes", "large-bond", "races"]
+    parts = ["null-spaces", "limits", "kernels", "lattices", "zero-modes", "large-bond", "races"]
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--only", nargs="+", choices=parts, default=parts)
     parser.add_argument("--picture", type=Path, default=Path("docs/energy-against-time.png"))
@@ -230,8 +230,9 @@ def main() -> None:
         print(f"\n## {part}", flush=True)
         if part == "races":
             races(arguments.picture)
-        elif part in ("lattices", "zero-modes"):
-            subprocess.run([sys.executable, HERE / f"{part.replace('-', '_')}.py"], check=True)
+        elif part in ("limits", "lattices", "zero-modes"):
+            script = HERE / f"{part.replace('-', '_')}.py"
+            subprocess.run([sys.executable, script], env=environment(1), check=True)
         else:
             {"null-spaces": null_spaces, "kernels": kernels, "large-bond": large_bond}[part]()
         print(f"\n({time.perf_counter() - start:.0f} s)", flush=True)
