@@ -39,7 +39,10 @@ def verdicts(report: Report) -> list[str]:
             found.append("energy below the true one")
         if np.any(errors > slack) or size < dmrg.options.count:
             found.append("warned high energy" if warned else "wrong energy")
-    return found or ["wrong span"] * (not report.ok and not warned)
+    if found or report.ok or warned:
+        return found
+    # Right energies leave an operator free to mix with a level that is very near.
+    return ["wrong span" if dmrg.options.count is None else "mixed level"]
 
 
 def main() -> int:
@@ -69,7 +72,7 @@ def main() -> int:
         f"{arguments.problems} problems, {totals['null']} null operators: {totals['swept']} needed "
         f"sweeps, {totals['proved']} proved their count, {totals['unconverged']} did not converge"
     )
-    for verdict in (*FAULTS, "warned miss", "warned high energy"):
+    for verdict in (*FAULTS, "warned miss", "warned high energy", "mixed level"):
         print(f"{totals[verdict]:5} {verdict}")
     return int(any(totals[fault] for fault in FAULTS))
 

@@ -3,11 +3,16 @@
 import json
 import subprocess
 import sys
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 import pytest
+from cross_validate import verdicts
+from models import heisenberg_problem
 from oracle import dense
+
+import mposhc as shc
 
 SCRIPTS = Path(__file__).parent.parent / "scripts"
 
@@ -56,11 +61,29 @@ def test_a_bad_option_gets_a_message(tmp_path):
     assert "Traceback" not in done.stderr
 
 
-@pytest.mark.parametrize("first", [0, 8, 16])
-def test_a_slice_of_the_cross_validation(first, tmp_path):
-    done = run("cross_validate", f"--first {first} --problems {6 if first else 8}", tmp_path)
+@pytest.mark.parametrize(("first", "problems"), [(0, 7), (7, 7), (14, 3)])
+def test_a_slice_of_the_cross_validation(first, problems, tmp_path):
+    done = run("cross_validate", f"--first {first} --problems {problems}", tmp_path)
     assert done.returncode == 0, done.stdout + done.stderr
-    assert " 0 missed, 0 false; 0 disagree, 0 unconverged" in done.stdout
+    assert done.stdout.count(" ok\n") == problems and "0 did not converge" in done.stdout
+
+
+@pytest.mark.parametrize(
+    ("fault", "changes", "verdict"),
+    [
+        ({"false": 1}, {}, "false null"),
+        ({"missed": 1}, {}, "silent miss"),
+        ({"missed": 1}, {"converged": False, "complete": False}, "warned miss"),
+        ({}, {"energies": [0, 0, 0, 0, 9.0]}, "wrong energy"),
+        ({}, {"energies": [0, 0, 0, 0, 9.0], "converged": False}, "warned high energy"),
+        ({}, {"energies": [0, 0, 0, 0, 1e-3], "converged": False}, "energy below the true one"),
+        ({"ok": False}, {}, "mixed level"),
+    ],
+)
+def test_the_cross_validation_names_each_fault(fault, changes, verdict):
+    report = shc.cross_validate(heisenberg_problem(5, 2), count=5)
+    assert verdicts(report) == []
+    assert verdicts(replace(report, dmrg=replace(report.dmrg, **changes), **fault)) == [verdict]
 
 
 def test_the_benchmark_measures_a_peer_and_us_with_one_referee(tmp_path):

@@ -9,8 +9,9 @@ from functools import partial
 
 from mposhc.clock import OutOfTime
 from mposhc.dmrg import explicit, group, kernel, seeding
-from mposhc.dmrg.automaton import difference, words_of
+from mposhc.dmrg.automaton import difference, labels_of, words_of
 from mposhc.dmrg.guesses import offer_guesses
+from mposhc.dmrg.ritz import ritz_vectors
 from mposhc.dmrg.run import Run
 from mposhc.dmrg.search import Request, Search, too_many_null_operators
 from mposhc.dmrg.task import Findings, Found, Task
@@ -183,6 +184,13 @@ def by_sweeps(run: Run, forced: bool = False) -> Findings:
     return _search_twice(run, run.request(), stages)
 
 
+def by_rotation(run: Run, forced: bool = False) -> Findings:
+    """No search at all: the Ritz vectors among the caller's operators."""
+    task, labels = run.task.with_true_weights(), labels_of(run.space(None))
+    found = [task.measure(state) for state in run.starts]
+    return Findings(ritz_vectors(task, found, labels, max(max(map(len, s)) for s in run.starts)))
+
+
 def _all_stages(run: Run, search: Search) -> None:
     """What is cheap comes first, so that a `target` or a time limit can end the run early."""
     if run.proof_only and not all(seeding.fits_whole(search, s) for s in search.sectors):
@@ -232,7 +240,6 @@ def _search(
 
 
 AUTOMATIC = (by_basis, by_one_tensor, by_group, by_kernel, by_search)
-# By the stage that each shows in the history.
 BY_NAME: dict[str, Callable[[Run, bool], Findings | None]] = {
     "basis": by_basis,
     "one tensor": by_one_tensor,
@@ -240,4 +247,5 @@ BY_NAME: dict[str, Callable[[Run, bool], Findings | None]] = {
     "kernel": by_kernel,
     "condense": by_condensation,
     "sweep": by_sweeps,
+    "rotate": by_rotation,
 }

@@ -6,6 +6,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from mposhc.dmrg import solve_dmrg
 from mposhc.networks import mps
 from mposhc.operators.operator import Operator
 from mposhc.operators.operator_mps import OperatorMPS, overlap, sharing
@@ -17,7 +18,8 @@ from mposhc.solver.result import Result
 
 # Up to this many states are compared in pairs.
 FEW_STATES = 32
-_ORTHOGONAL = 1e-6
+# Null states are kept orthogonal as they are found, and the others only nearly so.
+_ORTHOGONAL, _NEARLY_ORTHOGONAL = 1e-6, 1e-2
 _ADVICE = (
     "This is the checkpoint of a run that has not ended, so there may be lower or further null "
     "operators. Repeat the same call or command to go on."
@@ -44,10 +46,15 @@ def measured(
     for row in sorted(rows, key=lambda row: row[0]):
         # After a resume, a file can hold an old and a new version of one state.
         if len(rows) > 2 * FEW_STATES or all(
-            abs(overlap(row[2], other[2])) < _ORTHOGONAL for other in kept
+            abs(overlap(row[2], other[2])) < (_ORTHOGONAL if row[1] else _NEARLY_ORTHOGONAL)
+            for other in kept
         ):
             kept.append(row)
     kept = kept[: options.count] if options.count else [row for row in kept if row[1]]
+    if len(kept) > 1 and not all(row[1] for row in kept):  # so that the k-th energy is a bound
+        initial = [row[2] for row in kept]
+        rotated = solve_dmrg(problem, count=len(kept), tol=tol, initial=initial, strategy="rotate")
+        kept = list(zip(rotated.energies, rotated.null, rotated.operators, strict=True))  # type: ignore[arg-type]
     return Result(
         problem=problem,
         operators=[row[2] for row in kept],

@@ -13,6 +13,8 @@ from mposhc import clock
 from mposhc.dmrg import condensation, seeding, task
 from mposhc.dmrg.restrictions import space_automaton
 from mposhc.networks import mps
+from mposhc.solver import unfinished
+from mposhc.solver.options import checked_options
 
 quietly = pytest.mark.filterwarnings("ignore::mposhc.ConvergenceWarning")
 
@@ -182,3 +184,10 @@ def test_energies_below_the_rounding_of_the_mpo_are_told_apart(strategy, force):
     exact = shc.solve(problem, method="exact", count=3)
     assert exact.energies[0] < 1e-13 * problem.commute[0].norm() ** 2
     assert dmrg(problem, count=3).energies == pytest.approx(exact.energies, rel=1e-5, abs=0)
+
+
+def test_the_energies_of_an_interrupted_run_are_bounds_too():
+    problem = shc.Problem(shc.Space(2, weights=[2]), commute=shc.pauli("Z0 + Z1"))
+    states = [shc.pauli("X0 X1"), shc.pauli("Y0 Y1")]  # at 8 each, in a plane that has 0 and 16
+    result = unfinished.measured(problem, checked_options(problem, count=2), states, ())
+    assert result.energies == pytest.approx([0, 16]) and result.nullity == 1

@@ -171,3 +171,12 @@ def test_bad_input(tmp_path, change, error, message):
     with pytest.raises(error, match=message):
         scan(**{"build": disordered, "points": GRID, "directory": tmp_path / "d"} | change)
     assert not os.listdir(tmp_path)
+
+
+def test_a_count_that_is_not_proved_warns(tmp_path):
+    def build(weak):
+        h = shc.pauli({"X0 X1": 1, "Y0 Y1": 1, "Z0 Z1": 1, "Z0": weak})
+        return shc.Problem(shc.Space(3, span=1), commute=h)
+
+    with pytest.warns(shc.IncompleteWarning, match="At 1 of 2 points.*1e-08"):
+        shc.scan(build, {"weak": [1e-8, 1.0]}, tmp_path, workers=1, method="dmrg", tol=1e-10)
