@@ -6,28 +6,22 @@
 4
 """
 
+from mposhc import lattices
 from mposhc.errors import ConvergenceWarning, IncompleteWarning, InputError, LimitError
-from mposhc.operators.operator import (
-    Operator,
-    anticommutator,
-    commutator,
-    fermion,
-    majorana,
-    pauli,
-)
-from mposhc.operators.operator_mps import OperatorMPS, overlap
+from mposhc.lattices import Lattice
+from mposhc.operators.algebra import anticommutator, commutator, overlap
+from mposhc.operators.constructors import fermion, majorana, pauli
+from mposhc.operators.operator import Operator, OperatorMPS
 from mposhc.physics.spin_liquid import ground_space, wilson_loops
 from mposhc.physics.zero_mode import zero_mode_hamiltonian, zero_modes
-from mposhc.problem import lattices
-from mposhc.problem.lattices import Lattice
 from mposhc.problem.problem import Problem
-from mposhc.problem.space import Space
-from mposhc.problem.symmetry import Symmetry
+from mposhc.scans.scan import scan
 from mposhc.solver.cross_validation import cross_validate
-from mposhc.solver.paths import solve
 from mposhc.solver.result import Result
-from mposhc.solver.scan import scan
+from mposhc.solver.solve import solve
 from mposhc.solver.storage import load
+from mposhc.spaces.space import Space
+from mposhc.symmetries.symmetry import Symmetry
 
 __version__ = "0.1.0"
 

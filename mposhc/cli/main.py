@@ -16,13 +16,13 @@ from mposhc.cli.arguments import SOLVER_FLAGS, parser
 from mposhc.errors import ConvergenceWarning, IncompleteWarning, InputError, LimitError
 from mposhc.io.problem_file import ProblemFile
 from mposhc.problem.problem import Problem
+from mposhc.scans.points import listed
+from mposhc.scans.scan import scan
 from mposhc.solver.checkpoint import NotSavedWarning
 from mposhc.solver.cross_validation import cross_validate
 from mposhc.solver.options import checked_options
-from mposhc.solver.paths import solve
-from mposhc.solver.points import listed
 from mposhc.solver.result import Result
-from mposhc.solver.scan import scan
+from mposhc.solver.solve import solve
 from mposhc.solver.storage import load
 
 

@@ -5,12 +5,11 @@ from __future__ import annotations
 from collections.abc import Sequence
 from typing import Any
 
-from mposhc.operators.operator import Operator
-from mposhc.operators.operator_mps import OperatorMPS
+from mposhc.operators.operator import Operator, OperatorMPS
+from mposhc.scans.scan import Point
 from mposhc.solver.cross_validation import Report
 from mposhc.solver.options import SETTINGS
 from mposhc.solver.result import Result
-from mposhc.solver.scan import Point
 from mposhc.solver.summary import UNPROVEN, facts, leading_terms, signed
 
 _SCAN_ENERGIES = 4

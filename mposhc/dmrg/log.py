@@ -7,8 +7,8 @@ from contextlib import AbstractContextManager, nullcontext
 
 from threadpoolctl import ThreadpoolController
 
-from mposhc.clock import Clock
 from mposhc.problem.solution import Sweep
+from mposhc.support.clock import Clock
 
 THREADED_SIZE = 200
 # Seconds past the limit for the MPO and the first guesses, and then for filling up the count.

@@ -7,20 +7,19 @@ from operator import attrgetter
 
 import numpy as np
 
-from mposhc.clock import OutOfTime
+from mposhc.constraints.mpo_factors import SymmetryTerm
 from mposhc.dmrg import strategies
+from mposhc.dmrg.hamiltonian import Findings, Found
+from mposhc.dmrg.job import Run
 from mposhc.dmrg.log import Log
-from mposhc.dmrg.run import Run
-from mposhc.dmrg.task import Findings, Found
 from mposhc.errors import LimitError
 from mposhc.networks import mpo
-from mposhc.operators.operator_mps import OperatorMPS
-from mposhc.problem.factors import SymmetryTerm
+from mposhc.operators.operator import OperatorMPS
+from mposhc.operators.short_sums import with_short_sums_written_out
 from mposhc.problem.problem import Problem
-from mposhc.problem.short_sums import with_short_sums_written_out
 from mposhc.problem.solution import BROKEN_SYMMETRY, Solution, Sweep
-
-MAX_SITES = 20_000
+from mposhc.support import limits
+from mposhc.support.clock import OutOfTime
 
 
 def solve_dmrg(
@@ -46,10 +45,7 @@ def solve_dmrg(
     whether or not it is the quickest.
     """
     log = Log(max_seconds, on_sweep)
-    if problem.space.n > MAX_SITES:
-        raise LimitError(
-            f'The space has {problem.space.n} sites; DMRG stops at {MAX_SITES}. Use method="exact".'
-        )
+    limits.DMRG_SITES.check(problem.space.n)
     with log.threads_for(0):
         problem = with_short_sums_written_out(problem)
         run = Run(problem, count, tol, target, max_bond, seed, initial, proof_only, log, on_state)

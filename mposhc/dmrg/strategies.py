@@ -7,20 +7,22 @@ from contextlib import suppress
 from dataclasses import replace
 from functools import partial
 
-from mposhc.clock import OutOfTime
-from mposhc.dmrg import explicit, group, kernel, seeding
-from mposhc.dmrg.automaton import difference, labels_of, words_of
-from mposhc.dmrg.guesses import offer_guesses
-from mposhc.dmrg.ritz import ritz_vectors
-from mposhc.dmrg.run import Run
-from mposhc.dmrg.search import Request, Search, too_many_null_operators
-from mposhc.dmrg.task import Findings, Found, Task
-from mposhc.dmrg.variational import challenge, descend_from_seeds
+from mposhc.constraints.mpo_factors import real_components
+from mposhc.dmrg.direct import group, kernel, whole_basis
+from mposhc.dmrg.hamiltonian import Findings, Found, Task
+from mposhc.dmrg.job import Run
+from mposhc.dmrg.search import synthesis
+from mposhc.dmrg.search.guesses import offer_guesses
+from mposhc.dmrg.search.restarts import challenge, descend_from_seeds
+from mposhc.dmrg.search.ritz import ritz_vectors
+from mposhc.dmrg.search.state import Request, Search
+from mposhc.dmrg.sectors.automaton import difference, labels_of, words_of
 from mposhc.errors import LimitError
 from mposhc.networks import mps
-from mposhc.problem.factors import real_components
 from mposhc.problem.problem import Problem
-from mposhc.problem.space import Space
+from mposhc.spaces.space import ListedSpace, Space
+from mposhc.support import limits
+from mposhc.support.clock import OutOfTime
 
 # On so few sites, one tensor can hold the whole space.
 FEW_SITES = 6
@@ -52,8 +54,8 @@ def by_group(run: Run, forced: bool = False) -> Findings | None:
 
 def _strings_found(run: Run) -> list[Found]:
     words = run.null_strings.words
-    if (wanted := min(run.count or words.size, words.size)) > group.MAX_NULLITY:
-        raise too_many_null_operators(group.MAX_NULLITY + 1)
+    wanted = min(run.count or words.size, words.size)
+    limits.DIRECT_NULLITY.check(min(wanted, limits.DIRECT_NULLITY.most + 1))
     found: list[Found] = []
     with suppress(OutOfTime):
         for state in map(group.as_state, words_of(words, wanted)):
@@ -68,9 +70,9 @@ def _strings_found(run: Run) -> list[Found]:
 def by_basis(run: Run, forced: bool = False) -> Findings | None:
     """Rayleigh-Ritz in a space that is given by its operators."""
     space = run.problem.space
-    if not (forced or space.operators or space.generators):
+    if not (forced or isinstance(space, ListedSpace)):
         return None
-    return explicit.in_span(run.task, run.spanning_states(), run.count)
+    return whole_basis.in_span(run.task, run.spanning_states(), run.count)
 
 
 def by_one_tensor(run: Run, forced: bool = False) -> Findings | None:
@@ -78,7 +80,7 @@ def by_one_tensor(run: Run, forced: bool = False) -> Findings | None:
     needed = forced or run.ordering.symmetry_bond > SMALL_SYMMETRY_BOND
     if run.problem.space.n > FEW_SITES or not needed:
         return None
-    return explicit.on_one_tensor(run.constraints, run.space(None), run.count, run.tol, run.log)
+    return whole_basis.on_one_tensor(run.constraints, run.space(None), run.count, run.tol, run.log)
 
 
 def by_kernel(run: Run, forced: bool = False) -> Findings | None:
@@ -86,26 +88,21 @@ def by_kernel(run: Run, forced: bool = False) -> Findings | None:
     task, count, sites = run.task, run.count, run.allowed_sites
     if not forced and not _suits_kernel(run):
         return None
-    limit = min(run.max_bond or kernel.MAX_DIMENSION, kernel.MAX_DIMENSION)
+    limit = min(run.max_bond or limits.KERNEL_DIMENSION.most, limits.KERNEL_DIMENSION.most)
     try:
         whole = kernel.kernel(task, run.space(None), min(limit, 128 + 16 * (count or limit)))
     except OutOfTime:
         return None
     except kernel.TooLarge as error:
         certain = all(kernel.is_short(task)) and run.problem.space.parity != "odd"
-        if count is None and limit < kernel.MAX_DIMENSION:
+        if count is None and limit < limits.KERNEL_DIMENSION.most:
             task.log.warn(
                 "kernel",
                 f"The whole null space needs a bond of at least {error.dimension}, and a search "
                 f"at max_bond={limit} finds only a part. Raise max_bond.",
             )
         elif count is None and certain and sites > kernel.SHORT_RANGE:
-            raise LimitError(
-                f"The null space looks too large: {error.dimension} operators meet all constraints "
-                f"on the first {error.sites} sites. DMRG holds {kernel.MAX_DIMENSION}, or fewer on "
-                "a very long chain. Restrict the space with span, weights or sites, or ask for a "
-                "count."
-            ) from None
+            raise limits.KERNEL_DIMENSION.error(error.dimension, sites=error.sites) from None
         return None
     if sum(f.settled for f in whole.found) >= (count or 0):
         return whole
@@ -170,7 +167,7 @@ def by_search(run: Run, forced: bool = False) -> Findings:
 
 def by_condensation(run: Run, forced: bool = False) -> Findings:
     """Condensation of every sector, whatever that costs."""
-    return _search_twice(run, run.request(), partial(seeding.condense_thoroughly, force=True))
+    return _search_twice(run, run.request(), partial(synthesis.condense_thoroughly, force=True))
 
 
 def by_sweeps(run: Run, forced: bool = False) -> Findings:
@@ -193,17 +190,17 @@ def by_rotation(run: Run, forced: bool = False) -> Findings:
 
 def _all_stages(run: Run, search: Search) -> None:
     """What is cheap comes first, so that a `target` or a time limit can end the run early."""
-    if run.proof_only and not all(seeding.fits_whole(search, s) for s in search.sectors):
+    if run.proof_only and not all(synthesis.fits_whole(search, s) for s in search.sectors):
         raise NoProof("The space is too wide for one pass.")
     with suppress(OutOfTime):
-        seeding.condense_cheaply(search)
+        synthesis.condense_cheaply(search)
     search.offer(search.request.initial, as_seeds=True)
-    if not all(seeding.fits_whole(search, sector) for sector in search.unsolved):
+    if not all(synthesis.fits_whole(search, sector) for sector in search.unsolved):
         offer_guesses(search, run.constraints, run.space(None), run.null_strings.words)
-    seeding.condense_thoroughly(search)
+    synthesis.condense_thoroughly(search)
     descend_from_seeds(search)
     if search.count is not None:
-        seeding.seed_challengers(search)
+        synthesis.seed_challengers(search)
     challenge(search)
 
 

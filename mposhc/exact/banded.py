@@ -10,7 +10,7 @@ import numpy as np
 import scipy.sparse as sp
 from scipy.linalg import blas, lapack
 
-from mposhc.networks.arrays import Array
+from mposhc.support.arrays import Array
 
 _SMALLEST_BLOCK = 48  # below this, Python's overhead outweighs the arithmetic
 

@@ -8,12 +8,11 @@ import numpy as np
 import scipy.linalg
 import scipy.sparse as sp
 
+from mposhc.constraints.sparse_from_strings import Residuals
 from mposhc.exact.findings import Findings
 from mposhc.exact.subspace import Request, lowest_subspace, singular_directions
-from mposhc.networks.arrays import Array
-from mposhc.operators.strings import Indices, offsets_of, ranges
-from mposhc.problem.graphs import column_blocks
-from mposhc.problem.liouvillian import Residuals
+from mposhc.support.arrays import Array, Indices, offsets_of, ranges
+from mposhc.support.graphs import column_blocks
 
 MAX_BATCHED = 64  # blocks up to this size are stacked and take a full SVD
 _BATCH_ENTRIES = 4_000_000

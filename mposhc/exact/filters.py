@@ -14,8 +14,8 @@ import scipy.linalg
 import scipy.sparse as sp
 
 from mposhc.exact.banded import Band, Cholesky
-from mposhc.networks.arrays import Array
-from mposhc.problem.gram import gram, gram_entries
+from mposhc.support.arrays import Array
+from mposhc.support.gram import gram, gram_entries
 
 MAX_FACTOR_ENTRIES = 200_000_000
 _MAX_GRAM_ENTRIES = 100_000_000

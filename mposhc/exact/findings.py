@@ -5,13 +5,11 @@ from __future__ import annotations
 import numpy as np
 import scipy.sparse as sp
 
-from mposhc.errors import LimitError
-from mposhc.networks.arrays import Array
-from mposhc.problem.basis import check_entries, scientific
-from mposhc.problem.liouvillian import Residuals
+from mposhc.constraints.sparse_from_strings import Residuals
 from mposhc.problem.solution import near_null
+from mposhc.support import limits
+from mposhc.support.arrays import Array
 
-MAX_OPERATORS = 1_000_000
 ROUNDING = 2e-14  # a relative residual that may be a true zero
 _WAY_OUT = "Ask for fewer with count=, lower span or weights, or add constraints."
 
@@ -101,9 +99,5 @@ class Findings:
 
 def check_answer(operators: int, entries: int) -> None:
     """Refuse an answer that is too large to hold."""
-    if operators > MAX_OPERATORS:
-        raise LimitError(
-            f"The answer has at least {scientific(operators)} operators; the exact path stops at "
-            f"{scientific(MAX_OPERATORS)}. {_WAY_OUT}"
-        )
-    check_entries(entries, "The answer", _WAY_OUT)
+    limits.EXACT_OPERATORS.check(operators, way_out=_WAY_OUT)
+    limits.EXACT_ENTRIES.check(entries, what="The answer", way_out=_WAY_OUT)

@@ -8,12 +8,13 @@ import numpy as np
 import scipy.linalg
 import scipy.sparse as sp
 
-from mposhc.networks.arrays import Array, svd
 from mposhc.operators.operator import Operator, expand
-from mposhc.operators.strings import Strings, offsets_of
-from mposhc.problem.basis import operators_of
-from mposhc.problem.graphs import alone_and_grouped, column_blocks
-from mposhc.problem.spans import unit_columns
+from mposhc.operators.strings import Strings
+from mposhc.spaces.basis import operators_of
+from mposhc.spaces.spans import unit_columns
+from mposhc.support.arrays import Array, offsets_of
+from mposhc.support.graphs import alone_and_grouped, column_blocks
+from mposhc.support.linalg import svd
 
 _ROUNDING = 1e-14
 _MAX_PREFERENCE = 30  # a smaller pivot amplifies the noise

@@ -7,16 +7,17 @@ from contextlib import suppress
 import numpy as np
 import scipy.sparse as sp
 
+from mposhc.constraints.sparse_from_strings import Residuals
 from mposhc.errors import LimitError
 from mposhc.exact.blocks import search
 from mposhc.exact.findings import ROUNDING, Findings, check_answer
-from mposhc.networks.arrays import Array
-from mposhc.problem.basis import Basis, basis_of, operators_of
-from mposhc.problem.liouvillian import Residuals
+from mposhc.operators.short_sums import with_short_sums_written_out
+from mposhc.problem.matrix import residuals_of
 from mposhc.problem.problem import Problem
-from mposhc.problem.residuals import residuals_of
-from mposhc.problem.short_sums import with_short_sums_written_out
 from mposhc.problem.solution import BROKEN_SYMMETRY, Solution
+from mposhc.spaces.basis import Basis, operators_of
+from mposhc.spaces.space import basis_of
+from mposhc.support.arrays import Array
 
 _NOISE = 1e-15  # of a vector's largest coefficient
 

@@ -14,9 +14,10 @@ import scipy.linalg
 import scipy.sparse as sp
 
 from mposhc.exact.filters import Filter
-from mposhc.networks.arrays import Array, svd, triangular_factor
-from mposhc.problem.basis import MAX_ENTRIES, check_entries
-from mposhc.problem.gram import dense_gram
+from mposhc.support import limits
+from mposhc.support.arrays import Array
+from mposhc.support.gram import dense_gram
+from mposhc.support.linalg import svd, triangular_factor
 
 ALWAYS_DENSE = 400
 MAX_DENSE = 7000
@@ -91,10 +92,10 @@ def _iterate(factor: sp.csr_array, request: Request) -> Subspace | None:
         if width > vectors.shape[1]:
             if width >= size or (8 * width > size and size <= MAX_DENSE):
                 return None
-            check_entries(
+            limits.EXACT_ENTRIES.check(
                 size * width,
-                f"A block of {size} strings with {need} or more low operators",
-                "Ask for fewer with count=, or lower span or weights.",
+                what=f"A block of {size} strings with {need} or more low operators",
+                way_out="Ask for fewer with count=, or lower span or weights.",
             )
             vectors = np.hstack([vectors, rng.standard_normal((size, width - vectors.shape[1]))])
             rounds, log_gain, earlier, earlier_shortfall = 0, 0.0, np.zeros(width), np.inf
@@ -118,7 +119,7 @@ def _iterate(factor: sp.csr_array, request: Request) -> Subspace | None:
         shortfall = shortfalls[:need].max()
         slow = rounds >= 2 and shortfall > earlier_shortfall / 100
         if slow and not spectrum.try_harder(values[0] - 2 * errors[0] - floor):
-            wanted = max(wanted, min(2 * width, 2 * need + 32, MAX_ENTRIES // size))
+            wanted = max(wanted, min(2 * width, 2 * need + 32, limits.EXACT_ENTRIES.most // size))
         if wanted > request.max_width or spectrum.steps > _MAX_STEPS:
             break
         locked = int(np.argmin(done[: min(need, width)])) if not done[:need].all() else width

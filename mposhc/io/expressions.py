@@ -16,9 +16,7 @@ import numpy as np
 from mposhc.errors import InputError, LimitError
 from mposhc.io.text_files import TYPOGRAPHY
 from mposhc.operators.parsing import COMMA_ADVICE
-
-MAX_LIST = 10**6
-MAX_CHARACTERS = 10_000
+from mposhc.support import limits
 
 Lookup = Callable[[str], Any]
 _Node = Callable[[Lookup], Any]
@@ -37,10 +35,7 @@ def suggestion(word: str, known: Iterable[str]) -> str:
 
 
 def _length(size: int) -> int:
-    if size > MAX_LIST:
-        raise LimitError(
-            f"A list of {size:,} values is past the limit of {MAX_LIST:,}. Shorten it."
-        )
+    limits.LIST_LENGTH.check(size)
     return size
 
 
@@ -99,11 +94,7 @@ class Expression:
 
     @classmethod
     def parse(cls, text: str) -> Expression:
-        if len(text) > MAX_CHARACTERS:
-            raise LimitError(
-                f"An expression of {len(text):,} characters is past the limit of "
-                f"{MAX_CHARACTERS:,}. Write a long list as a TOML array."
-            )
+        limits.EXPRESSION_LENGTH.check(len(text))
         parser = _Parser(text)
         try:
             root = parser.whole()

@@ -12,11 +12,19 @@ import numpy as np
 from mposhc.errors import InputError
 from mposhc.io import tenpy_networks
 from mposhc.operators import sums
-from mposhc.operators.operator import Operator, chain_length, expand, extent, from_strings
-from mposhc.operators.operator_mps import OperatorMPS
+from mposhc.operators.operator import (
+    Operator,
+    OperatorMPS,
+    chain_length,
+    expand,
+    extent,
+    from_strings,
+)
 from mposhc.operators.printing import plain_number
 from mposhc.operators.products import POWERS_OF_I
-from mposhc.operators.strings import MAX_SITE, Strings, check_size, offsets_of
+from mposhc.operators.strings import Strings
+from mposhc.support import limits
+from mposhc.support.arrays import offsets_of
 
 _ROUNDING = 1e-12
 _PAULI_LETTERS = {"X": 1, "Y": 2, "Z": 3}
@@ -197,8 +205,10 @@ def _from_words(words: list[list[tuple[int, int]]], values: Iterable[Any], kind:
     """A sum of literal products of (site, letter) factors."""
     sites = [site for word in words for site, _ in word]
     for site in min(sites, default=0), max(sites, default=0):
-        if not 0 <= site <= MAX_SITE:
-            raise InputError(f"op acts on site {site}. Number the sites from 0 to {MAX_SITE:,}.")
+        if not 0 <= site <= limits.SITE_NUMBER.most:
+            raise InputError(
+                f"op acts on site {site}. Number the sites from 0 to {limits.SITE_NUMBER.most:,}."
+            )
     letters = [letter for word in words for _, letter in word]
     table = Strings(offsets_of([len(word) for word in words]), sites, letters)
     return from_strings(*sums.multiply_out(table, _numbers(values), kind), kind)
@@ -216,10 +226,10 @@ def _to_bits(op: Any, n: int | None) -> tuple[np.ndarray, np.ndarray, np.ndarray
     operator = _as_operator(op)
     n = chain_length(n, len(op.tensors) if isinstance(op, OperatorMPS) else extent(operator))
     strings, values = expand(operator, "pauli")
-    check_size(
+    limits.FACTORS.check(
         max(len(values), 1) * n / 8,
-        f"Writing {len(values)} strings out on {n} qubits",
-        "Use fewer terms or qubits.",
+        what=f"Writing {len(values)} strings out on {n} qubits",
+        way_out="Use fewer terms or qubits.",
     )
     x, z = np.zeros((2, len(values), n), bool)
     x[strings.rows, strings.sites] = strings.letters != 3

@@ -12,7 +12,7 @@ from typing import Any
 from mposhc.errors import InputError
 from mposhc.io.expressions import CONSTANTS, NAME, suggestion
 from mposhc.io.tables import Table, evaluate
-from mposhc.problem.arguments import integer
+from mposhc.support.arguments import integer
 
 # What a repeated pattern knows of its place.
 PLACE_NAMES = ("j", "site")

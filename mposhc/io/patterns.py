@@ -9,30 +9,21 @@ from typing import Any
 
 import numpy as np
 
-from mposhc.errors import InputError, LimitError
+from mposhc.errors import InputError
 from mposhc.io.expressions import Expression
 from mposhc.io.parameters import PLACE_NAMES
 from mposhc.io.tables import Table
 from mposhc.io.text_files import read_text
+from mposhc.lattices.lattice import Lattice
 from mposhc.operators import sums
-from mposhc.operators.operator import (
-    Operator,
-    common_kind,
-    expand,
-    extent,
-    fermion,
-    from_strings,
-    majorana,
-    pauli,
-)
+from mposhc.operators.constructors import fermion, majorana, pauli
+from mposhc.operators.operator import Operator, common_kind, expand, extent, from_strings
 from mposhc.operators.products import POWERS_OF_I, hermitian_phase
-from mposhc.operators.strings import Coefficients, Indices, Strings, check_size, row_sums
-from mposhc.problem.arguments import flag, integers
-from mposhc.problem.graphs import members_of
-from mposhc.problem.lattice import Lattice
-
-MAX_TERMS = 10**7
-MAX_SEPARATE = 10**5
+from mposhc.operators.strings import Coefficients, Strings
+from mposhc.support import limits
+from mposhc.support.arguments import flag, integers
+from mposhc.support.arrays import Indices, row_sums
+from mposhc.support.graphs import members_of
 
 _CONSTRUCTORS = {"pauli": pauli, "majorana": majorana, "fermion": fermion}
 _SOURCES = ("text", "file", "terms")
@@ -172,7 +163,7 @@ def _places(table: Table, parts: list[_Part], n: int, lattice: Lattice | None) -
             raise InputError(f"The pattern has {width} sites, and no plaquette does. Change it.")
         return _listed_places(table, groups, width, n)
     labels = _chosen(table, n)
-    _check_terms(len(labels) * width)
+    limits.PATTERN_TERMS.check(len(labels) * width)
     sites = labels[:, None] + np.arange(width)
     return _Places(labels, sites % n if repeat == "ring" else np.where(sites < n, sites, -1))
 
@@ -194,7 +185,7 @@ def _listed_places(table: Table, groups: list[Any], width: int, n: int) -> _Plac
 def _chosen(table: Table, size: int) -> Indices:
     """The values of j: all below `size`, or those in `at`."""
     if "at" not in table:
-        _check_terms(size)
+        limits.PATTERN_TERMS.check(size)
         return np.arange(size)
     at = table.value("at")
     with table.about("at"):
@@ -204,28 +195,18 @@ def _chosen(table: Table, size: int) -> Indices:
     return np.array(labels, np.int64)
 
 
-def _check_terms(count: int) -> None:
-    if count > MAX_TERMS:
-        raise LimitError(
-            f"Repeating the pattern gives about {count:.1e} terms; the limit is {MAX_TERMS:.0e}. "
-            "Use fewer sites or a shorter pattern."
-        )
-
-
 def _repeated(table: Table, parts: list[_Part], places: _Places, separate: bool) -> list[Operator]:
     kind = parts[0].op.kind
     patterns = [expand(part.op, kind)[0] for part in parts]
-    _check_terms(len(places.labels) * sum(map(len, patterns)))
+    limits.PATTERN_TERMS.check(len(places.labels) * sum(map(len, patterns)))
     factors = len(places.labels) * sum(len(strings.sites) for strings in patterns)
-    check_size(factors, "Repeating the pattern", "Use fewer sites or a shorter pattern.")
+    limits.FACTORS.check(
+        factors, what="Repeating the pattern", way_out="Use fewer sites or a shorter pattern."
+    )
     if separate:  # a copy that the end cuts short would be a different constraint
         whole = (places.sites >= 0).all(axis=1)
         places = _Places(places.labels[whole], places.sites[whole])
-        if len(places.labels) > MAX_SEPARATE:
-            raise LimitError(
-                f"separate gives {len(places.labels):,} operators; the limit is {MAX_SEPARATE:,}. "
-                "Use fewer sites."
-            )
+        limits.SEPARATE_OPERATORS.check(len(places.labels))
     copies = [_copies(table, part, places) for part in parts]
     words = Strings.concatenate([copy[0] for copy in copies])
     values, owners = (np.concatenate([copy[i] for copy in copies]) for i in (1, 2))

@@ -9,22 +9,22 @@ from functools import reduce
 from pathlib import Path
 from typing import Any
 
-from mposhc.errors import InputError, LimitError
+from mposhc import lattices
+from mposhc.errors import InputError
 from mposhc.io.expressions import CONSTANTS, suggestion
 from mposhc.io.parameters import Parameters
 from mposhc.io.patterns import read_operators
 from mposhc.io.tables import Table
 from mposhc.io.text_files import parse_toml, read_text
-from mposhc.operators.operator import Operator, pauli
-from mposhc.problem import lattices
-from mposhc.problem.arguments import integer, integers
-from mposhc.problem.lattice import Lattice
+from mposhc.lattices.lattice import Lattice
+from mposhc.operators.constructors import pauli
+from mposhc.operators.operator import Operator
 from mposhc.problem.problem import Problem
-from mposhc.problem.space import Space
-from mposhc.problem.symmetry import Symmetry
 from mposhc.solver.options import METHODS, SETTINGS
-
-MAX_SITES = 10**6
+from mposhc.spaces.space import Space
+from mposhc.support import limits
+from mposhc.support.arguments import integer, integers
+from mposhc.symmetries.symmetry import Symmetry
 
 _SECTIONS = (
     *("parameters", "lattice", "space", "solve", "scan"),
@@ -156,8 +156,7 @@ def _number_of_sites(table: Table, lattice: Lattice | None) -> int:
     n = integer("n", table.value("n"), minimum=1)
     if lattice is not None and n != lattice.n_sites:
         raise InputError(f"n = {n}, but the lattice has {lattice.n_sites} sites. Remove n.")
-    if n > MAX_SITES:
-        raise LimitError(f"n = {n} is past a problem file's limit of {MAX_SITES:,}. Lower it.")
+    limits.FILE_SITES.check(n)
     return n
 
 

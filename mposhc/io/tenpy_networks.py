@@ -8,9 +8,9 @@ import numpy as np
 
 from mposhc.errors import InputError
 from mposhc.networks import mps
-from mposhc.networks.arrays import Array
-from mposhc.operators.operator_mps import OperatorMPS
+from mposhc.operators.operator import OperatorMPS
 from mposhc.operators.products import PAULI_MATRICES
+from mposhc.support.arrays import Array
 
 
 def read_mpo(mpo: Any) -> OperatorMPS:

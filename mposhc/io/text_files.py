@@ -10,8 +10,7 @@ from typing import Any
 
 from mposhc.errors import InputError, LimitError
 from mposhc.operators.parsing import COMMA_ADVICE
-
-MAX_BYTES = 256 * 2**20
+from mposhc.support import limits
 
 # The UTF-32 mark comes first, since it begins with that of UTF-16.
 _MARKS = {
@@ -43,18 +42,16 @@ _TOML_ADVICE = {
 
 def read_text(path: Path) -> str:
     """The text of a file in UTF-8, UTF-16 or UTF-32, with "\\n" for every line end."""
+    most = limits.FILE_BYTES.most
     try:
         with open(path, "rb") as file:
-            oversized = path.stat().st_size > MAX_BYTES
-            raw = b"" if oversized else file.read(MAX_BYTES + 1)
+            oversized = path.stat().st_size > most
+            raw = b"" if oversized else file.read(most + 1)
     except (OSError, ValueError) as error:
         reason = getattr(error, "strerror", error)
         raise InputError(f"Cannot read {path}: {reason}. Check the path.") from None
-    if oversized or len(raw) > MAX_BYTES:
-        raise LimitError(
-            f"{path} is larger than the limit of {MAX_BYTES >> 20} MiB. Use a pattern with "
-            "repeat, or build the operator in Python."
-        )
+    if oversized or len(raw) > most:
+        raise limits.FILE_BYTES.error(most, path=path, mebibytes=most >> 20)
     if raw.startswith(b"\x89HDF"):
         raise InputError(f"{path} is an HDF5 file, not text. A result opens with 'mposhc show'.")
     text = raw.decode(_encoding(raw), errors="replace")

@@ -9,7 +9,7 @@ from __future__ import annotations
 import numpy as np
 import scipy.sparse
 
-from mposhc.networks.arrays import Array
+from mposhc.support.arrays import Array
 
 # A step matrix with more entries than this is kept sparse, if under one in twenty is filled.
 LARGE_STEP = 20_000

@@ -6,9 +6,11 @@ from collections.abc import Iterable
 
 import numpy as np
 
-from mposhc.networks.arrays import Array, Chain, svd
+from mposhc.networks.chains import Chain
 from mposhc.networks.gates import Gate
 from mposhc.networks.mps import ROUNDING
+from mposhc.support.arrays import Array
+from mposhc.support.linalg import svd
 
 _COLUMNS_AT_ONCE = 128
 

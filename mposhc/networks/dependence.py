@@ -18,8 +18,11 @@ import numpy as np
 import scipy.linalg
 import scipy.sparse
 
-from mposhc.clock import Check, unchecked
-from mposhc.networks.arrays import Array, independent_blocks, mirrored, triangular_factor
+from mposhc.networks.chains import mirrored
+from mposhc.support.arrays import Array
+from mposhc.support.clock import Check, unchecked
+from mposhc.support.graphs import independent_blocks
+from mposhc.support.linalg import triangular_factor
 
 CANCELLATION = 64 * np.finfo(float).eps
 # Matrices with more entries than this are split into independent parts, and handed to LAPACK.

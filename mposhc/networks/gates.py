@@ -6,14 +6,15 @@ from collections.abc import Iterable, Iterator, Sequence
 
 import numpy as np
 
-from mposhc.errors import LimitError
 from mposhc.networks import mpo, mps
-from mposhc.networks.arrays import Array, Chain, absorb_left, absorb_right, svd
+from mposhc.networks.chains import Chain, absorb_left, absorb_right
 from mposhc.networks.dependence import independent_rows
+from mposhc.support import limits
+from mposhc.support.arrays import Array
+from mposhc.support.graphs import most_across_a_cut
+from mposhc.support.linalg import svd
 
 Gate = tuple[int, Array]  # the first site, and a d x d or d² x d² matrix
-
-MAX_BOND = 4096
 
 
 def adjacent_swaps(images: Sequence[int]) -> Iterator[int]:
@@ -28,10 +29,7 @@ def adjacent_swaps(images: Sequence[int]) -> Iterator[int]:
 
 def crossings(images: Sequence[int]) -> int:
     """The most sites that a permutation carries across one bond, counting both directions."""
-    sites, targets = np.arange(len(images)), np.asarray(images)
-    opened = np.bincount(np.minimum(sites, targets), minlength=len(images))
-    closed = np.bincount(np.maximum(sites, targets), minlength=len(images))
-    return int(np.cumsum(opened - closed).max())
+    return most_across_a_cut(np.arange(len(images)), np.asarray(images), len(images))
 
 
 def _act(gate: Array, left: Array, right: Array) -> Array:
@@ -58,11 +56,7 @@ def apply_gates(state: Chain, gates: Iterable[Gate]) -> list[Array]:
             continue
         centre = _move_centre(tensors, centre, min(max(centre, site), site + 1))
         left, right = tensors[site], tensors[site + 1]
-        if min(left[..., 0].size, right[0].size) > MAX_BOND:
-            raise LimitError(
-                f"Applying this symmetry needs a bond above {MAX_BOND} after site {site}. "
-                'Use method="exact", or an operator of smaller bond dimension.'
-            )
+        limits.BOND_AFTER_GATES.check(min(left[..., 0].size, right[0].size), site=site)
         u, s, vt = svd(_act(gate, left, right))
         rank = max(1, int(np.count_nonzero(s > 10 * mps.ROUNDING * s[0])))
         tensors[site] = (u[:, :rank] * s[:rank]).reshape(*left.shape[:-1], rank)

@@ -7,8 +7,10 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from mposhc.networks.arrays import Array, Chain, absorb_left, mirrored, triangular_factor
+from mposhc.networks.chains import Chain, absorb_left, mirrored
 from mposhc.networks.mpo import LocalMPO
+from mposhc.support.arrays import Array
+from mposhc.support.linalg import triangular_factor
 
 # Rounding errors of rounding errors end as subnormal numbers, which make products ten times slower.
 UNDERFLOW = 1e-150

@@ -8,10 +8,11 @@ from functools import cached_property
 
 import numpy as np
 
-from mposhc.clock import Check, unchecked
 from mposhc.networks import contractions
-from mposhc.networks.arrays import Array, Chain, mirrored
+from mposhc.networks.chains import Chain, mirrored
 from mposhc.networks.dependence import cancelling_product, remove_dependence
+from mposhc.support.arrays import Array
+from mposhc.support.clock import Check, unchecked
 
 # Above this bond, a sum is built from its compressed halves.
 DIRECT_SUM_BOND = 96

@@ -10,18 +10,10 @@ from collections.abc import Callable, Sequence
 import numpy as np
 import scipy.linalg
 
-from mposhc.networks.arrays import (
-    Array,
-    Chain,
-    absorb_left,
-    absorb_right,
-    independent_blocks,
-    mirrored,
-    split_exponent,
-    svd,
-    triangular_factor,
-    without_idle_channels,
-)
+from mposhc.networks.chains import Chain, absorb_left, absorb_right, mirrored, without_idle_channels
+from mposhc.support.arrays import Array
+from mposhc.support.graphs import independent_blocks
+from mposhc.support.linalg import split_exponent, svd, triangular_factor
 
 ROUNDING = 1e-14
 

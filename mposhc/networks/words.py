@@ -9,12 +9,11 @@ from __future__ import annotations
 
 import numpy as np
 
-from mposhc.clock import Check, unchecked
-from mposhc.errors import LimitError
-from mposhc.networks.arrays import Array, without_idle_channels
+from mposhc.networks.chains import without_idle_channels
 from mposhc.networks.dependence import independent_rows
-
-MAX_BOND = 2048
+from mposhc.support import limits
+from mposhc.support.arrays import Array
+from mposhc.support.clock import Check, unchecked
 
 
 def mps_from_words(
@@ -57,11 +56,7 @@ def mps_from_words(
 
         unfinished = step[:, :, 1:].reshape(len(step) * d, -1)
         kept, transfer = independent_rows(unfinished, noise)
-        if len(kept) > MAX_BOND:
-            raise LimitError(
-                f"This sum of {len(head)} strings needs a bond above {MAX_BOND} after site "
-                f'{site}. Order the sites so that terms are short, or use method="exact".'
-            )
+        limits.BOND_OF_A_SUM.check(len(kept), terms=len(head), site=site)
         pending, weights = rests[1:], unfinished[kept]
 
         tensor = np.zeros((len(step) + 1, d, len(kept) + 2), dtype=dtype)

@@ -8,11 +8,14 @@ from dataclasses import dataclass
 import numpy as np
 
 from mposhc.errors import ConvergenceWarning, LimitError
-from mposhc.networks.arrays import Array, Chain, absorb_right, split_exponent, triangular_factor
+from mposhc.networks.chains import Chain, absorb_right
 from mposhc.networks.dependence import cancelling_product
-from mposhc.operators.strings import Strings, check_size, offsets_of
+from mposhc.operators.printing import plain_number
+from mposhc.operators.strings import Strings
+from mposhc.support import limits
+from mposhc.support.arrays import Array, offsets_of
+from mposhc.support.linalg import exact_vdot, split_exponent, triangular_factor
 
-MAX_TERMS = 2**22
 _MAX_ENTRIES = 2**26  # of the prefix vectors held at one site
 _CHUNK_ENTRIES = 2**22
 _BEAM_WORK = 2**25  # prefixes times sites times bond, in the widest search for the largest terms
@@ -67,7 +70,7 @@ def _walk(block: Chain, tails: list[tuple[Array, int]], strings: Strings) -> Arr
 def largest_terms(state: Chain, cutoff: float, max_terms: int | None) -> tuple[Strings, Array]:
     """The strings whose coefficients exceed the cutoff, or the largest `max_terms` of them."""
     bounds = _bounds(state)
-    if max_terms is None or max_terms > MAX_TERMS:
+    if max_terms is None or max_terms > limits.LISTED_TERMS.most:
         return _search(state, bounds, cutoff, None)[:2]
     # A beam search is exact if nothing it discarded could beat its last term. Else widen it.
     widest = _BEAM_WORK // sum(tensor.shape[-1] for tensor in state)
@@ -137,7 +140,7 @@ def _bounds(state: Chain) -> list[_Bound]:
 
 
 def _search(
-    state: Chain, bounds: list[_Bound], floor: float, width: int | None, most: int = MAX_TERMS
+    state: Chain, bounds: list[_Bound], floor: float, width: int | None, most: int | None = None
 ) -> tuple[Strings, Array, float]:
     """Extend, site by site, the best `width` prefixes that can still exceed the floor.
 
@@ -149,11 +152,11 @@ def _search(
     parents, codes = [tips], [tips]
     for site, (tensor, bound) in enumerate(zip(state, bounds, strict=True)):
         entries = len(vectors) * 4 * tensor.shape[-1]
-        if len(vectors) > most or max(entries, factor_count) > _MAX_ENTRIES:
-            raise LimitError(
-                f"This OperatorMPS has too many terms above cutoff={floor:g}: {len(vectors):.1e} "
-                f"branches by site {site} of {len(state)}. Raise cutoff, or set a small max_terms."
-            )
+        if (
+            len(vectors) > (limits.LISTED_TERMS.most if most is None else most)
+            or max(entries, factor_count) > _MAX_ENTRIES
+        ):
+            raise limits.LISTED_TERMS.error(len(vectors), cutoff=floor, site=site, n=len(state))
         vectors = cancelling_product(vectors, tensor.reshape(len(tensor), -1))
         vectors, shift = split_exponent(vectors.reshape(-1, tensor.shape[-1]))
         exponent += shift
@@ -179,7 +182,9 @@ def _follow_links(tips: Array, parents: Array, codes: Array) -> Strings:
     weights, total = np.zeros(len(tips), np.int64), 0
     while len(rows):
         total += len(rows)
-        check_size(total, "Listing these terms", "Raise cutoff, or set a small max_terms.")
+        limits.FACTORS.check(
+            total, what="Listing these terms", way_out="Raise cutoff, or set a small max_terms."
+        )
         levels.append((rows, codes[factors]))
         weights[rows] += 1
         factors = parents[factors]
@@ -194,3 +199,11 @@ def _follow_links(tips: Array, parents: Array, codes: Array) -> Strings:
 def _ldexp(values: Array, exponent: int) -> Array:
     """np.ldexp for complex values too."""
     return np.ldexp(np.ascontiguousarray(values).view(float), exponent).view(values.dtype)
+
+
+def overlap_with_mps(strings: Strings, coefficients: Array, state: Chain) -> complex:
+    """The inner product of a sum of Pauli strings with an MPS, which is blank beyond its end."""
+    inside = np.ones(len(strings), bool)
+    inside[strings.rows[strings.sites >= len(state)]] = False
+    found = amplitudes(state, strings.take(inside))[:, 0]
+    return plain_number(exact_vdot(coefficients[inside], found))

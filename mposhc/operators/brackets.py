@@ -13,8 +13,10 @@ from mposhc.operators.products import (
     multiply,
     touching_pairs,
 )
-from mposhc.operators.strings import Strings, check_size, offsets_of
+from mposhc.operators.strings import Strings
 from mposhc.operators.sums import Sum, add, collect, multiply_out
+from mposhc.support import limits
+from mposhc.support.arrays import offsets_of
 
 _CHUNK_FACTORS = 2**21
 
@@ -38,10 +40,10 @@ def bracket(left: Sum, right: Sum, kind: str, sign: int) -> Sum:
 
 
 def _check_product(factors: float, left: Strings, right: Strings) -> None:
-    check_size(
+    limits.FACTORS.check(
         factors,
-        f"The product of operators with {len(left)} and {len(right)} terms",
-        "Use fewer terms.",
+        what=f"The product of operators with {len(left)} and {len(right)} terms",
+        way_out="Use fewer terms.",
     )
 
 

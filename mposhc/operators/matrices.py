@@ -4,43 +4,25 @@ from __future__ import annotations
 
 import numpy as np
 import scipy.sparse as sp
+from numpy.typing import NDArray
 
-from mposhc.errors import LimitError
-from mposhc.operators.products import POWERS_OF_I
-from mposhc.operators.strings import Coefficients, Indices, Strings, row_sums
-
-MAX_DENSE_SITES = 13
-MAX_SPARSE_SITES = 26
-MAX_SPARSE_ENTRIES = 2**27
-
-
-def check_dense_size(n: int) -> None:
-    """Refuse a dense matrix of more than a gigabyte."""
-    if n > MAX_DENSE_SITES:
-        raise LimitError(
-            f"A dense matrix on n={n} sites has 4^{n} entries; to_dense stops at "
-            f"n={MAX_DENSE_SITES}. Use to_sparse or to_mps."
-        )
+from mposhc.networks.chains import Chain
+from mposhc.operators.products import PAULI_MATRICES, POWERS_OF_I
+from mposhc.operators.strings import Coefficients, Strings
+from mposhc.support import limits
+from mposhc.support.arrays import Array, Indices, row_sums
 
 
 def sparse_matrix(strings: Strings, coefficients: Coefficients, n: int) -> sp.csr_array:
     """The complex 2^n by 2^n matrix, without stored zeros."""
-    if n > MAX_SPARSE_SITES:
-        raise LimitError(
-            f"A matrix on n={n} sites has 2^{n} rows; to_sparse stops at n={MAX_SPARSE_SITES}. "
-            "Use to_mps."
-        )
+    limits.SPARSE_SITES.check(n)
     bits = 1 << (n - 1 - strings.sites)
     flips = row_sums(bits * (strings.letters != 3), strings.offsets)
     signs = row_sums(bits * (strings.letters != 1), strings.offsets)
     values = coefficients * POWERS_OF_I[-row_sums(strings.letters == 2, strings.offsets) & 3]
     patterns, counts = np.unique(flips, return_counts=True)
     size = 1 << n
-    if len(patterns) * size > MAX_SPARSE_ENTRIES:
-        raise LimitError(
-            f"The matrix on n={n} sites has up to {len(patterns) * size:.1e} entries; to_sparse "
-            f"stops at {MAX_SPARSE_ENTRIES:.1e}. Use fewer sites, or to_mps."
-        )
+    limits.SPARSE_ENTRIES.check(len(patterns) * size, n=n)
     groups = np.split(np.argsort(flips, kind="stable"), np.cumsum(counts))[:-1]
     data = np.empty((size, len(patterns)), complex)
     for column, group in enumerate(groups):
@@ -66,3 +48,24 @@ def _signed_sums(masks: Indices, values: Coefficients, n: int) -> Coefficients:
         low, high = total.reshape(-1, 2, 1 << bit).transpose(1, 0, 2)
         low[...], high[...] = low + high, low - high
     return total
+
+
+def dense_matrix(tensors: Chain) -> NDArray[np.complex128]:
+    """The matrix of an MPS of Pauli coefficients."""
+    n = len(tensors)
+    # The halves meet in the middle, so no intermediate is much larger than the result.
+    left = _dense_block(tensors[: n // 2])
+    right = _dense_block([tensor.swapaxes(0, 2) for tensor in tensors[n // 2 :]][::-1], True)
+    halves = np.tensordot(left, right, axes=(2, 2))
+    return halves.transpose(0, 2, 1, 3).reshape(2**n, 2**n)
+
+
+def _dense_block(tensors: Chain, mirrored: bool = False) -> Array:
+    """A run of sites from one end of the chain, as a (row, column, bond) array."""
+    block = np.ones((1, 1, 1), complex)
+    for tensor in tensors:
+        site = np.einsum("lpr,pud->ludr", tensor, PAULI_MATRICES)
+        grown = np.tensordot(block, site, axes=1)
+        grown = grown.transpose((2, 0, 3, 1, 4) if mirrored else (0, 2, 1, 3, 4))
+        block = grown.reshape(2 * len(block), 2 * len(block), -1)
+    return block

@@ -1,12 +1,12 @@
-"""Operators as sums of Pauli, Majorana or fermion strings."""
+"""The two forms of an operator, which convert into each other: a sum of strings, and an MPS."""
 
 from __future__ import annotations
 
 import cmath
 import numbers
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from types import MappingProxyType
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 import scipy.linalg
@@ -14,20 +14,25 @@ import scipy.sparse as sp
 from numpy.typing import ArrayLike, NDArray
 
 from mposhc.errors import InputError, LimitError
-from mposhc.operators import brackets, matrices, sums
+from mposhc.networks import mps
+from mposhc.networks.chains import Chain
+from mposhc.networks.words import mps_from_words
+from mposhc.operators import brackets, matrices, quimb_networks, sums
+from mposhc.operators.amplitudes import largest_terms, overlap_with_mps
+from mposhc.operators.given_tensors import checked_copies, real_if_hermitian
 from mposhc.operators.parsing import as_number, parse, spelling_of
 from mposhc.operators.printing import plain_number, spell_sum, spell_terms
+from mposhc.operators.quimb_networks import identity_tensor
 from mposhc.operators.running import RunningSum
-from mposhc.operators.strings import Coefficients, Strings, row_sums
-
-if TYPE_CHECKING:
-    from mposhc.operators.operator_mps import OperatorMPS
+from mposhc.operators.strings import Coefficients, Strings
+from mposhc.support import limits
+from mposhc.support.arrays import Array, row_sums
 
 # Arithmetic between two kinds gives the one that comes first.
 _KINDS = ("pauli", "majorana", "fermion")
 _REPR_TERMS = 20
 _IDENTITY = Strings([0, 0], [], [])
-_quiet_overflow = np.errstate(over="ignore", invalid="ignore")  # reported as an InputError instead
+quiet_overflow = np.errstate(over="ignore", invalid="ignore")  # reported as an InputError instead
 
 
 class Operator:
@@ -36,6 +41,7 @@ class Operator:
     ``*`` between operators is the product, and a number stands for that multiple of the identity.
     ``==`` is exact, and holds across kinds through the Jordan-Wigner map.
 
+    >>> from mposhc import majorana, pauli
     >>> x, y = pauli("X0"), pauli("Y0")
     >>> print(x * y + 2)
     2.0 + 1j Z0
@@ -53,7 +59,7 @@ class Operator:
         raise TypeError("Make an Operator with pauli(...), majorana(...) or fermion(...).")
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return _collected, (self._strings, self._coefficients, self._kind)
+        return from_collected, (self._strings, self._coefficients, self._kind)
 
     @property
     def _strings(self) -> Strings:
@@ -67,6 +73,7 @@ class Operator:
     def kind(self) -> str:
         """How the terms are spelled: "pauli", "majorana" or "fermion".
 
+        >>> from mposhc import fermion
         >>> fermion("0^ 1").kind
         'fermion'
         """
@@ -76,6 +83,7 @@ class Operator:
     def terms(self) -> Mapping[str, complex]:
         """A read-only mapping that the matching constructor reads. Real values are floats.
 
+        >>> from mposhc import majorana
         >>> dict(majorana("1j b1 a0").terms)
         {'a0 b1': -1j}
         """
@@ -86,6 +94,7 @@ class Operator:
     def coefficient(self, term: str) -> complex:
         """The coefficient of a literal product, in the basis of the kind it is spelled in.
 
+        >>> from mposhc import pauli
         >>> pauli("0.5 X0 X1 - Z2").coefficient("X1 X0")
         0.5
         """
@@ -100,12 +109,13 @@ class Operator:
     def dagger(self) -> Operator:
         """The Hermitian conjugate.
 
+        >>> from mposhc import fermion
         >>> print(fermion("2j 0^ 1").dagger())
         -2j 1^ 0
         """
         strings, coefficients = self._strings, self._coefficients.conj()
         if self._kind != "fermion":
-            return _collected(strings, coefficients, self._kind)
+            return from_collected(strings, coefficients, self._kind)
         swapped = np.where(strings.letters == sums.NUMBER, sums.NUMBER, 3 - strings.letters)
         reversal_sign = 1 - (row_sums(swapped != sums.NUMBER, strings.offsets) & 2)
         strings = Strings(strings.offsets, strings.sites, swapped)
@@ -114,6 +124,7 @@ class Operator:
     def norm(self) -> float:
         """The square root of tr(A†A)/tr(1).
 
+        >>> from mposhc import pauli
         >>> pauli("3 X0 + 4 Z1").norm()
         5.0
         """
@@ -123,30 +134,34 @@ class Operator:
     def to_pauli(self) -> Operator:
         """The same operator in Pauli strings.
 
+        >>> from mposhc import majorana
         >>> print(majorana("b2").to_pauli())
         Z0 Z1 Y2
         """
-        return _collected(*expand(self, "pauli"), "pauli")
+        return from_collected(*expand(self, "pauli"), "pauli")
 
     def to_majorana(self) -> Operator:
         """The same operator in the factors a, b and d.
 
+        >>> from mposhc import fermion
         >>> print(fermion("0^ 0").to_majorana())
         0.5 - 0.5 d0
         """
-        return _collected(*expand(self, "majorana"), "majorana")
+        return from_collected(*expand(self, "majorana"), "majorana")
 
     def to_fermion(self) -> Operator:
         """The same operator in normal-ordered creation and annihilation operators.
 
+        >>> from mposhc import pauli
         >>> print(pauli("Z0").to_fermion())
         1.0 - 2.0 0^ 0
         """
-        return _collected(*expand(self, "fermion"), "fermion")
+        return from_collected(*expand(self, "fermion"), "fermion")
 
     def to_sparse(self, n: int | None = None) -> sp.csr_array:
         """The complex matrix on n sites (by default, up to the last site used), in CSR form.
 
+        >>> from mposhc import pauli
         >>> pauli("X0 X1 + Y0 Y1").to_sparse(3).nnz
         4
         """
@@ -156,22 +171,22 @@ class Operator:
     def to_dense(self, n: int | None = None) -> NDArray[np.complex128]:
         """The complex matrix on n sites, with site 0 as the leftmost Kronecker factor.
 
+        >>> from mposhc import pauli
         >>> pauli("Z0").to_dense(2).diagonal().real.tolist()
         [1.0, 1.0, -1.0, -1.0]
         """
         n = chain_length(n, extent(self))
-        matrices.check_dense_size(n)
+        limits.DENSE_SITES.check(n)
         return self.to_sparse(n).toarray()
 
     def to_mps(self, n: int | None = None) -> OperatorMPS:
         """The same operator as an `OperatorMPS` on n sites, with nothing truncated.
 
+        >>> from mposhc import pauli
         >>> [tensor.shape for tensor in pauli("X0 X1 + Z0 Z1").to_mps(3).tensors]
         [(1, 4, 2), (2, 4, 1), (1, 4, 1)]
         """
-        from mposhc.operators.operator_mps import mps_of  # that module imports this one
-
-        return mps_of(self, chain_length(n, extent(self)))
+        return _mps_of(self, chain_length(n, extent(self)))
 
     def __str__(self) -> str:
         return spell_sum(dict(self.terms), self._kind)
@@ -191,7 +206,7 @@ class Operator:
         operand = self._operand(other)
         if operand is None:
             return NotImplemented
-        (a, x), (b, y), _ = _in_common_kind(self, operand)
+        (a, x), (b, y), _ = in_common_kind(self, operand)
         pairs = (x, y), (a.offsets, b.offsets), (a.sites, b.sites), (a.letters, b.letters)
         return all(np.array_equal(*pair) for pair in pairs)
 
@@ -213,7 +228,7 @@ class Operator:
         return self
 
     def __neg__(self) -> Operator:
-        return _collected(self._strings, -self._coefficients, self._kind)
+        return from_collected(self._strings, -self._coefficients, self._kind)
 
     def __add__(self, other: Operator | complex) -> Operator:
         operand = self._operand(other)
@@ -223,8 +238,8 @@ class Operator:
             total := self._sum.plus(expand(operand, self._kind))
         ):
             return _wrapped(total, self._kind)
-        left, right, kind = _in_common_kind(self, operand)
-        return _collected(*sums.add([left, right]), kind)
+        left, right, kind = in_common_kind(self, operand)
+        return from_collected(*sums.add([left, right]), kind)
 
     __radd__ = __add__
 
@@ -235,17 +250,17 @@ class Operator:
     def __rsub__(self, other: complex) -> Operator:
         return (-self).__add__(other)
 
-    @_quiet_overflow
+    @quiet_overflow
     def __mul__(self, other: Operator | complex) -> Operator:
         if isinstance(other, Operator):
-            left, right, kind = _in_common_kind(self, other)
-            return _collected(*brackets.product(left, right, kind), kind)
+            left, right, kind = in_common_kind(self, other)
+            return from_collected(*brackets.product(left, right, kind), kind)
         number = _finite_number(other)
         return NotImplemented if number is None else self._rescaled(self._coefficients * number)
 
     __rmul__ = __mul__
 
-    @_quiet_overflow
+    @quiet_overflow
     def __truediv__(self, other: complex) -> Operator:
         number = _finite_number(other)
         if number is None:
@@ -270,7 +285,7 @@ class Operator:
     def _rescaled(self, coefficients: Coefficients) -> Operator:
         keep = coefficients != 0
         strings = self._strings if keep.all() else self._strings.take(keep)
-        return _collected(strings, coefficients[keep], self._kind)
+        return from_collected(strings, coefficients[keep], self._kind)
 
     def _operand(self, other: object) -> Operator | None:
         if isinstance(other, Operator):
@@ -279,56 +294,169 @@ class Operator:
         return None if number is None else from_strings(_IDENTITY, [number], self._kind)
 
 
-def pauli(spec: str | Mapping[str, complex]) -> Operator:
-    """An operator from Pauli strings, given as text or as a mapping; the key "" is the identity.
+class OperatorMPS:
+    """An immutable operator whose Pauli coefficients are a product of matrices.
 
-    >>> pauli("0.5 X0 X1 - Z2") == pauli({"X0 X1": 0.5, "Z2": -1})
-    True
+    Args:
+        tensors: One (left, 4, right) array a site, in the order I, X, Y, Z, with outer bonds of
+            size 1. They are copied, and made real if the operator is Hermitian.
+
+    >>> op = OperatorMPS([[[[0], [2], [0], [0]]], [[[0], [0], [0], [1]]]])
+    >>> op
+    <OperatorMPS on 2 sites, bond 1>
+    >>> print(op.to_operator())
+    2.0 X0 Z1
     """
-    return from_strings(*parse(spec, "pauli"), "pauli")
+
+    __slots__ = ("_tensors",)
+    _tensors: tuple[Array, ...]
+
+    def __init__(self, tensors: Iterable[ArrayLike]) -> None:
+        self._tensors = _read_only(real_if_hermitian(checked_copies(tensors)))
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return sharing, (self._tensors,)
+
+    def __repr__(self) -> str:
+        n, bond = len(self._tensors), max(len(tensor) for tensor in self._tensors)
+        return f"<OperatorMPS on {n} site{'s' * (n > 1)}, bond {bond}>"
+
+    @property
+    def tensors(self) -> tuple[Array, ...]:
+        """One read-only (left, 4, right) array a site.
+
+        >>> import mposhc as shc
+        >>> shc.pauli("Y0").to_mps().tensors[0].ravel().tolist()
+        [0.0, 0.0, 1.0, 0.0]
+        """
+        return self._tensors
+
+    def norm(self) -> float:
+        """The square root of tr(A†A)/tr(1).
+
+        >>> import mposhc as shc
+        >>> round(shc.pauli("3 X0 + 4 Z900").to_mps().norm(), 12)
+        5.0
+        """
+        return mps.norm(self._tensors)
+
+    def coefficient(self, term: str) -> complex:
+        """The coefficient of a literal product of Pauli or Majorana factors.
+
+        >>> import mposhc as shc
+        >>> op = shc.pauli("0.5 Z0 X1 - Z2").to_mps()
+        >>> op.coefficient("Z2"), op.coefficient("a1")
+        (-1.0, 0.5)
+        """
+        kind = spelling_of(term, "pauli")
+        if kind == "fermion":
+            raise InputError(
+                f"term={term!r} must be written in Pauli or Majorana factors. "
+                "For fermion terms use to_operator().to_fermion()."
+            )
+        word, phase = single_string(term, kind)
+        return overlap_with_mps(*expand(from_strings(word, [phase], kind), "pauli"), self._tensors)
+
+    def to_mps(self, n: int | None = None) -> OperatorMPS:
+        """The same operator, padded with identities to n sites.
+
+        >>> import mposhc as shc
+        >>> shc.pauli("X0").to_mps().to_mps(5)
+        <OperatorMPS on 5 sites, bond 1>
+        """
+        n = chain_length(n, len(self._tensors))
+        limits.MPS_SITES.check(n)
+        padding = (identity_tensor(),) * (n - len(self._tensors))
+        return sharing(self._tensors + padding) if padding else self
+
+    def to_dense(self, n: int | None = None) -> NDArray[np.complex128]:
+        """The complex matrix on n sites, with site 0 as the leftmost Kronecker factor.
+
+        >>> import mposhc as shc
+        >>> shc.pauli("Z0").to_mps().to_dense(2).diagonal().real.tolist()
+        [1.0, 1.0, -1.0, -1.0]
+        """
+        n = chain_length(n, len(self._tensors))
+        limits.DENSE_SITES.check(n)
+        return matrices.dense_matrix(self.to_mps(n).tensors)
+
+    def to_operator(self, cutoff: float | None = 0.0, max_terms: int | None = None) -> Operator:
+        """The Pauli terms whose coefficients exceed `cutoff` in size, or the largest few of them.
+
+        Only the branches that can hold such a term are walked.
+
+        >>> import mposhc as shc
+        >>> op = shc.pauli({f"Z{j}": 0.5**j for j in range(100)}).to_mps()
+        >>> print(op.to_operator(max_terms=2))
+        Z0 + 0.5 Z1
+        """
+        cutoff = 0.0 if cutoff is None else cutoff
+        if not isinstance(cutoff, numbers.Real) or not 0 <= float(cutoff) < np.inf:
+            raise InputError(f"cutoff must be a finite number of at least 0, not {cutoff!r}.")
+        if max_terms is not None and not (
+            isinstance(max_terms, numbers.Integral) and int(max_terms) >= 1
+        ):
+            raise InputError(f"max_terms must be a positive integer or None, not {max_terms!r}.")
+        return from_strings(*largest_terms(self._tensors, float(cutoff), max_terms), "pauli")
+
+    def to_quimb(self) -> Any:
+        """The operator as an open quimb MatrixProductOperator on two-state sites.
+
+        >>> import mposhc as shc
+        >>> shc.pauli("X0 Y1 Z2").to_mps().to_quimb().L
+        3
+        """
+        return quimb_networks.write_mpo(self._tensors)
+
+    @classmethod
+    def from_quimb(cls, mpo: Any) -> OperatorMPS:
+        """Any quimb MatrixProductOperator on two-state sites, open or periodic.
+
+        >>> import quimb.tensor as qtn
+        >>> OperatorMPS.from_quimb(qtn.MPO_ham_heis(50)).coefficient("Y7 Y8")
+        0.25
+        """
+        return cls(quimb_networks.read_mpo(mpo))
+
+    @classmethod
+    def from_state(cls, mps: Any) -> OperatorMPS:
+        """The projector on a quimb MatrixProductState, scaled to norm 1.
+
+        >>> import quimb.tensor as qtn
+        >>> op = OperatorMPS.from_state(qtn.MPS_computational_state("01"))
+        >>> round(op.coefficient("Z0 Z1"), 12)
+        -0.5
+        """
+        return sharing(quimb_networks.read_projector(mps))
 
 
-def majorana(spec: str | Mapping[str, complex]) -> Operator:
-    """An operator from products of a = c + c†, b = -i(c - c†) and d = 1 - 2n.
-
-    >>> print(majorana({"a0 b1": 1j, "d2": 0.5}))
-    0.5 d2 + 1j a0 b1
-    """
-    return from_strings(*parse(spec, "majorana"), "majorana")
+def sharing(tensors: Chain) -> OperatorMPS:
+    """Wrap valid float64 or complex128 tensors as they are. They become read-only."""
+    op = object.__new__(OperatorMPS)
+    op._tensors = _read_only(tensors)
+    return op
 
 
-def fermion(spec: str | Mapping[str, complex]) -> Operator:
-    """An operator from products of c and c†: "3" annihilates on site 3, and "3^" creates.
-
-    In text a bare integer is a site, so a coefficient needs a decimal point.
-
-    >>> print(fermion({"0 0^": 2}))
-    2.0 - 2.0 0^ 0
-    """
-    return from_strings(*parse(spec, "fermion"), "fermion")
+def _mps_of(op: Operator, n: int) -> OperatorMPS:
+    """`Operator.to_mps`, for an n that is known to hold the operator."""
+    limits.MPS_SITES.check(n)
+    strings, coefficients = expand(op, "pauli")
+    values = coefficients if coefficients.imag.any() else coefficients.real
+    return sharing(mps_from_words(strings.offsets, strings.sites, strings.letters, values, n, 4))
 
 
-def commutator(a: Operator, b: Operator) -> Operator:
-    """ab - ba. Pairs of terms that commute are never formed.
-
-    >>> print(commutator(pauli("X0"), pauli("Y0 + Z5")))
-    2j Z0
-    """
-    return _bracket(a, b, -1)
+def _read_only(tensors: Chain) -> tuple[Array, ...]:
+    for tensor in tensors:
+        tensor.setflags(write=False)
+    return tuple(tensors)
 
 
-def anticommutator(a: Operator, b: Operator) -> Operator:
-    """ab + ba. Pairs of terms that anticommute are never formed.
-
-    >>> print(anticommutator(fermion("3"), fermion("3^")))
-    1.0
-    """
-    return _bracket(a, b, +1)
+AnyOperator = Operator | OperatorMPS
 
 
 def from_strings(strings: Strings, coefficients: ArrayLike, kind: str) -> Operator:
     """The sum of basis strings with these coefficients. Only exact zeros are dropped."""
-    return _collected(*sums.collect(strings, np.asarray(coefficients, complex)), kind)
+    return from_collected(*sums.collect(strings, np.asarray(coefficients, complex)), kind)
 
 
 def expand(op: Operator, kind: str) -> tuple[Strings, Coefficients]:
@@ -354,7 +482,7 @@ def common_kind(*operators: Operator) -> str:
     return min((op.kind for op in operators), key=_KINDS.index)
 
 
-def _in_common_kind(a: Operator, b: Operator) -> tuple[sums.Sum, sums.Sum, str]:
+def in_common_kind(a: Operator, b: Operator) -> tuple[sums.Sum, sums.Sum, str]:
     kind = common_kind(a, b)
     return expand(a, kind), expand(b, kind), kind
 
@@ -392,7 +520,7 @@ def chain_length(n: int | None, needed: int) -> int:
     return int(n)
 
 
-def _collected(strings: Strings, coefficients: Coefficients, kind: str) -> Operator:
+def from_collected(strings: Strings, coefficients: Coefficients, kind: str) -> Operator:
     """Wrap a sum that is already in canonical form."""
     if not np.isfinite(coefficients).all():
         raise InputError(
@@ -412,11 +540,3 @@ def _finite_number(value: object) -> complex | None:
     if number is not None and not cmath.isfinite(number):
         raise InputError(f"The scalar {value!r:.40} must be finite, not NaN or infinity.")
     return number
-
-
-@_quiet_overflow
-def _bracket(a: Operator, b: Operator, sign: int) -> Operator:
-    check_operator("a", a)
-    check_operator("b", b)
-    left, right, kind = _in_common_kind(a, b)
-    return _collected(*brackets.bracket(left, right, kind, sign), kind)

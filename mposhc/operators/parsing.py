@@ -11,9 +11,11 @@ from typing import Any
 
 import numpy as np
 
-from mposhc.errors import InputError, LimitError
-from mposhc.operators.strings import MAX_SITE, Coefficients, Strings, offsets_of, ranges
+from mposhc.errors import InputError
+from mposhc.operators.strings import Coefficients, Strings
 from mposhc.operators.sums import Sum, multiply_out
+from mposhc.support import limits
+from mposhc.support.arrays import offsets_of, ranges
 
 COMMA_ADVICE = "A comma is ambiguous: write a decimal point, and no thousands separator."
 _FACTOR = {
@@ -204,11 +206,9 @@ def _read_words(words: list[str], kind: str, where: Callable[[int], str]) -> Str
     digits = ranges(starts, lengths)
     powers = np.minimum(np.repeat(stops, lengths) - digits - 1, 20)
     sites = np.add.reduceat((text[digits] - ord("0")) * 10.0**powers, offsets_of(lengths)[:-1])
-    if np.any(sites > MAX_SITE):
-        raise LimitError(
-            f"A site of {where(int(rows[np.argmax(sites > MAX_SITE)]))}, is past the limit of "
-            f"{MAX_SITE:,}. Number the sites from 0."
-        )
+    too_far = sites > limits.SITE_NUMBER.most
+    if too_far.any():
+        raise limits.SITE_NUMBER.error(sites.max(), where=where(int(rows[too_far.argmax()])))
     letters = _LETTER_CODES[text[starts - 1]]
     if kind == "fermion":
         letters = np.where(text[stops] == ord("^"), 1, 2).astype(np.uint8)

@@ -6,16 +6,10 @@ import numpy as np
 import scipy.sparse as sp
 from numpy.typing import NDArray
 
-from mposhc.errors import LimitError
-from mposhc.operators.strings import (
-    Indices,
-    Strings,
-    offsets_of,
-    row_sums,
-    without_identities,
-)
+from mposhc.operators.strings import Strings, without_identities
+from mposhc.support import limits
+from mposhc.support.arrays import Indices, offsets_of, row_sums
 
-MAX_PAIRS = 2 * 10**8
 PAULI_MATRICES = np.array(
     [[[1, 0], [0, 1]], [[0, 1], [1, 0]], [[0, -1j], [1j, 0]], [[1, 0], [0, -1]]]
 )
@@ -97,16 +91,8 @@ def touching_pairs(left: Strings, right: Strings) -> Pairs:
 
 def all_pairs(rows: Indices, columns: Indices) -> Pairs:
     """Every row with every column."""
-    _check_pairs(len(rows) * len(columns))
+    limits.STRING_PAIRS.check(len(rows) * len(columns))
     return np.repeat(rows, len(columns)), np.tile(columns, len(rows))
-
-
-def _check_pairs(count: float) -> None:
-    if count > MAX_PAIRS:
-        raise LimitError(
-            f"The product needs {count:.1e} pairs of strings; the limit is {MAX_PAIRS:.0e}. "
-            "Use fewer terms or a smaller space."
-        )
 
 
 def _odd_overlaps(left: Strings, right: Strings, kind: str) -> Pairs:
@@ -144,7 +130,7 @@ def _shared_columns(
     width = int(columns.max(initial=0)) + 1
     left_columns, right_columns = np.split(columns, [len(left_columns)])
     meetings = np.bincount(left_columns, minlength=width)[right_columns].sum()
-    _check_pairs(min(meetings, len(left) * len(right)))
+    limits.STRING_PAIRS.check(min(meetings, len(left) * len(right)))
     first = sp.csr_array(
         (np.ones(len(left_rows), dtype), (left_rows, left_columns)), shape=(len(left), width)
     )
@@ -161,7 +147,7 @@ def _toggle_block(
     rows, columns = np.flatnonzero(in_rows), np.flatnonzero(in_columns)
     if not len(rows) or not len(columns):
         return i, j
-    _check_pairs(len(rows) * len(columns))
+    limits.STRING_PAIRS.check(len(rows) * len(columns))
     inside = in_rows[i] & in_columns[j]
     block = np.ones((len(rows), len(columns)), bool)
     block[np.searchsorted(rows, i[inside]), np.searchsorted(columns, j[inside])] = False

@@ -8,12 +8,12 @@ from typing import Any
 
 import numpy as np
 
-from mposhc.errors import InputError, LimitError
+from mposhc.errors import InputError
 from mposhc.networks import mps
-from mposhc.networks.arrays import Array, Chain
+from mposhc.networks.chains import Chain
 from mposhc.operators.products import PAULI_MATRICES
-
-MAX_ENTRIES = 2**28
+from mposhc.support import limits
+from mposhc.support.arrays import Array
 
 
 def identity_tensor(bond: int = 1) -> Array:
@@ -85,9 +85,9 @@ def read_projector(ket: Any) -> list[Array]:
     if mps.is_zero(chain):
         raise InputError("mps is the zero vector, which has no projector. Pass a non-zero state.")
     chain = mps.left_orthogonalise(mps.normalised(chain))
-    if sum(tensor.size**2 for tensor in chain) > MAX_ENTRIES:
+    if sum(tensor.size**2 for tensor in chain) > limits.MPS_ENTRIES.most:
         chain = mps.truncate_leftwards(chain, mps.ROUNDING)
-    _check_entries("mps", sum(tensor.size**2 for tensor in chain))
+    limits.MPS_ENTRIES.check(sum(tensor.size**2 for tensor in chain), name="mps")
 
     state = []
     for tensor in chain:
@@ -97,14 +97,6 @@ def read_projector(ket: Any) -> list[Array]:
         real = both.real + both.imag.swapaxes(0, 1)
         state.append(real.reshape(len(tensor) ** 2, 4, -1))
     return state
-
-
-def _check_entries(name: str, entries: int) -> None:
-    if entries > MAX_ENTRIES:
-        raise LimitError(
-            f"{name} needs {entries:.1e} numbers as an OperatorMPS; the limit is "
-            f"{MAX_ENTRIES:.1e}. Compress it to a smaller bond first."
-        )
 
 
 def _open_chain(
@@ -128,7 +120,7 @@ def _open_chain(
     size = len(chain[0])
     if size == 1:
         return chain
-    _check_entries(name, size**2 * sum(tensor.size for tensor in chain[1:-1]))
+    limits.MPS_ENTRIES.check(size**2 * sum(tensor.size for tensor in chain[1:-1]), name=name)
     first, last = chain[0].transpose(1, 0, 2), chain[-1].transpose(2, 0, 1)
     middle = [np.kron(np.eye(size)[:, None, :], tensor) for tensor in chain[1:-1]]
     return [first.reshape(1, len(first), -1), *middle, last.reshape(-1, last.shape[-1], 1)]

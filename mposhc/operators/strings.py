@@ -8,41 +8,10 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from mposhc.errors import LimitError
+from mposhc.support.arrays import Indices, offsets_of, ranges, row_sums
 
-Indices = NDArray[np.int64]
 Letters = NDArray[np.uint8]
 Coefficients = NDArray[np.complex128]
-
-MAX_SITE = 10**9
-MAX_FACTORS = 10**8
-
-
-def check_size(factors: float, what: str, way_out: str) -> None:
-    """Refuse to build a table of more than MAX_FACTORS entries."""
-    if factors > MAX_FACTORS:
-        raise LimitError(
-            f"{what} needs about {factors:.1e} factors; the limit is {MAX_FACTORS:.0e}. {way_out}"
-        )
-
-
-def offsets_of(weights: ArrayLike) -> Indices:
-    """Running totals that start at 0."""
-    weights = np.asarray(weights)
-    offsets = np.zeros(len(weights) + 1, np.int64)
-    np.cumsum(weights, dtype=np.int64, out=offsets[1:])
-    return offsets
-
-
-def ranges(starts: Indices, lengths: Indices) -> Indices:
-    """range(start, start + length) for each pair, end to end."""
-    offsets = offsets_of(lengths)
-    return np.arange(offsets[-1]) + np.repeat(starts - offsets[:-1], lengths)
-
-
-def row_sums(values: NDArray[Any], offsets: Indices) -> Indices:
-    """The sum of integer values over each row of a ragged table."""
-    return np.diff(offsets_of(values)[offsets])
 
 
 def _read_only(values: ArrayLike, dtype: type) -> NDArray[Any]:

@@ -12,17 +12,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from mposhc.operators.products import POWERS_OF_I, SITE_PHASE, hermitian_phase
-from mposhc.operators.strings import (
-    Coefficients,
-    Indices,
-    Letters,
-    Strings,
-    check_size,
-    offsets_of,
-    ranges,
-    row_sums,
-    without_identities,
-)
+from mposhc.operators.strings import Coefficients, Letters, Strings, without_identities
+from mposhc.support import limits
+from mposhc.support.arrays import Indices, offsets_of, ranges, row_sums
 
 Sum = tuple[Strings, Coefficients]
 Rule = dict[int, tuple[tuple[int, complex], ...]]
@@ -170,10 +162,10 @@ def _substitute(strings: Strings, coefficients: Coefficients, rule: Rule) -> Sum
     if not splits[-1]:
         return strings, coefficients
     doublings = np.diff(splits[strings.offsets])
-    check_size(
+    limits.FACTORS.check(
         float(np.exp2(np.minimum(doublings, 900)) @ strings.weights),
-        f"Expanding a term into 2^{doublings.max()} strings",
-        "Keep the operator in the kind it was written in.",
+        what=f"Expanding a term into 2^{doublings.max()} strings",
+        way_out="Keep the operator in the kind it was written in.",
     )
     copies = 1 << doublings
     source = np.repeat(np.arange(len(strings)), copies)
@@ -201,10 +193,10 @@ def _jordan_wigner_products(strings: Strings, coefficients: Coefficients) -> Sum
     previous = np.roll(strings.sites, 1)
     previous[strings.offsets[:-1][strings.weights > 0]] = -1
     gaps = (strings.sites - previous - 1) * z_before_site
-    check_size(
+    limits.FACTORS.check(
         float(gaps.sum(dtype=float)),
-        "Writing out the Jordan-Wigner strings",
-        "Keep the operator in the kind it was written in.",
+        what="Writing out the Jordan-Wigner strings",
+        way_out="Keep the operator in the kind it was written in.",
     )
     ends = offsets_of(gaps + 1)
     letters = np.full(ends[-1], 3, np.uint8)

@@ -12,11 +12,20 @@ import numpy as np
 
 from mposhc.errors import InputError
 from mposhc.networks import mps
-from mposhc.networks.arrays import Array, absorb_left, svd
-from mposhc.operators.operator import Operator, chain_length, expand, extent, hermitian_kind
-from mposhc.operators.operator_mps import OperatorMPS
-from mposhc.operators.strings import Strings, check_size
-from mposhc.problem.arguments import choice
+from mposhc.networks.chains import absorb_left
+from mposhc.operators.operator import (
+    Operator,
+    OperatorMPS,
+    chain_length,
+    expand,
+    extent,
+    hermitian_kind,
+)
+from mposhc.operators.strings import Strings
+from mposhc.support import limits
+from mposhc.support.arguments import choice
+from mposhc.support.arrays import Array
+from mposhc.support.linalg import svd
 
 
 def site_weights(
@@ -90,7 +99,9 @@ def _checked(op: Any, n: int | None, kind: str | None) -> tuple[int, str]:
             "Take one from result.operators."
         )
     n = chain_length(n, extent(op) if isinstance(op, Operator) else len(op.tensors))
-    check_size(n, f"A profile over n={n} sites", "Number the sites without gaps.")
+    limits.FACTORS.check(
+        n, what=f"A profile over n={n} sites", way_out="Number the sites without gaps."
+    )
     default = hermitian_kind(op) if isinstance(op, Operator) else "pauli"
     return n, choice("kind", kind, ("pauli", "majorana", None)) or default
 

@@ -9,14 +9,14 @@ from typing import Any
 
 import numpy as np
 
-from mposhc.errors import InputError, LimitError
+from mposhc.errors import InputError
+from mposhc.lattices.cluster import Points
+from mposhc.lattices.lattice import Lattice, check_lattice
 from mposhc.operators.operator import Operator, check_operator, expand, extent, hermitian_kind
 from mposhc.plot.axes import axes_or_new
-from mposhc.problem.arguments import as_tuple, checked_sites, flag
-from mposhc.problem.cluster import Points
-from mposhc.problem.lattice import Lattice, check_lattice
+from mposhc.support import limits
+from mposhc.support.arguments import as_tuple, checked_sites, flag
 
-MAX_TERMS = 2000
 _LETTERS = {"pauli": "IXYZ", "majorana": "Iabd"}
 _COLOURS = ("tab:red", "tab:green", "tab:blue")
 _LOOP_COLOURS = ("tab:orange", "tab:purple", "tab:cyan", "tab:brown")
@@ -163,10 +163,7 @@ def _terms(name: str, op: Any, lattice: Lattice) -> list[tuple[list[int], str, f
         )
     kind = hermitian_kind(op)
     strings, values = expand(op, kind)
-    if len(strings) > MAX_TERMS:
-        raise LimitError(
-            f"{name} has {len(strings)} terms; a picture stops at {MAX_TERMS}. Draw some of them."
-        )
+    limits.PLOTTED_TERMS.check(len(strings), name=name)
     largest = np.abs(values[strings.weights > 0]).max(initial=0)
     letters = "".join(_LETTERS[kind][letter] for letter in strings.letters)
     return [

@@ -11,13 +11,13 @@ from typing import Any
 import numpy as np
 
 from mposhc.errors import InputError
-from mposhc.networks.arrays import Array
 from mposhc.operators.operator import Operator
 from mposhc.physics.zero_mode.arguments import coordinates
 from mposhc.physics.zero_mode.mode import Mode, as_mode, table_of
 from mposhc.physics.zero_mode.quadratic import Couplings, couplings
 from mposhc.plot.axes import axes_or_new
-from mposhc.problem.arguments import choice
+from mposhc.support.arguments import choice
+from mposhc.support.arrays import Array
 
 _MAX_ARROWS = 1000
 _LEGEND_ENTRIES = 8

@@ -7,15 +7,14 @@ from typing import Any
 import numpy as np
 
 from mposhc.errors import InputError
-from mposhc.networks.arrays import Array
-from mposhc.operators.operator import Operator
-from mposhc.operators.operator_mps import OperatorMPS
+from mposhc.operators.operator import Operator, OperatorMPS
 from mposhc.physics import profiles
 from mposhc.plot.axes import axes_or_new, pyplot
-from mposhc.problem.arguments import integer
 from mposhc.solver import summary
 from mposhc.solver.result import Result
 from mposhc.solver.threshold import null_threshold
+from mposhc.support.arguments import integer
+from mposhc.support.arrays import Array
 
 Source = Result | Operator | OperatorMPS
 

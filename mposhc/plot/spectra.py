@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from mposhc.errors import InputError
 from mposhc.plot.axes import axes_or_new
-from mposhc.problem.arguments import reals_or_empty
+from mposhc.support.arguments import reals_or_empty
 
 GOE_RATIO = 0.5307  # as quoted in arXiv:1910.10165
 POISSON_RATIO = 2 * np.log(2) - 1

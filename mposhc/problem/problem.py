@@ -7,13 +7,12 @@ from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
 from mposhc.errors import InputError
-from mposhc.operators.operator import Operator, extent
-from mposhc.operators.operator_mps import OperatorMPS
-from mposhc.problem.arguments import as_tuple
-from mposhc.problem.conserved_strings import generators
-from mposhc.problem.short_sums import with_short_sums_written_out
-from mposhc.problem.space import Space
-from mposhc.problem.symmetry import Symmetry, checked_symmetries
+from mposhc.operators.conserved_strings import generators
+from mposhc.operators.operator import Operator, OperatorMPS, extent
+from mposhc.operators.short_sums import with_short_sums_written_out
+from mposhc.spaces.space import Space
+from mposhc.support.arguments import as_tuple
+from mposhc.symmetries.symmetry import Symmetry, checked_symmetries
 
 if TYPE_CHECKING:
     from scipy.sparse import csr_array
@@ -75,10 +74,10 @@ class Problem:
         if isinstance(op, OperatorMPS) or any(
             isinstance(constraint, OperatorMPS) for constraint in self.commute + self.anticommute
         ):
-            from mposhc.problem.network_energy import energy
+            from mposhc.problem.energy import energy
 
             return energy(self, op.to_mps(self.space.n))
-        from mposhc.problem.residuals import string_energy
+        from mposhc.problem.matrix import string_energy
 
         return string_energy(self, op)
 
@@ -91,7 +90,7 @@ class Problem:
         >>> Problem(shc.Space(1), commute=[shc.pauli("Z0")]).matrix().diagonal()
         array([4., 4., 0.])
         """
-        from mposhc.problem.residuals import energy_matrix
+        from mposhc.problem.matrix import energy_matrix
 
         return energy_matrix(self)
 
@@ -104,7 +103,7 @@ class Problem:
         >>> Problem(shc.Space(3), commute=[shc.pauli("Z0 Z1")]).mpo().to_dense().shape
         (64, 64)
         """
-        from mposhc.problem.superoperator import quimb_mpo
+        from mposhc.problem.mpo import quimb_mpo
 
         return quimb_mpo(self)
 

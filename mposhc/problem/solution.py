@@ -10,8 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 if TYPE_CHECKING:
-    from mposhc.operators.operator import Operator
-    from mposhc.operators.operator_mps import OperatorMPS
+    from mposhc.operators.operator import Operator, OperatorMPS
 
 # The energy of a symmetry term, at most 2, above which an operator is said to break it.
 BROKEN_SYMMETRY = 1e-6

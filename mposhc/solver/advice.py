@@ -8,14 +8,14 @@ from itertools import islice
 
 import numpy as np
 
+from mposhc.constraints.mpo_factors import real_components
 from mposhc.networks import mps
-from mposhc.operators.operator import Operator, expand, hermitian_kind
-from mposhc.operators.operator_mps import OperatorMPS
+from mposhc.operators.conserved_strings import EXACT
+from mposhc.operators.operator import Operator, OperatorMPS, expand, hermitian_kind
 from mposhc.operators.sums import is_hermitian
-from mposhc.problem.conserved_strings import EXACT
-from mposhc.problem.factors import real_components
 from mposhc.problem.problem import Problem
 from mposhc.problem.solution import Solution, near_null
+from mposhc.spaces.space import SpannedSpace
 
 # Residuals below these are the rounding error of each path, and say nothing about the problem.
 RESOLVED = {"exact": 1e-12, "dmrg": 1e-9}
@@ -78,7 +78,7 @@ def _nearly_null(solution: Solution, nullity: int, tol: float) -> str:
 def _wrong_kind(problem: Problem) -> str:
     space, operators = problem.space, problem.commute + problem.anticommute
     fermions = any(isinstance(op, Operator) and op.kind != "pauli" for op in operators)
-    if not fermions or space.kind != "pauli" or space.operators:
+    if not fermions or space.kind != "pauli" or isinstance(space, SpannedSpace):
         return ""
     sites, span = space.sites or range(space.n), space.span or space.n
     # An even string on adjacent sites of an open chain fits them in either kind.

@@ -9,8 +9,8 @@ from collections.abc import Callable, Sequence
 from dataclasses import replace
 
 from mposhc.errors import InputError
-from mposhc.operators.operator import Operator
-from mposhc.operators.operator_mps import OperatorMPS, overlap
+from mposhc.operators.algebra import overlap
+from mposhc.operators.operator import Operator, OperatorMPS
 from mposhc.problem.problem import Problem
 from mposhc.problem.solution import Sweep
 from mposhc.solver import sameness

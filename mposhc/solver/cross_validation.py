@@ -8,11 +8,10 @@ from typing import Any
 
 import numpy as np
 
-from mposhc.problem.basis import basis_of, check_entries
 from mposhc.problem.problem import Problem
 from mposhc.solver.options import DEFAULT_TOL, Options, checked_options
-from mposhc.solver.paths import run
 from mposhc.solver.result import Result
+from mposhc.solver.solve import run
 from mposhc.solver.subspaces import (
     largest_angle,
     network_coordinates,
@@ -20,6 +19,8 @@ from mposhc.solver.subspaces import (
     string_coordinates,
 )
 from mposhc.solver.threshold import null_threshold
+from mposhc.spaces.space import basis_of
+from mposhc.support import limits
 
 ENERGY_TOLERANCE = 1e-6  # relative
 ANGLE_TOLERANCE = 1e-3
@@ -82,10 +83,10 @@ def cross_validate(problem: Problem, *, count: int | None = None, seed: int = 0)
     threshold = null_threshold(problem, DEFAULT_TOL["dmrg"])
     exact = _exact_with_whole_level(problem, options, threshold)
     count = options.count or len(exact.operators)
-    check_entries(
+    limits.EXACT_ENTRIES.check(
         problem.space.dimension * count,
-        f"Comparing {count} operators",
-        "Lower count, or cross-validate a smaller problem.",
+        what=f"Comparing {count} operators",
+        way_out="Lower count, or cross-validate a smaller problem.",
     )
     return _compare(exact, run(problem, "dmrg", options), count, threshold)
 

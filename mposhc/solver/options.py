@@ -8,11 +8,10 @@ from dataclasses import dataclass
 from typing import Any
 
 from mposhc.errors import InputError
-from mposhc.operators.operator import Operator, extent
-from mposhc.operators.operator_mps import OperatorMPS
-from mposhc.problem.arguments import choice, flag, integer, real_or_nan, tolerance
+from mposhc.operators.operator import Operator, OperatorMPS, extent
 from mposhc.problem.problem import Problem
 from mposhc.solver.result import Result
+from mposhc.support.arguments import choice, flag, integer, real_or_nan, tolerance
 
 METHODS = ("auto", "exact", "dmrg")
 # The options that a problem file can state.

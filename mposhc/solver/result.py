@@ -11,8 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from mposhc import exact
-from mposhc.operators.operator import Operator
-from mposhc.operators.operator_mps import OperatorMPS
+from mposhc.operators.operator import Operator, OperatorMPS
 from mposhc.problem.problem import Problem
 from mposhc.problem.solution import Sweep
 from mposhc.solver import summary

@@ -9,12 +9,11 @@ from dataclasses import fields, replace
 import numpy as np
 
 from mposhc.networks import mps
-from mposhc.operators.operator import Operator, expand
-from mposhc.operators.operator_mps import OperatorMPS
+from mposhc.operators.operator import Operator, OperatorMPS, expand
 from mposhc.problem.problem import Problem
-from mposhc.problem.space import Space
-from mposhc.problem.symmetry import Modes, Onsite, Symmetry
 from mposhc.solver.options import Options
+from mposhc.spaces.space import Space
+from mposhc.symmetries.symmetry import Modes, Onsite, Symmetry
 
 # Adding in another order, or on another machine, changes the last digits.
 _ROUNDING = 1e-13

@@ -7,8 +7,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from mposhc.networks import mps
-from mposhc.operators.operator import expand
-from mposhc.operators.operator_mps import OperatorMPS, sharing
+from mposhc.operators.operator import OperatorMPS, expand, sharing
 
 MAX_OPERATORS = 8  # each takes a pass of QR steps
 DOMINANT = 0.5  # at norm 1 at most three terms are larger, so they are quickly found

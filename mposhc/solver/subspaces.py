@@ -8,12 +8,11 @@ from collections.abc import Sequence
 import numpy as np
 import scipy.sparse as sp
 
-from mposhc.networks.arrays import Array
 from mposhc.operators.amplitudes import amplitudes
-from mposhc.operators.operator import Operator, expand
-from mposhc.operators.operator_mps import OperatorMPS
+from mposhc.operators.operator import Operator, OperatorMPS, expand
 from mposhc.operators.strings import Strings
 from mposhc.operators.sums import jordan_wigner
+from mposhc.support.arrays import Array
 
 _NORM_ROUNDING = 1e-10
 

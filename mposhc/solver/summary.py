@@ -9,9 +9,8 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from mposhc.errors import ConvergenceWarning, LimitError
-from mposhc.operators.operator import Operator, expand, from_strings
-from mposhc.operators.operator_mps import OperatorMPS
-from mposhc.problem.basis import scientific
+from mposhc.operators.operator import Operator, OperatorMPS, expand, from_strings
+from mposhc.support.limits import scientific
 
 if TYPE_CHECKING:
     from mposhc.solver.result import Result

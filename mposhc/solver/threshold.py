@@ -6,8 +6,9 @@ import math
 
 import numpy as np
 
-from mposhc.operators.operator import Operator, pauli
-from mposhc.operators.operator_mps import OperatorMPS, overlap
+from mposhc.operators.algebra import overlap
+from mposhc.operators.constructors import pauli
+from mposhc.operators.operator import Operator, OperatorMPS
 from mposhc.problem.problem import Problem
 
 

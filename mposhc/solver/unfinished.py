@@ -6,11 +6,11 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from mposhc.constraints.mpo_factors import operator_terms, residuals
 from mposhc.dmrg import solve_dmrg
 from mposhc.networks import mps
-from mposhc.operators.operator import Operator
-from mposhc.operators.operator_mps import OperatorMPS, overlap, sharing
-from mposhc.problem.factors import operator_terms, residuals
+from mposhc.operators.algebra import overlap
+from mposhc.operators.operator import Operator, OperatorMPS, sharing
 from mposhc.problem.problem import Problem
 from mposhc.problem.solution import Sweep
 from mposhc.solver.options import DEFAULT_TOL, Options

@@ -7,10 +7,11 @@ from dataclasses import dataclass
 import numpy as np
 
 import mposhc as shc
+from mposhc.constraints.mpo_factors import terms_of
 from mposhc.networks import mps
 from mposhc.networks.dependence import remove_dependence
-from mposhc.problem.factors import terms_of
-from mposhc.problem.superoperator import hamiltonian_mpo
+from mposhc.problem.mpo import hamiltonian_mpo
+from mposhc.support import limits
 
 PAULI = {
     "I": np.eye(2),
@@ -52,7 +53,7 @@ class Model:
 
     def peer_mpo(self) -> list[np.ndarray]:
         """The superoperator on the window, with a penalty in place of the space's restriction."""
-        terms = terms_of(self.problem(), 16)
+        terms = terms_of(self.problem(), limits.SYMMETRY_BOND_IN_DMRG)
         full = hamiltonian_mpo(terms, [term.weight for term in terms], self.n)
         window = full[self.before : -1]
         if self.before:

@@ -7,7 +7,7 @@ from models import bonds, field
 
 import mposhc as shc
 from mposhc import Symmetry
-from mposhc.dmrg.ordering import Ordering
+from mposhc.dmrg.sectors.ordering import Ordering
 
 N = 10
 SYMMETRIES = {

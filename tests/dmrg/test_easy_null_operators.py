@@ -10,7 +10,9 @@ import pytest
 from models import bonds, field
 
 import mposhc as shc
-from mposhc.dmrg import seeding, strategies, trellis
+from mposhc.dmrg import strategies
+from mposhc.dmrg.search import synthesis
+from mposhc.dmrg.sectors import trellis
 
 pytestmark = pytest.mark.filterwarnings("ignore::mposhc.IncompleteWarning")
 
@@ -19,8 +21,8 @@ pytestmark = pytest.mark.filterwarnings("ignore::mposhc.IncompleteWarning")
 def guesses_alone(monkeypatch):
     """No condensation and no sweep, so that whatever is found was found as an easy operator."""
     for budget in "SEED_BUDGET", "NULL_SPACE_BUDGET":
-        monkeypatch.setattr(seeding, budget, 0.0)
-    monkeypatch.setattr(seeding, "_price", lambda *arguments: np.inf)
+        monkeypatch.setattr(synthesis, budget, 0.0)
+    monkeypatch.setattr(synthesis, "_price", lambda *arguments: np.inf)
     for stage in "descend_from_seeds", "challenge":
         monkeypatch.setattr(strategies, stage, lambda search: None)
 
@@ -59,8 +61,8 @@ def test_the_plaquettes_of_the_honeycomb_model(guesses_alone):
 
 
 def test_auto_proves_a_count_that_sweeps_could_only_bound(monkeypatch):
-    monkeypatch.setattr("mposhc.solver.paths.AUTO_EXACT_DIMENSION", 100)
-    monkeypatch.setattr(seeding, "NULL_SPACE_BUDGET", 0.0)
+    monkeypatch.setattr("mposhc.solver.solve.AUTO_EXACT_DIMENSION", 100)
+    monkeypatch.setattr(synthesis, "NULL_SPACE_BUDGET", 0.0)
     problem = shc.Problem(
         shc.Space(8, weights=[4]), commute=hard.honeycomb(np.random.default_rng(0), 2, 4)
     )
@@ -172,7 +174,9 @@ def test_many_long_strings_with_a_hidden_symmetry():
 def test_a_trellis_that_was_cut_proves_nothing(monkeypatch):
     passing = trellis.passing_words
     monkeypatch.setattr(trellis, "MAX_STATES", 0)
-    monkeypatch.setattr("mposhc.dmrg.group.passing_words", lambda s, c, _, k: passing(s, c, 3, k))
+    monkeypatch.setattr(
+        "mposhc.dmrg.direct.group.passing_words", lambda s, c, _, k: passing(s, c, 3, k)
+    )
     problem = shc.Problem(shc.Space(18, weights=[3]), commute=hard.toric_code(3, 3))
     with pytest.warns(shc.IncompleteWarning, match="too many to try all"):
         result = dmrg(problem)

@@ -2,8 +2,8 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 
-from mposhc.dmrg import davidson, krylov
-from mposhc.dmrg.local import BlockedSite, DenseSite
+from mposhc.dmrg.sweeps import davidson, lanczos
+from mposhc.dmrg.sweeps.effective_hamiltonian import BlockedSite, DenseSite
 from mposhc.networks.contractions import step_matrix
 
 
@@ -53,7 +53,7 @@ def test_krylov_steps_never_rise_and_reach_the_lowest_state(size, lowest):
     inverse, vector = davidson.inverse_diagonal(matrix.diagonal()), rng.normal(size=size)
     energies = [vector @ matrix @ vector / (vector @ vector)]
     for _ in range(25):
-        _, vector = krylov.improve(lambda x: matrix.astype(x.dtype) @ x, inverse, vector, 20)
+        _, vector = lanczos.improve(lambda x: matrix.astype(x.dtype) @ x, inverse, vector, 20)
         energies.append(vector @ matrix @ vector)
     assert np.diff(energies).max() < 1e-13
     assert energies[-1] == pytest.approx(lowest, abs=1e-11)
@@ -62,8 +62,8 @@ def test_krylov_steps_never_rise_and_reach_the_lowest_state(size, lowest):
 def test_a_krylov_step_survives_a_spoilt_projection(monkeypatch):
     rng = np.random.default_rng(0)
     matrix = spectrum(rng, np.geomspace(1e-3, 5, 60))
-    monkeypatch.setattr(krylov, "dsygv", lambda a, b, uplo: (None, rng.normal(size=a.shape), 0))
+    monkeypatch.setattr(lanczos, "dsygv", lambda a, b, uplo: (None, rng.normal(size=a.shape), 0))
     start = np.linalg.eigh(matrix)[1][:, 0] + 1e-3 * rng.normal(size=60)
-    energy, vector = krylov.improve(lambda x: matrix @ x, np.ones(60), start, 10)
+    energy, vector = lanczos.improve(lambda x: matrix @ x, np.ones(60), start, 10)
     assert energy == pytest.approx(vector @ matrix @ vector)
     assert energy <= start @ matrix @ start / (start @ start)

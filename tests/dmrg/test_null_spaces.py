@@ -7,7 +7,7 @@ import pytest
 from models import bonds, field, heisenberg_problem
 
 import mposhc as shc
-from mposhc.dmrg import kernel
+from mposhc.support import limits
 
 pytestmark = pytest.mark.filterwarnings("error::mposhc.ConvergenceWarning")
 
@@ -105,7 +105,7 @@ def test_the_kernel_sweep_keeps_a_mode_with_an_exponential_tail(mirror):
     [[], each_site(40, "Z"), [sum(bonds(40))], [field(40, "Z"), shc.pauli({"Z0 Z39": 1})]],
 )
 def test_a_huge_null_space_is_refused_with_advice(constraints, monkeypatch):
-    monkeypatch.setattr(kernel, "MAX_DIMENSION", 300)  # only to get there sooner
+    monkeypatch.setattr(limits.KERNEL_DIMENSION, "most", 300)  # only to get there sooner
     with pytest.raises(shc.LimitError, match="Restrict the space with span, weights or sites"):
         dmrg(shc.Problem(shc.Space(40), commute=constraints))
 

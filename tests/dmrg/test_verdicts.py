@@ -9,12 +9,14 @@ import pytest
 from models import bonds, field, heisenberg_problem, slowest_operator_problem
 
 import mposhc as shc
-from mposhc import clock
-from mposhc.dmrg import condensation, seeding, task
-from mposhc.dmrg.restrictions import space_automaton
+from mposhc.dmrg import hamiltonian
+from mposhc.dmrg.direct import mode_synthesis
+from mposhc.dmrg.search import synthesis
+from mposhc.dmrg.sectors.restrictions import space_automaton
 from mposhc.networks import mps
 from mposhc.solver import unfinished
 from mposhc.solver.options import checked_options
+from mposhc.support import clock
 
 quietly = pytest.mark.filterwarnings("ignore::mposhc.ConvergenceWarning")
 
@@ -46,7 +48,7 @@ def test_one_pass_bounds_every_eigenvalue_from_both_sides(seed):
     network.permute_arrays("ludr")
     tensors = [network.arrays[0][None], *network.arrays[1:-1], network.arrays[-1][..., None]]
     options = {"excited": 3, "zero": 1e-12, "shifts": (), "enough": 1000, "check": lambda _: None}
-    found = condensation.condense(tensors, space_automaton(problem.space, range(n)), **options)
+    found = mode_synthesis.condense(tensors, space_automaton(problem.space, range(n)), **options)
     true = np.linalg.eigvalsh(problem.matrix().toarray())
     ritz, wanted = np.sort(found.spectrum), true[: len(found.spectrum)]
     assert found.softness > 0 and len(ritz) < len(true)
@@ -80,7 +82,7 @@ def test_a_count_from_sweeps_prints_as_a_bound_and_warns(force):
 @pytest.mark.parametrize("shift", [-1e-6, 1e-6])
 def test_a_wrong_mpo_is_never_a_result(strategy, shift, force, monkeypatch):
     """Too low an MPO has negative levels, and too high a one disagrees with the residuals."""
-    build = task.hamiltonian_mpo
+    build = hamiltonian.hamiltonian_mpo
 
     def shifted(terms, weights, n, check):
         return mps.add(
@@ -88,7 +90,7 @@ def test_a_wrong_mpo_is_never_a_result(strategy, shift, force, monkeypatch):
         )
 
     force(strategy)
-    monkeypatch.setattr(task, "hamiltonian_mpo", shifted)
+    monkeypatch.setattr(hamiltonian, "hamiltonian_mpo", shifted)
     with pytest.raises(shc.LimitError, match="spoilt the superoperator's MPO"):
         dmrg(heisenberg_problem(4, 2), count=5)
 
@@ -119,8 +121,8 @@ def test_energies_are_bounds_wherever_time_runs_out(ticks, monkeypatch):
     """The clock stands still, and jumps to the limit after so many looks at it."""
     looks = itertools.count()
     monkeypatch.setattr(clock.Clock, "seconds", property(lambda _: 101.0 * (next(looks) > ticks)))
-    monkeypatch.setattr(seeding, "SEED_BUDGET", 1e5)
-    monkeypatch.setattr(seeding, "COUNT_BUDGET", 1e5)
+    monkeypatch.setattr(synthesis, "SEED_BUDGET", 1e5)
+    monkeypatch.setattr(synthesis, "COUNT_BUDGET", 1e5)
     problem = slowest_operator_problem(4)
     result = dmrg(problem, count=6, max_seconds=100)
     assert not result.finished and len(result.energies) == 6
@@ -151,7 +153,7 @@ def test_a_step_that_would_overrun_is_not_begun():
 
 @quietly
 def test_max_bond_keeps_a_pass_from_growing(monkeypatch):
-    monkeypatch.setattr(seeding, "LEAST_ENTRIES", 1e4)
+    monkeypatch.setattr(synthesis, "LEAST_ENTRIES", 1e4)
     problem = heisenberg_problem(8, 4)
     free, held = (dmrg(problem, count=6, max_bond=bond) for bond in (None, 4))
     assert max(s.bond for s in held.history) < 32 < max(s.bond for s in free.history)

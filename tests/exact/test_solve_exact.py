@@ -8,8 +8,10 @@ from models import bonds, field, heisenberg_problem, slowest_operator_problem
 from numpy.testing import assert_allclose
 
 import mposhc as shc
-from mposhc.exact import blocks, filters, findings, solve_exact, subspace
-from mposhc.problem.basis import Basis, basis_of
+from mposhc.exact import blocks, filters, solve_exact, subspace
+from mposhc.spaces.basis import Basis
+from mposhc.spaces.space import basis_of
+from mposhc.support import limits
 
 
 def solve(problem, count=None, tol=1e-10):
@@ -169,7 +171,7 @@ def test_a_basis_with_an_isometry(monkeypatch):
 
 
 def test_an_answer_that_is_too_large_is_refused(monkeypatch):
-    monkeypatch.setattr(findings, "MAX_OPERATORS", 100)
+    monkeypatch.setattr(limits.EXACT_OPERATORS, "most", 100)
     problem = shc.Problem(shc.Space(5), commute=shc.pauli("Z0"))
     with pytest.raises(shc.LimitError, match="stops at 1e2. Ask for fewer with count="):
         solve(problem)

@@ -2,9 +2,9 @@ import numpy as np
 import pytest
 
 import mposhc as shc
-from mposhc.io import text_files
+from mposhc import lattices
 from mposhc.io.problem_file import ProblemFile, read_problem
-from mposhc.problem import lattices
+from mposhc.support import limits
 
 S = shc.Symmetry
 CLEAN = """# Ising chain, café
@@ -223,7 +223,7 @@ def test_limits(read, monkeypatch):
         read('space = {n = 100000, span = 1}\ncommute = [{ text = "X0 X999", repeat = "ring" }]')
     with pytest.raises(shc.LimitError, match="line 1: a key has more than 100 parts"):
         read("a." * 10**5 + "a = 1")
-    monkeypatch.setattr(text_files, "MAX_BYTES", 100)
+    monkeypatch.setattr(limits.FILE_BYTES, "most", 100)
     with pytest.raises(shc.LimitError, match="larger than the limit"):
         read(CLEAN)
 

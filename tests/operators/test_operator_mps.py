@@ -10,6 +10,7 @@ from random_problems import KINDS, random_terms
 import mposhc as shc
 from mposhc import OperatorMPS
 from mposhc.operators import amplitudes
+from mposhc.support import limits
 
 
 def random_tensors(rng, n, bond=3):
@@ -117,7 +118,7 @@ def test_a_flat_spread_of_terms():
 
 
 def test_too_many_terms(monkeypatch):
-    monkeypatch.setattr(amplitudes, "MAX_TERMS", 1000)
+    monkeypatch.setattr(limits.LISTED_TERMS, "most", 1000)
     monkeypatch.setattr(amplitudes, "_BEAM_WORK", 10**5)
     state = OperatorMPS(random_tensors(np.random.default_rng(0), 60, bond=8))
     with pytest.raises(shc.LimitError, match="Raise cutoff"):

@@ -11,8 +11,7 @@ from scipy.stats import unitary_group
 
 import mposhc as shc
 from mposhc import InputError, LimitError, Problem, Space, Symmetry, lattices, majorana, pauli
-from mposhc.problem.basis import basis_of
-from mposhc.problem.space import space_within
+from mposhc.spaces.space import basis_of, space_within
 
 
 def members(space):

@@ -8,7 +8,7 @@ import pytest
 
 from mposhc import InputError, LimitError, Space
 from mposhc.operators.operator import from_strings
-from mposhc.problem.basis import basis_of
+from mposhc.spaces.space import basis_of
 
 
 def random_restrictions(rng, n):

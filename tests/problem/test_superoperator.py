@@ -5,8 +5,8 @@ import pytest
 from models import bonds, field, slowest_operator_problem
 
 import mposhc as shc
+from mposhc.constraints.mpo_factors import operator_terms
 from mposhc.networks import dependence
-from mposhc.problem.factors import operator_terms
 
 
 def xyz(n, rng):

@@ -9,8 +9,8 @@ from scipy.stats import unitary_group
 
 from mposhc import InputError, LimitError, Problem, Space, Symmetry
 from mposhc.operators.operator import from_strings
-from mposhc.problem.action import act
-from mposhc.problem.basis import basis_of
+from mposhc.spaces.space import basis_of
+from mposhc.symmetries.on_strings import act
 
 N = 4
 STEPS = [

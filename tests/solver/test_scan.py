@@ -13,9 +13,9 @@ import pytest
 from models import SLOWEST, bonds, slowest_operator_problem
 
 import mposhc as shc
-from mposhc.solver import workers
-from mposhc.solver.points import file_name
-from mposhc.solver.scan import scan
+from mposhc.scans import workers
+from mposhc.scans.points import file_name
+from mposhc.scans.scan import scan
 from mposhc.solver.storage import load
 
 GRID = {"W": [0.5, 2], "sample": range(2)}
@@ -106,7 +106,7 @@ def test_a_local_worker_dies(tmp_path, monkeypatch, started, attempts):
 @pytest.mark.parametrize("number", [signal.SIGKILL, signal.SIGINT])
 def test_workers_end_with_the_scan_and_leave_checkpoints(tmp_path, number):
     code = (
-        "import signal, sys, models; from mposhc.solver.scan import scan\n"
+        "import signal, sys, models; from mposhc.scans.scan import scan\n"
         "signal.signal(signal.SIGINT, signal.default_int_handler)\n"
         "points = {'window': [30, 31]}\n"
         "scan(models.slowest_operator_problem, points, sys.argv[1], workers=1, count=1)"

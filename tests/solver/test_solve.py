@@ -8,7 +8,7 @@ from models import bonds, field, heisenberg_problem, slowest_operator_problem
 
 import mposhc as shc
 from mposhc import dmrg, exact
-from mposhc.solver import paths
+from mposhc.solver import solve as paths
 
 
 def refuse(message):

@@ -11,7 +11,7 @@ from models import bonds, heisenberg_problem, slowest_operator_problem
 from numpy.testing import assert_array_equal
 
 import mposhc as shc
-from mposhc.problem import lattices
+from mposhc import lattices
 from mposhc.solver.storage import load
 
 S = shc.Symmetry

@@ -8,13 +8,10 @@ import numpy as np
 import scipy.linalg
 import scipy.sparse as sp
 
-from mposhc.errors import LimitError
-from mposhc.networks.arrays import Array
-from mposhc.operators.strings import Indices, offsets_of
-from mposhc.problem.graphs import components
+from mposhc.support import limits
+from mposhc.support.arrays import Array, Indices, offsets_of
+from mposhc.support.graphs import components
 
-MAX_DENSE = 8192
-MAX_VECTOR_ENTRIES = 50_000_000
 SMALL = 512  # up to here, all eigenvalues cost less than iterating for a few
 
 # For some blocks of one size: their rows [block, i], values [block, k], vectors [block, i, k].
@@ -33,7 +30,7 @@ def eigenpairs(
     labels = components(pattern)
     sizes = np.bincount(labels)
     if lowest_within is None:
-        check_dense(int(sizes.max()))
+        limits.DENSE_BLOCK.check(int(sizes.max()))
     order, starts = np.argsort(labels, kind="stable"), offsets_of(sizes)
     place = np.empty(len(labels), np.int32)
     place[order] = np.arange(len(labels)) - starts[labels[order]]
@@ -55,15 +52,6 @@ def eigenpairs(
                 yield rows, np.linalg.eigvalsh(part.toarray().reshape(-1, size, size)), None
 
 
-def check_dense(size: int) -> None:
-    """Refuse to diagonalise a large matrix completely."""
-    if size > MAX_DENSE:
-        raise LimitError(
-            f"All the levels of a block of {size} states are needed; the limit is {MAX_DENSE}. "
-            "Use fewer sites, or fix more integrals of motion."
-        )
-
-
 def _lowest(matrix: sp.csr_array, within: float, accuracy: float) -> tuple[Array, Array] | None:
     """Chebyshev-filtered subspace iteration, or None if a dense solver is the cheaper.
 
@@ -81,14 +69,9 @@ def _lowest(matrix: sp.csr_array, within: float, accuracy: float) -> tuple[Array
     history: list[float] = []  # the errors since the block last grew
     while True:
         if width > block.shape[1]:
-            if size <= MAX_DENSE and 16 * width > size:
+            if size <= limits.DENSE_BLOCK.most and 16 * width > size:
                 return None
-            if width * size > MAX_VECTOR_ENTRIES:
-                raise LimitError(
-                    f"More than {block.shape[1]} of {size} states lie at or very near the lowest "
-                    f"energy; counting them stops at {MAX_VECTOR_ENTRIES:.0e} amplitudes. Use "
-                    "fewer sites."
-                )
+            limits.ITERATED_AMPLITUDES.check(width * size, found=block.shape[1], states=size)
             block = np.hstack([block, rng.standard_normal((size, width - block.shape[1]))])
             history = []
         block = np.ascontiguousarray(scipy.linalg.qr(block, mode="economic", check_finite=False)[0])

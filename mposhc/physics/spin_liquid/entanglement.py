@@ -9,7 +9,7 @@ import scipy.linalg
 from numpy.typing import ArrayLike
 
 from mposhc.errors import InputError
-from mposhc.problem.arguments import checked_sites, real
+from mposhc.support.arguments import checked_sites, real
 
 
 def renyi_entropy(state: ArrayLike, sites: Iterable[int], alpha: float = 2) -> float:

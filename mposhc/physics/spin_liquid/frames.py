@@ -13,17 +13,13 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 import scipy.sparse as sp
 
-from mposhc.errors import LimitError
-from mposhc.gf2 import bits_of
-from mposhc.networks.arrays import Array
-from mposhc.operators.strings import Indices
 from mposhc.physics.spin_liquid.paulis import Pauli, signs_of
+from mposhc.support import limits
+from mposhc.support.arrays import Array, Indices
+from mposhc.support.gf2 import bits_of
 
 # A string, and the mask of the generators whose product it is.
 Row = tuple[Pauli, int]
-
-MAX_MATRIX_ENTRIES = 10**8
-MAX_STATE_SITES = 24
 
 
 class Frame:
@@ -63,7 +59,7 @@ class Frame:
 
     def state(self, amplitudes: Array, sector: int) -> Array:
         """A vector of a sector in the basis of all 2^n product states."""
-        check_state_size(self.n)
+        limits.STATE_SITES.check(self.n)
         states = np.zeros(1, np.int64)
         for bit in self.free:
             states = np.concatenate([states, states | 1 << bit])
@@ -90,12 +86,10 @@ class ReducedSum:
             self.by_flip[pauli.x].append((pauli, members, value))
         is_complex = any(row[0].phase & 1 for rows in self.by_flip.values() for row in rows)
         self.dtype = complex if is_complex else float
-        if self.dimension * max(len(self.by_flip), 1) > MAX_MATRIX_ENTRIES:
-            raise LimitError(
-                f"The matrix in a sector has 2^{len(frame.free)} rows of {len(self.by_flip)} "
-                f"entries; the limit is {MAX_MATRIX_ENTRIES:.0e} entries. Use fewer sites, or fix "
-                "more integrals of motion."
-            )
+        width = len(self.by_flip)
+        limits.SECTOR_ENTRIES.check(
+            self.dimension * max(width, 1), free=len(frame.free), width=width
+        )
 
     def sparse(self, sector: int) -> sp.csr_array:
         """The matrix in one sector."""
@@ -128,15 +122,6 @@ class ReducedSum:
                 factors = np.array([value * pauli.factors(states) for pauli, _, value in rows])
                 stack[:, states ^ flip, states] = signs @ factors
             yield stack
-
-
-def check_state_size(n: int) -> None:
-    """Refuse to write out a state of too many spins."""
-    if n > MAX_STATE_SITES:
-        raise LimitError(
-            f"A state of n={n} spins has 2^{n} amplitudes; states are written out up to "
-            f"n={MAX_STATE_SITES}. Work inside a Sector instead."
-        )
 
 
 def _cleared(row: Row, pivots: dict[int, Row], part: int) -> Row:

@@ -9,13 +9,14 @@ from functools import cached_property, partial
 import numpy as np
 
 from mposhc.errors import InputError
-from mposhc.networks.arrays import Array
 from mposhc.operators.operator import Operator
 from mposhc.physics.spin_liquid import trellis
 from mposhc.physics.spin_liquid.parts import parts_of
 from mposhc.physics.spin_liquid.paulis import dependencies, hermitian_terms
-from mposhc.physics.spin_liquid.states import MAX_AMPLITUDES, States
-from mposhc.problem.arguments import integer, real
+from mposhc.physics.spin_liquid.states import States
+from mposhc.support import limits
+from mposhc.support.arguments import integer, real
+from mposhc.support.arrays import Array
 
 DEFAULT_TOL = 1e-12
 _ROUNDING = 1e-14
@@ -50,7 +51,7 @@ class GroundSpace:
         [[0.0, 0.0, 1.0, 0.0]]
         """
         states = self._states()
-        if self.degeneracy << self.n > MAX_AMPLITUDES:
+        if self.degeneracy << self.n > limits.STATE_AMPLITUDES.most:
             return states
         rows = states[:]
         rows.flags.writeable = False

@@ -7,18 +7,18 @@ from collections.abc import Iterable
 
 import numpy as np
 
-from mposhc.errors import ConvergenceWarning, InputError, LimitError
+from mposhc.errors import ConvergenceWarning, InputError
 from mposhc.exact.readable import sparse_basis
 from mposhc.exact.solve import solve_in_basis
 from mposhc.operators.operator import Operator, check_operator, expand, extent, hermitian_kind
 from mposhc.operators.products import interacting_pairs
 from mposhc.operators.strings import Strings, without_identities
-from mposhc.problem.arguments import checked_sites
-from mposhc.problem.basis import Basis, basis_of
 from mposhc.problem.problem import Problem
-from mposhc.problem.space import Space
+from mposhc.spaces.basis import Basis
+from mposhc.spaces.space import Space, basis_of
+from mposhc.support import limits
+from mposhc.support.arguments import checked_sites
 
-MAX_CLUSTER = 11
 _TOL = 1e-10
 
 
@@ -35,11 +35,7 @@ def local_integrals(H: Operator, sites: Iterable[int]) -> list[Operator]:
     cluster = checked_sites("sites", sites)
     if not cluster:
         raise InputError("sites is empty. Give the sites of the cluster, such as a plaquette.")
-    if len(cluster) > MAX_CLUSTER:
-        raise LimitError(
-            f"sites has {len(cluster)} entries, which carry 4^{len(cluster)} strings; the search "
-            f'stops at {MAX_CLUSTER}. Use solve on Space(n, sites=...) with method="dmrg".'
-        )
+    limits.CLUSTER_SITES.check(len(cluster))
     kind = hermitian_kind(H)
     space = Space(max(extent(H), max(cluster) + 1), kind=kind, sites=cluster)
     strings, lone = basis_of(space).strings, _lone_terms(H, cluster, kind)

@@ -10,11 +10,12 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from mposhc.errors import InputError
+from mposhc.lattices.lattice import Lattice, check_lattice
 from mposhc.operators.operator import Operator, from_strings
 from mposhc.operators.products import interacting_pairs
-from mposhc.operators.strings import Strings, offsets_of
-from mposhc.problem.arguments import as_tuple, checked_sites, choice
-from mposhc.problem.lattice import Lattice, check_lattice
+from mposhc.operators.strings import Strings
+from mposhc.support.arguments import as_tuple, checked_sites, choice
+from mposhc.support.arrays import offsets_of
 
 
 def wilson_loops(lattice: Lattice) -> list[Operator]:
@@ -23,7 +24,7 @@ def wilson_loops(lattice: Lattice) -> list[Operator]:
     X and Z anticommute on loops that cross. On one loop they commute only if its length is even,
     which on the square lattice needs even sides.
 
-    >>> from mposhc.problem import lattices
+    >>> from mposhc import lattices
     >>> [str(loop) for loop in wilson_loops(lattices.square(4, 2, periodic=True))]
     ['X0 X1 X2 X3', 'X0 X4', 'Z0 Z1 Z2 Z3', 'Z0 Z4']
     """
@@ -44,7 +45,7 @@ def loop_integrals(lattice: Lattice, directions: Iterable[Any] = (0, 1)) -> list
     the kagome lattice is (-1, 1).
 
     >>> from mposhc.physics.spin_liquid import Sector
-    >>> from mposhc.problem import lattices
+    >>> from mposhc import lattices
     >>> Sector(loop_integrals(lattices.square(8, 4, periodic=True)), 32).dimension
     4096
     """
@@ -68,7 +69,7 @@ def plaquette_sum(
 
     `couplings` is one real number, or one for each set.
 
-    >>> from mposhc.problem import lattices
+    >>> from mposhc import lattices
     >>> print(plaquette_sum(lattices.square(3, 2).plaquettes(), "Z", [1, -2]))
     Z0 Z1 Z3 Z4 - 2.0 Z1 Z2 Z4 Z5
     """

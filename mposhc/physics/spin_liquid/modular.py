@@ -5,13 +5,13 @@ from __future__ import annotations
 import numpy as np
 
 from mposhc.errors import InputError
-from mposhc.networks.arrays import Array
+from mposhc.lattices.lattice import Lattice
 from mposhc.operators.operator import expand
 from mposhc.physics.spin_liquid.ground import GroundSpace
 from mposhc.physics.spin_liquid.loops import wilson_loops
 from mposhc.physics.spin_liquid.paulis import paulis_of
-from mposhc.problem.arguments import integer
-from mposhc.problem.lattice import Lattice
+from mposhc.support.arguments import integer
+from mposhc.support.arrays import Array
 
 _LEAK = 1e-8
 
@@ -22,7 +22,7 @@ def loop_states(ground: GroundSpace, lattice: Lattice, axis: int) -> Array:
     They are the rows. In a Z₂ spin liquid they are the least entangled across a cut along the axis.
 
     >>> from mposhc.physics.spin_liquid import ground_space, plaquette_sum
-    >>> from mposhc.problem import lattices
+    >>> from mposhc import lattices
     >>> torus = lattices.square(4, 4, periodic=True)
     >>> H = -sum(plaquette_sum(torus.plaquettes(), letter) for letter in "XYZ")
     >>> loop_states(ground_space(H, 16), torus, 0).shape
@@ -40,7 +40,7 @@ def modular_s_matrix(ground: GroundSpace, lattice: Lattice) -> Array:
     algebra of the loops fixes this matrix, so it is no further evidence of topological order.
 
     >>> from mposhc.physics.spin_liquid import ground_space, plaquette_sum
-    >>> from mposhc.problem import lattices
+    >>> from mposhc import lattices
     >>> torus = lattices.square(4, 4, periodic=True)
     >>> H = -sum(plaquette_sum(torus.plaquettes(), letter) for letter in "XYZ")
     >>> (2 * modular_s_matrix(ground_space(H, 16), torus)).real.round(10)

@@ -12,11 +12,8 @@ from typing import NamedTuple
 import numpy as np
 import scipy.sparse as sp
 
-from mposhc.errors import LimitError
-from mposhc.gf2 import bits_of
-from mposhc.networks.arrays import Array
 from mposhc.operators.products import interacting_pairs
-from mposhc.operators.strings import Indices, Strings
+from mposhc.operators.strings import Strings
 from mposhc.physics.spin_liquid.eigenvalues import SMALL, eigenpairs
 from mposhc.physics.spin_liquid.frames import Frame, ReducedSum
 from mposhc.physics.spin_liquid.paulis import (
@@ -26,10 +23,10 @@ from mposhc.physics.spin_liquid.paulis import (
     paulis_of,
     split_centre,
 )
-from mposhc.problem.graphs import components, members_of
-
-MAX_PART_SPINS = 22  # log2 of the number of sectors of a part times their dimension
-MAX_DENSE_WORK = 2**41  # that number of sectors times the cube of their dimension
+from mposhc.support import limits
+from mposhc.support.arrays import Array, Indices
+from mposhc.support.gf2 import bits_of
+from mposhc.support.graphs import components, members_of
 
 
 class Levels(NamedTuple):
@@ -99,16 +96,12 @@ def _part(strings: Strings, values: Array, n: int, whole_spectrum: bool) -> Part
     sites, places = np.unique(strings.sites, return_inverse=True)
     terms = paulis_of(Strings(strings.offsets, places, strings.letters), len(sites))
     generators = independent(terms)
-    if len(generators) > 2 * MAX_PART_SPINS:
-        raise _too_large(f"at least 2^{(len(generators) + 1) // 2}")
+    limits.COUPLED_SPINS.check((len(generators) + 1) // 2, bound="at least ")
     centre, halves = split_centre(generators)
-    if len(centre) + len(halves) > MAX_PART_SPINS:
-        raise _too_large(f"2^{len(centre) + len(halves)}")
-    if whole_spectrum and 2 ** (len(centre) + 3 * len(halves)) > MAX_DENSE_WORK:
-        raise LimitError(
-            f"The whole spectrum needs 2^{len(centre)} sectors of 2^{len(halves)} states each, "
-            "which is too slow. Use ground_space, or one Sector."
-        )
+    limits.COUPLED_SPINS.check(len(centre) + len(halves), bound="")
+    if whole_spectrum:
+        work = 2 ** (len(centre) + 3 * len(halves))
+        limits.SPECTRUM_WORK.check(work, centre=len(centre), free=len(halves))
     spectators = split_centre(commutant(generators, len(sites)))[1]
     matrices = ReducedSum(Frame(centre + spectators, len(sites)), terms, values)
     bits = (n - 1 - sites[::-1]).tolist()
@@ -117,10 +110,3 @@ def _part(strings: Strings, values: Array, n: int, whole_spectrum: bool) -> Part
         return sum(1 << bits[bit] for bit in bits_of(mask))
 
     return Part([Pauli(spread(x), spread(z), p) for x, z, p in centre], len(halves), matrices)
-
-
-def _too_large(states: str) -> LimitError:
-    return LimitError(
-        f"After all its Pauli symmetries are used, H couples {states} states; exact "
-        f"diagonalisation stops at 2^{MAX_PART_SPINS}. Use fewer sites, or one Sector."
-    )

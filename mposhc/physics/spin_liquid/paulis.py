@@ -10,10 +10,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from mposhc.errors import InputError
-from mposhc.gf2 import bits_of, relations
 from mposhc.operators.operator import chain_length, check_operator, expand, extent
-from mposhc.operators.strings import Indices, Strings
+from mposhc.operators.strings import Strings
 from mposhc.operators.sums import is_hermitian
+from mposhc.support.arrays import Indices
+from mposhc.support.gf2 import bits_of, relations
 
 
 class Pauli(NamedTuple):

@@ -9,8 +9,6 @@ import scipy.sparse as sp
 from numpy.typing import ArrayLike
 
 from mposhc.errors import InputError
-from mposhc.gf2 import bits_of
-from mposhc.networks.arrays import Array
 from mposhc.operators.operator import Operator, from_strings
 from mposhc.operators.products import interacting_pairs
 from mposhc.operators.strings import Strings
@@ -22,7 +20,9 @@ from mposhc.physics.spin_liquid.paulis import (
     paulis_of,
     product,
 )
-from mposhc.problem.arguments import as_tuple, integer
+from mposhc.support.arguments import as_tuple, integer
+from mposhc.support.arrays import Array
+from mposhc.support.gf2 import bits_of
 
 
 class Sector:

@@ -7,12 +7,9 @@ from typing import Any
 
 import numpy as np
 
-from mposhc.errors import LimitError
-from mposhc.gf2 import bits_of
-from mposhc.networks.arrays import Array
-from mposhc.operators.strings import Indices, Strings, offsets_of
+from mposhc.operators.strings import Strings
 from mposhc.physics.spin_liquid.eigenvalues import eigenpairs
-from mposhc.physics.spin_liquid.frames import Frame, ReducedSum, check_state_size
+from mposhc.physics.spin_liquid.frames import Frame, ReducedSum
 from mposhc.physics.spin_liquid.parts import Levels, Part
 from mposhc.physics.spin_liquid.paulis import (
     commutant,
@@ -22,8 +19,9 @@ from mposhc.physics.spin_liquid.paulis import (
     product,
     split_centre,
 )
-
-MAX_AMPLITUDES = 2**25
+from mposhc.support import limits
+from mposhc.support.arrays import Array, Indices, offsets_of
+from mposhc.support.gf2 import bits_of
 
 
 class States(Sequence[Any]):
@@ -38,7 +36,7 @@ class States(Sequence[Any]):
         degeneracy: int,
         tol: float,
     ) -> None:
-        check_state_size(n)
+        limits.STATE_SITES.check(n)
         self.shape, self._tol = (degeneracy, 1 << n), tol
         terms = paulis_of(strings, n)
         centre = independent([pauli for part, _ in solved for pauli in part.centre])
@@ -57,11 +55,9 @@ class States(Sequence[Any]):
     def __getitem__(self, index: Any) -> Any:
         chosen = range(len(self))[index]
         if isinstance(chosen, range):
-            if len(chosen) * self.shape[1] > MAX_AMPLITUDES:
-                raise LimitError(
-                    f"{len(chosen)} states of {self.shape[1]} amplitudes do not fit in one array; "
-                    f"the limit is {MAX_AMPLITUDES} amplitudes. Take them one at a time."
-                )
+            limits.STATE_AMPLITUDES.check(
+                len(chosen) * self.shape[1], states=len(chosen), length=self.shape[1]
+            )
             rows = np.empty((len(chosen), self.shape[1]), complex)
             for row, number in enumerate(chosen):
                 rows[row] = self[number]

@@ -9,13 +9,14 @@ import scipy.sparse as sp
 from numpy.typing import ArrayLike
 
 from mposhc.errors import InputError
-from mposhc.networks.arrays import Array
 from mposhc.operators.operator import Operator
-from mposhc.physics.spin_liquid.eigenvalues import check_dense, eigenpairs
+from mposhc.physics.spin_liquid.eigenvalues import eigenpairs
 from mposhc.physics.spin_liquid.paulis import hermitian_terms
 from mposhc.physics.spin_liquid.sectors import Sector
-from mposhc.problem.arguments import real
-from mposhc.problem.graphs import components
+from mposhc.support import limits
+from mposhc.support.arguments import real
+from mposhc.support.arrays import Array
+from mposhc.support.graphs import components
 
 _DEGENERATE = 1e-12  # relative to the largest energy
 _ROUNDING = 1e-14
@@ -67,12 +68,12 @@ def hidden_sectors(
     threshold = real("threshold", threshold, minimum=0)
     hermitian_terms("perturbation", perturbation, sector.n)
     if conserved is None:
-        check_dense(sector.dimension)
+        limits.DENSE_BLOCK.check(sector.dimension)
     matrix, coupling = sector.matrix(H), sector.matrix(perturbation)
     size, strength = _bound(matrix), perturbation.norm()
     clusters = []
     for basis in _eigenspaces(conserved, sector):
-        check_dense(basis.shape[1])
+        limits.DENSE_BLOCK.check(basis.shape[1])
         images = matrix @ basis
         block = basis.conj().T @ images
         if _bound(images - basis @ block) > 1e-6 * size:

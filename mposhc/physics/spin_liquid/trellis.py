@@ -12,14 +12,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from mposhc.errors import LimitError
-from mposhc.gf2 import bits_of
-from mposhc.operators.strings import offsets_of, ranges
 from mposhc.physics.spin_liquid.parts import Levels, Part, merged
 from mposhc.physics.spin_liquid.paulis import dependencies, product
-
-MAX_OPEN_RELATIONS = 22
-MAX_COMBINATIONS = 30_000_000
+from mposhc.support import limits
+from mposhc.support.arrays import offsets_of, ranges
+from mposhc.support.gf2 import bits_of
 
 
 @dataclass
@@ -46,11 +43,7 @@ def plan(parts: Sequence[Part]) -> list[Step]:
     busy_until: list[int] = []  # for each bit, the part at which its relation closes
     for first, members in sorted(by_first.items()):
         opens, closes = owners[first], owners[members.bit_length() - 1]
-        if sum(end > opens for end in busy_until) >= MAX_OPEN_RELATIONS:
-            raise LimitError(
-                f"The commuting terms of H constrain each other in more than {MAX_OPEN_RELATIONS} "
-                "ways across one cut, which is too many to count exactly. Use a narrower lattice."
-            )
+        limits.OPEN_RELATIONS.check(1 + sum(end > opens for end in busy_until))
         slot = next((i for i, end in enumerate(busy_until) if end < opens), len(busy_until))
         busy_until[slot : slot + 1] = [closes]
         for index in bits_of(members):
@@ -74,11 +67,7 @@ def combined(
         closed, wanted = own.keys[order] & step.closing, total.keys & step.closing
         firsts = np.searchsorted(closed, wanted)
         lengths = np.searchsorted(closed, wanted, side="right") - firsts
-        if lengths.sum() > MAX_COMBINATIONS:
-            raise LimitError(
-                f"H has too many different levels: {lengths.sum():.1e} would be combined, and the "
-                f"limit is {MAX_COMBINATIONS:.0e}. Use fewer sites."
-            )
+        limits.COMBINED_LEVELS.check(lengths.sum())
         old, new = np.repeat(np.arange(len(wanted)), lengths), order[ranges(firsts, lengths)]
         sums = Levels(
             total.keys[old] ^ own.keys[new],

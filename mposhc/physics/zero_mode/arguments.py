@@ -9,22 +9,16 @@ from typing import Any
 
 import numpy as np
 
-from mposhc.errors import InputError, LimitError
-from mposhc.networks.arrays import Array
+from mposhc.errors import InputError
 from mposhc.operators.operator import chain_length, check_operator, extent
-from mposhc.operators.strings import Indices
-from mposhc.problem.arguments import integer
-
-MAX_SITES = 10**7
+from mposhc.support import limits
+from mposhc.support.arguments import integer
+from mposhc.support.arrays import Array, Indices
 
 
 def check_sites(n: int) -> int:
     """Refuse more sites than a table of amplitudes may have."""
-    if n > MAX_SITES:
-        raise LimitError(
-            f"{n:,} sites are past the limit of {MAX_SITES:,} for zero modes. Use fewer sites, "
-            "numbered from 0 without gaps."
-        )
+    limits.ZERO_MODE_SITES.check(n)
     return n
 
 

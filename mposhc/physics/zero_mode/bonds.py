@@ -13,12 +13,12 @@ from typing import Any
 import numpy as np
 
 from mposhc.errors import InputError
-from mposhc.networks.arrays import Array
 from mposhc.operators.operator import chain_length
-from mposhc.operators.strings import Indices, Strings, offsets_of
+from mposhc.operators.strings import Strings
 from mposhc.physics.zero_mode.arguments import check_sites
 from mposhc.physics.zero_mode.mode import Mode, as_mode, table_of
 from mposhc.physics.zero_mode.wide import Wide
+from mposhc.support.arrays import Array, Indices, offsets_of
 
 TERMS = 7  # of a bond: 1, d_i, d_j, i a_i a_j, i a_i b_j, i b_i a_j, i b_i b_j
 _WEIGHTS = [0, 1, 1, 2, 2, 2, 2]

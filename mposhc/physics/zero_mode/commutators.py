@@ -10,13 +10,11 @@ from __future__ import annotations
 import numpy as np
 import scipy.sparse as sp
 
-from mposhc.errors import LimitError
-from mposhc.networks.arrays import Array
 from mposhc.operators.operator import Operator, expand
 from mposhc.operators.products import hermitian_phase
-from mposhc.operators.strings import Indices, Strings, offsets_of
-
-MAX_ENTRIES = 30_000_000
+from mposhc.operators.strings import Strings
+from mposhc.support import limits
+from mposhc.support.arrays import Array, Indices, offsets_of
 
 
 def commutator_matrix(H: Operator, n: int) -> sp.csr_array:
@@ -26,7 +24,7 @@ def commutator_matrix(H: Operator, n: int) -> sp.csr_array:
     therefore still counts, and rounding noise beside a large term does not.
     """
     if H.kind == "pauli":  # an odd term has a long Jordan-Wigner string: refuse before writing it
-        _check_entries(2 * n * int((expand(H, "pauli")[0].odd_counts % 2).sum()))
+        limits.ZERO_MODE_ENTRIES.check(2 * n * int((expand(H, "pauli")[0].odd_counts % 2).sum()))
     strings, values = expand(H, "majorana")
     strings, values = strings.take(strings.weights > 0), values[strings.weights > 0]
     if not len(strings):
@@ -68,7 +66,7 @@ def _products(strings: Strings, n: int) -> tuple[Indices, Indices, Indices, Arra
     offsets = firsts[strings.offsets]
     degrees: Indices = np.diff(offsets)
     odd = np.flatnonzero(degrees % 2)
-    _check_entries(firsts[-1] + 2 * n * len(odd))
+    limits.ZERO_MODE_ENTRIES.check(firsts[-1] + 2 * n * len(odd))
     majoranas = np.repeat(2 * strings.sites + (strings.letters == 2), copies)
     majoranas[firsts[:-1][copies == 2] + 1] += 1
     owners = np.repeat(np.arange(len(strings)), degrees)
@@ -108,12 +106,3 @@ def _local_scales(strings: Strings, values: Array, n: int) -> Array:
     sizes = np.maximum(np.abs(values.real), np.abs(values.imag))
     np.maximum.at(largest, strings.sites, sizes[strings.rows])
     return np.minimum.reduceat(largest[strings.sites], strings.offsets[:-1])
-
-
-def _check_entries(entries: int) -> None:
-    if entries > MAX_ENTRIES:
-        raise LimitError(
-            f"The commutators of H with the Majoranas have {entries:.1e} entries; the limit is "
-            f"{MAX_ENTRIES:.0e}. A term that changes the fermion parity costs 2n of them. "
-            "Use fewer sites or fewer such terms."
-        )

@@ -16,12 +16,14 @@ from mposhc.operators import sums
 from mposhc.operators.operator import Operator, from_strings
 from mposhc.operators.parsing import as_number
 from mposhc.operators.products import POWERS_OF_I, multiply
-from mposhc.operators.strings import Coefficients, Indices, check_size
+from mposhc.operators.strings import Coefficients
 from mposhc.physics.zero_mode.arguments import site_pairs, weighted_bonds
 from mposhc.physics.zero_mode.bonds import TERMS, ModePair, bond_table
 from mposhc.physics.zero_mode.diagnosis import ZeroModeWarning, extra_modes
 from mposhc.physics.zero_mode.mode import Mode
-from mposhc.problem.arguments import flag
+from mposhc.support import limits
+from mposhc.support.arguments import flag
+from mposhc.support.arrays import Indices
 
 Bond = tuple[int, int]
 
@@ -126,10 +128,10 @@ def _by_length(products: Any) -> dict[int, list[tuple[Any, complex]]]:
 def _multiplied(modes: ModePair, pairs: Indices, factors: Coefficients, uniform: bool) -> sums.Sum:
     """Products of one length. Row k of `pairs` lists the bonds of product k."""
     count, length = pairs.shape[:2]
-    check_size(
+    limits.FACTORS.check(
         2.0 * length * count * TERMS ** min(length, 100),
-        f"Multiplying out {count} products of {length} bonds",
-        "Use fewer or shorter products, or multiply bond_operator(...) one by one.",
+        what=f"Multiplying out {count} products of {length} bonds",
+        way_out="Use fewer or shorter products, or multiply bond_operator(...) one by one.",
     )
     owners, values = np.arange(count), factors
     strings = None

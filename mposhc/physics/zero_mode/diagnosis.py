@@ -13,12 +13,11 @@ import numpy as np
 import scipy.sparse as sp
 
 from mposhc.errors import LimitError
-from mposhc.networks.arrays import Array
 from mposhc.operators.operator import Operator
-from mposhc.operators.strings import Indices
 from mposhc.physics.zero_mode.bonds import BondTable, ModePair
 from mposhc.physics.zero_mode.search import TOL, null_amplitudes
-from mposhc.problem.graphs import components
+from mposhc.support.arrays import Array, Indices
+from mposhc.support.graphs import components
 
 _SHOWN = 6
 

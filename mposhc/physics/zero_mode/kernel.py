@@ -12,13 +12,13 @@ import numpy as np
 import scipy.sparse as sp
 import scipy.sparse.linalg
 
+from mposhc.constraints.sparse_from_strings import Residuals
 from mposhc.errors import ConvergenceWarning
 from mposhc.exact.blocks import search
 from mposhc.exact.findings import ROUNDING, Findings
 from mposhc.exact.subspace import ALWAYS_DENSE, singular_directions
-from mposhc.networks.arrays import Array
-from mposhc.problem.graphs import column_blocks
-from mposhc.problem.liouvillian import Residuals
+from mposhc.support.arrays import Array
+from mposhc.support.graphs import column_blocks
 
 _WIDTHS = (6, 24)
 _STEPS = 4

@@ -8,12 +8,12 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from mposhc.errors import InputError
-from mposhc.networks.arrays import Array
 from mposhc.operators.operator import Operator, expand, extent, from_strings
-from mposhc.operators.strings import Indices, Strings
+from mposhc.operators.strings import Strings
 from mposhc.physics.zero_mode.arguments import check_sites, coordinates, real_array, real_number
 from mposhc.physics.zero_mode.wide import MAX_LOG, Wide
-from mposhc.problem.arguments import choice
+from mposhc.support.arguments import choice
+from mposhc.support.arrays import Array, Indices
 
 _ROUNDING = 1e-14
 

@@ -8,15 +8,14 @@ import numpy as np
 import scipy.linalg
 import scipy.sparse as sp
 
-from mposhc.errors import InputError, LimitError
-from mposhc.networks.arrays import Array
+from mposhc.errors import InputError
 from mposhc.operators.operator import Operator, expand, from_strings
-from mposhc.operators.strings import Indices
 from mposhc.physics.zero_mode.arguments import sites_of
 from mposhc.physics.zero_mode.kernel import lowest_singular_values
-from mposhc.problem.arguments import integer
+from mposhc.support import limits
+from mposhc.support.arguments import integer
+from mposhc.support.arrays import Array, Indices
 
-MAX_DENSE_SITES = 3000
 _ROUNDING = 1e-14
 
 
@@ -90,13 +89,10 @@ def bdg_spectrum(H: Operator, n: int | None = None, *, count: int | None = None)
         matrix, copies = matrix[::2, 1::2], 1
     if n > 200 and count <= min(n // 20, 200):
         sizes = lowest_singular_values(matrix, copies * count)
-    elif n <= MAX_DENSE_SITES:
+    elif n <= limits.DENSE_BDG_SITES.most:
         sizes = scipy.linalg.svdvals(matrix.toarray(), overwrite_a=True)[::-1]
     else:
-        raise LimitError(
-            f"{count} energies of n={n} sites need a dense matrix, and the limit for that is "
-            f"{MAX_DENSE_SITES} sites. Ask for the lowest few, such as count=10."
-        )
+        raise limits.DENSE_BDG_SITES.error(n, count=count)
     return 2 * unit * sizes[::copies][:count]
 
 

@@ -2,9 +2,10 @@
 
 from __future__ import annotations
 
-from mposhc.operators.operator import Operator, fermion, majorana
+from mposhc.operators.constructors import fermion, majorana
+from mposhc.operators.operator import Operator
 from mposhc.physics.zero_mode.arguments import check_sites, real_number
-from mposhc.problem.arguments import integer
+from mposhc.support.arguments import integer
 
 
 def s_wave_chain(

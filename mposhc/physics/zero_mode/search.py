@@ -9,18 +9,16 @@ import scipy.sparse as sp
 
 from mposhc.errors import ConvergenceWarning, LimitError
 from mposhc.exact import solve_exact
-from mposhc.operators.operator import Operator, expand, from_strings
-from mposhc.operators.operator_mps import OperatorMPS
+from mposhc.operators.operator import Operator, OperatorMPS, expand, from_strings
 from mposhc.physics.zero_mode.arguments import real_number, sites_of
 from mposhc.physics.zero_mode.commutators import commutator_matrix
 from mposhc.physics.zero_mode.kernel import null_vectors
 from mposhc.physics.zero_mode.mode import linear_operator
-from mposhc.problem.arguments import tolerance
-from mposhc.problem.basis import basis_of
-from mposhc.problem.graphs import components
 from mposhc.problem.problem import Problem
-from mposhc.problem.space import Space
 from mposhc.solver.subspaces import string_coordinates
+from mposhc.spaces.space import Space, basis_of
+from mposhc.support.arguments import tolerance
+from mposhc.support.graphs import components
 
 TOL = 1e-10
 

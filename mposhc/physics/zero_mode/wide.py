@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from mposhc.networks.arrays import Array
+from mposhc.support.arrays import Array
 
 _ZERO_EXPONENT = -(2**58)
 _ROUNDING = 4 * np.finfo(float).eps

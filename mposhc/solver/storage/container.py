@@ -11,8 +11,8 @@ from typing import Any
 import numpy as np
 
 from mposhc.errors import InputError
-from mposhc.networks.arrays import Array
 from mposhc.solver.storage import files
+from mposhc.support.arrays import Array
 
 FORMAT = "mposhc"
 FORMAT_VERSION = 1

@@ -8,10 +8,9 @@ from typing import Any
 
 import numpy as np
 
-from mposhc.networks.arrays import Array
-from mposhc.operators.operator import Operator, expand, from_strings
-from mposhc.operators.operator_mps import OperatorMPS, sharing
+from mposhc.operators.operator import Operator, OperatorMPS, expand, from_strings, sharing
 from mposhc.operators.strings import Strings
+from mposhc.support.arrays import Array
 
 # The position is the stored code: never reorder.
 _KINDS = ("pauli", "majorana", "fermion", "mps")

@@ -5,8 +5,9 @@ from __future__ import annotations
 from typing import Any
 
 from mposhc.problem.problem import Problem
-from mposhc.problem.space import Space, space_within
-from mposhc.problem.symmetry import (
+from mposhc.solver.storage.pools import Packer, Unpacker
+from mposhc.spaces.space import Space, space_within
+from mposhc.symmetries.symmetry import (
     ChargeConjugation,
     Modes,
     Onsite,
@@ -15,7 +16,6 @@ from mposhc.problem.symmetry import (
     Symmetry,
     TimeReversal,
 )
-from mposhc.solver.storage.pools import Packer, Unpacker
 
 _RESTRICTIONS = ("kind", "weights", "span", "periodic", "sites", "parity", "identity")
 _STEPS: dict[str, Any] = {

@@ -9,8 +9,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from mposhc.operators.operator import Operator
-from mposhc.operators.operator_mps import OperatorMPS
+from mposhc.operators.operator import Operator, OperatorMPS
 from mposhc.problem.problem import Problem
 from mposhc.problem.solution import Sweep
 from mposhc.solver.options import Options

@@ -5,6 +5,7 @@ import pytest
 from oracle import dense
 
 import mposhc as shc
+from mposhc import lattices
 from mposhc.physics.zero_mode import (
     Mode,
     ZeroModeWarning,
@@ -15,7 +16,6 @@ from mposhc.physics.zero_mode import (
     zero_mode_hamiltonian,
     zero_modes,
 )
-from mposhc.problem import lattices
 
 pytestmark = pytest.mark.filterwarnings("error")
 SEVEN = [

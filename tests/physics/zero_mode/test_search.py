@@ -7,6 +7,7 @@ import pytest
 from oracle import dense
 
 import mposhc as shc
+from mposhc import lattices
 from mposhc.physics.zero_mode import (
     Mode,
     bdg_spectrum,
@@ -16,7 +17,6 @@ from mposhc.physics.zero_mode import (
     zero_mode_hamiltonian,
     zero_modes,
 )
-from mposhc.problem import lattices
 
 pytestmark = pytest.mark.filterwarnings("error")
 

@@ -1,0 +1,109 @@
+"""Commutators and anticommutators with sums of strings, as sparse matrices."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+import scipy.sparse as sp
+from numpy.typing import NDArray
+
+from mposhc.operators.operator import Operator, expand
+from mposhc.operators.products import commuting_pairs, interacting_pairs, multiply
+from mposhc.operators.strings import Strings
+from mposhc.support import limits
+from mposhc.support.arrays import Indices
+
+_CHUNK = 250_000  # pairs multiplied at a time, which bounds the scratch memory
+_SAMPLE = 10**7  # pairs looked at to foresee the size of a matrix
+
+
+@dataclass(frozen=True)
+class Residuals:
+    """The residuals of several constraints, each relative to its own norm, stacked.
+
+    Row i belongs to constraint `owners[i]`, whose energy is that of its rows times
+    `scales[owners[i]]`. Rescaling a constraint changes its scale and nothing else.
+    """
+
+    matrix: sp.csr_array
+    owners: Indices
+    scales: NDArray[np.float64]
+
+    def in_energy_units(self) -> sp.csr_array:
+        """The factor L of the superoperator Hamiltonian LᵀL."""
+        matrix = self.matrix
+        data = matrix.data * np.repeat(self.scales[self.owners], np.diff(matrix.indptr))
+        return sp.csr_array((data, matrix.indices, matrix.indptr), shape=matrix.shape)
+
+
+def bracket_residuals(
+    operators: Sequence[Operator], strings: Strings, kind: str, *, anti: bool
+) -> Residuals:
+    """The (anti)commutators of each string with each operator, in all the strings they produce."""
+    terms, values, parts, scales = _hermitian_parts(operators, kind, anti)
+    find_pairs = commuting_pairs if anti else interacting_pairs
+    stride = len(strings) * len(terms) // _SAMPLE
+    if stride > 1:
+        sample = np.random.default_rng(0).integers(len(strings), size=len(strings) // stride + 1)
+        found = len(find_pairs(strings.take(sample), terms, kind)[0])
+        _check_pairs(found * len(strings) / len(sample) / 2)
+    columns, chosen = find_pairs(strings, terms, kind)
+    _check_pairs(len(columns))
+    entries, pair_parts = 2 * values[chosen], parts[chosen]
+
+    # A lone string sends different strings to different products, so those need not be formed.
+    products = columns.copy()
+    in_sums = np.flatnonzero(np.bincount(parts)[pair_parts] > 1)
+    factors = strings.weights[columns[in_sums]].sum() + terms.weights[chosen[in_sums]].sum()
+    _check_pairs(factors / 8)
+    tables, inverses, listed = [], [np.zeros(0, np.int64)], 0
+    for start in range(0, len(in_sums), _CHUNK):
+        pairs = in_sums[start : start + _CHUNK]
+        table, phases = multiply(strings.take(columns[pairs]), terms.take(chosen[pairs]), kind)
+        entries[pairs] *= 1 - (phases & 2)
+        table, inverse = table.unique()
+        tables.append(table)
+        inverses.append(inverse + listed)
+        listed += len(table)
+    products[in_sums] = np.concatenate(inverses)
+    if len(tables) > 1:
+        products[in_sums] = Strings.concatenate(tables).unique()[1][products[in_sums]]
+
+    width = max(listed, len(strings))
+    keys, rows = np.unique(pair_parts * width + products, return_inverse=True)
+    matrix = sp.csr_array((entries, (rows, columns)), shape=(len(keys), len(strings)))
+    return Residuals(matrix, keys // width // 2, scales)
+
+
+def _hermitian_parts(
+    operators: Sequence[Operator], kind: str, keep_identity: bool
+) -> tuple[Strings, NDArray[np.float64], Indices, NDArray[np.float64]]:
+    """All terms, their real values over the norm, their parts, and each operator's norm.
+
+    Parts 2k and 2k + 1 are the Hermitian O₁ and O₂ of operator k = O₁ + i O₂. On Hermitian
+    unknowns their residuals are orthogonal.
+    """
+    sums = [expand(op, kind) for op in operators]
+    terms = Strings.concatenate([table for table, _ in sums])
+    values = np.concatenate([coefficients for _, coefficients in sums])
+    owners = np.repeat(np.arange(len(sums)), [len(table) for table, _ in sums])
+    if not keep_identity:
+        values = np.where(terms.weights > 0, values, 0)
+    components = np.column_stack([values.real, values.imag])
+    rows, which = np.nonzero(components)
+    reals, owners = components[rows, which], owners[rows]
+    largest = np.zeros(len(sums))
+    np.maximum.at(largest, owners, np.abs(reals))
+    reals = reals / largest[owners]  # so that the squares neither overflow nor vanish
+    norms = np.sqrt(np.bincount(owners, reals**2, len(sums)))
+    return terms.take(rows), reals / norms[owners], 2 * owners + which, largest * norms
+
+
+def _check_pairs(count: float) -> None:
+    limits.EXACT_ENTRIES.check(
+        count,
+        what="The matrix of the constraints",
+        way_out='Use method="dmrg", lower span or weights, or give constraints with fewer terms.',
+    )

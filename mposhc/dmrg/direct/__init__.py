@@ -1,0 +1,1 @@
+"""The solvers that need one pass and no start."""

@@ -1,0 +1,163 @@
+"""One call of the tensor-network path: the problem as its strategies see it, built on demand."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field
+from functools import cached_property
+
+import scipy.sparse
+
+from mposhc.constraints.mpo_factors import real_components, terms_of
+from mposhc.dmrg.direct import group
+from mposhc.dmrg.hamiltonian import RESOLUTION, Found, Task
+from mposhc.dmrg.log import Log
+from mposhc.dmrg.search.sector import Reach
+from mposhc.dmrg.search.state import Request, Snapshot
+from mposhc.dmrg.sectors.automaton import Automaton, difference, labels_of
+from mposhc.dmrg.sectors.ordering import Ordering
+from mposhc.dmrg.sectors.restrictions import allowed_sites, space_automaton
+from mposhc.errors import InputError
+from mposhc.networks import mps
+from mposhc.networks.chains import Chain
+from mposhc.operators.conserved_strings import EXACT, drops_no_term
+from mposhc.operators.operator import Operator, OperatorMPS, expand, hermitian_kind, sharing
+from mposhc.problem.problem import Problem
+from mposhc.spaces.basis import operators_of
+from mposhc.spaces.space import basis_of
+from mposhc.support import limits
+from mposhc.symmetries.on_networks import merged_steps
+from mposhc.symmetries.symmetry import Permutation
+
+
+@dataclass(frozen=True, eq=False)
+class Run:
+    """The arguments of `solve_dmrg`. States and automata are in the order of `ordering`."""
+
+    problem: Problem
+    count: int | None
+    tol: float
+    target: float | None
+    max_bond: int | None
+    seed: int
+    initial: Sequence[OperatorMPS]
+    proof_only: bool
+    log: Log
+    on_state: Callable[[Callable[[], list[OperatorMPS]]], None]
+    _spaces: dict[Reach | None, Automaton] = field(default_factory=dict)
+
+    @cached_property
+    def ordering(self) -> Ordering:
+        return Ordering(self.problem)
+
+    @cached_property
+    def constraints(self) -> Problem:
+        return self.ordering.constraints()
+
+    @property
+    def allowed_sites(self) -> int:
+        """On how many sites a string may act."""
+        return len(allowed_sites(self.problem.space))
+
+    @cached_property
+    def task(self) -> Task:
+        terms = terms_of(self.constraints, limits.SYMMETRY_BOND_IN_DMRG, self.log.check_start)
+        accuracy = self.tol if self.count is None else min(self.tol, RESOLUTION)
+        return Task(terms, self.problem.space.n, self.tol, accuracy, self.log)
+
+    def space(self, reach: Reach | None) -> Automaton:
+        """The space's strings, or those within a reach."""
+        if reach not in self._spaces:
+            ring, sites = (reach.ring, reach.sites) if reach else (False, None)
+            self._spaces[reach] = space_automaton(
+                self.problem.space, self.ordering.position, ring, sites, self.log.check_start
+            )
+        return self._spaces[reach]
+
+    @cached_property
+    def null_strings(self) -> group.NullStrings:
+        """Strings that are null to rounding. With a symmetry, it is sums of them that are."""
+        problem, space = self.constraints, self.space(None)
+        if problem.invariant or problem.anti_invariant:
+            return group.NullStrings(space.emptied(), whole=False)
+        return group.null_strings(problem, space, min(EXACT, self.tol), self.log.check_start)
+
+    @cached_property
+    def null_strings_are_exact(self) -> bool:
+        """Whether their energy is 0, and not just rounding error."""
+        problem = self.constraints
+        return drops_no_term(problem.commute, problem.anticommute, EXACT)
+
+    def request(self, strings: Sequence[Found] = ()) -> Request:
+        """A search of the space, without the null `strings` if they are given."""
+        places = [self.ordering.position[site] for site in allowed_sites(self.problem.space)] or [0]
+        rests: dict[Reach | None, Automaton] = {}
+
+        def rest(reach: Reach | None) -> Automaton:
+            if reach not in rests:
+                words, check = self.null_strings.words, self.log.check_start
+                rests[reach] = difference(self.space(reach), words, check)
+            return rests[reach]
+
+        def publish(snapshot: Snapshot) -> None:
+            known = [found.state for found in strings]
+            self.on_state(lambda: [self.operator(state) for state in known + snapshot()])
+
+        return Request(
+            space=rest if strings else self.space,
+            margins=(min(places), self.problem.space.n - 1 - max(places)),
+            ring=_is_ring(self.problem),
+            known=len(strings),
+            count=self.count and self.count - len(strings),
+            target=self.target,
+            max_bond=self.max_bond,
+            seed=self.seed,
+            initial=self.starts,
+            on_state=publish,
+        )
+
+    def operator(self, state: Chain) -> OperatorMPS:
+        return sharing(self.ordering.to_chain_order(state))
+
+    def spanning_states(self) -> list[Chain]:
+        """An orthonormal basis of the space, listed."""
+        space = self.problem.space
+        limits.SPANNING_OPERATORS.check(space.dimension)
+        basis = basis_of(space)
+        columns = basis.in_strings(scipy.sparse.eye_array(len(basis), format="csc"))
+        states: list[Chain] = []
+        for op in operators_of(basis.strings, columns, space.kind):
+            self.log.check_start()
+            states.append(self.ordering.from_chain_order(op.to_mps(space.n).tensors))
+        return states
+
+    @cached_property
+    def starts(self) -> list[Chain]:
+        """The Hermitian parts of the initial operators, projected on the space."""
+        labels = labels_of(self.space(None)) if self.initial else None
+        starts: list[Chain] = []
+        for index, op in enumerate(self.initial):
+            parts = real_components(mps.normalised(op.tensors)) if op.norm() else ()
+            states = (mps.left_orthogonalise(self.ordering.from_chain_order(p)) for p in parts)
+            inside = [state for s in states if labels and (state := self.task.tidy(s, labels))]
+            if not inside:
+                raise InputError(
+                    f"initial[{index}] has no part inside the space. Pass an operator of the space."
+                )
+            starts += [mps.left_orthogonalise(state) for state in inside]
+        return starts
+
+
+def _is_ring(problem: Problem) -> bool:
+    """Whether a constraint joins the ends of the chain, so that short strings should too."""
+    last, symmetries = problem.space.n - 1, problem.invariant + problem.anti_invariant
+    for op in problem.commute + problem.anticommute:
+        if isinstance(op, Operator):
+            strings, _ = expand(op, hermitian_kind(op))
+            filled = strings.weights > 0
+            ends = strings.sites[[strings.offsets[:-1][filled], strings.offsets[1:][filled] - 1]]
+            if ((ends[0] == 0) & (ends[1] == last) & (strings.weights[filled] <= last)).any():
+                return True
+    steps = (step for symmetry in symmetries for step in merged_steps(symmetry))
+    moves = (step.images for step in steps if isinstance(step, Permutation))
+    return any(abs(images[0] - images[-1]) == 1 for images in moves)

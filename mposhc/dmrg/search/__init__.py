@@ -1,0 +1,1 @@
+"""Initial guesses and restarts, sector by sector."""

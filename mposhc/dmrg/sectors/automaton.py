@@ -1,0 +1,175 @@
+"""Finite automata that accept the words of a space, one layer of states a bond."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Hashable
+from dataclasses import dataclass
+from functools import cached_property
+from typing import TypeVar
+
+import numpy as np
+
+from mposhc.support import limits
+from mposhc.support.arrays import Array
+from mposhc.support.clock import Check, unchecked
+
+State = TypeVar("State", bound=Hashable)
+
+DEAD = -1
+
+
+@dataclass(frozen=True, eq=False)
+class Automaton:
+    """`steps[site][state, letter]` is the state on the next bond, or DEAD."""
+
+    steps: list[Array]
+
+    @property
+    def empty(self) -> bool:
+        return not len(self.steps[0])
+
+    def emptied(self) -> Automaton:
+        """The automaton of no word, on the same sites."""
+        return Automaton([step[:0] for step in self.steps])
+
+    @cached_property
+    def prefixes(self) -> list[Array]:
+        """On each bond, the number of words that lead to each state, capped against overflow."""
+        counts = [np.ones(len(self.steps[0]))]
+        for step in self.steps:
+            state, letter = np.nonzero(step != DEAD)
+            counts.append(np.minimum(np.bincount(step[state, letter], counts[-1][state]), 1e30))
+        return counts
+
+    @property
+    def size(self) -> int:
+        """The number of words: exact when it is small, and huge otherwise."""
+        return 0 if self.empty else int(self.prefixes[-1].sum())
+
+    @cached_property
+    def finished(self) -> list[int]:
+        """On each bond, the state that only blanks can follow, or DEAD."""
+        states = [0]
+        for step in reversed(self.steps):
+            only_blank = (step[:, 0] == states[-1]) & (step[:, 1:] == DEAD).all(axis=1)
+            found = states[-1] != DEAD and only_blank.any()
+            states.append(int(only_blank.argmax()) if found else DEAD)
+        return states[::-1]
+
+    @cached_property
+    def uniform(self) -> list[Array]:
+        """On each bond, the states that nothing leads to but one letter, repeated."""
+        d = self.steps[0].shape[1]
+        reached, flags = np.zeros(d, dtype=int), [np.ones(1, dtype=bool)]
+        for step, counts in zip(self.steps, self.prefixes[1:], strict=True):
+            reached = np.where(reached != DEAD, step[reached, np.arange(d)], DEAD)
+            flag = np.zeros(len(counts), dtype=bool)
+            flag[reached[reached != DEAD]] = True
+            flags.append(flag & (counts == 1))
+        return flags
+
+
+def explore(
+    n: int,
+    d: int,
+    start: State,
+    advance: Callable[[int, State, int], State | None],
+    accept: Callable[[State], bool],
+    check: Check = unchecked,
+) -> Automaton:
+    """The smallest automaton for `advance(site, state, letter)`, which gives None to reject."""
+    states, tables = [start], []
+    for site in range(n):
+        check()
+        number: dict[State, int] = {}
+        moves = ((advance(site, state, letter) for letter in range(d)) for state in states)
+        tables.append(
+            [
+                [DEAD if m is None else number.setdefault(m, len(number)) for m in row]
+                for row in moves
+            ]
+        )
+        states = list(number)
+        limits.LABELS.check(len(states), site=site)
+
+    merged, steps = [0 if accept(state) else DEAD for state in states], []
+    for table in reversed(tables):
+        merged.append(DEAD)  # so that merged[DEAD] is DEAD
+        rows = [tuple(merged[state] for state in row) for row in table]
+        distinct: dict[tuple[int, ...], int] = {}
+        merged = [DEAD if max(r) == DEAD else distinct.setdefault(r, len(distinct)) for r in rows]
+        steps.append(np.array(list(distinct), dtype=int).reshape(-1, d))
+    return Automaton(steps[::-1])
+
+
+def with_charge(
+    automaton: Automaton, charges: Array, total: int, check: Check = unchecked
+) -> Automaton:
+    """The words whose `charges[site, letter]` have the exclusive-or `total`."""
+    steps, bits = [step.tolist() for step in automaton.steps], charges.tolist()
+
+    def advance(site: int, state: tuple[int, int], letter: int) -> tuple[int, int] | None:
+        following = steps[site][state[0]][letter]
+        return None if following == DEAD else (following, state[1] ^ bits[site][letter])
+
+    if automaton.empty:
+        return automaton
+    return explore(len(bits), len(bits[0]), (0, 0), advance, lambda state: state[1] == total, check)
+
+
+def difference(kept: Automaton, removed: Automaton, check: Check) -> Automaton:
+    """The words of one automaton that the other does not accept."""
+    if kept.empty:
+        return kept
+    d = kept.steps[0].shape[1]
+    first = [step.tolist() for step in kept.steps]
+    second = [[*step.tolist(), [DEAD] * d] for step in removed.steps]
+
+    def advance(site: int, state: tuple[int, int], letter: int) -> tuple[int, int] | None:
+        following = first[site][state[0]][letter]
+        return None if following == DEAD else (following, second[site][state[1]][letter])
+
+    return explore(len(first), d, (0, 0), advance, lambda state: state[1] == DEAD, check)
+
+
+def words_of(automaton: Automaton, most: int) -> Array:
+    """The first words in alphabetical order, one a row."""
+    states, trail = np.zeros(min(most, len(automaton.steps[0])), dtype=int), []
+    for step in automaton.steps:
+        parent, letter = (part[:most] for part in np.nonzero(step[states] != DEAD))
+        states = step[states[parent], letter]
+        trail.append((parent.astype(np.int32), letter.astype(np.uint8)))
+    rows, columns = np.arange(len(states)), []
+    for parents, letters in reversed(trail):
+        columns.append(letters[rows])
+        rows = parents[rows].astype(int)
+    return np.array(columns[::-1]).T
+
+
+@dataclass(frozen=True, eq=False)
+class Labels:
+    """The automaton for reading words from either end, and how the two meet.
+
+    A left vector with label l and a right one with label r on `bond` make words of the space
+    if `fits[bond][l, r]`, and words outside it otherwise.
+    """
+
+    rightward: Automaton
+    leftward: Automaton
+    fits: list[Array]
+
+    def mirrored(self) -> Labels:
+        return Labels(self.leftward, self.rightward, [fit.T for fit in reversed(self.fits)])
+
+
+def labels_of(automaton: Automaton) -> Labels:
+    """Determinise the reversed automaton: a right label is the set of states that it completes."""
+    fits, steps = [np.ones((1, 1), dtype=bool)], []
+    for step in reversed(automaton.steps):
+        completes = np.vstack([fits[-1], np.zeros(fits[-1].shape[1], dtype=bool)])[step]
+        sets = completes.transpose(2, 1, 0).reshape(-1, len(step))
+        number: dict[bytes, int] = {}
+        table = [number.setdefault(s.tobytes(), len(number)) if s.any() else DEAD for s in sets]
+        steps.append(np.array(table).reshape(-1, step.shape[1]))
+        fits.append(np.array([np.frombuffer(key, dtype=bool) for key in number]).T)
+    return Labels(automaton, Automaton(steps), fits[::-1])

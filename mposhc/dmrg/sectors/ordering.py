@@ -1,0 +1,128 @@
+"""The order in which sweeps visit the sites.
+
+A reflection links the two ends, so it has no small MPO in chain order; on the folded chain it only
+swaps neighbours. In general, a permutation is cheap when its cycles are laid out one by one.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from mposhc.networks.chains import Chain
+from mposhc.operators.operator import Operator, OperatorMPS, expand, from_strings
+from mposhc.problem.problem import Problem
+from mposhc.spaces.space import Space
+from mposhc.support.arrays import Array
+from mposhc.support.graphs import most_across_a_cut
+from mposhc.symmetries.on_networks import merged_steps, permuted, symmetry_bond
+from mposhc.symmetries.on_strings import act
+from mposhc.symmetries.symmetry import ChargeConjugation, Modes, Onsite, Permutation, Step, Symmetry
+
+# The bond of a typical nearest-neighbour constraint, squared.
+LOCAL_BOND = 30
+
+
+class Ordering:
+    """Site i of the problem stands at `position[i]`. Fermions keep their signs on the way."""
+
+    def __init__(self, problem: Problem) -> None:
+        self._problem, self._kind = problem, problem.space.kind
+        n, chain = problem.space.n, tuple(range(problem.space.n))
+        self._invariant, self._anti_invariant = (
+            list(problem.invariant),
+            list(problem.anti_invariant),
+        )
+        if max(map(symmetry_bond, problem.invariant + problem.anti_invariant), default=1) > 16:
+            self._invariant = [_movable(g, self._kind, n) for g in problem.invariant]
+            self._anti_invariant = [_movable(g, self._kind, n) for g in problem.anti_invariant]
+        symmetries = self._invariant + self._anti_invariant
+        steps = [step for symmetry in symmetries for step in merged_steps(symmetry)]
+
+        def bond(position: Sequence[int]) -> int:
+            return max((symmetry_bond(_relabelled(g, position)) for g in symmetries), default=1)
+
+        def cost(position: Sequence[int]) -> int:
+            """About the Hamiltonian's bond: parting neighbours makes local terms long."""
+            return bond(position) + LOCAL_BOND * _parted_neighbours(position) ** 2
+
+        orders = [chain]
+        if all(_follows_sites(step, self._kind) for step in steps):
+            orders += [_by_cycles(step.images) for step in steps if isinstance(step, Permutation)]
+        self.position = min(orders, key=cost)
+        self.symmetry_bond = bond(self.position)
+        self._moved = self.position != chain
+
+    def constraints(self) -> Problem:
+        """The problem's constraints in this order, on the unrestricted space."""
+        problem = self._problem
+        if not self._moved:
+            return problem
+        return Problem(
+            Space(problem.space.n, kind=self._kind),
+            commute=map(self._operator, problem.commute),
+            anticommute=map(self._operator, problem.anticommute),
+            invariant=[_relabelled(g, self.position) for g in self._invariant],
+            anti_invariant=[_relabelled(g, self.position) for g in self._anti_invariant],
+        )
+
+    def from_chain_order(self, state: Chain) -> list[Array]:
+        return permuted(state, self.position, self._kind) if self._moved else list(state)
+
+    def to_chain_order(self, state: Chain) -> list[Array]:
+        back = np.argsort(self.position).tolist()
+        return permuted(state, back, self._kind) if self._moved else list(state)
+
+    def _operator(self, op: Operator | OperatorMPS) -> Operator | OperatorMPS:
+        if isinstance(op, OperatorMPS):
+            return OperatorMPS(self.from_chain_order(op.tensors))
+        strings, coefficients = expand(op, self._kind)
+        images, matrix = act(Symmetry.permutation(self.position), strings, self._kind)
+        return from_strings(images, matrix @ coefficients, self._kind)
+
+
+def _parted_neighbours(position: Sequence[int]) -> int:
+    """The most pairs of chain neighbours that lie on opposite sides of one bond."""
+    places = np.asarray(position)
+    return most_across_a_cut(places[:-1], places[1:], len(places))
+
+
+def _movable(symmetry: Symmetry, kind: str, n: int) -> Symmetry:
+    """The symmetry with each spin flip of a fermion chain written as c_j -> (-1)^j c_j†."""
+    steps: list[Step] = []
+    for step in symmetry.steps:
+        if kind == "majorana" and isinstance(step, Onsite) and not step.unitary.diagonal().any():
+            staggering = Modes(np.diag(1 - 2 * (np.arange(n) % 2)).astype(np.complex128))
+            steps += [Onsite(step.unitary[::-1]), ChargeConjugation(), staggering]
+        else:
+            steps.append(step)
+    return Symmetry(tuple(steps))
+
+
+def _follows_sites(step: Step, kind: str) -> bool:
+    """False for steps that are defined through the Jordan-Wigner order of the other kind."""
+    if isinstance(step, Modes if kind == "pauli" else Onsite):
+        return not np.any(step.unitary - np.diag(step.unitary.diagonal()))
+    return True
+
+
+def _by_cycles(images: Sequence[int]) -> tuple[int, ...]:
+    position: dict[int, int] = {}
+    for site in range(len(images)):
+        while site not in position:
+            position[site] = len(position)
+            site = images[site]
+    return tuple(position[site] for site in range(len(images)))
+
+
+def _relabelled(symmetry: Symmetry, position: Sequence[int]) -> Symmetry:
+    sites = np.argsort(position)
+    steps: list[Step] = []
+    for step in symmetry.steps:
+        if isinstance(step, Permutation):
+            step = Permutation(tuple(position[step.images[site]] for site in sites))
+        elif isinstance(step, Modes):
+            step = Modes(step.unitary[np.ix_(sites, sites)])
+        steps.append(step)
+    return Symmetry(tuple(steps))

@@ -1,0 +1,111 @@
+"""A space's restrictions as an automaton over the Pauli letters I, X, Y, Z."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Sequence
+
+from mposhc.dmrg.sectors.automaton import Automaton, explore
+from mposhc.spaces.space import Space
+from mposhc.support.clock import Check, unchecked
+from mposhc.symmetries.on_networks import LETTERS
+
+Tails = frozenset[int] | None
+# The tails under each family of supports, the weight, and the fermion parity.
+Progress = tuple[tuple[Tails, ...], int, int]
+
+
+class _Supports:
+    """Strings must lie within one of some sets of sites.
+
+    A string's state is None before its first letter, and then the bit masks of the sites that it
+    may still use, with bit 0 for the next site.
+    """
+
+    def __init__(self, supports: Iterable[Iterable[int]], position: Sequence[int]) -> None:
+        self._holding: list[list[int]] = [[] for _ in position]
+        for support in supports:
+            sites = [position[site] for site in support]
+            mask = sum(1 << site for site in sites)
+            for site in sites:
+                self._holding[site].append(mask)
+
+    def advance(self, site: int, tails: Tails, blank: bool) -> Tails:
+        if tails is not None:
+            return frozenset(tail >> 1 for tail in tails if blank or tail & 1)
+        if blank:
+            return None
+        widest: list[int] = []
+        for tail in sorted({mask >> (site + 1) for mask in self._holding[site]}, reverse=True):
+            if all(tail & ~other for other in widest):
+                widest.append(tail)
+        return frozenset(widest)
+
+
+def _windows(sites: Sequence[int], span: int, periodic: bool) -> list[Sequence[int]]:
+    if span >= len(sites):
+        return [sites]
+    ring = [*sites, *sites]
+    return [ring[k : k + span] for k in range(len(sites) if periodic else len(sites) - span + 1)]
+
+
+def allowed_sites(space: Space) -> Sequence[int]:
+    """The sites that a string may touch."""
+    return range(space.n) if space.sites is None else space.sites
+
+
+def space_automaton(
+    space: Space,
+    position: Sequence[int],
+    ring: bool = False,
+    reach: int | None = None,
+    check: Check = unchecked,
+) -> Automaton:
+    """The Pauli forms of the space's strings, when site i stands at `position[i]`.
+
+    `reach` keeps only the strings that fit in so many consecutive allowed sites, counted round
+    the `ring` if it is one.
+    """
+    covers = [_windows(allowed_sites(space), reach or space.n, ring or space.periodic)]
+    if space.span is not None:
+        covers.append(_windows(range(space.n), space.span, space.periodic))
+    if space.supports is not None:
+        covers.append(list(space.supports))
+    families = [_Supports(cover, position) for cover in covers]
+    heaviest = None if space.weights is None else space.weights[-1]
+    fermions = space.kind == "majorana"
+    # A Majorana letter shows in Pauli form times Z for each a or b to its right, so the reader
+    # must know the total parity beforehand. It follows each allowed value in a branch of its own.
+    parities = {"even": (0,), "odd": (1,), None: (0, 1) if fermions else (None,)}[space.parity]
+
+    def read(site: int, state: Progress | None, letter: int, total: int | None) -> Progress | None:
+        if state is None:
+            return None
+        tails, weight, parity = state
+        parity ^= total is not None and letter in (1, 2)
+        blank = letter == (3 if fermions and parity != total else 0)
+        tails = tuple(f.advance(site, t, blank) for f, t in zip(families, tails, strict=True))
+        weight = min(1, weight + (not blank)) if heaviest is None else weight + (not blank)
+        if frozenset() in tails or (heaviest is not None and weight > heaviest):
+            return None
+        return tails, weight, parity
+
+    def advance(
+        site: int, branches: tuple[Progress | None, ...], letter: int
+    ) -> tuple[Progress | None, ...] | None:
+        moved = tuple(read(site, b, letter, p) for b, p in zip(branches, parities, strict=True))
+        return moved if any(moved) else None
+
+    def complete(state: Progress | None, total: int | None) -> bool:
+        if state is None or state[2] != (total or 0):
+            return False
+        return space.weights is None or state[1] in space.weights if state[1] else space.identity
+
+    start: tuple[Progress | None, ...] = (((None,) * len(families), 0, 0),) * len(parities)
+    return explore(
+        space.n,
+        LETTERS,
+        start,
+        advance,
+        lambda branches: any(map(complete, branches, parities)),
+        check,
+    )

@@ -1,0 +1,1 @@
+"""DMRG proper: variational sweeps from a given start."""

@@ -1,0 +1,79 @@
+"""The superoperator Hamiltonian as one real, compressed MPO."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Sequence
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from mposhc.constraints.mpo_factors import Term, residuals, terms_of
+from mposhc.errors import LimitError
+from mposhc.networks import mpo, mps
+from mposhc.networks.chains import Chain
+from mposhc.networks.mpo import LocalMPO
+from mposhc.operators.quimb_networks import open_mpo
+from mposhc.operators.short_sums import with_short_sums_written_out
+from mposhc.support import limits
+from mposhc.support.arrays import Array
+from mposhc.support.clock import Check, unchecked
+from mposhc.symmetries.on_networks import LETTERS
+
+if TYPE_CHECKING:
+    from mposhc.problem.problem import Problem
+
+# The relative error of an energy from the MPO that rounding along the chain cannot explain.
+MISMATCH = 1e-10
+
+
+def hamiltonian_mpo(
+    terms: Sequence[Term], weights: ArrayLike, n: int, check: Check = unchecked
+) -> list[Array]:
+    """Σ weight LᵀL on `n` sites, checked against the L themselves."""
+    if not terms:
+        return mps.scaled(mpo.identity(n, LETTERS), 0.0)
+    largest = np.max(weights) or 1.0
+    relative = np.divide(weights, largest)  # compression needs partial products of order 1
+    squares = [
+        LocalMPO(square.start, mps.scaled(square.tensors, weight))
+        for square, weight in zip((term.square(check) for term in terms), relative, strict=True)
+    ]
+    total = mpo.local_sum(squares, check).padded(n)
+    prepared = mpo.PreparedMPO(total)
+    for state in _probes(n):
+        check()
+        expected = residuals(state, terms) ** 2 @ relative
+        require_match(prepared.expectation(state), expected, MISMATCH * (expected + 1 / n))
+    return mps.scaled(total, largest)
+
+
+def require_match(from_mpo: float, from_factors: float, allowed: float) -> None:
+    """Refuse an MPO whose energy for some state is not that state's Σ‖L x‖²."""
+    if not abs(from_mpo - from_factors) <= allowed:
+        raise LimitError(
+            f"Rounding has spoilt the superoperator's MPO: it gives {from_mpo:.12g} for a state "
+            f'whose scaled energy is {from_factors:.12g}. Use method="exact", or give the '
+            "constraints as sums of strings."
+        )
+
+
+def _probes(n: int) -> Iterator[Chain]:
+    """Random states of norm 1: a sum of short strings, and one of strings of any length."""
+    rng = np.random.default_rng(0)
+    # The channels of the first are "not begun", "under way" and "ended".
+    short = (
+        rng.normal(size=(n, 3, LETTERS, 3)) * np.array([[0, 1, 1], [0, 0.3, 1], [0, 0, 0]])[:, None]
+    )
+    short[:, 0, 0, 0] = short[:, 2, 0, 2] = 1
+    for tensors in list(short), list(rng.normal(size=(n, 2, LETTERS, 2))):
+        tensors[0] = tensors[0][:1]
+        tensors[-1] = tensors[-1][..., -1:]
+        yield mps.normalised(tensors)
+
+
+def quimb_mpo(problem: Problem) -> Any:
+    """The problem's superoperator, in the paper's units, as a quimb MPO."""
+    terms = terms_of(with_short_sums_written_out(problem), limits.SYMMETRY_BOND_IN_MPO)
+    tensors = hamiltonian_mpo(terms, [term.weight for term in terms], problem.space.n)
+    return open_mpo([tensor.transpose(0, 3, 1, 2).copy() for tensor in tensors])

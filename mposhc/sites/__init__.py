@@ -1,0 +1,1 @@
+"""The operator basis of one site."""

@@ -1,0 +1,196 @@
+"""`solve`: the choice of a path, and the run along it."""
+
+from __future__ import annotations
+
+import logging
+import os
+import warnings
+from collections.abc import Iterable
+from dataclasses import replace
+
+from mposhc import dmrg, exact
+from mposhc.errors import ConvergenceWarning, IncompleteWarning, LimitError
+from mposhc.operators.operator import Operator, OperatorMPS
+from mposhc.problem.problem import Problem
+from mposhc.problem.solution import Solution, Sweep
+from mposhc.solver.advice import advice_on
+from mposhc.solver.checkpoint import Checkpoint
+from mposhc.solver.options import DEFAULT_TOL, Options, checked_options
+from mposhc.solver.progress import sweep_reporter
+from mposhc.solver.result import Result
+from mposhc.solver.signs import with_positive_leads
+from mposhc.solver.summary import is_unproven_count
+from mposhc.spaces.space import LatticeSpace, ListedSpace
+from mposhc.support import limits
+
+# Above this dimension DMRG is tried first, although the space could still be listed.
+AUTO_EXACT_DIMENSION = 200_000
+
+_log = logging.getLogger(__name__)
+
+
+def solve(
+    problem: Problem,
+    *,
+    method: str = "auto",
+    count: int | None = None,
+    tol: float | None = None,
+    target: float | None = None,
+    max_bond: int | None = None,
+    max_seconds: float | None = None,
+    seed: int = 0,
+    initial: Operator | OperatorMPS | Iterable[Operator | OperatorMPS] | Result | None = None,
+    checkpoint: str | os.PathLike[str] | None = None,
+    progress: bool | None = None,
+) -> Result:
+    """Find the operators of the space that meet the constraints, or come closest.
+
+    A run that has not converged warns with a `ConvergenceWarning` that says what to change.
+    A whole null space whose count is not proved warns with an `IncompleteWarning`.
+    The options from `target` on steer DMRG; the exact path checks them and needs none.
+
+    Args:
+        problem: The space and the constraints.
+        method: "exact" lists the space and "dmrg" never does. "auto" starts with the exact path
+            up to dimension 200,000, for a span below 5 and on lattices, and otherwise with DMRG.
+            It takes the other path at a `LimitError`, and prefers the exact one to a count that
+            DMRG cannot prove, unless `max_bond`, `max_seconds` or `initial` is given.
+        count: The number of lowest operators, null or not, each as low as arithmetic allows.
+            None asks for the whole null space.
+        tol: An operator is null when each constraint's residual is at most this, relative to
+            the constraint's norm. By default 1e-10 for the exact path and 1e-6 for DMRG.
+        target: Stop as soon as all requested energies are at or below this. That is all it does.
+        max_bond: The largest bond dimension of a sweep. It bounds the memory too.
+        max_seconds: Stop after this long, to within a few seconds, and keep what was found.
+        seed: The same seed gives the same result.
+        initial: Operators to start from, or an earlier result.
+        checkpoint: An HDF5 file that holds the state of the run, also after Ctrl-C or SIGTERM,
+            and in the end its result. The same call goes on from it, or returns that result.
+        progress: Whether to draw a progress bar. By default, on a terminal or in a notebook.
+
+    >>> import mposhc as shc
+    >>> H = shc.pauli({f"{p}{j} {p}{j + 1}": 1.0 for j in range(7) for p in "XYZ"})
+    >>> result = solve(shc.Problem(shc.Space(8, span=3), commute=[H]))
+    >>> result.nullity, result.complete, round(result.gap, 6)
+    (4, True, 0.86715)
+    """
+    options = checked_options(
+        problem,
+        method=method,
+        count=count,
+        tol=tol,
+        target=target,
+        max_bond=max_bond,
+        max_seconds=max_seconds,
+        seed=seed,
+        initial=initial,
+        progress=progress,
+    )
+    result = solve_checked(problem, options, checkpoint)
+    if not result.converged:
+        warnings.warn(result.advice, ConvergenceWarning, stacklevel=2)
+    if is_unproven_count(result):
+        message = f"The nullity is at least {result.nullity}, and may be more. {result.advice}"
+        warnings.warn(message, IncompleteWarning, stacklevel=2)
+    return result
+
+
+def solve_checked(
+    problem: Problem, options: Options, path: str | os.PathLike[str] | None
+) -> Result:
+    """`solve` for checked options, without the warning."""
+    if path is None:
+        return _run_chosen(problem, options, None)
+    checkpoint = Checkpoint(path, problem, options)
+    return checkpoint.result or checkpoint.protect(
+        lambda: _run_chosen(problem, options, checkpoint)
+    )
+
+
+def run(
+    problem: Problem,
+    method: str,
+    options: Options,
+    checkpoint: Checkpoint | None = None,
+    proof_only: bool = False,
+) -> Result:
+    """Run one path, without warning."""
+    tol = options.tol or DEFAULT_TOL[method]
+    if method == "exact":
+        solution = exact.solve_exact(problem, count=options.count, tol=tol)
+    else:
+        solution = _run_dmrg(problem, options, tol, checkpoint, proof_only)
+    return Result(
+        problem=problem,
+        operators=list(solution.operators),  # type: ignore[arg-type]
+        energies=solution.energies,
+        null=solution.null,
+        complete=bool(solution.complete),
+        gap=None if solution.gap is None else float(solution.gap),
+        converged=bool(solution.converged),
+        advice=advice_on(problem, solution, method, tol, options.count),
+        method=method,
+        tol=tol,
+        history=solution.history,
+        options=options,
+        finished=not solution.out_of_time,
+    )
+
+
+def _run_dmrg(
+    problem: Problem, options: Options, tol: float, checkpoint: Checkpoint | None, proof_only: bool
+) -> Solution:
+    starts = checkpoint.begin_sweeps() if checkpoint else options.initial
+    with sweep_reporter(options.progress) as report:
+
+        def on_sweep(sweep: Sweep) -> None:
+            if checkpoint:
+                checkpoint.on_sweep(sweep)
+            report(sweep)
+
+        solution = dmrg.solve_dmrg(
+            problem,
+            count=options.count,
+            tol=tol,
+            target=options.target,
+            max_bond=options.max_bond,
+            max_seconds=options.max_seconds,
+            seed=options.seed,
+            initial=tuple(op.to_mps(problem.space.n) for op in starts),
+            on_sweep=on_sweep,
+            on_state=checkpoint.on_state if checkpoint else lambda snapshot: None,
+            proof_only=proof_only,
+        )
+    return replace(
+        solution,
+        operators=with_positive_leads(solution.operators, problem.space.kind),  # type: ignore[arg-type]
+        history=tuple(checkpoint.history) if checkpoint else solution.history,
+    )
+
+
+def _run_chosen(problem: Problem, options: Options, checkpoint: Checkpoint | None) -> Result:
+    if options.method != "auto":
+        return run(problem, options.method, options, checkpoint)
+    dimension = problem.space.dimension
+    if dimension > limits.EXACT_STRINGS.most:
+        return run(problem, "dmrg", options, checkpoint)
+    space = problem.space
+    # The exact path is linear in n on short strings, and a lattice is no chain.
+    listed = isinstance(space, LatticeSpace | ListedSpace)
+    suits_exact = dimension <= AUTO_EXACT_DIMENSION or listed or (space.span or 5) < 5
+    # The exact path knows no limits and no start, so a caller who gives them keeps DMRG.
+    steered = options.max_bond or options.max_seconds or options.initial
+    attempts = [("exact", False), ("dmrg", False)]
+    if not suits_exact:
+        attempts = [("dmrg", options.count is None and not steered), ("exact", False)]
+    refusals = {}  # only the texts are kept, so that each attempt's arrays are freed
+    while attempts:
+        method, proof_only = attempts.pop(0)
+        try:
+            return run(problem, method, options, checkpoint, proof_only)
+        except dmrg.NoProof:
+            attempts.append(("dmrg", False))
+        except LimitError as error:
+            refusals[method] = f"{method}: {error}"
+            _log.info("method=%r is past a limit: %s", method, error)
+    raise LimitError("\n".join(["Both paths are past a limit.", *refusals.values()]))

@@ -1,0 +1,1 @@
+"""Where to search: the kinds of space, and how to count and list them."""

@@ -1,0 +1,26 @@
+"""The fields that describe a space of any type. They are public, and they are what is stored."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+from mposhc.operators.operator import Operator
+from mposhc.spaces.supports import Supports
+from mposhc.symmetries.symmetry import Symmetry
+
+
+@dataclass(frozen=True, init=False, repr=False)
+class Description:
+    """`Space` says what each field means."""
+
+    n: int
+    kind: str
+    weights: tuple[int, ...] | None
+    span: int | None
+    periodic: bool
+    sites: tuple[int, ...] | None
+    parity: str | None
+    identity: bool
+    supports: Supports | None
+    operators: tuple[Operator, ...]
+    generators: tuple[Symmetry, ...]

@@ -1,0 +1,55 @@
+"""List the strings of a chain or a lattice."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Iterator
+
+import numpy as np
+
+from mposhc.operators.strings import Strings
+from mposhc.spaces.counting import followers
+from mposhc.spaces.description import Description
+from mposhc.support.arrays import Indices, ranges
+
+
+def strings_on(site_sets: Iterable[Indices], parity: str | None, identity: bool) -> Strings:
+    """All strings on some sets of sites, given as rows of equal length, in canonical order."""
+    tables = [_with_letters(sets, parity) for sets in site_sets if len(sets)]
+    if identity and parity != "odd":
+        tables.append(Strings([0, 0], [], []))
+    return Strings.concatenate(tables).unique()[0]
+
+
+def chain_site_sets(space: Description) -> Iterator[Indices]:
+    """For each weight, the sets of sites that a string of a chain may have, as sorted rows."""
+    allowed = np.arange(space.n) if space.sites is None else np.array(space.sites, np.int64)
+    span = space.span or space.n
+    room = followers(space.n, allowed, span, space.periodic and span < space.n)
+    longest = room.max(initial=-1) + 1
+    weights = space.weights or range(1, longest + 1)
+    return (allowed[_supports(room, weight)] for weight in weights if 0 < weight <= longest)
+
+
+def _supports(room: Indices, weight: int) -> Indices:
+    """Sorted rows of `weight` indices: a first one, i, and others among the next `room[i]`."""
+    chosen = np.flatnonzero(room >= weight - 1)[:, None]
+    for still_to_come in range(weight - 2, -1, -1):
+        first, last = chosen[:, 0], chosen[:, -1]
+        options = first + room[first] - still_to_come - last
+        chosen = np.column_stack([np.repeat(chosen, options, axis=0), ranges(last + 1, options)])
+    wraps = chosen[:, -1] >= len(room)
+    if wraps.any():  # round a ring, more than one window can hold the same support
+        chosen = np.unique(np.sort(chosen % len(room), axis=1), axis=0)
+    return chosen
+
+
+def _with_letters(supports: Indices, parity: str | None) -> Strings:
+    weight = supports.shape[1]
+    letters = np.indices((3,) * weight, np.uint8).reshape(weight, -1).T + 1
+    if parity is not None:
+        letters = letters[(letters != 3).sum(axis=1) % 2 == (parity == "odd")]
+    return Strings(
+        weight * np.arange(len(supports) * len(letters) + 1),
+        np.repeat(supports, len(letters), axis=0).ravel(),
+        np.tile(letters.ravel(), len(supports)),
+    )

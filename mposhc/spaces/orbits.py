@@ -1,0 +1,142 @@
+"""The part of a basis that some symmetries leave unchanged. The group is never listed."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+
+import numpy as np
+import scipy.sparse as sp
+from numpy.typing import NDArray
+
+from mposhc.errors import InputError
+from mposhc.operators.operator import from_strings
+from mposhc.operators.strings import Strings
+from mposhc.spaces.basis import Basis
+from mposhc.support import limits
+from mposhc.support.arrays import Indices
+from mposhc.support.graphs import column_blocks, components
+from mposhc.symmetries.on_strings import act
+from mposhc.symmetries.symmetry import Symmetry
+
+UNCHANGED = 1e-11  # of |x - g(x)| for an x of norm 1
+_WAY_OUT = "Lower span or weights, or give the generator to Problem as invariant."
+
+
+def symmetrized_basis(basis: Basis, generators: Sequence[Symmetry], kind: str) -> Basis:
+    """Orbit sums for the generators that only permute the basis, then a kernel for the others."""
+    permuting, mixing = [], []
+    for index, generator in enumerate(generators):
+        matrix = _representation(basis, generator, kind, index)
+        monomial = matrix.nnz == len(basis) and np.allclose(abs(matrix.data), 1, 0, UNCHANGED)
+        if monomial:
+            permuting.append((matrix.indices, matrix.data < 0))
+        else:
+            mixing.append(matrix)
+    isometry = _orbit_sums(permuting, len(basis))
+    if mixing and isometry.shape[1]:
+        changes = sp.vstack([matrix @ isometry - isometry for matrix in mixing], format="csr")
+        isometry = isometry @ _kernel(sp.csr_array(changes))
+    if basis.isometry is not None:
+        isometry = basis.isometry @ isometry
+    return Basis(basis.strings, sp.csr_array(isometry))
+
+
+def leaves_the_space(index: int, source: str, target: str) -> InputError:
+    """The error for a generator under which the space is not closed."""
+    return InputError(
+        f"generators[{index}] leads out of the space: it maps {source} to {target}, which is not "
+        "in the space. Widen the space (a translation needs periodic=True), or give the generator "
+        "to Problem as invariant."
+    )
+
+
+def spelled(strings: Strings, vector: sp.csc_array, kind: str) -> str:
+    """One column of coefficients as short text."""
+    text = str(from_strings(strings.take(vector.indices[:9]), vector.data[:9].round(6), kind))
+    return text if len(text) <= 70 and vector.nnz <= 9 else f"{text[:70]} ..."
+
+
+def _representation(basis: Basis, generator: Symmetry, kind: str, index: int) -> sp.csc_array:
+    """The orthogonal matrix of a generator in the basis."""
+    strings = basis.strings
+    images, matrix = act(generator, strings, kind)
+    images_of = sp.csc_array(basis.restrict(matrix))
+    places = strings.find(images)[images_of.indices]
+    outside = places < 0
+    entries = (np.where(outside, 0, images_of.data), np.maximum(places, 0), images_of.indptr.copy())
+    inside = sp.csc_array(entries, shape=(len(strings), len(basis)))
+    lost = np.flatnonzero(outside & (np.abs(images_of.data) > UNCHANGED))
+    leaking = np.searchsorted(images_of.indptr, lost[:1], side="right") - 1
+    if basis.isometry is not None and not len(leaking):
+        coordinates = sp.csc_array(basis.isometry.T @ inside)
+        remainders = (inside - basis.isometry @ coordinates).power(2).sum(axis=0)
+        leaking, inside = np.flatnonzero(remainders > UNCHANGED**2)[:1], coordinates
+    if len(leaking):
+        source = basis.in_strings(sp.csc_array(([1.0], leaking, [0, 1]), shape=(len(basis), 1)))
+        target = images_of[:, leaking]
+        raise leaves_the_space(index, spelled(strings, source, kind), spelled(images, target, kind))
+    return _without_noise(inside)
+
+
+def _orbit_sums(maps: Sequence[tuple[Indices, NDArray[np.bool_]]], size: int) -> sp.csr_array:
+    """One normalised column for each orbit of signed permutations that does not cancel."""
+    if not maps:
+        return sp.csr_array(sp.eye_array(size))
+    # With signs, node i stands for +x_i and node size + i for -x_i.
+    signed = any(flips.any() for _, flips in maps)
+    nodes = size * (1 + signed)
+    targets = np.empty((nodes, len(maps)), np.int32)
+    for column, (images, flips) in enumerate(maps):
+        targets[:size, column] = images + size * flips
+    if signed:
+        targets[size:] = (targets[:size] + size) % nodes
+    starts = np.arange(nodes + 1, dtype=np.int32) * len(maps)
+    graph = sp.csr_array((np.ones(targets.size), targets.ravel(), starts), shape=(nodes, nodes))
+    labels = components(graph)
+    first = np.full(labels.max(initial=-1) + 1, nodes)
+    np.minimum.at(first, labels, np.arange(nodes))
+    plus = first[labels[:size]]
+    minus = first[labels[size:]] if signed else np.full(size, nodes)
+    alive = plus != minus
+    leaders = np.minimum(plus, minus)[alive]
+    lengths = np.bincount(leaders, minlength=size)
+    values = np.where(plus < minus, 1.0, -1.0)[alive] / np.sqrt(lengths[leaders])
+    columns = (np.cumsum(lengths > 0) - 1)[leaders]
+    shape = (size, np.count_nonzero(lengths))
+    return sp.csr_array((values, columns, np.append(0, np.cumsum(alive))), shape=shape)
+
+
+def _kernel(matrix: sp.csr_array) -> sp.csr_array:
+    """Orthonormal columns that span the kernel, block by block."""
+    matrix = _without_noise(matrix)
+    labels = column_blocks(matrix)
+    widths = np.bincount(labels)
+    limits.MIXED_BY_GENERATORS.check(widths.max(), way_out=_WAY_OUT)
+    order = np.argsort(labels, kind="stable")
+    columns = sp.csc_array(matrix)[:, order]
+    known: dict[tuple[int, bytes], NDArray[np.float64]] = {}  # many supports give the same block
+    kernels, start, entries = [], 0, 0
+    for width in widths.tolist():
+        pointers = columns.indptr[start : start + width + 1]
+        own = slice(pointers[0], pointers[-1])
+        used, rows = np.unique(columns.indices[own], return_inverse=True)
+        limits.EXACT_ENTRIES.check(len(used) * width, what="Symmetrizing", way_out=_WAY_OUT)
+        block = np.zeros((max(len(used), width), width))
+        block[rows, np.repeat(np.arange(width), np.diff(pointers))] = columns.data[own]
+        key = (width, block.tobytes())
+        kernel = known.get(key)
+        if kernel is None:
+            _, sizes, vectors = np.linalg.svd(np.linalg.qr(block, mode="r"))
+            kernel = vectors[sizes <= UNCHANGED].T
+            if len(known) < 64:
+                known[key] = kernel
+        kernels.append(kernel)
+        start, entries = start + width, entries + kernel.size
+        limits.EXACT_ENTRIES.check(entries, what="Symmetrizing", way_out=_WAY_OUT)
+    return _without_noise(sp.csr_array(sp.block_diag(kernels, format="csr"))[np.argsort(order)])
+
+
+def _without_noise(matrix: sp.csr_array | sp.csc_array) -> sp.csr_array | sp.csc_array:
+    matrix.data[np.abs(matrix.data) < 2e-15] = 0
+    matrix.eliminate_zeros()
+    return matrix

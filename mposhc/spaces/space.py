@@ -1,0 +1,361 @@
+"""Where to search: real combinations of Hermitian strings, with restrictions."""
+
+from __future__ import annotations
+
+from abc import ABC, abstractmethod
+from collections.abc import Iterable
+from dataclasses import dataclass, fields
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from mposhc.errors import InputError, LimitError
+from mposhc.lattices.lattice import Lattice, check_lattice
+from mposhc.operators.operator import Operator, check_operator, expand, extent, hermitian_kind
+from mposhc.operators.sums import is_hermitian
+from mposhc.spaces.basis import Basis
+from mposhc.spaces.closure import check_closed
+from mposhc.spaces.counting import count_strings
+from mposhc.spaces.description import Description
+from mposhc.spaces.listing import chain_site_sets, strings_on
+from mposhc.spaces.orbits import symmetrized_basis
+from mposhc.spaces.spans import span_basis
+from mposhc.spaces.supports import (
+    Families,
+    count_subsets,
+    families_of,
+    list_subsets,
+    maximal_supports,
+)
+from mposhc.support import limits
+from mposhc.support.arguments import as_tuple, choice, flag, integer, integers, real
+from mposhc.symmetries.symmetry import Symmetry, checked_symmetries
+
+
+@dataclass(frozen=True, init=False, repr=False)
+class Space(Description):
+    """Real combinations of Hermitian strings on `n` sites.
+
+    `None` means no restriction.
+
+    Args:
+        n: The number of sites.
+        kind: "pauli" or "majorana" strings.
+        weights: The allowed numbers of non-identity sites.
+        span: A string fits in this many adjacent sites.
+        periodic: Whether `span` is measured round a ring.
+        sites: The only sites that a string may touch.
+        parity: "even" or "odd": strings commute or anticommute with the product of all Z.
+        identity: Add the identity, whatever `weights` and `span` say, unless `parity` is "odd".
+
+    `on`, `spanned_by` and `symmetrized` give spaces of other types, which are all a `Space`.
+    Three more attributes are None or empty on a chain. `supports` is set by `on`: a string lies
+    within one of these sets of sites. `operators` is set by `spanned_by`, and `generators` by
+    `symmetrized`.
+
+    >>> Space(4, span=2).dimension
+    39
+    >>> Space(4, span=2, periodic=True, weights=[2])
+    Space(4, weights=(2,), span=2, periodic=True)
+    """
+
+    def __init__(
+        self,
+        n: int,
+        *,
+        kind: str = "pauli",
+        weights: Iterable[int] | int | None = None,
+        span: int | None = None,
+        periodic: bool = False,
+        sites: Iterable[int] | None = None,
+        parity: str | None = None,
+        identity: bool = False,
+    ) -> None:
+        self.__dict__.update(
+            n=integer("n", n, minimum=1),
+            kind=choice("kind", kind, ("pauli", "majorana")),
+            weights=None if weights is None else _sorted_set("weights", weights),
+            span=None if span is None else integer("span", span, minimum=1),
+            periodic=flag("periodic", periodic),
+            sites=None if sites is None else _sorted_set("sites", sites),
+            parity=choice("parity", parity, ("even", "odd", None)),
+            identity=flag("identity", identity),
+            supports=None,
+            operators=(),
+            generators=(),
+        )
+        if self.sites and self.sites[-1] >= self.n:
+            raise InputError(
+                f"sites holds {self.sites[-1]}, outside the space's sites 0 to {self.n - 1}. "
+                "Remove it, or raise n."
+            )
+        if self.weights and self.weights[0] == 0 and not self.identity:
+            raise InputError(
+                f"weights={self.weights} holds 0, the weight of the identity. "
+                "Pass identity=True to include it, or remove the 0."
+            )
+        if self.dimension == 0:
+            raise InputError(
+                f"{self!r} is empty: no string meets all its restrictions. "
+                "Loosen weights, span, sites or parity."
+            )
+
+    @classmethod
+    def on(
+        cls,
+        lattice: Lattice,
+        *,
+        weights: Iterable[int] | int | None,
+        radius: float,
+        kind: str = "pauli",
+        parity: str | None = None,
+    ) -> Space:
+        """The strings on a lattice in which every pair of sites is within `radius`.
+
+        On a torus the distance is that to the nearest image, so a small torus also has strings
+        that wind round it.
+
+        >>> from mposhc import lattices
+        >>> Space.on(lattices.square(8, 8, periodic=True), weights=range(1, 6), radius=2).dimension
+        67584
+        """
+        check_lattice(lattice)
+        space = _without_radius(lattice.n_sites, weights, kind, parity)
+        radius = real("radius", radius, minimum=0)
+        bonds = lattice.bonds(radius=radius) if _heaviest(space) > 1 else []
+        pairs = np.array(bonds, np.int64).reshape(-1, 2)
+        space = _derived(
+            LatticeSpace, space, supports=maximal_supports(space.n, pairs, _heaviest(space))
+        )
+        if space.dimension == 0:
+            raise InputError(
+                f"Space.on({lattice!r}, weights={space.weights}, radius={radius:g}) is empty: no "
+                f"{min(space.weights or [1])} sites are all within the radius of each other. "
+                "Raise radius, or lower weights."
+            )
+        return space
+
+    @classmethod
+    def spanned_by(cls, operators: Iterable[Operator], n: int) -> Space:
+        """The real combinations of Hermitian operators, which need not be independent.
+
+        Its kind is "majorana" if no operator is written in Pauli strings.
+
+        >>> from mposhc import pauli
+        >>> Space.spanned_by([pauli("X0"), pauli("X0 + Z1"), pauli("Z1")], 2).dimension
+        2
+        """
+        n, given = integer("n", n, minimum=1), as_tuple(operators)
+        identity = [_check_member(f"operators[{i}]", op, n) for i, op in enumerate(given)]
+        if not any(given):
+            raise InputError("operators holds no non-zero operator. Pass at least one.")
+        kind = hermitian_kind(*(op for op in given if op))
+        return _derived(SpannedSpace, Space(n, kind=kind, identity=any(identity)), operators=given)
+
+    def symmetrized(self, generators: Iterable[Symmetry] | Symmetry) -> Space:
+        """The subspace that the generators leave unchanged. It may have dimension 0.
+
+        Each generator must map the unsymmetrized space to itself.
+
+        >>> ring = Space(6, span=2, periodic=True)
+        >>> ring.symmetrized([Symmetry.translation(6), Symmetry.reflection(6)]).dimension
+        9
+        """
+        added = checked_symmetries("generators", generators, self.n)
+        if not added:
+            return self
+        space = _derived(SymmetrizedSpace, self, generators=self.generators + added)
+        space.__dict__["_parent"] = self.unsymmetrized()
+        try:
+            basis_of(space)  # finds a generator that leads out of the space
+        except LimitError:  # too large to list, which does not stop DMRG
+            check_closed(space)
+        return space
+
+    def unsymmetrized(self) -> Space:
+        """The space that `symmetrized` started from.
+
+        >>> Space(2).symmetrized(Symmetry.reflection(2)).unsymmetrized()
+        Space(2)
+        """
+        return self
+
+    @cached_property
+    def dimension(self) -> int:
+        """The number of independent operators.
+
+        Strings are counted without listing them. A symmetrized space has to be listed, and raises
+        LimitError if it is too large for that.
+
+        >>> Space(100, identity=True).dimension == 4**100
+        True
+        """
+        return self._count()
+
+    def _count(self) -> int:
+        strings = count_strings(
+            self.n, self.sites, self.weights, self.span, self.periodic, self.parity
+        )
+        return strings + int(self.identity and self.parity != "odd")
+
+    def _basis(self) -> Basis:
+        limits.EXACT_STRINGS.check(self.dimension, space=self, reach="span")
+        return Basis(strings_on(chain_site_sets(self), self.parity, self.identity))
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {field.name: getattr(self, field.name) for field in fields(self)}
+
+    def __repr__(self) -> str:
+        parts = [str(self.n)]
+        if self.kind != "pauli":
+            parts.append(f"kind={self.kind!r}")
+        for name in ("weights", "span", "periodic", "sites", "parity", "identity"):
+            value = getattr(self, name)
+            if isinstance(value, tuple) and len(value) > 4 and value[-1] - value[0] < len(value):
+                value = range(value[0], value[-1] + 1)
+            if value is not None and value is not False:
+                parts.append(f"{name}={value!r}")
+        if self.supports is not None:
+            parts.append(f"supports={_counted(self.supports, 'set')}")
+        return f"Space({', '.join(parts)})"
+
+
+class LatticeSpace(Space):
+    """The strings that lie within one of the `supports`."""
+
+    @cached_property
+    def _families(self) -> Families:
+        return families_of(self.supports or (), _heaviest(self))
+
+    @property
+    def _sizes(self) -> list[int]:
+        longest = max(map(len, self.supports or ()), default=0)
+        return [weight for weight in self.weights or range(1, longest + 1) if weight <= longest]
+
+    def _count(self) -> int:
+        # The even strings on w sites outnumber the odd ones by (-1)^w.
+        excess = {None: 0, "even": 1, "odd": -1}[self.parity]
+        return sum(
+            sets * (3**w + excess * (-1) ** w) // (2 if excess else 1)
+            for w, sets in count_subsets(self._families, self._sizes).items()
+        )
+
+    def _basis(self) -> Basis:
+        limits.EXACT_STRINGS.check(self.dimension, space=self, reach="radius")
+        site_sets = (list_subsets(self._families, size) for size in self._sizes)
+        return Basis(strings_on(site_sets, self.parity, self.identity))
+
+
+class ListedSpace(Space, ABC):
+    """A space that is known only by a list of its operators, and not by rules on strings."""
+
+    @cached_property
+    def _listed(self) -> Basis:
+        return self._list()
+
+    @abstractmethod
+    def _list(self) -> Basis: ...
+
+    def _count(self) -> int:
+        return len(self._listed)
+
+    def _basis(self) -> Basis:
+        return self._listed
+
+
+class SpannedSpace(ListedSpace):
+    """The real combinations of the `operators`."""
+
+    def _list(self) -> Basis:
+        return span_basis(self.operators, self.kind)
+
+    def __repr__(self) -> str:
+        return f"Space.spanned_by({_counted(self.operators, 'operator')}, {self.n})"
+
+
+class SymmetrizedSpace(ListedSpace):
+    """The part of another space that the `generators` leave unchanged."""
+
+    _parent: Space
+
+    def unsymmetrized(self) -> Space:
+        return self._parent
+
+    def _list(self) -> Basis:
+        limits.STRINGS_TO_SYMMETRIZE.check(self._parent.dimension, space=self._parent)
+        return symmetrized_basis(basis_of(self._parent), self.generators, self.kind)
+
+    def __getstate__(self) -> dict[str, Any]:
+        return super().__getstate__() | {"_parent": self._parent}
+
+    def __repr__(self) -> str:
+        return f"{self._parent!r}.symmetrized({_counted(self.generators, 'generator')})"
+
+
+def basis_of(space: Space) -> Basis:
+    """An orthonormal basis of a space, over strings in canonical order."""
+    return space._basis()
+
+
+def space_within(
+    n: int,
+    supports: Iterable[Iterable[int]],
+    *,
+    weights: Iterable[int] | None = None,
+    kind: str = "pauli",
+    parity: str | None = None,
+) -> Space:
+    """The strings that lie within one of the supports: a space of `Space.on`, from its fields."""
+    space = _without_radius(n, weights, kind, parity)
+    sets = tuple(_sorted_set("supports", support) for support in as_tuple(supports))
+    if not sets or not all(sites and sites[-1] < space.n for sites in sets):
+        raise InputError(f"supports must be non-empty sets of the sites 0 to {space.n - 1}.")
+    space = _derived(LatticeSpace, space, supports=sets)
+    if space.dimension == 0:
+        raise InputError(f"{space!r} is empty. Lower weights, or give larger supports.")
+    return space
+
+
+def _without_radius(n: int, weights: Any, kind: str, parity: str | None) -> Space:
+    if weights is not None and 0 in (weights := _sorted_set("weights", weights)):
+        raise InputError(
+            f"weights={weights} holds 0, but a space on a lattice has no identity. Remove the 0."
+        )
+    return Space(n, kind=kind, weights=weights, parity=parity)
+
+
+def _derived(space_type: type[Space], space: Space, **changes: Any) -> Space:
+    derived = object.__new__(space_type)
+    derived.__dict__.update(Space.__getstate__(space), **changes)
+    return derived
+
+
+def _heaviest(space: Space) -> int:
+    return space.weights[-1] if space.weights else space.n
+
+
+def _check_member(name: str, op: Any, n: int) -> bool:
+    """Refuse an operator that cannot span a space, and say whether it has a trace."""
+    check_operator(name, op)
+    if extent(op) > n:
+        raise InputError(
+            f"{name} acts on site {extent(op) - 1}, outside the sites 0 to {n - 1}. "
+            f"Use n of at least {extent(op)}."
+        )
+    strings, values = expand(op, hermitian_kind(op))
+    if not is_hermitian(values):
+        raise InputError(
+            f"{name} is not Hermitian. Pass op + op.dagger() and 1j * (op - op.dagger()) instead."
+        )
+    return bool((strings.weights == 0).any())
+
+
+def _counted(items: tuple[Any, ...], noun: str) -> str:
+    return f"<{len(items)} {noun}{'s' * (len(items) != 1)}>"
+
+
+def _sorted_set(name: str, values: Iterable[int] | int) -> tuple[int, ...]:
+    if name == "weights" and not isinstance(values, Iterable):
+        values = [values]
+    return tuple(sorted(set(integers(name, values, minimum=0))))

@@ -1,0 +1,1 @@
+"""Argument checks, limits, the clock, and small linear algebra that knows no physics."""

@@ -1,0 +1,41 @@
+"""Dense factorisations, and scalings that cannot overflow."""
+
+from __future__ import annotations
+
+import numpy as np
+import scipy.linalg
+from scipy.linalg.lapack import dsyevd
+
+from mposhc.support.arrays import Array
+
+
+def svd(matrix: Array) -> tuple[Array, Array, Array]:
+    """Thin SVD that survives the rare failures of LAPACK's fast driver."""
+    try:
+        return np.linalg.svd(matrix, full_matrices=False)
+    except np.linalg.LinAlgError:
+        return scipy.linalg.svd(matrix, full_matrices=False, lapack_driver="gesvd")
+
+
+def triangular_factor(matrix: Array) -> Array:
+    """A matrix R, no taller than it is wide, with ‖R x‖ = ‖matrix x‖ for every x."""
+    if matrix.shape[0] <= matrix.shape[1]:
+        return matrix
+    return np.asarray(np.linalg.qr(matrix, mode="r"))
+
+
+def eigh(matrix: Array) -> tuple[Array, Array]:
+    """The eigenpairs of a real symmetric matrix, from its lower triangle."""
+    values, vectors, failed = dsyevd(matrix, lower=1)
+    return np.linalg.eigh(matrix) if failed else (values, vectors)
+
+
+def split_exponent(array: Array) -> tuple[Array, int]:
+    """Write the array as mantissa * 2**exponent, exactly, with the largest entry near 1."""
+    exponent = max(int(np.frexp(np.abs(array).max(initial=0.0))[1]), -1000)
+    return array * 2.0**-exponent, exponent
+
+
+def exact_vdot(x: Array, y: Array) -> complex:
+    """np.vdot, with an imaginary part that is exactly zero for equal vectors."""
+    return complex(x.real @ y.real + x.imag @ y.imag, np.sum(x.real * y.imag - x.imag * y.real))

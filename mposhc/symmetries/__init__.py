@@ -1,0 +1,1 @@
+"""Discrete symmetries, and how they act on strings and on networks."""

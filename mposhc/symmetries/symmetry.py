@@ -1,0 +1,221 @@
+"""Discrete symmetries, as sequences of elementary steps."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from mposhc.errors import InputError
+from mposhc.operators.operator import Operator, OperatorMPS
+from mposhc.support.arguments import as_tuple, integer, integers
+
+UNITARITY_TOLERANCE = 1e-8
+
+
+@dataclass(frozen=True)
+class Permutation:
+    """Site i goes to `images[i]`, with fermion signs in a Majorana space."""
+
+    images: tuple[int, ...]
+
+
+@dataclass(frozen=True, eq=False)
+class _MatrixStep:
+    unitary: NDArray[np.complex128]
+
+    def __eq__(self, other: object) -> bool:
+        if not isinstance(other, _MatrixStep) or type(other) is not type(self):
+            return NotImplemented
+        return np.array_equal(self.unitary, other.unitary)
+
+    def __hash__(self) -> int:
+        return hash((type(self), (self.unitary + 0.0).tobytes()))
+
+
+@dataclass(frozen=True, eq=False)
+class Onsite(_MatrixStep):
+    """O -> V O V† with V = U x ... x U, on the Jordan-Wigner chain in a Majorana space."""
+
+
+@dataclass(frozen=True, eq=False)
+class Modes(_MatrixStep):
+    """c_i -> sum_j U_ji c_j, through the Jordan-Wigner transformation in a Pauli space."""
+
+
+@dataclass(frozen=True)
+class TimeReversal:
+    """Flips every Pauli matrix in a Pauli space; complex conjugation in a Majorana space."""
+
+
+@dataclass(frozen=True)
+class ChargeConjugation:
+    """c -> c† in a Majorana space; conjugation by X on every site in a Pauli space."""
+
+
+Step = Permutation | Onsite | Modes | TimeReversal | ChargeConjugation
+
+
+@dataclass(frozen=True)
+class Symmetry:
+    """A transformation of operators, which acts as the kind of the space requires.
+
+    Build one with the constructors below, and compose with `@`: `a @ b` applies `b` first.
+
+    >>> glide = Symmetry.time_reversal() @ Symmetry.translation(3)
+    >>> glide.steps
+    (Permutation(images=(1, 2, 0)), TimeReversal())
+    """
+
+    steps: tuple[Step, ...]
+
+    def __post_init__(self) -> None:
+        if not isinstance(self.steps, tuple) or not all(isinstance(s, Step) for s in self.steps):
+            raise InputError(
+                f"Symmetry({self.steps!r}) is not a symmetry. Use a constructor, such as "
+                "Symmetry.permutation(images) or Symmetry.onsite(unitary)."
+            )
+        sizes = sorted(sizes_of(self))
+        if len(sizes) > 1:
+            raise InputError(
+                f"Cannot compose symmetries of {sizes[0]} and {sizes[1]} sites. "
+                "Build both for the same n."
+            )
+
+    def __matmul__(self, other: Symmetry) -> Symmetry:
+        if not isinstance(other, Symmetry):
+            return NotImplemented
+        return Symmetry(other.steps + self.steps)
+
+    @classmethod
+    def permutation(cls, images: Iterable[int]) -> Symmetry:
+        """Move site i to `images[i]`.
+
+        >>> Symmetry.permutation([1, 0, 2]).steps
+        (Permutation(images=(1, 0, 2)),)
+        """
+        if isinstance(images, dict):  # iterating would silently give the identity
+            images = [images.get(site) for site in range(len(images))]  # type: ignore[misc]
+        sites = integers("images", images, minimum=0)
+        missing = set(range(max(len(sites), 1))).difference(sites)
+        if missing:
+            raise InputError(
+                f"images is not a permutation: no site goes to {min(missing)}. "
+                "List each of the sites 0 to n - 1 once."
+            )
+        return cls((Permutation(sites),))
+
+    @classmethod
+    def translation(cls, n: int, shift: int = 1) -> Symmetry:
+        """Move site i to i + `shift` on a ring of `n` sites.
+
+        >>> Symmetry.translation(4, shift=-1) == Symmetry.permutation([3, 0, 1, 2])
+        True
+        """
+        n, shift = integer("n", n, minimum=1), integer("shift", shift)
+        return cls((Permutation(tuple((site + shift) % n for site in range(n))),))
+
+    @classmethod
+    def reflection(cls, n: int) -> Symmetry:
+        """Move site i to `n` - 1 - i.
+
+        >>> Symmetry.reflection(3) == Symmetry.permutation([2, 1, 0])
+        True
+        """
+        return cls((Permutation(tuple(reversed(range(integer("n", n, minimum=1))))),))
+
+    @classmethod
+    def onsite(cls, unitary: ArrayLike) -> Symmetry:
+        """Conjugate every site by one 2x2 unitary U: O -> (U x ... x U) O (U x ... x U)†.
+
+        >>> spin_flip = Symmetry.onsite([[0, 1], [1, 0]])
+        >>> spin_flip.steps[0].unitary.shape
+        (2, 2)
+        """
+        return cls((Onsite(_unitary(unitary, size=2)),))
+
+    @classmethod
+    def modes(cls, unitary: ArrayLike) -> Symmetry:
+        """Mix the fermion modes by an n x n unitary U: c_i -> sum_j U_ji c_j.
+
+        >>> quarter_turn = Symmetry.modes(1j * np.eye(3))
+        >>> quarter_turn.steps[0].unitary.shape
+        (3, 3)
+        """
+        return cls((Modes(_unitary(unitary, size=None)),))
+
+    @classmethod
+    def time_reversal(cls) -> Symmetry:
+        """Flip every Pauli matrix in a Pauli space; conjugate in a Majorana space (b -> -b).
+
+        >>> Symmetry.time_reversal().steps
+        (TimeReversal(),)
+        """
+        return cls((TimeReversal(),))
+
+    @classmethod
+    def charge_conjugation(cls) -> Symmetry:
+        """Swap c and c† in a Majorana space; conjugate by X on every site in a Pauli space.
+
+        >>> Symmetry.charge_conjugation().steps
+        (ChargeConjugation(),)
+        """
+        return cls((ChargeConjugation(),))
+
+
+def sizes_of(symmetry: Symmetry) -> set[int]:
+    """The numbers of sites that the steps were built for: none if they fit every chain."""
+    return {
+        len(step.images) if isinstance(step, Permutation) else len(step.unitary)
+        for step in symmetry.steps
+        if isinstance(step, Permutation | Modes)
+    }
+
+
+def checked_symmetries(name: str, value: Any, n: int) -> tuple[Symmetry, ...]:
+    """The argument `name` as a tuple of symmetries that fit `n` sites."""
+    symmetries = as_tuple(value)
+    for index, symmetry in enumerate(symmetries):
+        if not isinstance(symmetry, Symmetry):
+            advice = (
+                "Operators go in commute or anticommute."
+                if isinstance(symmetry, Operator | OperatorMPS)
+                else "Build one with a constructor, such as Symmetry.onsite(unitary)."
+            )
+            raise InputError(
+                f"{name}[{index}] must be a Symmetry, not {type(symmetry).__name__}. {advice}"
+            )
+        for size in sizes_of(symmetry) - {n}:
+            raise InputError(
+                f"{name}[{index}] acts on {size} sites, but the space has {n}. "
+                "Build both for the same n."
+            )
+    return symmetries
+
+
+def _unitary(value: ArrayLike, size: int | None) -> NDArray[np.complex128]:
+    """A checked, read-only copy."""
+    wanted = "square" if size is None else f"{size}x{size}"
+    try:
+        matrix = np.array(value.toarray() if hasattr(value, "toarray") else value, dtype=complex)
+    except (TypeError, ValueError):
+        raise InputError(f"unitary must be a {wanted} matrix of numbers, not {value!r}.") from None
+    if matrix.ndim != 2 or matrix.size == 0 or matrix.shape != (size or len(matrix),) * 2:
+        raise InputError(f"unitary must be a {wanted} matrix, not of shape {matrix.shape}.")
+    if not np.isfinite(matrix).all():
+        raise InputError("unitary holds a NaN or an infinity. Pass finite entries.")
+    with np.errstate(over="ignore", invalid="ignore"):
+        defect = matrix.conj().T @ matrix - np.eye(len(matrix))
+    error = np.abs(defect).max()
+    if not error <= UNITARITY_TOLERANCE:
+        raise InputError(
+            f"The matrix given as unitary is not unitary: U†U differs from 1 by {error:.2g}. "
+            "Normalise it, and give its entries to full precision."
+        )
+    if error > 1e-14:  # one Newton step, or the lost digits would read as a broken symmetry
+        matrix = matrix - matrix @ defect / 2
+    matrix.flags.writeable = False
+    return matrix
