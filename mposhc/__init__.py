@@ -6,7 +6,7 @@
 4
 """
 
-from mposhc import lattices
+from mposhc import constraints, lattices
 from mposhc.errors import ConvergenceWarning, IncompleteWarning, InputError, LimitError
 from mposhc.lattices import Lattice
 from mposhc.operators.algebra import anticommutator, commutator, overlap
@@ -19,7 +19,7 @@ from mposhc.scans.scan import scan
 from mposhc.solver.cross_validation import cross_validate
 from mposhc.solver.result import Result
 from mposhc.solver.solve import solve
-from mposhc.solver.storage import load
+from mposhc.solver.storage.reading import load
 from mposhc.spaces.space import Space
 from mposhc.symmetries.symmetry import Symmetry
 
@@ -39,6 +39,7 @@ __all__ = [
     "Symmetry",
     "anticommutator",
     "commutator",
+    "constraints",
     "cross_validate",
     "fermion",
     "ground_space",

@@ -58,7 +58,7 @@ def test_export_list():
         *("commutator", "anticommutator", "overlap"),
         *("Space", "Symmetry", "Problem", "solve", "Result", "cross_validate"),
         *("lattices", "Lattice", "wilson_loops", "ground_space"),
-        *("zero_mode_hamiltonian", "zero_modes", "load", "scan"),
+        *("zero_mode_hamiltonian", "zero_modes", "load", "scan", "constraints"),
     }
 
 

@@ -20,10 +20,10 @@ from mposhc.scans.points import listed
 from mposhc.scans.scan import scan
 from mposhc.solver.checkpoint import NotSavedWarning
 from mposhc.solver.cross_validation import cross_validate
-from mposhc.solver.options import checked_options
+from mposhc.solver.option_checks import checked_options
 from mposhc.solver.result import Result
 from mposhc.solver.solve import solve
-from mposhc.solver.storage import load
+from mposhc.solver.storage.reading import load
 
 
 class Status(IntEnum):

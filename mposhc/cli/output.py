@@ -7,6 +7,7 @@ from typing import Any
 
 from mposhc.operators.operator import Operator, OperatorMPS
 from mposhc.scans.scan import Point
+from mposhc.sites.site import Site
 from mposhc.solver.cross_validation import Report
 from mposhc.solver.options import SETTINGS
 from mposhc.solver.result import Result
@@ -21,7 +22,7 @@ def _aligned(rows: Sequence[Sequence[str]]) -> str:
 
 
 def _term_rows(
-    head: list[str], op: Operator | OperatorMPS, kind: str, count: int
+    head: list[str], op: Operator | OperatorMPS, kind: Site, count: int
 ) -> list[list[str]]:
     """The head, beside one term a row."""
     terms, certain = leading_terms(op, kind, count + 1) if count else ({}, True)
@@ -35,7 +36,7 @@ def _term_rows(
 
 
 def result_text(result: Result, operators: int, terms: int, basis: list[Operator] | None) -> str:
-    kind, blocks = result.problem.space.kind, [_aligned(list(facts(result).items()))]
+    kind, blocks = result.problem.space.site, [_aligned(list(facts(result).items()))]
 
     def add(header: list[str], found: Sequence[Any], heads: list[list[str]]) -> None:
         rows = [[*header, "leading terms" if terms else "", ""]]
@@ -68,7 +69,7 @@ def result_json(
 ) -> dict[str, Any]:
     def listed(op: Operator | OperatorMPS) -> dict[str, Any]:
         found, certain = (
-            leading_terms(op, result.problem.space.kind, terms) if terms else ({}, True)
+            leading_terms(op, result.problem.space.site, terms) if terms else ({}, True)
         )
         rows = [{"term": term, "real": z.real, "imag": z.imag} for term, z in found.items()]
         return {"terms": rows, "largest": certain}

@@ -1,1 +1,12 @@
-"""x"""
+"""The kinds of term that a superoperator Hamiltonian can have, for `Problem(constraints=)`.
+
+>>> import mposhc as shc
+>>> shc.Problem(shc.Space(1), constraints=[Commute(shc.pauli("Z0"))]).commute
+(pauli('Z0'),)
+"""
+
+from mposhc.constraints.anticommute import Anticommute
+from mposhc.constraints.commute import Commute
+from mposhc.constraints.invariant import AntiInvariant, Invariant
+
+__all__ = ["AntiInvariant", "Anticommute", "Commute", "Invariant"]

@@ -10,14 +10,16 @@ from mposhc.constraints.applied_strings import applied_strings_factor
 from mposhc.constraints.sparse_from_strings import Residuals
 from mposhc.networks import mps
 from mposhc.networks.chains import Chain, absorb_left
-from mposhc.operators.products import PAULI_MATRICES, POWERS_OF_I, SITE_PHASE
+from mposhc.operators.products import POWERS_OF_I, SITE_PHASE
 from mposhc.operators.strings import Strings
 from mposhc.operators.sums import jordan_wigner
+from mposhc.sites.catalogue import PAULI
+from mposhc.sites.site import Site
 from mposhc.support import limits
 from mposhc.support.arrays import Array
 from mposhc.support.gram import gram, gram_entries
 from mposhc.support.graphs import column_blocks
-from mposhc.support.linalg import svd, triangular_factor
+from mposhc.support.linalg import contract, svd, triangular_factor
 
 _ROUNDING = 1e-14
 _ZERO = 1e-13  # a residual or an overlap that contraction cannot tell from zero
@@ -25,14 +27,14 @@ _CLEARLY_NOT_ZERO = 1e-3
 _MAX_SPLIT_BLOCK = 2000
 
 
-def network_residuals(tensors: Chain, strings: Strings, kind: str, *, anti: bool) -> Residuals:
+def network_residuals(tensors: Chain, strings: Strings, kind: Site, *, anti: bool) -> Residuals:
     """A matrix R with |R x| = |[x, O]| / |O|, or the anticommutator's, for real x."""
     whole, log_norm = _normalised(tensors)
     operator, log_scale = (whole, log_norm) if anti else _normalised(mps.traceless(tensors))
     if log_norm == -np.inf or log_scale - log_norm < np.log(_ROUNDING):
         return Residuals(sp.csr_array((0, len(strings))), np.zeros(0, np.int64), np.zeros(1))
     signs = np.ones(len(strings))
-    if kind == "majorana":
+    if kind.fermionic:
         strings, signs = jordan_wigner(strings, kind)
 
     state = _pure_state(whole)
@@ -41,7 +43,7 @@ def network_residuals(tensors: Chain, strings: Strings, kind: str, *, anti: bool
         rows, overlaps = applied_strings_factor(operator, _pauli_products(), ending, strings)
         matrix, factor = sp.vstack([rows, _rows(overlaps)], format="csr"), 2.0
     else:  # for O = |ψ⟩⟨ψ|, |[x, O]|² = 2 |(1 - O) x ψ|², and |{x, O}|² is 4 ⟨x⟩² more
-        actions = PAULI_MATRICES[:, None, :, :, None]
+        actions = PAULI.basis[:, None, :, :, None]
         rows, overlaps = applied_strings_factor(state, actions, np.ones(1), strings)
         if anti:
             matrix, factor = sp.vstack([rows, _rows(2**0.5 * overlaps)], format="csr"), 2**0.5
@@ -85,7 +87,7 @@ def _normalised(tensors: Chain) -> tuple[list[Array], float]:
 
 def _pure_state(operator: Chain) -> list[Array] | None:
     """The state ψ if the operator is a multiple of |ψ⟩⟨ψ|: its bond is the root of the bond."""
-    letters = PAULI_MATRICES / 2**0.5
+    letters = PAULI.basis / 2**0.5
     matrices = [np.einsum("apb,pij->aijb", tensor, letters) for tensor in operator]
     # Every column of such a matrix is ψ. Pick a large one, a site at a time.
     column, left = [], np.ones((1, 1))
@@ -98,7 +100,7 @@ def _pure_state(operator: Chain) -> list[Array] | None:
     state = _normalised(mps.compress(column, _ZERO))[0]
     if max(map(len, state)) ** 2 > 4 * max(map(len, operator)):
         return None
-    pairs = [np.einsum("aib,cjd,pji->acpbd", t, t.conj(), letters, optimize=True) for t in state]
+    pairs = [contract("aib,cjd,pji->acpbd", t, t.conj(), letters) for t in state]
     projector = [pair.reshape(len(pair) ** 2, 4, -1) for pair in pairs]
     overlap = mps.inner(projector, operator)
     if abs(overlap) < 0.5:

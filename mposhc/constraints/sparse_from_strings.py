@@ -12,6 +12,7 @@ from numpy.typing import NDArray
 from mposhc.operators.operator import Operator, expand
 from mposhc.operators.products import commuting_pairs, interacting_pairs, multiply
 from mposhc.operators.strings import Strings
+from mposhc.sites.site import Site
 from mposhc.support import limits
 from mposhc.support.arrays import Indices
 
@@ -39,7 +40,7 @@ class Residuals:
 
 
 def bracket_residuals(
-    operators: Sequence[Operator], strings: Strings, kind: str, *, anti: bool
+    operators: Sequence[Operator], strings: Strings, kind: Site, *, anti: bool
 ) -> Residuals:
     """The (anti)commutators of each string with each operator, in all the strings they produce."""
     terms, values, parts, scales = _hermitian_parts(operators, kind, anti)
@@ -78,7 +79,7 @@ def bracket_residuals(
 
 
 def _hermitian_parts(
-    operators: Sequence[Operator], kind: str, keep_identity: bool
+    operators: Sequence[Operator], kind: Site, keep_identity: bool
 ) -> tuple[Strings, NDArray[np.float64], Indices, NDArray[np.float64]]:
     """All terms, their real values over the norm, their parts, and each operator's norm.
 

@@ -8,7 +8,8 @@ from functools import cached_property
 
 import scipy.sparse
 
-from mposhc.constraints.mpo_factors import real_components, terms_of
+from mposhc.constraints.bracket import Bracket
+from mposhc.constraints.constraint import FieldType, values_of
 from mposhc.dmrg.direct import group
 from mposhc.dmrg.hamiltonian import RESOLUTION, Found, Task
 from mposhc.dmrg.log import Log
@@ -20,8 +21,10 @@ from mposhc.dmrg.sectors.restrictions import allowed_sites, space_automaton
 from mposhc.errors import InputError
 from mposhc.networks import mps
 from mposhc.networks.chains import Chain
+from mposhc.networks.mps import real_components
 from mposhc.operators.conserved_strings import EXACT, drops_no_term
 from mposhc.operators.operator import Operator, OperatorMPS, expand, hermitian_kind, sharing
+from mposhc.problem.mpo import terms_of
 from mposhc.problem.problem import Problem
 from mposhc.spaces.basis import operators_of
 from mposhc.spaces.space import basis_of
@@ -61,7 +64,9 @@ class Run:
 
     @cached_property
     def task(self) -> Task:
-        terms = terms_of(self.constraints, limits.SYMMETRY_BOND_IN_DMRG, self.log.check_start)
+        terms = terms_of(
+            self.problem.space, self.constraints.constraints, check=self.log.check_start
+        )
         accuracy = self.tol if self.count is None else min(self.tol, RESOLUTION)
         return Task(terms, self.problem.space.n, self.tol, accuracy, self.log)
 
@@ -76,9 +81,9 @@ class Run:
 
     @cached_property
     def null_strings(self) -> group.NullStrings:
-        """Strings that are null to rounding. With a symmetry, it is sums of them that are."""
+        """Strings that are null to rounding. Other kinds than brackets have no such rule."""
         problem, space = self.constraints, self.space(None)
-        if problem.invariant or problem.anti_invariant:
+        if not all(isinstance(c, Bracket) for c in problem.constraints):
             return group.NullStrings(space.emptied(), whole=False)
         return group.null_strings(problem, space, min(EXACT, self.tol), self.log.check_start)
 
@@ -126,7 +131,7 @@ class Run:
         basis = basis_of(space)
         columns = basis.in_strings(scipy.sparse.eye_array(len(basis), format="csc"))
         states: list[Chain] = []
-        for op in operators_of(basis.strings, columns, space.kind):
+        for op in operators_of(basis.strings, columns, space.site):
             self.log.check_start()
             states.append(self.ordering.from_chain_order(op.to_mps(space.n).tensors))
         return states
@@ -150,8 +155,8 @@ class Run:
 
 def _is_ring(problem: Problem) -> bool:
     """Whether a constraint joins the ends of the chain, so that short strings should too."""
-    last, symmetries = problem.space.n - 1, problem.invariant + problem.anti_invariant
-    for op in problem.commute + problem.anticommute:
+    last, symmetries = problem.space.n - 1, values_of(problem.constraints, FieldType.SYMMETRY)
+    for op in values_of(problem.constraints, FieldType.OPERATOR):
         if isinstance(op, Operator):
             strings, _ = expand(op, hermitian_kind(op))
             filled = strings.weights > 0

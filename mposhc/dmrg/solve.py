@@ -7,7 +7,7 @@ from operator import attrgetter
 
 import numpy as np
 
-from mposhc.constraints.mpo_factors import SymmetryTerm
+from mposhc.constraints.invariant import SymmetryTerm
 from mposhc.dmrg import strategies
 from mposhc.dmrg.hamiltonian import Findings, Found
 from mposhc.dmrg.job import Run
@@ -15,8 +15,7 @@ from mposhc.dmrg.log import Log
 from mposhc.errors import LimitError
 from mposhc.networks import mpo
 from mposhc.operators.operator import OperatorMPS
-from mposhc.operators.short_sums import with_short_sums_written_out
-from mposhc.problem.problem import Problem
+from mposhc.problem.problem import Problem, with_short_sums
 from mposhc.problem.solution import BROKEN_SYMMETRY, Solution, Sweep
 from mposhc.support import limits
 from mposhc.support.clock import OutOfTime
@@ -47,7 +46,7 @@ def solve_dmrg(
     log = Log(max_seconds, on_sweep)
     limits.DMRG_SITES.check(problem.space.n)
     with log.threads_for(0):
-        problem = with_short_sums_written_out(problem)
+        problem = with_short_sums(problem)
         run = Run(problem, count, tol, target, max_bond, seed, initial, proof_only, log, on_state)
         try:
             findings = _findings(run, strategy)

@@ -7,7 +7,6 @@ from contextlib import suppress
 from dataclasses import replace
 from functools import partial
 
-from mposhc.constraints.mpo_factors import real_components
 from mposhc.dmrg.direct import group, kernel, whole_basis
 from mposhc.dmrg.hamiltonian import Findings, Found, Task
 from mposhc.dmrg.job import Run
@@ -19,6 +18,7 @@ from mposhc.dmrg.search.state import Request, Search
 from mposhc.dmrg.sectors.automaton import difference, labels_of, words_of
 from mposhc.errors import LimitError
 from mposhc.networks import mps
+from mposhc.networks.mps import real_components
 from mposhc.problem.problem import Problem
 from mposhc.spaces.space import ListedSpace, Space
 from mposhc.support import limits
@@ -116,7 +116,7 @@ def _suits_kernel(run: Run) -> bool:
     if _is_restricted(space) or (few_wanted and (sites <= kernel.SHORT_RANGE or not all(short))):
         return False
     # Beside its allowed sites, an odd fermion string has I or Z, and the sweep would try both.
-    if space.kind == "majorana" and space.parity != "even" and space.n > max(sites, FEW_SITES):
+    if space.site.fermionic and space.parity != "even" and space.n > max(sites, FEW_SITES):
         return False
     if sites > FEW_SITES and run.count is None:
         _refuse_commutant_of_one(run.problem, sites)
@@ -129,8 +129,8 @@ def _is_restricted(space: Space) -> bool:
 
 def _refuse_commutant_of_one(problem: Problem, sites: int) -> None:
     space = problem.space
-    others = problem.anticommute + problem.invariant + problem.anti_invariant
-    if len(problem.commute) == 1 and not others and sites == space.n and space.parity is None:
+    only_one = len(problem.commute) == len(problem.constraints) == 1
+    if only_one and sites == space.n and space.parity is None:
         (op,) = problem.commute
         if len(list(real_components(op.to_mps(space.n).tensors))) == 1:
             raise LimitError(

@@ -5,6 +5,7 @@ from __future__ import annotations
 import numpy as np
 import scipy.sparse as sp
 
+from mposhc.constraints.null_test import is_null
 from mposhc.constraints.sparse_from_strings import Residuals
 from mposhc.problem.solution import near_null
 from mposhc.support import limits
@@ -48,12 +49,12 @@ class Findings:
 
         A block has the coordinates `columns[block]` and meets `constraints[block]` constraints.
         """
-        null = sizes <= self.tol
+        null = is_null(sizes[..., None], self.tol)  # no one residual exceeds them all together
         unsure = ~null & (sizes <= self.tol * np.sqrt(constraints)[:, None])
         near = unsure | ((sizes > ROUNDING) & (sizes <= near_null(self.tol)))
         if near.any():
             largest = self._largest_residuals(self._sparse(near, vectors, columns))
-            null[near] = largest <= self.tol
+            null[near] = is_null(largest[:, None], self.tol)
             self.small_residuals.append(largest)
         if columns.shape[1] > 1:  # a mixture of such vectors might spread its residual better
             self.borderline |= bool((unsure & ~null).any())

@@ -10,6 +10,7 @@ import scipy.sparse as sp
 
 from mposhc.operators.operator import Operator, expand
 from mposhc.operators.strings import Strings
+from mposhc.sites.site import Site
 from mposhc.spaces.basis import operators_of
 from mposhc.spaces.spans import unit_columns
 from mposhc.support.arrays import Array, offsets_of
@@ -22,7 +23,7 @@ _MAX_SUPPORTS = 5000
 _THINNING_WORK = 5e7  # entries compared in one group; generic dense rows never get thinner
 
 
-def sparse_basis(operators: Sequence[Operator], kind: str, cutoff: float) -> list[Operator]:
+def sparse_basis(operators: Sequence[Operator], kind: Site, cutoff: float) -> list[Operator]:
     """The span of Hermitian operators as few-term ones, whose largest coefficient is 1.
 
     `cutoff` is the noise in the inputs, relative to their norms. Coefficients within it of zero
@@ -30,8 +31,9 @@ def sparse_basis(operators: Sequence[Operator], kind: str, cutoff: float) -> lis
     orthogonal, nor provably the sparsest.
 
     >>> from mposhc import pauli
+    >>> from mposhc.sites.catalogue import PAULI
     >>> mixed = [pauli("0.6 X0 + 0.6 X1 + 0.8 Z2"), pauli("0.8 X0 + 0.8 X1 - 0.6 Z2")]
-    >>> [str(op) for op in sparse_basis(mixed, "pauli", 1e-12)]
+    >>> [str(op) for op in sparse_basis(mixed, PAULI, 1e-12)]
     ['Z2', 'X0 + X1']
     """
     sums = [part for part in (expand(op, kind) for op in operators) if part[1].real.any()]

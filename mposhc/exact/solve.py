@@ -7,13 +7,13 @@ from contextlib import suppress
 import numpy as np
 import scipy.sparse as sp
 
+from mposhc.constraints.invariant import SymmetryConstraint
 from mposhc.constraints.sparse_from_strings import Residuals
 from mposhc.errors import LimitError
 from mposhc.exact.blocks import search
 from mposhc.exact.findings import ROUNDING, Findings, check_answer
-from mposhc.operators.short_sums import with_short_sums_written_out
 from mposhc.problem.matrix import residuals_of
-from mposhc.problem.problem import Problem
+from mposhc.problem.problem import Problem, with_short_sums
 from mposhc.problem.solution import BROKEN_SYMMETRY, Solution
 from mposhc.spaces.basis import Basis, operators_of
 from mposhc.spaces.space import basis_of
@@ -57,7 +57,7 @@ def solve_in_basis(problem: Problem, basis: Basis, *, count: int | None, tol: fl
     small = np.sort(np.concatenate(findings.small_residuals))
     return Solution(
         operators=operators_of(
-            basis.strings, basis.in_strings(vectors[:, order]), problem.space.kind
+            basis.strings, basis.in_strings(vectors[:, order]), problem.space.site
         ),
         energies=energies[order],
         null=order < findings.nullity,
@@ -74,17 +74,17 @@ def solve_in_basis(problem: Problem, basis: Basis, *, count: int | None, tol: fl
 
 
 def _residuals(problem: Problem, basis: Basis) -> Residuals:
-    written_out = with_short_sums_written_out(problem)
+    written_out = with_short_sums(problem)
     if written_out is not problem:
         with suppress(LimitError):  # long-range terms can be too many, and yet have a small bond
-            return residuals_of(written_out, basis)
-    return residuals_of(problem, basis)
+            return residuals_of(written_out.constraints, basis, problem.space.site)
+    return residuals_of(problem.constraints, basis, problem.space.site)
 
 
 def _break_symmetry(problem: Problem, residuals: Residuals, vectors: sp.csc_array) -> bool:
-    """The symmetries are the last of the constraints."""
-    first = len(residuals.scales) - len(problem.invariant + problem.anti_invariant)
-    images = residuals.matrix[np.flatnonzero(residuals.owners >= first)] @ vectors
+    # Constraints are numbered kind by kind, as the problem holds them.
+    symmetries = np.array([isinstance(c, SymmetryConstraint) for c in problem.constraints], bool)
+    images = residuals.matrix[np.flatnonzero(symmetries[residuals.owners])] @ vectors
     return bool((images.power(2).sum(axis=0) > 2 * BROKEN_SYMMETRY).any())
 
 

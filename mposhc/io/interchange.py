@@ -19,10 +19,13 @@ from mposhc.operators.operator import (
     expand,
     extent,
     from_strings,
+    site_of,
 )
 from mposhc.operators.printing import plain_number
 from mposhc.operators.products import POWERS_OF_I
 from mposhc.operators.strings import Strings
+from mposhc.sites.catalogue import FERMION, MAJORANA, PAULI
+from mposhc.sites.site import Site
 from mposhc.support import limits
 from mposhc.support.arrays import offsets_of
 
@@ -43,10 +46,10 @@ def from_openfermion(op: Any) -> Operator:
     library = _library("openfermion")
     if isinstance(op, library.QubitOperator | library.IsingOperator):
         words = [[(site, _PAULI_LETTERS[name]) for site, name in term] for term in op.terms]
-        return _from_words(words, op.terms.values(), "pauli")
+        return _from_words(words, op.terms.values(), PAULI)
     if isinstance(op, library.MajoranaOperator):
         words = [[(index // 2, index % 2 + 1) for index in term] for term in op.terms]
-        return _from_words(words, op.terms.values(), "majorana")
+        return _from_words(words, op.terms.values(), MAJORANA)
     if isinstance(op, library.FermionOperator):
         terms = op.terms
     elif isinstance(op, library.InteractionOperator | library.QuadraticHamiltonian):
@@ -54,7 +57,7 @@ def from_openfermion(op: Any) -> Operator:
     else:
         raise _wrong_type(op, "an OpenFermion QubitOperator, FermionOperator or MajoranaOperator")
     words = [[(site, _LADDER_LETTERS[action]) for site, action in term] for term in terms]
-    return _from_words(words, terms.values(), "fermion")
+    return _from_words(words, terms.values(), FERMION)
 
 
 def to_openfermion(op: Operator | OperatorMPS) -> Any:
@@ -66,11 +69,11 @@ def to_openfermion(op: Operator | OperatorMPS) -> Any:
     """
     library, op = _library("openfermion"), _as_operator(op)
     names: dict[int, Any]
-    if op.kind == "pauli":
-        words, values = expand(op, "pauli")
+    if not site_of(op).fermionic:
+        words, values = expand(op, PAULI)
         result, names = library.QubitOperator(), {v: k for k, v in _PAULI_LETTERS.items()}
     else:
-        strings, values = expand(op, "fermion")
+        strings, values = expand(op, FERMION)
         words, signs = sums.normal_order(strings)
         values = values * signs
         result, names = library.FermionOperator(), {v: k for k, v in _LADDER_LETTERS.items()}
@@ -96,7 +99,7 @@ def from_qiskit(op: Any) -> Operator:
     if not isinstance(op, library.SparsePauliOp):
         raise _wrong_type(op, "a Qiskit SparsePauliOp or Pauli")
     values = _numbers(op.coeffs) * POWERS_OF_I[-op.paulis.phase.astype(int) % 4]
-    return from_strings(_from_bits(op.paulis.x, op.paulis.z), values, "pauli")
+    return from_strings(_from_bits(op.paulis.x, op.paulis.z), values, PAULI)
 
 
 def to_qiskit(op: Operator | OperatorMPS, n: int | None = None) -> Any:
@@ -123,7 +126,7 @@ def from_stim(op: Any) -> Operator:
     if not isinstance(op, _library("stim").PauliString):
         raise _wrong_type(op, "one stim.PauliString")
     x, z = op.to_numpy()
-    return from_strings(_from_bits(x[None], z[None]), [op.sign], "pauli")
+    return from_strings(_from_bits(x[None], z[None]), [op.sign], PAULI)
 
 
 def to_stim(op: Operator | OperatorMPS, n: int | None = None) -> Any:
@@ -201,7 +204,7 @@ def _numbers(coefficients: Iterable[Any]) -> np.ndarray:
     return np.array(numbers, complex)
 
 
-def _from_words(words: list[list[tuple[int, int]]], values: Iterable[Any], kind: str) -> Operator:
+def _from_words(words: list[list[tuple[int, int]]], values: Iterable[Any], kind: Site) -> Operator:
     """A sum of literal products of (site, letter) factors."""
     sites = [site for word in words for site, _ in word]
     for site in min(sites, default=0), max(sites, default=0):
@@ -225,7 +228,7 @@ def _to_bits(op: Any, n: int | None) -> tuple[np.ndarray, np.ndarray, np.ndarray
     """The X bits, the Z bits and the coefficient of each Pauli string."""
     operator = _as_operator(op)
     n = chain_length(n, len(op.tensors) if isinstance(op, OperatorMPS) else extent(operator))
-    strings, values = expand(operator, "pauli")
+    strings, values = expand(operator, PAULI)
     limits.FACTORS.check(
         max(len(values), 1) * n / 8,
         what=f"Writing {len(values)} strings out on {n} qubits",

@@ -17,15 +17,17 @@ from mposhc.io.text_files import read_text
 from mposhc.lattices.lattice import Lattice
 from mposhc.operators import sums
 from mposhc.operators.constructors import fermion, majorana, pauli
-from mposhc.operators.operator import Operator, common_kind, expand, extent, from_strings
+from mposhc.operators.operator import Operator, common_kind, expand, extent, from_strings, site_of
 from mposhc.operators.products import POWERS_OF_I, hermitian_phase
 from mposhc.operators.strings import Coefficients, Strings
+from mposhc.sites.catalogue import FERMION, MAJORANA, PAULI, SITES
+from mposhc.sites.site import Site
 from mposhc.support import limits
 from mposhc.support.arguments import flag, integers
 from mposhc.support.arrays import Indices, row_sums
 from mposhc.support.graphs import members_of
 
-_CONSTRUCTORS = {"pauli": pauli, "majorana": majorana, "fermion": fermion}
+_CONSTRUCTORS = {PAULI: pauli, MAJORANA: majorana, FERMION: fermion}
 _SOURCES = ("text", "file", "terms")
 _KEYS = (*_SOURCES, "kind", "repeat", "at")
 
@@ -54,11 +56,11 @@ def read_operators(table: Table, n: int, lattice: Lattice | None) -> list[Operat
         separate = "separate" in table and flag("separate", table.value("separate"))
         if separate and ("plus" in table or "repeat" not in table):
             raise InputError("separate needs repeat, and cannot go with plus. Remove it.")
-        kind = table.choice("kind", _CONSTRUCTORS) if "kind" in table else "pauli"
+        kind = SITES[table.choice("kind", SITES)] if "kind" in table else PAULI
         operators = _piece(table, kind, n, lattice, separate)
         for more in table.tables("plus", "text"):
             more = more.with_keys(*_KEYS)
-            own_kind = more.choice("kind", _CONSTRUCTORS) if "kind" in more else kind
+            own_kind = SITES[more.choice("kind", SITES)] if "kind" in more else kind
             with more.about():
                 operators += _piece(more, own_kind, n, lattice, False)
         if "plus" not in table:
@@ -69,7 +71,7 @@ def read_operators(table: Table, n: int, lattice: Lattice | None) -> list[Operat
 
 
 def _piece(
-    table: Table, kind: str, n: int, lattice: Lattice | None, separate: bool
+    table: Table, kind: Site, n: int, lattice: Lattice | None, separate: bool
 ) -> list[Operator]:
     parts = _parts(table, kind)
     width = max(extent(part.op) for part in parts)
@@ -86,7 +88,7 @@ def _piece(
     return [parts[0].op]
 
 
-def _parts(table: Table, kind: str) -> list[_Part]:
+def _parts(table: Table, kind: Site) -> list[_Part]:
     given = [key for key in _SOURCES if key in table]
     if len(given) != 1:
         raise InputError(f"An operator needs one of text, file and terms; this has {len(given)}.")
@@ -104,7 +106,7 @@ def _parts(table: Table, kind: str) -> list[_Part]:
             raise InputError(f"In {path}: {error}") from None
 
 
-def _from_text(table: Table, kind: str) -> Operator:
+def _from_text(table: Table, kind: Site) -> Operator:
     text = table.string("text")
     try:
         return _CONSTRUCTORS[kind](text)
@@ -120,7 +122,7 @@ def _from_text(table: Table, kind: str) -> Operator:
         ) from None
 
 
-def _parts_of_terms(terms: Table, kind: str, repeated: bool) -> list[_Part]:
+def _parts_of_terms(terms: Table, kind: Site, repeated: bool) -> list[_Part]:
     """The terms that are the same in every place, then those of each varying coefficient."""
     if not terms.entries:
         raise InputError('terms is empty. Add some, as in { "X0 X1" = "J" }.')
@@ -196,7 +198,7 @@ def _chosen(table: Table, size: int) -> Indices:
 
 
 def _repeated(table: Table, parts: list[_Part], places: _Places, separate: bool) -> list[Operator]:
-    kind = parts[0].op.kind
+    kind = site_of(parts[0].op)
     patterns = [expand(part.op, kind)[0] for part in parts]
     limits.PATTERN_TERMS.check(len(places.labels) * sum(map(len, patterns)))
     factors = len(places.labels) * sum(len(strings.sites) for strings in patterns)
@@ -219,12 +221,12 @@ def _repeated(table: Table, parts: list[_Part], places: _Places, separate: bool)
     ]
 
 
-def _refuse_clashes(words: Strings, kind: str) -> None:
+def _refuse_clashes(words: Strings, kind: Site) -> None:
     """The pattern's factors were sorted by site, which is wrong if two then meet on one site."""
     keys = words.rows * (words.sites.max(initial=0) + 1) + words.sites
     order = np.argsort(keys, kind="stable")
     clashes = np.diff(keys[order]) == 0
-    if kind == "pauli":
+    if not kind.fermionic:
         clashes &= np.diff(words.letters[order]) != 0
     if clashes.any():
         raise InputError(
@@ -235,8 +237,8 @@ def _refuse_clashes(words: Strings, kind: str) -> None:
 
 def _copies(table: Table, part: _Part, places: _Places) -> tuple[Strings, Coefficients, Indices]:
     """The terms that fit, as literal products, with their coefficients and their places."""
-    strings, values = expand(part.op, part.op.kind)
-    if part.op.kind == "majorana":
+    strings, values = expand(part.op, site_of(part.op))
+    if site_of(part.op) == MAJORANA:
         values = values * POWERS_OF_I[hermitian_phase(strings)]
     owners, rows = np.divmod(np.arange(len(places.labels) * len(strings)), max(len(strings), 1))
     words = strings.take(rows)

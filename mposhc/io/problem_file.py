@@ -3,13 +3,14 @@
 from __future__ import annotations
 
 import os
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import replace
 from functools import reduce
 from pathlib import Path
 from typing import Any
 
 from mposhc import lattices
+from mposhc.constraints.constraint import KEYWORDS, KINDS, Constraint, FieldType, field_types
 from mposhc.errors import InputError
 from mposhc.io.expressions import CONSTANTS, suggestion
 from mposhc.io.parameters import Parameters
@@ -26,10 +27,7 @@ from mposhc.support import limits
 from mposhc.support.arguments import integer, integers
 from mposhc.symmetries.symmetry import Symmetry
 
-_SECTIONS = (
-    *("parameters", "lattice", "space", "solve", "scan"),
-    *("commute", "anticommute", "invariant", "anti_invariant"),
-)
+_SECTIONS = ("parameters", "lattice", "space", "solve", "scan")
 _RESTRICTIONS = ("weights", "span", "periodic", "sites", "identity")
 _WORDS = {"kind": ("pauli", "majorana"), "parity": ("even", "odd")}
 _LATTICE_AXES = {"chain": 1, "square": 2, "triangular": 2, "honeycomb": 2, "kagome": 2, "cubic": 3}
@@ -73,7 +71,7 @@ class ProblemFile:
         file = Path(path)
         text = read_text(file)
         root = Table(parse_toml(text, str(file)), file, text, CONSTANTS.__getitem__)
-        self._root = root.with_keys(*_SECTIONS)
+        self._root = root.with_keys(*_SECTIONS, *dict.fromkeys([*KEYWORDS, *KINDS]))
 
     def problem(self, overrides: Mapping[str, Any]) -> Problem:
         root = self._bound(overrides)
@@ -82,13 +80,13 @@ class ProblemFile:
                 raise InputError("There is no [space]. Add one, with n = the number of sites.")
         lattice = _lattice(root.table("lattice")) if "lattice" in root else None
         space = _space(root.table("space"), lattice)
-        constraints: dict[str, Any] = {}
-        for key in "commute", "anticommute":
-            constraints[key] = _operators(root, key, space.n, lattice)
-        for key in "invariant", "anti_invariant":
-            constraints[key] = _symmetries(root, key, space.n, lattice)
+        constraints = [
+            constraint
+            for kind in KINDS.values()
+            for constraint in _constraints(root, kind, space.n, lattice)
+        ]
         with root.about():
-            return Problem(space, **constraints)
+            return Problem(space, constraints=constraints)
 
     def options(self, overrides: Mapping[str, Any]) -> dict[str, Any]:
         """The keywords for `solve`."""
@@ -164,6 +162,32 @@ def _refuse_beside(table: Table, key: str, *others: str) -> None:
     for other in others:
         if other in table:
             raise InputError(f"{other} cannot go with {key}. Remove one of them.")
+
+
+def _constraints(
+    root: Table, kind: type[Constraint], n: int, lattice: Lattice | None
+) -> list[Constraint]:
+    """A kind with one operator or symmetry is written as that, and any other as its fields."""
+    readers: dict[FieldType, Callable[..., list[Any]]] = {
+        FieldType.OPERATOR: _operators,
+        FieldType.SYMMETRY: _symmetries,
+        FieldType.NUMBER: lambda table, key, *_: [table.value(key)] if key in table else [],
+    }
+    types = field_types(kind)
+    if list(types.values()) in ([FieldType.OPERATOR], [FieldType.SYMMETRY]):
+        ((name, field_type),) = types.items()
+        return [kind(**{name: value}) for value in readers[field_type](root, kind.name, n, lattice)]
+    constraints = []
+    for table in root.tables(kind.name, next(iter(types))):
+        table, values = table.with_keys(*types), {}
+        for name, field_type in types.items():
+            found = readers[field_type](table, name, n, lattice)
+            with table.about():
+                if len(found) != 1:
+                    raise InputError(f"{kind.name} needs one {name}, not {len(found)}.")
+            values[name] = found[0]
+        constraints.append(kind(**values))
+    return constraints
 
 
 def _operators(parent: Table, key: str, n: int, lattice: Lattice | None) -> list[Operator]:

@@ -9,7 +9,7 @@ import numpy as np
 from mposhc.errors import InputError
 from mposhc.networks import mps
 from mposhc.operators.operator import OperatorMPS
-from mposhc.operators.products import PAULI_MATRICES
+from mposhc.sites.catalogue import PAULI
 from mposhc.support.arrays import Array
 
 
@@ -18,7 +18,7 @@ def read_mpo(mpo: Any) -> OperatorMPS:
     tensors = []
     for site, order in enumerate(_basis_orders(mpo)):
         matrices = _array(mpo.get_W(site), ["wL", "p", "p*", "wR"], site)[:, order][:, :, order]
-        tensors.append(np.einsum("ludr,pdu->lpr", matrices, PAULI_MATRICES / 2))
+        tensors.append(np.einsum("ludr,pdu->lpr", matrices, PAULI.basis / 2))
     tensors[0] = tensors[0][[_end("IdL", mpo.IdL[0], len(tensors[0]))]]
     tensors[-1] = tensors[-1][:, :, [_end("IdR", mpo.IdR[-1], tensors[-1].shape[-1])]]
     if mpo.explicit_plus_hc:  # only half is stored; the conjugate has conjugate coefficients

@@ -5,7 +5,7 @@ A right outer bond larger than 1 numbers several states that share their tensors
 
 from __future__ import annotations
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 
 import numpy as np
 import scipy.linalg
@@ -217,3 +217,12 @@ def _component(state: Chain, which: int) -> list[Array]:
     doubled[0] = doubled[0][:1]
     doubled[-1] = doubled[-1][..., which : which + 1]
     return without_idle_channels(doubled)
+
+
+def real_components(state: Chain) -> Iterator[Chain]:
+    """The Hermitian operators O₁ and, unless the tensors are real, O₂ of O = O₁ + iO₂."""
+    if any(np.iscomplexobj(tensor) for tensor in state):
+        yield real_part(state)
+        yield imaginary_part(state)
+    else:
+        yield state

@@ -20,6 +20,7 @@ from mposhc.operators.operator import (
 )
 from mposhc.operators.printing import plain_number
 from mposhc.operators.strings import Strings
+from mposhc.sites.catalogue import PAULI
 from mposhc.support.linalg import exact_vdot
 
 
@@ -70,7 +71,7 @@ def overlap(a: Operator | OperatorMPS, b: Operator | OperatorMPS) -> complex:
         n = max(len(a.tensors), len(b.tensors))
         return plain_number(mps.inner(a.to_mps(n).tensors, b.to_mps(n).tensors))
     if isinstance(b, OperatorMPS):
-        return overlap_with_mps(*expand(a, "pauli"), b.tensors)
+        return overlap_with_mps(*expand(a, PAULI), b.tensors)
     kind = hermitian_kind(a, b)
     (first, x), (second, y) = expand(a, kind), expand(b, kind)
     index = Strings.concatenate([first, second]).unique()[1]

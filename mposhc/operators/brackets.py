@@ -15,22 +15,23 @@ from mposhc.operators.products import (
 )
 from mposhc.operators.strings import Strings
 from mposhc.operators.sums import Sum, add, collect, multiply_out
+from mposhc.sites.site import Site
 from mposhc.support import limits
 from mposhc.support.arrays import offsets_of
 
 _CHUNK_FACTORS = 2**21
 
 
-def product(left: Sum, right: Sum, kind: str) -> Sum:
+def product(left: Sum, right: Sum, kind: Site) -> Sum:
     """left times right."""
     a, b = left[0], right[0]
     _check_product(len(a) * (len(b) + len(b.sites)) + len(b) * len(a.sites), a, b)
     return _sum_over(all_pairs(np.arange(len(a)), np.arange(len(b))), left, right, kind)
 
 
-def bracket(left: Sum, right: Sum, kind: str, sign: int) -> Sum:
+def bracket(left: Sum, right: Sum, kind: Site, sign: int) -> Sum:
     """left right + sign * right left, from the pairs of strings that do not cancel."""
-    if kind == "fermion":
+    if kind.ladder:
         i, j = _surviving_ladder_pairs(left[0], right[0], sign)
         strings, coefficients = _sum_over((j, i), right, left, kind)
         return add([_sum_over((i, j), left, right, kind), (strings, sign * coefficients)])
@@ -60,7 +61,7 @@ def _surviving_ladder_pairs(left: Strings, right: Strings, sign: int) -> Pairs:
     return np.divmod(np.unique(np.concatenate([i * stride + j for i, j in blocks])), stride)
 
 
-def _sum_over(pairs: Pairs, left: Sum, right: Sum, kind: str) -> Sum:
+def _sum_over(pairs: Pairs, left: Sum, right: Sum, kind: Site) -> Sum:
     """The sum of term i of left times term j of right, a bounded number at a time."""
     sizes = offsets_of(left[0].weights[pairs[0]] + right[0].weights[pairs[1]] + 1)
     _check_product(sizes[-1], left[0], right[0])
@@ -69,7 +70,7 @@ def _sum_over(pairs: Pairs, left: Sum, right: Sum, kind: str) -> Sum:
     for i, j in zip(np.split(pairs[0], cuts), np.split(pairs[1], cuts), strict=True):
         first, second = left[0].take(i), right[0].take(j)
         coefficients = _symmetric_product(left[1][i], right[1][j])
-        if kind == "fermion":
+        if kind.ladder:
             parts.append(collect(*multiply_out(_join(first, second), coefficients, kind)))
         else:
             strings, phase = multiply(first, second, kind)

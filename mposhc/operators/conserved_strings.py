@@ -13,9 +13,10 @@ import numpy as np
 
 from mposhc.networks import mps
 from mposhc.networks.chains import Chain
-from mposhc.operators.operator import Operator, OperatorMPS, expand, from_strings
+from mposhc.operators.operator import AnyOperator, Operator, expand, from_strings
 from mposhc.operators.products import SITE_PHASE
 from mposhc.operators.strings import Strings, without_identities
+from mposhc.sites.catalogue import PAULI
 from mposhc.support.arrays import Array
 from mposhc.support.clock import Check, unchecked
 from mposhc.support.gf2 import Echelon
@@ -26,12 +27,10 @@ EXACT = 1e-13
 TRIALS = 30
 _SIGNS = np.where(SITE_PHASE == 0, 1.0, -1.0)  # of one letter, conjugated by another
 
-Constraint = Operator | OperatorMPS
-
 
 def parity_checks(
-    commute: Sequence[Constraint],
-    anticommute: Sequence[Constraint],
+    commute: Sequence[AnyOperator],
+    anticommute: Sequence[AnyOperator],
     tol: float,
     check: Check = unchecked,
 ) -> Echelon | None:
@@ -53,26 +52,26 @@ def parity_checks(
 
 
 def drops_no_term(
-    commute: Sequence[Constraint], anticommute: Sequence[Constraint], tol: float
+    commute: Sequence[AnyOperator], anticommute: Sequence[AnyOperator], tol: float
 ) -> bool:
     """Whether the strings that pass the `parity_checks` at `tol` have no residual at all."""
     for odd, operators in enumerate((commute, anticommute)):
         for op in operators:
             if not isinstance(op, Operator):
                 return False
-            strings, values = expand(op, "pauli")
+            strings, values = expand(op, PAULI)
             if len(values) > 1 and len(_weakest_terms(strings, values, bool(odd), tol)):
                 return False
     return True
 
 
-def generators(commute: Sequence[Constraint], n: int) -> list[Operator]:
+def generators(commute: Sequence[AnyOperator], n: int) -> list[Operator]:
     """Independent strings whose products are all that commute with every term."""
     checks = parity_checks(commute, (), EXACT)
     assert checks is not None, "the identity passes"
     masks = Echelon(row >> 1 for row in checks.rows.values()).kernel(2 * n)
     tables = (without_identities(np.array([0, n]), np.arange(n), _letters(m, n)) for m in masks)
-    return [from_strings(table, [1.0], "pauli") for table in tables]
+    return [from_strings(table, [1.0], PAULI) for table in tables]
 
 
 def _swapped(mask: int) -> int:
@@ -94,7 +93,7 @@ def _masks(strings: Strings) -> Iterator[int]:
 
 
 def _terms_that_matter(op: Operator, with_identity: bool, tol: float) -> Iterator[int]:
-    strings, values = expand(op, "pauli")
+    strings, values = expand(op, PAULI)
     if len(strings) > 1:
         weakest = _weakest_terms(strings, values, with_identity, tol)
         strings = strings.take(np.delete(np.arange(len(strings)), weakest))

@@ -6,6 +6,7 @@ from collections.abc import Mapping
 
 from mposhc.operators.operator import Operator, from_strings
 from mposhc.operators.parsing import parse
+from mposhc.sites.catalogue import FERMION, MAJORANA, PAULI
 
 
 def pauli(spec: str | Mapping[str, complex]) -> Operator:
@@ -14,7 +15,7 @@ def pauli(spec: str | Mapping[str, complex]) -> Operator:
     >>> pauli("0.5 X0 X1 - Z2") == pauli({"X0 X1": 0.5, "Z2": -1})
     True
     """
-    return from_strings(*parse(spec, "pauli"), "pauli")
+    return from_strings(*parse(spec, PAULI), PAULI)
 
 
 def majorana(spec: str | Mapping[str, complex]) -> Operator:
@@ -23,7 +24,7 @@ def majorana(spec: str | Mapping[str, complex]) -> Operator:
     >>> print(majorana({"a0 b1": 1j, "d2": 0.5}))
     0.5 d2 + 1j a0 b1
     """
-    return from_strings(*parse(spec, "majorana"), "majorana")
+    return from_strings(*parse(spec, MAJORANA), MAJORANA)
 
 
 def fermion(spec: str | Mapping[str, complex]) -> Operator:
@@ -34,4 +35,4 @@ def fermion(spec: str | Mapping[str, complex]) -> Operator:
     >>> print(fermion({"0 0^": 2}))
     2.0 - 2.0 0^ 0
     """
-    return from_strings(*parse(spec, "fermion"), "fermion")
+    return from_strings(*parse(spec, FERMION), FERMION)

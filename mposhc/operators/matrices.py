@@ -7,8 +7,9 @@ import scipy.sparse as sp
 from numpy.typing import NDArray
 
 from mposhc.networks.chains import Chain
-from mposhc.operators.products import PAULI_MATRICES, POWERS_OF_I
+from mposhc.operators.products import POWERS_OF_I
 from mposhc.operators.strings import Coefficients, Strings
+from mposhc.sites.catalogue import PAULI
 from mposhc.support import limits
 from mposhc.support.arrays import Array, Indices, row_sums
 
@@ -64,7 +65,7 @@ def _dense_block(tensors: Chain, mirrored: bool = False) -> Array:
     """A run of sites from one end of the chain, as a (row, column, bond) array."""
     block = np.ones((1, 1, 1), complex)
     for tensor in tensors:
-        site = np.einsum("lpr,pud->ludr", tensor, PAULI_MATRICES)
+        site = np.einsum("lpr,pud->ludr", tensor, PAULI.basis)
         grown = np.tensordot(block, site, axes=1)
         grown = grown.transpose((2, 0, 3, 1, 4) if mirrored else (0, 2, 1, 3, 4))
         block = grown.reshape(2 * len(block), 2 * len(block), -1)

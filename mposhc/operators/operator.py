@@ -25,11 +25,11 @@ from mposhc.operators.printing import plain_number, spell_sum, spell_terms
 from mposhc.operators.quimb_networks import identity_tensor
 from mposhc.operators.running import RunningSum
 from mposhc.operators.strings import Coefficients, Strings
+from mposhc.sites.catalogue import FERMION, MAJORANA, PAULI, SITES
+from mposhc.sites.site import Site
 from mposhc.support import limits
 from mposhc.support.arrays import Array, row_sums
 
-# Arithmetic between two kinds gives the one that comes first.
-_KINDS = ("pauli", "majorana", "fermion")
 _REPR_TERMS = 20
 _IDENTITY = Strings([0, 0], [], [])
 quiet_overflow = np.errstate(over="ignore", invalid="ignore")  # reported as an InputError instead
@@ -49,17 +49,17 @@ class Operator:
     True
     """
 
-    __slots__ = ("_sum", "_kind", "_terms")
+    __slots__ = ("_sum", "_site", "_terms")
     __array_ufunc__ = None  # NumPy scalars then leave arithmetic to the methods here
     _sum: RunningSum
-    _kind: str
+    _site: Site
     _terms: dict[str, complex] | None
 
     def __init__(self, *args: object, **kwargs: object) -> None:
         raise TypeError("Make an Operator with pauli(...), majorana(...) or fermion(...).")
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return from_collected, (self._strings, self._coefficients, self._kind)
+        return from_collected, (self._strings, self._coefficients, self._site)
 
     @property
     def _strings(self) -> Strings:
@@ -77,7 +77,7 @@ class Operator:
         >>> fermion("0^ 1").kind
         'fermion'
         """
-        return self._kind
+        return self._site.name
 
     @property
     def terms(self) -> Mapping[str, complex]:
@@ -88,7 +88,7 @@ class Operator:
         {'a0 b1': -1j}
         """
         if self._terms is None:
-            self._terms = spell_terms(self._strings, self._coefficients, self._kind)
+            self._terms = spell_terms(self._strings, self._coefficients, self._site)
         return MappingProxyType(self._terms)
 
     def coefficient(self, term: str) -> complex:
@@ -98,7 +98,7 @@ class Operator:
         >>> pauli("0.5 X0 X1 - Z2").coefficient("X1 X0")
         0.5
         """
-        kind = spelling_of(term, self._kind)
+        kind = spelling_of(term, self._site)
         word, phase = single_string(term, kind)
         strings, coefficients = expand(self, kind)
         rows = np.flatnonzero(strings.weights == len(word.sites))
@@ -114,12 +114,12 @@ class Operator:
         -2j 1^ 0
         """
         strings, coefficients = self._strings, self._coefficients.conj()
-        if self._kind != "fermion":
-            return from_collected(strings, coefficients, self._kind)
+        if not self._site.ladder:
+            return from_collected(strings, coefficients, self._site)
         swapped = np.where(strings.letters == sums.NUMBER, sums.NUMBER, 3 - strings.letters)
         reversal_sign = 1 - (row_sums(swapped != sums.NUMBER, strings.offsets) & 2)
         strings = Strings(strings.offsets, strings.sites, swapped)
-        return from_strings(strings, coefficients * reversal_sign, "fermion")
+        return from_strings(strings, coefficients * reversal_sign, FERMION)
 
     def norm(self) -> float:
         """The square root of tr(A†A)/tr(1).
@@ -138,7 +138,7 @@ class Operator:
         >>> print(majorana("b2").to_pauli())
         Z0 Z1 Y2
         """
-        return from_collected(*expand(self, "pauli"), "pauli")
+        return from_collected(*expand(self, PAULI), PAULI)
 
     def to_majorana(self) -> Operator:
         """The same operator in the factors a, b and d.
@@ -147,7 +147,7 @@ class Operator:
         >>> print(fermion("0^ 0").to_majorana())
         0.5 - 0.5 d0
         """
-        return from_collected(*expand(self, "majorana"), "majorana")
+        return from_collected(*expand(self, MAJORANA), MAJORANA)
 
     def to_fermion(self) -> Operator:
         """The same operator in normal-ordered creation and annihilation operators.
@@ -156,7 +156,7 @@ class Operator:
         >>> print(pauli("Z0").to_fermion())
         1.0 - 2.0 0^ 0
         """
-        return from_collected(*expand(self, "fermion"), "fermion")
+        return from_collected(*expand(self, FERMION), FERMION)
 
     def to_sparse(self, n: int | None = None) -> sp.csr_array:
         """The complex matrix on n sites (by default, up to the last site used), in CSR form.
@@ -166,7 +166,7 @@ class Operator:
         4
         """
         n = chain_length(n, extent(self))
-        return matrices.sparse_matrix(*expand(self, "pauli"), n)
+        return matrices.sparse_matrix(*expand(self, PAULI), n)
 
     def to_dense(self, n: int | None = None) -> NDArray[np.complex128]:
         """The complex matrix on n sites, with site 0 as the leftmost Kronecker factor.
@@ -189,15 +189,15 @@ class Operator:
         return _mps_of(self, chain_length(n, extent(self)))
 
     def __str__(self) -> str:
-        return spell_sum(dict(self.terms), self._kind)
+        return spell_sum(dict(self.terms), self._site)
 
     def __repr__(self) -> str:
         count = len(self._strings)
         if count <= _REPR_TERMS:
-            return f"{self._kind}({str(self)!r})"
+            return f"{self._site}({str(self)!r})"
         largest = np.argsort(-np.abs(self._coefficients), kind="stable")[:_REPR_TERMS]
-        terms = spell_terms(self._strings.take(largest), self._coefficients[largest], self._kind)
-        return f"<{self._kind} Operator of {count} terms: {spell_sum(terms, self._kind)} + ...>"
+        terms = spell_terms(self._strings.take(largest), self._coefficients[largest], self._site)
+        return f"<{self._site} Operator of {count} terms: {spell_sum(terms, self._site)} + ...>"
 
     def __eq__(self, other: object) -> bool:
         number = as_number(other)
@@ -214,7 +214,7 @@ class Operator:
         if not extent(self):
             return hash(complex(self._coefficients.sum()))
         try:
-            strings, coefficients = expand(self, "pauli")
+            strings, coefficients = expand(self, PAULI)
         except LimitError:
             return extent(self)
         return hash(
@@ -228,16 +228,16 @@ class Operator:
         return self
 
     def __neg__(self) -> Operator:
-        return from_collected(self._strings, -self._coefficients, self._kind)
+        return from_collected(self._strings, -self._coefficients, self._site)
 
     def __add__(self, other: Operator | complex) -> Operator:
         operand = self._operand(other)
         if operand is None:
             return NotImplemented
-        if common_kind(self, operand) == self._kind and (
-            total := self._sum.plus(expand(operand, self._kind))
+        if common_kind(self, operand) == self._site and (
+            total := self._sum.plus(expand(operand, self._site))
         ):
-            return _wrapped(total, self._kind)
+            return _wrapped(total, self._site)
         left, right, kind = in_common_kind(self, operand)
         return from_collected(*sums.add([left, right]), kind)
 
@@ -276,7 +276,7 @@ class Operator:
         if not isinstance(exponent, numbers.Integral) or exponent < 0:
             raise InputError(f"exponent={exponent!r} must be a non-negative integer.")
         if exponent == 0:
-            return from_strings(_IDENTITY, [1], self._kind)
+            return from_strings(_IDENTITY, [1], self._site)
         if exponent == 1:
             return self
         half = self ** (exponent // 2)
@@ -285,13 +285,13 @@ class Operator:
     def _rescaled(self, coefficients: Coefficients) -> Operator:
         keep = coefficients != 0
         strings = self._strings if keep.all() else self._strings.take(keep)
-        return from_collected(strings, coefficients[keep], self._kind)
+        return from_collected(strings, coefficients[keep], self._site)
 
     def _operand(self, other: object) -> Operator | None:
         if isinstance(other, Operator):
             return other
         number = _finite_number(other)
-        return None if number is None else from_strings(_IDENTITY, [number], self._kind)
+        return None if number is None else from_strings(_IDENTITY, [number], self._site)
 
 
 class OperatorMPS:
@@ -348,14 +348,14 @@ class OperatorMPS:
         >>> op.coefficient("Z2"), op.coefficient("a1")
         (-1.0, 0.5)
         """
-        kind = spelling_of(term, "pauli")
-        if kind == "fermion":
+        kind = spelling_of(term, PAULI)
+        if kind.ladder:
             raise InputError(
                 f"term={term!r} must be written in Pauli or Majorana factors. "
                 "For fermion terms use to_operator().to_fermion()."
             )
         word, phase = single_string(term, kind)
-        return overlap_with_mps(*expand(from_strings(word, [phase], kind), "pauli"), self._tensors)
+        return overlap_with_mps(*expand(from_strings(word, [phase], kind), PAULI), self._tensors)
 
     def to_mps(self, n: int | None = None) -> OperatorMPS:
         """The same operator, padded with identities to n sites.
@@ -397,7 +397,7 @@ class OperatorMPS:
             isinstance(max_terms, numbers.Integral) and int(max_terms) >= 1
         ):
             raise InputError(f"max_terms must be a positive integer or None, not {max_terms!r}.")
-        return from_strings(*largest_terms(self._tensors, float(cutoff), max_terms), "pauli")
+        return from_strings(*largest_terms(self._tensors, float(cutoff), max_terms), PAULI)
 
     def to_quimb(self) -> Any:
         """The operator as an open quimb MatrixProductOperator on two-state sites.
@@ -440,7 +440,7 @@ def sharing(tensors: Chain) -> OperatorMPS:
 def _mps_of(op: Operator, n: int) -> OperatorMPS:
     """`Operator.to_mps`, for an n that is known to hold the operator."""
     limits.MPS_SITES.check(n)
-    strings, coefficients = expand(op, "pauli")
+    strings, coefficients = expand(op, PAULI)
     values = coefficients if coefficients.imag.any() else coefficients.real
     return sharing(mps_from_words(strings.offsets, strings.sites, strings.letters, values, n, 4))
 
@@ -454,17 +454,22 @@ def _read_only(tensors: Chain) -> tuple[Array, ...]:
 AnyOperator = Operator | OperatorMPS
 
 
-def from_strings(strings: Strings, coefficients: ArrayLike, kind: str) -> Operator:
+def from_strings(strings: Strings, coefficients: ArrayLike, kind: Site) -> Operator:
     """The sum of basis strings with these coefficients. Only exact zeros are dropped."""
     return from_collected(*sums.collect(strings, np.asarray(coefficients, complex)), kind)
 
 
-def expand(op: Operator, kind: str) -> tuple[Strings, Coefficients]:
+def expand(op: Operator, kind: Site) -> tuple[Strings, Coefficients]:
     """Distinct basis strings of a kind, in canonical order, and their coefficients.
 
     The "pauli" and "majorana" bases are Hermitian and orthonormal.
     """
-    return sums.convert(*op._sum.collected(), op._kind, kind)
+    return sums.convert(*op._sum.collected(), op._site, kind)
+
+
+def site_of(op: Operator) -> Site:
+    """The kind of site in whose letters an operator is written."""
+    return op._site
 
 
 def extent(op: Operator) -> int:
@@ -472,22 +477,22 @@ def extent(op: Operator) -> int:
     return int(op._strings.sites.max(initial=-1)) + 1
 
 
-def hermitian_kind(*operators: Operator) -> str:
+def hermitian_kind(*operators: Operator) -> Site:
     """The orthonormal basis in which these operators meet."""
-    return "pauli" if any(op.kind == "pauli" for op in operators) else "majorana"
+    return PAULI if any(not op._site.fermionic for op in operators) else MAJORANA
 
 
-def common_kind(*operators: Operator) -> str:
+def common_kind(*operators: Operator) -> Site:
     """The kind that arithmetic between these operators gives."""
-    return min((op.kind for op in operators), key=_KINDS.index)
+    return min((op._site for op in operators), key=list(SITES.values()).index)
 
 
-def in_common_kind(a: Operator, b: Operator) -> tuple[sums.Sum, sums.Sum, str]:
+def in_common_kind(a: Operator, b: Operator) -> tuple[sums.Sum, sums.Sum, Site]:
     kind = common_kind(a, b)
     return expand(a, kind), expand(b, kind), kind
 
 
-def single_string(term: str, kind: str) -> tuple[Strings, complex]:
+def single_string(term: str, kind: Site) -> tuple[Strings, complex]:
     """A literal product as one basis string and a phase."""
     strings, phases = sums.collect(*parse({term: 1.0}, kind))
     if len(strings) != 1:
@@ -520,7 +525,7 @@ def chain_length(n: int | None, needed: int) -> int:
     return int(n)
 
 
-def from_collected(strings: Strings, coefficients: Coefficients, kind: str) -> Operator:
+def from_collected(strings: Strings, coefficients: Coefficients, kind: Site) -> Operator:
     """Wrap a sum that is already in canonical form."""
     if not np.isfinite(coefficients).all():
         raise InputError(
@@ -529,9 +534,9 @@ def from_collected(strings: Strings, coefficients: Coefficients, kind: str) -> O
     return _wrapped(RunningSum((strings, coefficients)), kind)
 
 
-def _wrapped(total: RunningSum, kind: str) -> Operator:
+def _wrapped(total: RunningSum, kind: Site) -> Operator:
     op = object.__new__(Operator)
-    op._sum, op._kind, op._terms = total, kind, None
+    op._sum, op._site, op._terms = total, kind, None
     return op
 
 

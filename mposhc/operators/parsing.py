@@ -14,19 +14,21 @@ import numpy as np
 from mposhc.errors import InputError
 from mposhc.operators.strings import Coefficients, Strings
 from mposhc.operators.sums import Sum, multiply_out
+from mposhc.sites.catalogue import FERMION, MAJORANA, PAULI
+from mposhc.sites.site import Site
 from mposhc.support import limits
 from mposhc.support.arrays import offsets_of, ranges
 
 COMMA_ADVICE = "A comma is ambiguous: write a decimal point, and no thousands separator."
 _FACTOR = {
-    "pauli": r"(?:[XYZIxyzi][0-9]++|I)",
-    "majorana": r"(?:[abdABDI][0-9]++|I)",
-    "fermion": r"(?:[0-9]++\^?+|I)",
+    PAULI: r"(?:[XYZIxyzi][0-9]++|I)",
+    MAJORANA: r"(?:[abdABDI][0-9]++|I)",
+    FERMION: r"(?:[0-9]++\^?+|I)",
 }
 _SPELLING = {
-    "pauli": "A factor is X, Y or Z and a site, as in '0.5 X0 X1 - Z2'.",
-    "majorana": "A factor is a, b or d and a site, as in '1j a0 b1 + 0.5 d2'.",
-    "fermion": "A factor is a site, with ^ for creation, as in '0.5 1^ 0 + 0.5 0^ 1'.",
+    PAULI: "A factor is X, Y or Z and a site, as in '0.5 X0 X1 - Z2'.",
+    MAJORANA: "A factor is a, b or d and a site, as in '1j a0 b1 + 0.5 d2'.",
+    FERMION: "A factor is a site, with ^ for creation, as in '0.5 1^ 0 + 0.5 0^ 1'.",
 }
 _REAL = r"(?:[0-9]++\.?+[0-9]*+|\.[0-9]++)(?:[eE][-+]?+[0-9]++)?+"
 _NUMBER = rf"{_REAL}[jJ]?+|\( *+[-+]?+ *+{_REAL}[jJ]?+ *+(?:[-+] *+{_REAL}[jJ] *+)?+\)"
@@ -37,7 +39,7 @@ _LETTER_CODES = np.zeros(128, np.uint8)
 _LETTER_CODES[list(b"XYZxyzabdABD")] = [1, 2, 3] * 4
 
 
-def parse(spec: object, kind: str) -> Sum:
+def parse(spec: object, kind: Site) -> Sum:
     """The terms of a text or a mapping as basis strings, not yet collected."""
     if isinstance(spec, str):
         return _parse_text(spec, kind)
@@ -49,7 +51,7 @@ def parse(spec: object, kind: str) -> Sum:
     )
 
 
-def spelling_of(term: object, preferred: str) -> str:
+def spelling_of(term: object, preferred: Site) -> Site:
     """The kind that a single term is written in; the preferred one if that fits or none does."""
     if not isinstance(term, str):
         raise InputError(f"term must be text, not {term!r}. {_SPELLING[preferred]}")
@@ -57,20 +59,20 @@ def spelling_of(term: object, preferred: str) -> str:
     return next(fits, preferred)
 
 
-def _factors(kind: str, gap: str) -> str:
+def _factors(kind: Site, gap: str) -> str:
     return rf"{_FACTOR[kind]}(?:(?:{gap}*+\*\s*+|{gap}*+){_FACTOR[kind]})*+"
 
 
 @cache
-def _key_pattern(kind: str) -> re.Pattern[str]:
+def _key_pattern(kind: Site) -> re.Pattern[str]:
     return re.compile(r"\s*+(?:" + _factors(kind, r"\s") + r")?+\s*+")
 
 
 @cache
-def _term_pattern(kind: str) -> re.Pattern[str]:
+def _term_pattern(kind: Site) -> re.Pattern[str]:
     factors = _factors(kind, " ")
     number = rf"(?>{_NUMBER})"
-    if kind == "fermion":  # a bare integer is a site, unless a bracket follows it
+    if kind.ladder:  # a bare integer is a site, unless a bracket follows it
         number = rf"(?![0-9]++(?![.eEjJ]| *+\*?+ *+\[)){number}"
     # A number glued to d or to a digit could be Fortran's 1.0d0, or a slip.
     return re.compile(
@@ -79,7 +81,7 @@ def _term_pattern(kind: str) -> re.Pattern[str]:
     )
 
 
-def _parse_text(spec: str, kind: str) -> Sum:
+def _parse_text(spec: str, kind: Site) -> Sum:
     text = spec if spec.isascii() and "\t" not in spec else spec.translate(_TIDY)
     text = re.sub(r"#[^\n]*", "", text.replace("\r\n", "\n").replace("\r", "\n")).rstrip()
     if not text:
@@ -100,7 +102,7 @@ def _parse_text(spec: str, kind: str) -> Sum:
         if found is None or not any(found.group(3, 4, 5)):
             raise InputError(f"Cannot read {where(len(starts) - 1)}. {_hint(text, position, kind)}")
         sign, second_sign, number, word, bracketed = found.groups()
-        if kind == "fermion" and word and not number and _may_be_coefficient(word):
+        if kind.ladder and word and not number and _may_be_coefficient(word):
             raise InputError(
                 f"Ambiguous {where(len(starts) - 1)}: its first integer could be a site or a "
                 "coefficient. Start the term with a coefficient that has a decimal point, "
@@ -140,7 +142,7 @@ def _locate(text: str, position: int, index: int) -> str:
     return f"term {index + 1}, {excerpt!r}, at line {line}, position {column}"
 
 
-def _hint(text: str, position: int, kind: str) -> str:
+def _hint(text: str, position: int, kind: Site) -> str:
     excerpt = _excerpt(text, position)[1]
     if re.search(r"[0-9],[0-9]", excerpt):
         return COMMA_ADVICE
@@ -149,7 +151,7 @@ def _hint(text: str, position: int, kind: str) -> str:
     return f"{_SPELLING[kind]} One coefficient may lead each term, such as 2.5, 1j or (1+2j)."
 
 
-def _parse_mapping(spec: Mapping[Any, Any], kind: str) -> Sum:
+def _parse_mapping(spec: Mapping[Any, Any], kind: Site) -> Sum:
     words = list(spec)
 
     def where(index: int) -> str:
@@ -166,7 +168,7 @@ def _parse_mapping(spec: Mapping[Any, Any], kind: str) -> Sum:
     return multiply_out(_read_words(words, kind, where), coefficients, kind)
 
 
-def _first_fault(word: object, kind: str) -> str:
+def _first_fault(word: object, kind: Site) -> str:
     good = _key_pattern(kind).match(word) if isinstance(word, str) else None
     return f", at position {good.end() + 1}" if good else ""
 
@@ -196,7 +198,7 @@ def _read_values(values: list[Any], where: Callable[[int], str]) -> Coefficients
     return coefficients
 
 
-def _read_words(words: list[str], kind: str, where: Callable[[int], str]) -> Strings:
+def _read_words(words: list[str], kind: Site, where: Callable[[int], str]) -> Strings:
     """The factors of words that are known to be well formed, in the order written."""
     text = np.frombuffer(f" {';'.join(words)};".encode("ascii", "replace"), np.uint8)
     is_digit = (text >= ord("0")) & (text <= ord("9"))
@@ -210,7 +212,7 @@ def _read_words(words: list[str], kind: str, where: Callable[[int], str]) -> Str
     if too_far.any():
         raise limits.SITE_NUMBER.error(sites.max(), where=where(int(rows[too_far.argmax()])))
     letters = _LETTER_CODES[text[starts - 1]]
-    if kind == "fermion":
+    if kind.ladder:
         letters = np.where(text[stops] == ord("^"), 1, 2).astype(np.uint8)
         letters[text[starts - 1] == ord("I")] = 0
     keep = letters != 0

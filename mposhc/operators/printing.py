@@ -7,12 +7,8 @@ from itertools import pairwise
 from mposhc.operators.products import POWERS_OF_I, hermitian_phase
 from mposhc.operators.strings import Coefficients, Strings
 from mposhc.operators.sums import normal_order
-
-_FORMATS = {
-    "pauli": ("", "X%d", "Y%d", "Z%d"),
-    "majorana": ("", "a%d", "b%d", "d%d"),
-    "fermion": ("", "%d^", "%d"),
-}
+from mposhc.sites.catalogue import MAJORANA
+from mposhc.sites.site import Site
 
 
 def plain_number(value: complex) -> complex:
@@ -21,14 +17,14 @@ def plain_number(value: complex) -> complex:
     return complex(real, imag) if imag else real
 
 
-def spell_terms(strings: Strings, coefficients: Coefficients, kind: str) -> dict[str, complex]:
+def spell_terms(strings: Strings, coefficients: Coefficients, kind: Site) -> dict[str, complex]:
     """Each string as a literal product, with the coefficient of that product."""
-    if kind == "majorana":
+    if kind == MAJORANA:
         coefficients = coefficients * POWERS_OF_I[hermitian_phase(strings)]
-    elif kind == "fermion":
+    elif kind.ladder:
         strings, signs = normal_order(strings)
         coefficients = coefficients * signs
-    formats = _FORMATS[kind]
+    formats = kind.symbols
     factors = [
         formats[letter] % site
         for letter, site in zip(strings.letters.tolist(), strings.sites.tolist(), strict=True)
@@ -37,14 +33,14 @@ def spell_terms(strings: Strings, coefficients: Coefficients, kind: str) -> dict
     return dict(zip(words, map(plain_number, coefficients.tolist()), strict=True))
 
 
-def spell_sum(terms: dict[str, complex], kind: str) -> str:
+def spell_sum(terms: dict[str, complex], kind: Site) -> str:
     """The terms on one line, with every digit that a float needs."""
     pieces = []
     for word, value in terms.items():
         negative = (value.real or value.imag) < 0 and not (value.real and value.imag)
         size = plain_number(-value) if negative else value
         # In a fermion term, only a coefficient makes clear that the first integer is a site.
-        implied = size == 1 and word and kind != "fermion"
+        implied = size == 1 and word and not kind.ladder
         pieces += ["-" if negative else "+", word if implied else f"{size!r} {word}".rstrip()]
     if not pieces:
         return "0.0"

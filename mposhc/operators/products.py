@@ -7,15 +7,14 @@ import scipy.sparse as sp
 from numpy.typing import NDArray
 
 from mposhc.operators.strings import Strings, without_identities
+from mposhc.sites.catalogue import MAJORANA, PAULI
+from mposhc.sites.site import Site
 from mposhc.support import limits
 from mposhc.support.arrays import Indices, offsets_of, row_sums
 
-PAULI_MATRICES = np.array(
-    [[[1, 0], [0, 1]], [[0, 1], [1, 0]], [[0, -1j], [1j, 0]], [[1, 0], [0, -1]]]
-)
 POWERS_OF_I = np.array([1, 1j, -1, -1j])
 # On one site, letter p times letter q is 1j**SITE_PHASE[p, q] times letter p ^ q, in both kinds.
-SITE_PHASE = np.array([[0, 0, 0, 0], [0, 0, 1, 3], [0, 3, 0, 1], [0, 1, 3, 0]], np.uint8)
+SITE_PHASE = (np.angle(PAULI.products.sum(axis=1)) / (np.pi / 2) % 4).round().astype(np.uint8)
 
 Pairs = tuple[Indices, Indices]
 
@@ -25,10 +24,10 @@ def hermitian_phase(strings: Strings) -> Indices:
     return (strings.odd_counts >> 1) & 1
 
 
-def multiply(left: Strings, right: Strings, kind: str) -> tuple[Strings, Indices]:
+def multiply(left: Strings, right: Strings, kind: Site) -> tuple[Strings, Indices]:
     """Row by row, ``left[i] right[i] = 1j**phase[i] * product[i]`` with phase in 0..3.
 
-    >>> product, phase = multiply(Strings([0, 1], [0], [1]), Strings([0, 1], [0], [2]), "pauli")
+    >>> product, phase = multiply(Strings([0, 1], [0], [1]), Strings([0, 1], [0], [2]), PAULI)
     >>> product.letters.tolist(), phase.tolist()
     ([3], [1])
     """
@@ -41,7 +40,7 @@ def multiply(left: Strings, right: Strings, kind: str) -> tuple[Strings, Indices
     offsets = left.offsets + right.offsets
 
     phase = np.zeros(len(left), np.int64)
-    if kind == "majorana":
+    if kind == MAJORANA:
         # Each odd factor of the left string is passed by the right's odd factors before it.
         odd, from_right = letters != 3, order >= len(left.sites)
         passed = offsets_of(odd & from_right)
@@ -56,27 +55,27 @@ def multiply(left: Strings, right: Strings, kind: str) -> tuple[Strings, Indices
     letters[shared] ^= letters[shared + 1]
     letters[shared + 1] = 0
     product = without_identities(offsets, sites, letters)
-    if kind == "majorana":
+    if kind == MAJORANA:
         phase -= hermitian_phase(product)
     return product, phase & 3
 
 
-def interacting_pairs(left: Strings, right: Strings, kind: str) -> Pairs:
+def interacting_pairs(left: Strings, right: Strings, kind: Site) -> Pairs:
     """All (i, j) for which left[i] and right[j] anticommute, in no particular order.
 
     The cost follows the number of pairs that share a site, plus the size of the answer.
     """
     i, j = _odd_overlaps(left, right, kind)
-    if kind == "pauli":
+    if not kind.fermionic:
         return i, j
     return _toggle_block(i, j, left.odd_counts % 2 == 1, right.odd_counts % 2 == 1)
 
 
-def commuting_pairs(left: Strings, right: Strings, kind: str) -> Pairs:
+def commuting_pairs(left: Strings, right: Strings, kind: Site) -> Pairs:
     """All (i, j) for which left[i] and right[j] commute, in no particular order."""
     i, j = _odd_overlaps(left, right, kind)
     all_right = np.ones(len(right), bool)
-    if kind == "pauli":
+    if not kind.fermionic:
         return _toggle_block(i, j, np.ones(len(left), bool), all_right)
     odd_left = left.odd_counts % 2 == 1
     i, j = _toggle_block(i, j, ~odd_left, all_right)
@@ -95,7 +94,7 @@ def all_pairs(rows: Indices, columns: Indices) -> Pairs:
     return np.repeat(rows, len(columns)), np.tile(columns, len(rows))
 
 
-def _odd_overlaps(left: Strings, right: Strings, kind: str) -> Pairs:
+def _odd_overlaps(left: Strings, right: Strings, kind: Site) -> Pairs:
     """Pairs that share an odd number of Majorana modes, or of clashing Pauli letters."""
 
     def modes(strings: Strings, swap: bool) -> Pairs:
@@ -108,7 +107,7 @@ def _odd_overlaps(left: Strings, right: Strings, kind: str) -> Pairs:
 
     # Counts wrap at 256, which keeps their parity.
     counts = _shared_columns(
-        *modes(left, False), *modes(right, kind == "pauli"), left, right, np.uint8
+        *modes(left, False), *modes(right, not kind.fermionic), left, right, np.uint8
     )
     odd = counts.data % 2 == 1
     return counts.row[odd].astype(np.int64), counts.col[odd].astype(np.int64)

@@ -11,9 +11,10 @@ import numpy as np
 from mposhc.errors import InputError
 from mposhc.networks import mps
 from mposhc.networks.chains import Chain
-from mposhc.operators.products import PAULI_MATRICES
+from mposhc.sites.catalogue import PAULI
 from mposhc.support import limits
 from mposhc.support.arrays import Array
+from mposhc.support.linalg import contract
 
 
 def identity_tensor(bond: int = 1) -> Array:
@@ -23,7 +24,7 @@ def identity_tensor(bond: int = 1) -> Array:
 
 def write_mpo(state: Chain) -> Any:
     """An open MatrixProductOperator whose upper indices are rows."""
-    arrays = [np.einsum("lpr,pud->lrud", tensor, PAULI_MATRICES) for tensor in state]
+    arrays = [np.einsum("lpr,pud->lrud", tensor, PAULI.basis) for tensor in state]
     if not any(array.imag.any() for array in arrays):
         arrays = [array.real.copy() for array in arrays]
     return open_mpo(arrays)
@@ -52,7 +53,7 @@ def read_mpo(mpo: Any) -> list[Array]:
     sites = sorted(mpo.gen_sites_present())
     legs = [(mpo.upper_ind(site), mpo.lower_ind(site)) for site in sites]
     present = dict(zip(sites, _open_chain("mpo", mpo, sites, legs), strict=True))
-    to_pauli = PAULI_MATRICES.reshape(4, 4).conj() / 2
+    to_pauli = PAULI.basis.reshape(4, 4).conj() / 2
     state: list[Array] = []
     for site in range(mpo.L):
         bond = state[-1].shape[-1] if state else 1
@@ -91,8 +92,7 @@ def read_projector(ket: Any) -> list[Array]:
 
     state = []
     for tensor in chain:
-        half = np.einsum("asb,pts->aptb", tensor, PAULI_MATRICES / np.sqrt(2))
-        both = np.einsum("aptb,ctd->acpbd", half, tensor.conj())
+        both = contract("asb,pts,ctd->acpbd", tensor, PAULI.basis / np.sqrt(2), tensor.conj())
         # Each bond carries a Hermitian matrix, which is held as its real plus imaginary part.
         real = both.real + both.imag.swapaxes(0, 1)
         state.append(real.reshape(len(tensor) ** 2, 4, -1))

@@ -1,4 +1,4 @@
-"""Constraints that come as an MPS, but are short sums of strings.
+"""Operators that come as an MPS, but are short sums of strings.
 
 As strings they are sparse whatever their gauge was, which shows their symmetries and saves time.
 """
@@ -6,16 +6,13 @@ As strings they are sparse whatever their gauge was, which shows their symmetrie
 from __future__ import annotations
 
 import math
-from typing import TYPE_CHECKING
 
 import numpy as np
 
 from mposhc.networks import mps
 from mposhc.operators.amplitudes import few_terms
-from mposhc.operators.operator import Operator, OperatorMPS, from_strings
-
-if TYPE_CHECKING:
-    from mposhc.problem.problem import Problem
+from mposhc.operators.operator import AnyOperator, Operator, from_strings
+from mposhc.sites.catalogue import PAULI
 
 # A sum is short if it has no more terms than its tensors have entries, and at most this many.
 MAX_TERMS = 20_000
@@ -23,23 +20,10 @@ MAX_TERMS = 20_000
 MAX_STEPS = 2**24
 
 
-def with_short_sums_written_out(problem: Problem) -> Problem:
-    """The same problem, to rounding. It is the same object if nothing has changed."""
-    given = problem.commute + problem.anticommute
-    written = [short_sum(op) if isinstance(op, OperatorMPS) else op for op in given]
-    if all(new is old for new, old in zip(written, given, strict=True)):
-        return problem
-    return type(problem)(
-        problem.space,
-        commute=written[: len(problem.commute)],
-        anticommute=written[len(problem.commute) :],
-        invariant=problem.invariant,
-        anti_invariant=problem.anti_invariant,
-    )
-
-
-def short_sum(op: OperatorMPS) -> Operator | OperatorMPS:
+def short_sum(op: AnyOperator) -> AnyOperator:
     """The operator as a sum of strings if that is short, and otherwise as it is."""
+    if isinstance(op, Operator):
+        return op
     state, norm = op.tensors, op.norm()
     if not 1e-150 < norm < 1e150:
         return op
@@ -49,7 +33,7 @@ def short_sum(op: OperatorMPS) -> Operator | OperatorMPS:
         if terms := few_terms(state, cutoff, most):
             strings, values = terms
             real, imaginary = (x * (np.abs(x) > cutoff) for x in (values.real, values.imag))
-            written = from_strings(strings, real + 1j * imaginary, "pauli")
+            written = from_strings(strings, real + 1j * imaginary, PAULI)
             rounding = 10 * mps.ROUNDING * math.sqrt(len(state))
             if mps.agree(written.to_mps(len(state)).tensors, state, rounding):
                 return written

@@ -13,6 +13,8 @@ from numpy.typing import NDArray
 
 from mposhc.operators.products import POWERS_OF_I, SITE_PHASE, hermitian_phase
 from mposhc.operators.strings import Coefficients, Letters, Strings, without_identities
+from mposhc.sites.catalogue import MAJORANA
+from mposhc.sites.site import Site
 from mposhc.support import limits
 from mposhc.support.arrays import Indices, offsets_of, ranges, row_sums
 
@@ -57,47 +59,47 @@ def is_hermitian(coefficients: Coefficients) -> bool:
     return bool(np.abs(coefficients.imag).max(initial=0) <= noise)
 
 
-def convert(strings: Strings, coefficients: Coefficients, source: str, target: str) -> Sum:
+def convert(strings: Strings, coefficients: Coefficients, source: Site, target: Site) -> Sum:
     """A collected sum in the basis of another kind."""
     if source == target:
         return strings, coefficients
-    if source == "fermion":
+    if source.ladder:
         strings, coefficients = _substitute(strings, coefficients, _FERMION_TO_MAJORANA)
-    elif source == "pauli":
+    elif not source.fermionic:
         strings, coefficients = _jordan_wigner_products(strings, coefficients)
     else:
         coefficients = coefficients * POWERS_OF_I[hermitian_phase(strings)]
     # The coefficients now multiply bare products of a, b and d. Collecting here keeps the
     # rounding the same on every route.
     strings, coefficients = collect(strings, coefficients)
-    if target == "fermion":
+    if target.ladder:
         return collect(*_substitute(strings, coefficients, _MAJORANA_TO_FERMION))
-    if target == "pauli":
+    if not target.fermionic:
         return collect(*_jordan_wigner_products(strings, coefficients))
     return strings, coefficients * POWERS_OF_I[-hermitian_phase(strings)]
 
 
-def jordan_wigner(strings: Strings, source: str) -> tuple[Strings, NDArray[np.float64]]:
+def jordan_wigner(strings: Strings, source: Site) -> tuple[Strings, NDArray[np.float64]]:
     """Row by row, the same operators in the other kind, and their signs."""
     converted, phases = _jordan_wigner_products(strings, np.ones(len(strings), complex))
-    if source == "majorana":
+    if source == MAJORANA:
         return converted, (phases * POWERS_OF_I[hermitian_phase(strings)]).real
     return converted, (phases * POWERS_OF_I[-hermitian_phase(converted)]).real
 
 
-def multiply_out(words: Strings, coefficients: Coefficients, kind: str) -> Sum:
+def multiply_out(words: Strings, coefficients: Coefficients, kind: Site) -> Sum:
     """Literal products, whose sites may repeat and come in any order, as basis strings."""
     keys = words.rows * (words.sites.max(initial=0) + 1) + words.sites
     if np.any(keys[1:] <= keys[:-1]):
         order = np.argsort(keys, kind="stable")
-        if kind != "pauli":
+        if kind.fermionic:
             coefficients = coefficients * exchange_signs(words, order)
         keys = keys[order]
         words = Strings(words.offsets, words.sites[order], words.letters[order])
         first_on_site = np.append(True, keys[1:] != keys[:-1])
-        merge = _merge_ladders if kind == "fermion" else _merge_letters
+        merge = _merge_ladders if kind.ladder else _merge_letters
         words, coefficients = merge(words, coefficients, first_on_site)
-    if kind == "majorana":
+    if kind == MAJORANA:
         coefficients = coefficients * POWERS_OF_I[-hermitian_phase(words)]
     return words, coefficients
 

@@ -22,6 +22,8 @@ from mposhc.operators.operator import (
     hermitian_kind,
 )
 from mposhc.operators.strings import Strings
+from mposhc.sites.catalogue import PAULI, SITES
+from mposhc.sites.site import Site
 from mposhc.support import limits
 from mposhc.support.arguments import choice
 from mposhc.support.arrays import Array
@@ -40,11 +42,11 @@ def site_weights(
     >>> site_weights(shc.pauli("3 X0 + 4 Z0 Z2")).round(12).tolist()
     [1.0, 0.0, 0.64]
     """
-    n, kind = _checked(op, n, kind)
+    n, site = _checked(op, n, kind)
     if isinstance(op, Operator):
-        strings, shares = _shares(op, kind)
+        strings, shares = _shares(op, site)
         return np.bincount(strings.sites, shares[strings.rows], n).astype(float)
-    centres = _centres(_canonical(op.to_mps(n), kind))
+    centres = _centres(_canonical(op.to_mps(n), site))
     return np.array([np.sum(np.abs(centre[:, 1:]) ** 2) for centre, _ in centres])
 
 
@@ -63,11 +65,11 @@ def length_weights(
     >>> length_weights(shc.pauli("3 X0 + 4 Z0 Z2").to_mps(), by="span").round(12).tolist()
     [0.0, 0.36, 0.0, 0.64]
     """
-    n, kind = _checked(op, n, kind)
+    n, site = _checked(op, n, kind)
     by_span = choice("by", by, ("factors", "span")) == "span"
     if isinstance(op, OperatorMPS):
-        return _contracted_lengths(_canonical(op.to_mps(n), kind), by_span)
-    strings, shares = _shares(op, kind)
+        return _contracted_lengths(_canonical(op.to_mps(n), site), by_span)
+    strings, shares = _shares(op, site)
     lengths = strings.weights
     if by_span:
         rows = np.flatnonzero(lengths)
@@ -85,14 +87,14 @@ def entanglement(op: Operator | OperatorMPS, n: int | None = None) -> Array:
     """
     n, _ = _checked(op, n, None)
     entropies = []
-    for _, schmidt in _centres(_canonical(op.to_mps(n), "pauli")):
+    for _, schmidt in _centres(_canonical(op.to_mps(n), PAULI)):
         shares = schmidt**2 / np.sum(schmidt**2)
         shares = shares[shares > 0]
         entropies.append(abs(shares @ np.log(shares)))
     return np.array(entropies[:-1])
 
 
-def _checked(op: Any, n: int | None, kind: str | None) -> tuple[int, str]:
+def _checked(op: Any, n: int | None, kind: str | None) -> tuple[int, Site]:
     if not isinstance(op, Operator | OperatorMPS):
         raise InputError(
             f"op must be an Operator or an OperatorMPS, not {type(op).__name__}. "
@@ -102,15 +104,15 @@ def _checked(op: Any, n: int | None, kind: str | None) -> tuple[int, str]:
     limits.FACTORS.check(
         n, what=f"A profile over n={n} sites", way_out="Number the sites without gaps."
     )
-    default = hermitian_kind(op) if isinstance(op, Operator) else "pauli"
-    return n, choice("kind", kind, ("pauli", "majorana", None)) or default
+    default = hermitian_kind(op) if isinstance(op, Operator) else PAULI
+    return n, SITES.get(choice("kind", kind, ("pauli", "majorana", None)), default)
 
 
 def _zero() -> InputError:
     return InputError("op is the zero operator, which has no profile. Pass a non-zero one.")
 
 
-def _shares(op: Operator, kind: str) -> tuple[Strings, Array]:
+def _shares(op: Operator, kind: Site) -> tuple[Strings, Array]:
     strings, values = expand(op, kind)
     if not len(values):
         raise _zero()
@@ -118,12 +120,12 @@ def _shares(op: Operator, kind: str) -> tuple[Strings, Array]:
     return strings, squares / squares.sum()
 
 
-def _canonical(op: OperatorMPS, kind: str) -> list[Array]:
+def _canonical(op: OperatorMPS, kind: Site) -> list[Array]:
     """Right-orthogonal tensors of norm 1, whose letters are those of `kind`."""
     if mps.is_zero(op.tensors):
         raise _zero()
     state = mps.normalised(op.tensors)
-    if kind == "majorana":
+    if kind.fermionic:
         state = _majorana_letters(state)
     return mps.compress(mps.normalised(state), cutoff=0.0)
 

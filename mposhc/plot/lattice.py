@@ -17,7 +17,6 @@ from mposhc.plot.axes import axes_or_new
 from mposhc.support import limits
 from mposhc.support.arguments import as_tuple, checked_sites, flag
 
-_LETTERS = {"pauli": "IXYZ", "majorana": "Iabd"}
 _COLOURS = ("tab:red", "tab:green", "tab:blue")
 _LOOP_COLOURS = ("tab:orange", "tab:purple", "tab:cyan", "tab:brown")
 _OBLIQUE = np.array([[1, 0], [0, 1], [0.42, 0.27]])
@@ -165,7 +164,7 @@ def _terms(name: str, op: Any, lattice: Lattice) -> list[tuple[list[int], str, f
     strings, values = expand(op, kind)
     limits.PLOTTED_TERMS.check(len(strings), name=name)
     largest = np.abs(values[strings.weights > 0]).max(initial=0)
-    letters = "".join(_LETTERS[kind][letter] for letter in strings.letters)
+    letters = "".join(kind.symbols[letter][0] for letter in strings.letters)
     return [
         (strings.sites[start:stop].tolist(), letters[start:stop], abs(value) / largest)
         for (start, stop), value in zip(pairwise(strings.offsets), values, strict=True)

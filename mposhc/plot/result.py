@@ -10,9 +10,9 @@ from mposhc.errors import InputError
 from mposhc.operators.operator import Operator, OperatorMPS
 from mposhc.physics import profiles
 from mposhc.plot.axes import axes_or_new, pyplot
+from mposhc.problem.problem import null_threshold
 from mposhc.solver import summary
 from mposhc.solver.result import Result
-from mposhc.solver.threshold import null_threshold
 from mposhc.support.arguments import integer
 from mposhc.support.arrays import Array
 

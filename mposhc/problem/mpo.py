@@ -3,28 +3,41 @@
 from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from mposhc.constraints.mpo_factors import Term, residuals, terms_of
+from mposhc.constraints.constraint import Constraint, FieldType, values_of
+from mposhc.constraints.mpo_factors import Term, residuals
 from mposhc.errors import LimitError
 from mposhc.networks import mpo, mps
 from mposhc.networks.chains import Chain
 from mposhc.networks.mpo import LocalMPO
 from mposhc.operators.quimb_networks import open_mpo
-from mposhc.operators.short_sums import with_short_sums_written_out
+from mposhc.sites.catalogue import PAULI
+from mposhc.spaces.space import Space
 from mposhc.support import limits
 from mposhc.support.arrays import Array
 from mposhc.support.clock import Check, unchecked
-from mposhc.symmetries.on_networks import LETTERS
-
-if TYPE_CHECKING:
-    from mposhc.problem.problem import Problem
+from mposhc.support.limits import Limit
+from mposhc.symmetries.on_networks import symmetry_bond
 
 # The relative error of an energy from the MPO that rounding along the chain cannot explain.
 MISMATCH = 1e-10
+
+
+def terms_of(
+    space: Space,
+    constraints: Sequence[Constraint],
+    symmetry_limit: Limit = limits.SYMMETRY_BOND_IN_DMRG,
+    check: Check = unchecked,
+) -> list[Term]:
+    """Every constraint that some operator could violate."""
+    symmetries = values_of(constraints, FieldType.SYMMETRY)
+    bonds = [bond for g in symmetries if (bond := symmetry_bond(g)) > 1]
+    symmetry_limit.check(sum(bonds), crossings=max(bonds, default=1).bit_length() // 2)
+    return [term for c in constraints if (term := c.term(space.n, space.site, check))]
 
 
 def hamiltonian_mpo(
@@ -32,7 +45,7 @@ def hamiltonian_mpo(
 ) -> list[Array]:
     """Σ weight LᵀL on `n` sites, checked against the L themselves."""
     if not terms:
-        return mps.scaled(mpo.identity(n, LETTERS), 0.0)
+        return mps.scaled(mpo.identity(n, len(PAULI)), 0.0)
     largest = np.max(weights) or 1.0
     relative = np.divide(weights, largest)  # compression needs partial products of order 1
     squares = [
@@ -63,17 +76,18 @@ def _probes(n: int) -> Iterator[Chain]:
     rng = np.random.default_rng(0)
     # The channels of the first are "not begun", "under way" and "ended".
     short = (
-        rng.normal(size=(n, 3, LETTERS, 3)) * np.array([[0, 1, 1], [0, 0.3, 1], [0, 0, 0]])[:, None]
+        rng.normal(size=(n, 3, len(PAULI), 3))
+        * np.array([[0, 1, 1], [0, 0.3, 1], [0, 0, 0]])[:, None]
     )
     short[:, 0, 0, 0] = short[:, 2, 0, 2] = 1
-    for tensors in list(short), list(rng.normal(size=(n, 2, LETTERS, 2))):
+    for tensors in list(short), list(rng.normal(size=(n, 2, len(PAULI), 2))):
         tensors[0] = tensors[0][:1]
         tensors[-1] = tensors[-1][..., -1:]
         yield mps.normalised(tensors)
 
 
-def quimb_mpo(problem: Problem) -> Any:
+def quimb_mpo(space: Space, constraints: Sequence[Constraint]) -> Any:
     """The problem's superoperator, in the paper's units, as a quimb MPO."""
-    terms = terms_of(with_short_sums_written_out(problem), limits.SYMMETRY_BOND_IN_MPO)
-    tensors = hamiltonian_mpo(terms, [term.weight for term in terms], problem.space.n)
+    terms = terms_of(space, constraints, limits.SYMMETRY_BOND_IN_MPO)
+    tensors = hamiltonian_mpo(terms, [term.weight for term in terms], space.n)
     return open_mpo([tensor.transpose(0, 3, 1, 2).copy() for tensor in tensors])

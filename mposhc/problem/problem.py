@@ -4,20 +4,36 @@ from __future__ import annotations
 
 from collections.abc import Iterable
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
+import numpy as np
+import scipy.sparse as sp
+
+from mposhc.constraints.checks import check_fields, check_kind, check_operator_fits
+from mposhc.constraints.constraint import (
+    KEYWORDS,
+    KINDS,
+    Constraint,
+    FieldType,
+    by_kind,
+    field_types,
+)
+from mposhc.constraints.null_test import highest_null_energy
 from mposhc.errors import InputError
 from mposhc.operators.conserved_strings import generators
-from mposhc.operators.operator import Operator, OperatorMPS, extent
-from mposhc.operators.short_sums import with_short_sums_written_out
+from mposhc.operators.operator import AnyOperator, Operator
+from mposhc.operators.short_sums import short_sum
+from mposhc.problem.energy import energy
+from mposhc.problem.matrix import energy_matrix
+from mposhc.problem.mpo import quimb_mpo
 from mposhc.spaces.space import Space
 from mposhc.support.arguments import as_tuple
-from mposhc.symmetries.symmetry import Symmetry, checked_symmetries
+from mposhc.symmetries.symmetry import Symmetry
 
-if TYPE_CHECKING:
-    from scipy.sparse import csr_array
-
-Constraint = Operator | OperatorMPS
+_NOUNS: dict[tuple[FieldType, ...], tuple[str, str]] = {
+    (FieldType.OPERATOR,): ("operator", "operators"),
+    (FieldType.SYMMETRY,): ("symmetry", "symmetries"),
+}
 
 
 @dataclass(frozen=True, init=False, repr=False, eq=False)
@@ -28,37 +44,64 @@ class Problem:
     in `anticommute`, |x - g(x)|²/2 for each g in `invariant` and |x + g(x)|²/2 for each g in
     `anti_invariant`, all added up. Operators of zero energy meet every constraint.
 
+    Each of those four is short for a kind in `mposhc.constraints`, and `constraints` takes any
+    kind. The attribute `constraints` holds them all, and the four others are views of it.
+
     >>> import mposhc as shc
     >>> Problem(shc.Space(2), commute=[shc.pauli("Z0 Z1")])
     Problem(Space(2), commute=<1 operator>)
     """
 
     space: Space
-    commute: tuple[Constraint, ...]
-    anticommute: tuple[Constraint, ...]
+    commute: tuple[AnyOperator, ...]
+    anticommute: tuple[AnyOperator, ...]
     invariant: tuple[Symmetry, ...]
     anti_invariant: tuple[Symmetry, ...]
+    # Those that have no keyword. As a field, they survive `dataclasses.replace`.
+    _further: tuple[Constraint, ...]
 
     def __init__(
         self,
         space: Space,
         *,
-        commute: Iterable[Constraint] | Constraint = (),
-        anticommute: Iterable[Constraint] | Constraint = (),
+        commute: Iterable[AnyOperator] | AnyOperator = (),
+        anticommute: Iterable[AnyOperator] | AnyOperator = (),
         invariant: Iterable[Symmetry] | Symmetry = (),
         anti_invariant: Iterable[Symmetry] | Symmetry = (),
+        constraints: Iterable[Constraint] | Constraint = (),
+        _further: Iterable[Constraint] = (),
     ) -> None:
         if not isinstance(space, Space):
             raise InputError(f"space must be a Space, such as Space(8, span=2), not {space!r}.")
+        short = zip(KEYWORDS, (commute, anticommute, invariant, anti_invariant), strict=True)
+        given = [c for name, values in short for c in map(KINDS[name], as_tuple(values))]
+        for index, member in enumerate((*as_tuple(constraints), *_further)):
+            check_kind(f"constraints[{index}]", member)
+            given.append(member)
+        groups = by_kind(given)
+        for kind, members in groups.items():
+            for index, member in enumerate(members):
+                check_fields(f"{kind.name}[{index}]", member, space.n)
+        every = tuple(member for members in groups.values() for member in members)
+        views = {name: groups.get(KINDS[name], ()) for name in KEYWORDS}
         self.__dict__.update(
+            {name: tuple(next(c.values())[2] for c in members) for name, members in views.items()},
             space=space,
-            commute=_operators("commute", commute, space.n),
-            anticommute=_operators("anticommute", anticommute, space.n),
-            invariant=checked_symmetries("invariant", invariant, space.n),
-            anti_invariant=checked_symmetries("anti_invariant", anti_invariant, space.n),
+            _constraints=every,
+            _further=tuple(member for member in every if member.name not in KEYWORDS),
         )
 
-    def energy(self, op: Constraint) -> float:
+    @property
+    def constraints(self) -> tuple[Constraint, ...]:
+        """All of them, kind by kind.
+
+        >>> import mposhc as shc
+        >>> Problem(shc.Space(1), commute=[shc.pauli("Z0")]).constraints
+        (Commute(operator=pauli('Z0')),)
+        """
+        return self.__dict__["_constraints"]
+
+    def energy(self, op: AnyOperator) -> float:
         """The energy of `op`, divided by its squared norm. It need not lie in the space.
 
         A non-Hermitian `op` gets the mean over its Hermitian and anti-Hermitian parts, weighted
@@ -68,20 +111,10 @@ class Problem:
         >>> Problem(shc.Space(1), commute=[shc.pauli("Z0")]).energy(shc.pauli("3 X0"))
         4.0
         """
-        _check_constraint("op", op, self.space.n)
-        if isinstance(op, Operator) and op.norm() == 0:
-            raise InputError("op is the zero operator, which has no energy. Pass a non-zero one.")
-        if isinstance(op, OperatorMPS) or any(
-            isinstance(constraint, OperatorMPS) for constraint in self.commute + self.anticommute
-        ):
-            from mposhc.problem.energy import energy
+        check_operator_fits("op", op, self.space.n)
+        return energy(self.space, self.constraints, op)
 
-            return energy(self, op.to_mps(self.space.n))
-        from mposhc.problem.matrix import string_energy
-
-        return string_energy(self, op)
-
-    def matrix(self) -> csr_array:
+    def matrix(self) -> sp.csr_array:
         """The superoperator Hamiltonian in the space, as a real symmetric sparse array.
 
         Strings are ordered by weight, then factor by factor, by site and letter.
@@ -90,9 +123,7 @@ class Problem:
         >>> Problem(shc.Space(1), commute=[shc.pauli("Z0")]).matrix().diagonal()
         array([4., 4., 0.])
         """
-        from mposhc.problem.matrix import energy_matrix
-
-        return energy_matrix(self)
+        return energy_matrix(self.space, self.constraints)
 
     def mpo(self) -> Any:
         """The superoperator Hamiltonian on the full operator space, as a real quimb MPO.
@@ -103,9 +134,7 @@ class Problem:
         >>> Problem(shc.Space(3), commute=[shc.pauli("Z0 Z1")]).mpo().to_dense().shape
         (64, 64)
         """
-        from mposhc.problem.mpo import quimb_mpo
-
-        return quimb_mpo(self)
+        return quimb_mpo(self.space, with_short_sums(self).constraints)
 
     def conserved_strings(self) -> list[Operator]:
         """Generators of the group of Pauli strings that commute with every term in `commute`.
@@ -118,42 +147,24 @@ class Problem:
         >>> Problem(shc.Space(3), commute=[H]).conserved_strings()
         [pauli('Z0 Z1 Z2')]
         """
-        return generators(with_short_sums_written_out(self).commute, self.space.n)
+        return generators(with_short_sums(self).commute, self.space.n)
 
     def __repr__(self) -> str:
         parts = [repr(self.space)]
-        for name in ("commute", "anticommute", "invariant", "anti_invariant"):
-            nouns = ("operator", "operators") if "commute" in name else ("symmetry", "symmetries")
-            if count := len(getattr(self, name)):
-                parts.append(f"{name}=<{count} {nouns[count > 1]}>")
+        for kind, members in by_kind(self.constraints).items():
+            nouns = _NOUNS.get(tuple(field_types(kind).values()), ("constraint", "constraints"))
+            parts.append(f"{kind.name}=<{len(members)} {nouns[len(members) > 1]}>")
         return f"Problem({', '.join(parts)})"
 
 
-def _operators(name: str, value: Any, n: int) -> tuple[Constraint, ...]:
-    operators = as_tuple(value)
-    for index, op in enumerate(operators):
-        _check_constraint(f"{name}[{index}]", op, n)
-    return operators
+def with_short_sums(problem: Problem) -> Problem:
+    """The problem with each MPS that is a short sum written as one. The same object if none is."""
+    changed = tuple(c.mapped(FieldType.OPERATOR, short_sum) for c in problem.constraints)
+    return (
+        problem if changed == problem.constraints else Problem(problem.space, constraints=changed)
+    )
 
 
-def _check_constraint(name: str, op: Any, n: int) -> None:
-    if isinstance(op, OperatorMPS):
-        if len(op.tensors) != n:
-            raise InputError(
-                f"{name} is an OperatorMPS on {len(op.tensors)} sites, but the space has {n}. "
-                "Build both for the same n."
-            )
-    elif not isinstance(op, Operator):
-        advice = (
-            "Symmetries go in invariant or anti_invariant."
-            if isinstance(op, Symmetry)
-            else "Build one with pauli, majorana, fermion or OperatorMPS.from_quimb."
-        )
-        raise InputError(
-            f"{name} must be an Operator or an OperatorMPS, not {type(op).__name__}. {advice}"
-        )
-    elif extent(op) > n:
-        raise InputError(
-            f"{name} acts on site {extent(op) - 1}, outside the space's sites 0 to {n - 1}. "
-            f"Sites count from 0; use a space of at least {extent(op)} sites."
-        )
+def null_threshold(problem: Problem, tol: float) -> float:
+    """The highest energy that a null operator can have."""
+    return highest_null_energy(np.square([c.norm() for c in problem.constraints]), tol)

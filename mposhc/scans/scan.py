@@ -18,11 +18,13 @@ from mposhc.problem.problem import Problem
 from mposhc.scans.points import Points, file_name, listed
 from mposhc.scans.workers import LocalWorkers, WorkerDied
 from mposhc.solver.checkpoint import Checkpoint
-from mposhc.solver.options import Options, checked_options
+from mposhc.solver.option_checks import checked_options
+from mposhc.solver.options import Options
 from mposhc.solver.progress import point_reporter
 from mposhc.solver.result import Result
 from mposhc.solver.solve import solve_checked
-from mposhc.solver.storage import files, load
+from mposhc.solver.storage import files
+from mposhc.solver.storage.reading import load
 from mposhc.solver.summary import is_unproven_count
 from mposhc.support.arguments import flag, integer
 

@@ -8,10 +8,12 @@ from itertools import islice
 
 import numpy as np
 
-from mposhc.constraints.mpo_factors import real_components
+from mposhc.constraints.bracket import Bracket
+from mposhc.constraints.constraint import FieldType, by_kind, values_of
 from mposhc.networks import mps
+from mposhc.networks.mps import real_components
 from mposhc.operators.conserved_strings import EXACT
-from mposhc.operators.operator import Operator, OperatorMPS, expand, hermitian_kind
+from mposhc.operators.operator import Operator, OperatorMPS, expand, hermitian_kind, site_of
 from mposhc.operators.sums import is_hermitian
 from mposhc.problem.problem import Problem
 from mposhc.problem.solution import Solution, near_null
@@ -76,9 +78,9 @@ def _nearly_null(solution: Solution, nullity: int, tol: float) -> str:
 
 
 def _wrong_kind(problem: Problem) -> str:
-    space, operators = problem.space, problem.commute + problem.anticommute
-    fermions = any(isinstance(op, Operator) and op.kind != "pauli" for op in operators)
-    if not fermions or space.kind != "pauli" or isinstance(space, SpannedSpace):
+    space, operators = problem.space, values_of(problem.constraints, FieldType.OPERATOR)
+    fermions = any(isinstance(op, Operator) and site_of(op).fermionic for op in operators)
+    if not fermions or space.site.fermionic or isinstance(space, SpannedSpace):
         return ""
     sites, span = space.sites or range(space.n), space.span or space.n
     # An even string on adjacent sites of an open chain fits them in either kind.
@@ -94,9 +96,10 @@ def _wrong_kind(problem: Problem) -> str:
 
 
 def _not_hermitian(problem: Problem) -> Iterator[str]:
-    for role in "commute", "anticommute":
-        for index, op in enumerate(getattr(problem, role)):
-            if _has_two_parts(op, with_identity=role == "anticommute"):
+    for kind, constraints in by_kind(problem.constraints).items():
+        for index, c in enumerate(constraints):
+            if isinstance(c, Bracket) and _has_two_parts(c.operator, with_identity=c.anti):
+                role = kind.name
                 yield (
                     f"{role}[{index}] is not Hermitian, so the operators found must {role} with "
                     "its Hermitian and its anti-Hermitian part separately. If it is meant as a "

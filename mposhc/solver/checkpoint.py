@@ -18,7 +18,8 @@ from mposhc.solver.options import Options
 from mposhc.solver.result import Result
 from mposhc.solver.signals import LastWords
 from mposhc.solver.storage import files
-from mposhc.solver.storage.records import Record, read_record, write_record
+from mposhc.solver.storage.reading import read_record
+from mposhc.solver.storage.records import Record, write_record
 from mposhc.solver.unfinished import FEW_STATES
 
 # The pause after a write is the longer of these two.
@@ -55,7 +56,7 @@ class Checkpoint:
         self._signals = LastWords(self._write_before_stopping)
         self._began = self._due = time.monotonic()
 
-    def _read(self) -> Record | None:
+    def _read(self) -> Record[Result] | None:
         if not os.path.isfile(self._path):
             return None
         record = read_record(self._path)

@@ -8,8 +8,9 @@ from typing import Any
 
 import numpy as np
 
-from mposhc.problem.problem import Problem
-from mposhc.solver.options import DEFAULT_TOL, Options, checked_options
+from mposhc.problem.problem import Problem, null_threshold
+from mposhc.solver.option_checks import checked_options
+from mposhc.solver.options import DEFAULT_TOL, Options
 from mposhc.solver.result import Result
 from mposhc.solver.solve import run
 from mposhc.solver.subspaces import (
@@ -18,7 +19,6 @@ from mposhc.solver.subspaces import (
     shared_dimension,
     string_coordinates,
 )
-from mposhc.solver.threshold import null_threshold
 from mposhc.spaces.space import basis_of
 from mposhc.support import limits
 
@@ -115,8 +115,8 @@ def _compare(exact: Result, dmrg: Result, count: int, threshold: float) -> Repor
     space = exact.problem.space
     strings = basis_of(space).strings
     sides: tuple[Any, Any] = exact.operators, dmrg.operators
-    reference = string_coordinates(sides[0], strings, space.kind)
-    found = network_coordinates(sides[1], strings, space.kind)
+    reference = string_coordinates(sides[0], strings, space.site)
+    found = network_coordinates(sides[1], strings, space.site)
     angle = largest_angle(reference, found) if len(dmrg.operators) == count else math.pi / 2
 
     matched = shared_dimension(reference[:, np.flatnonzero(exact.null)], found[:, dmrg.null])

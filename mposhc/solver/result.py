@@ -5,19 +5,14 @@ from __future__ import annotations
 import math
 import os
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
 
 import numpy as np
-from numpy.typing import NDArray
 
 from mposhc import exact
 from mposhc.operators.operator import Operator, OperatorMPS
-from mposhc.problem.problem import Problem
-from mposhc.problem.solution import Sweep
 from mposhc.solver import summary
-
-if TYPE_CHECKING:
-    from mposhc.solver.options import Options
+from mposhc.solver.outcome import Outcome
+from mposhc.solver.storage.records import save
 
 _EXACT_NOISE = 1e-11
 _DMRG_NOISE = (1e-9, 1e-4)
@@ -25,7 +20,7 @@ _SHOWN_ENERGIES = 8
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Result:
+class Result(Outcome):
     """The lowest operators of a problem, and what is established about them.
 
     Attributes:
@@ -50,36 +45,6 @@ class Result:
     Result(exact, nullity 1 (complete), gap 4, energies [0])
     """
 
-    problem: Problem
-    operators: list[Operator] | list[OperatorMPS]
-    energies: NDArray[np.float64]
-    null: NDArray[np.bool_]
-    complete: bool
-    gap: float | None
-    converged: bool
-    advice: str
-    method: str
-    tol: float
-    history: tuple[Sweep, ...]
-    options: Options
-    finished: bool
-
-    def __post_init__(self) -> None:
-        for name, dtype in ("energies", float), ("null", bool):
-            array = np.array(getattr(self, name), dtype)
-            array.flags.writeable = False
-            object.__setattr__(self, name, array)
-
-    @property
-    def nullity(self) -> int:
-        """How many of the operators are null.
-
-        >>> import mposhc as shc
-        >>> shc.solve(shc.Problem(shc.Space(1), commute=[shc.pauli("Z0")]), count=3).nullity
-        1
-        """
-        return int(np.count_nonzero(self.null))
-
     def sparse_basis(self) -> list[Operator]:
         """The null space again, as operators of few terms in the space's kind.
 
@@ -98,7 +63,7 @@ class Result:
             op.to_operator(cutoff=noise / 100) if isinstance(op, OperatorMPS) else op
             for op in chosen
         ]
-        return exact.sparse_basis(operators, self.problem.space.kind, noise)
+        return exact.sparse_basis(operators, self.problem.space.site, noise)
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write the result, its problem and its options to an HDF5 file that `load` reads.
@@ -112,8 +77,6 @@ class Result:
         ...     os.listdir(folder)
         ['result.h5']
         """
-        from mposhc.solver.storage import save  # that package imports this module
-
         save(self, path)
 
     def _noise(self) -> float:

@@ -2,14 +2,16 @@
 
 from __future__ import annotations
 
+import math
 from collections import defaultdict
 from collections.abc import Hashable, Sequence
 from dataclasses import fields, replace
 
 import numpy as np
 
+from mposhc.constraints.constraint import Constraint, by_kind
 from mposhc.networks import mps
-from mposhc.operators.operator import Operator, OperatorMPS, expand
+from mposhc.operators.operator import Operator, OperatorMPS, expand, site_of
 from mposhc.problem.problem import Problem
 from mposhc.solver.options import Options
 from mposhc.spaces.space import Space
@@ -18,7 +20,7 @@ from mposhc.symmetries.symmetry import Modes, Onsite, Symmetry
 # Adding in another order, or on another machine, changes the last digits.
 _ROUNDING = 1e-13
 
-Item = Operator | OperatorMPS | Symmetry
+Item = Operator | OperatorMPS | Symmetry | Constraint | float
 
 
 def difference(a: Problem, b: Problem) -> str | None:
@@ -26,10 +28,11 @@ def difference(a: Problem, b: Problem) -> str | None:
     for name in (field.name for field in fields(Space)):
         x, y = getattr(a.space, name), getattr(b.space, name)
         if not (_same_items(x, y) if name in ("operators", "generators") else x == y):
-            return f"the space's {name}"
-    for name in "commute", "anticommute", "invariant", "anti_invariant":
-        if not _same_items(getattr(a, name), getattr(b, name)):
-            return name
+            return f"the space's {'kind' if name == 'site' else name}"
+    first, second = by_kind(a.constraints), by_kind(b.constraints)
+    for kind in first | second:
+        if not _same_items(first.get(kind, ()), second.get(kind, ())):
+            return kind.name
     return None
 
 
@@ -54,6 +57,8 @@ def _same_items(first: Sequence[Item], second: Sequence[Item]) -> bool:
 
 def _shape(item: Item) -> Hashable:
     """All but the floating-point numbers."""
+    if isinstance(item, Constraint):
+        return tuple(_shape(value) for _, _, value in item.values())
     if isinstance(item, Symmetry):
         steps: list[object] = [
             (type(step), step.unitary.shape) if isinstance(step, Onsite | Modes) else step
@@ -62,20 +67,30 @@ def _shape(item: Item) -> Hashable:
         return tuple(steps)
     if isinstance(item, OperatorMPS):
         return len(item.tensors)
-    strings = expand(item, item.kind)[0]
-    return item.kind, strings.offsets.tobytes(), strings.sites.tobytes(), strings.letters.tobytes()
+    if not isinstance(item, Operator):
+        return None
+    strings = expand(item, site_of(item))[0]
+    return (
+        site_of(item),
+        strings.offsets.tobytes(),
+        strings.sites.tobytes(),
+        strings.letters.tobytes(),
+    )
 
 
 def _close(a: Item, b: Item) -> bool:
     """For items of one shape. Each term is held to its own size, since a weak one can matter."""
+    if isinstance(a, Constraint):
+        return all(_close(value, getattr(b, name)) for name, _, value in a.values())
     if isinstance(a, Operator) and isinstance(b, Operator):
-        x, y = expand(a, a.kind)[1], expand(b, b.kind)[1]
+        x, y = expand(a, site_of(a))[1], expand(b, site_of(b))[1]
         return bool(np.all(np.abs(x - y) <= _ROUNDING * np.abs(x)))
     if isinstance(a, OperatorMPS) and isinstance(b, OperatorMPS):
         if all(map(np.array_equal, a.tensors, b.tensors)):
             return True
         return mps.norm(mps.add(a.tensors, mps.scaled(b.tensors, -1))) <= _ROUNDING * a.norm()
-    assert isinstance(a, Symmetry) and isinstance(b, Symmetry)
+    if not (isinstance(a, Symmetry) and isinstance(b, Symmetry)):
+        return math.isclose(a, b, rel_tol=_ROUNDING)  # type: ignore[arg-type]
     return all(
         np.abs(x.unitary - y.unitary).max() <= _ROUNDING
         for x, y in zip(a.steps, b.steps, strict=True)

@@ -15,7 +15,8 @@ from mposhc.problem.problem import Problem
 from mposhc.problem.solution import Solution, Sweep
 from mposhc.solver.advice import advice_on
 from mposhc.solver.checkpoint import Checkpoint
-from mposhc.solver.options import DEFAULT_TOL, Options, checked_options
+from mposhc.solver.option_checks import checked_options
+from mposhc.solver.options import DEFAULT_TOL, Options
 from mposhc.solver.progress import sweep_reporter
 from mposhc.solver.result import Result
 from mposhc.solver.signs import with_positive_leads
@@ -163,7 +164,7 @@ def _run_dmrg(
         )
     return replace(
         solution,
-        operators=with_positive_leads(solution.operators, problem.space.kind),  # type: ignore[arg-type]
+        operators=with_positive_leads(solution.operators, problem.space.site),  # type: ignore[arg-type]
         history=tuple(checkpoint.history) if checkpoint else solution.history,
     )
 

@@ -12,12 +12,13 @@ from mposhc.operators.amplitudes import amplitudes
 from mposhc.operators.operator import Operator, OperatorMPS, expand
 from mposhc.operators.strings import Strings
 from mposhc.operators.sums import jordan_wigner
+from mposhc.sites.site import Site
 from mposhc.support.arrays import Array
 
 _NORM_ROUNDING = 1e-10
 
 
-def string_coordinates(operators: Sequence[Operator], strings: Strings, kind: str) -> sp.csc_array:
+def string_coordinates(operators: Sequence[Operator], strings: Strings, kind: Site) -> sp.csc_array:
     """One column an operator. Parts outside the strings, or not Hermitian, are left out."""
     parts = [expand(op, kind) for op in operators]
     distinct, index = Strings.concatenate([strings, *(part[0] for part in parts)]).unique()
@@ -29,10 +30,10 @@ def string_coordinates(operators: Sequence[Operator], strings: Strings, kind: st
     return sp.csc_array(matrix[index[: len(strings)]])
 
 
-def network_coordinates(operators: Sequence[OperatorMPS], strings: Strings, kind: str) -> Array:
+def network_coordinates(operators: Sequence[OperatorMPS], strings: Strings, kind: Site) -> Array:
     """The same for states. Those that differ only in their last tensor are contracted as one."""
     signs: Array = np.ones(len(strings))
-    if kind == "majorana":
+    if kind.fermionic:
         strings, signs = jordan_wigner(strings, kind)
     blocks: dict[tuple[int, ...], list[int]] = {}
     for column, op in enumerate(operators):

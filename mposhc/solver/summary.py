@@ -4,35 +4,33 @@ from __future__ import annotations
 
 import warnings
 from html import escape
-from typing import TYPE_CHECKING
 
 import numpy as np
 
 from mposhc.errors import ConvergenceWarning, LimitError
 from mposhc.operators.operator import Operator, OperatorMPS, expand, from_strings
+from mposhc.sites.site import Site
+from mposhc.solver.outcome import Outcome
 from mposhc.support.limits import scientific
-
-if TYPE_CHECKING:
-    from mposhc.solver.result import Result
 
 _NOISE = 1e-12  # in an operator of norm 1
 _NOTEBOOK_ROWS, _NOTEBOOK_TERMS = 8, 4
 UNPROVEN = "larger terms may exist"
 
 
-def nullity(result: Result, detail: str = "") -> str:
+def nullity(result: Outcome, detail: str = "") -> str:
     """The nullity and what is established about it, in the words that every display uses."""
     if result.complete:
         return f"{result.nullity}{detail} (complete)"
     return f"at least {result.nullity}{detail} (not proven complete)"
 
 
-def is_unproven_count(result: Result) -> bool:
+def is_unproven_count(result: Outcome) -> bool:
     """Whether a whole null space was asked for, and there may be more of it."""
     return result.options.count is None and not result.complete
 
 
-def facts(result: Result) -> dict[str, str]:
+def facts(result: Outcome) -> dict[str, str]:
     """What was asked and what was established, line by line."""
     dimension = result.problem.space.dimension
     state = "converged" if result.converged else "NOT CONVERGED"
@@ -50,7 +48,7 @@ def facts(result: Result) -> dict[str, str]:
 
 
 def leading_terms(
-    op: Operator | OperatorMPS, kind: str, count: int
+    op: Operator | OperatorMPS, kind: Site, count: int
 ) -> tuple[dict[str, complex], bool]:
     """The largest terms, largest first, and whether it is certain that none is larger."""
     certain = True
@@ -77,7 +75,7 @@ def signed(value: complex) -> str:
     return f"{value.real:+.6g}"
 
 
-def html(result: Result) -> str:
+def html(result: Outcome) -> str:
     """Two tables: the facts, and the first operators."""
 
     def table(rows: list[list[str]], header: bool) -> str:
@@ -94,7 +92,7 @@ def html(result: Result) -> str:
     rows = [["operator", "energy", "null", "leading terms"]]
     for index in range(min(len(result.operators), _NOTEBOOK_ROWS)):
         op = result.operators[index]
-        terms, certain = leading_terms(op, result.problem.space.kind, _NOTEBOOK_TERMS + 1)
+        terms, certain = leading_terms(op, result.problem.space.site, _NOTEBOOK_TERMS + 1)
         words = [f"{signed(value)} {term or 'I'}" for term, value in terms.items()]
         words[_NOTEBOOK_TERMS:] = ["…"] * (len(words) > _NOTEBOOK_TERMS)
         text = "\u2002".join(words) + ("" if certain else f" ({UNPROVEN})")

@@ -6,11 +6,12 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from mposhc.constraints.mpo_factors import operator_terms, residuals
+from mposhc.constraints.null_test import is_null
 from mposhc.dmrg import solve_dmrg
 from mposhc.networks import mps
 from mposhc.operators.algebra import overlap
 from mposhc.operators.operator import Operator, OperatorMPS, sharing
+from mposhc.problem.energy import Meter
 from mposhc.problem.problem import Problem
 from mposhc.problem.solution import Sweep
 from mposhc.solver.options import DEFAULT_TOL, Options
@@ -34,14 +35,11 @@ def measured(
 ) -> Result:
     """The lowest of the states, with their energies computed now."""
     space, tol = problem.space, options.tol or DEFAULT_TOL["dmrg"]
-    terms = operator_terms(problem) if states else []
-    symmetries = Problem(space, invariant=problem.invariant, anti_invariant=problem.anti_invariant)
-    rows = []
+    meter, rows = Meter(space, problem.constraints), []
     for state in states:
         op = sharing(mps.normalised(state.to_mps(space.n).tensors))
-        sizes, broken = residuals(op.tensors, terms), symmetries.energy(op)
-        energy = float(sizes**2 @ [term.weight for term in terms]) + broken
-        rows.append((energy, sizes.max(initial=0.0) <= tol and 2 * broken <= tol**2, op))
+        energy, sizes = meter.measure(op.tensors)
+        rows.append((energy, is_null(sizes, tol), op))
     kept: list[tuple[float, bool, OperatorMPS]] = []
     for row in sorted(rows, key=lambda row: row[0]):
         # After a resume, a file can hold an old and a new version of one state.

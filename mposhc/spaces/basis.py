@@ -8,6 +8,7 @@ import scipy.sparse as sp
 
 from mposhc.operators.operator import Operator, from_strings
 from mposhc.operators.strings import Strings
+from mposhc.sites.site import Site
 
 
 @dataclass(frozen=True)
@@ -29,7 +30,7 @@ class Basis:
         return vectors if self.isometry is None else sp.csc_array(self.isometry @ vectors)
 
 
-def operators_of(strings: Strings, vectors: sp.csc_array, kind: str) -> list[Operator]:
+def operators_of(strings: Strings, vectors: sp.csc_array, kind: Site) -> list[Operator]:
     """The operator whose coefficients are each column."""
     return [
         from_strings(strings.take(vectors.indices[start:end]), vectors.data[start:end], kind)

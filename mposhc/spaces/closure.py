@@ -33,7 +33,7 @@ def check_closed(space: Description) -> None:
     for index, generator in enumerate(space.generators):
         probes = _affordable(sample, generator, space)
         try:
-            images, matrix = act(generator, probes, space.kind)
+            images, matrix = act(generator, probes, space.site)
         except LimitError:
             continue
         columns = sp.csc_array(matrix)
@@ -42,8 +42,8 @@ def check_closed(space: Description) -> None:
             if not _holds(space, holding, images, row):
                 column = abs(matrix[[row]]).argmax()
                 source = sp.csc_array(([1.0], [column], [0, 1]), shape=(len(probes), 1))
-                target = spelled(images, columns[:, [column]], space.kind)
-                raise leaves_the_space(index, spelled(probes, source, space.kind), target)
+                target = spelled(images, columns[:, [column]], space.site)
+                raise leaves_the_space(index, spelled(probes, source, space.site), target)
 
 
 def _affordable(probes: Strings, generator: Symmetry, space: Description) -> Strings:
@@ -53,11 +53,11 @@ def _affordable(probes: Strings, generator: Symmetry, space: Description) -> Str
     with_tail = probes.sites[probes.offsets[1:] - 1] + 1
     for step in generator.steps:
         if isinstance(step, Onsite):
-            bits += np.log2(3) * (probes.weights if space.kind == "pauli" else with_tail)
+            bits += np.log2(3) * (probes.weights if not space.site.fermionic else with_tail)
         elif isinstance(step, Modes):
             choices = 2 * np.count_nonzero(step.unitary, axis=0).max()
             modes = 2 * probes.weights - probes.odd_counts
-            bits += np.log2(choices) * (modes if space.kind == "majorana" else 2 * with_tail)
+            bits += np.log2(choices) * (modes if space.site.fermionic else 2 * with_tail)
     order = np.argsort(bits, kind="stable")
     return probes.take(order[np.cumsum(np.exp2(np.minimum(bits[order], 99))) <= _IMAGES_MADE])
 

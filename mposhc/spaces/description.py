@@ -5,6 +5,7 @@ from __future__ import annotations
 from dataclasses import dataclass
 
 from mposhc.operators.operator import Operator
+from mposhc.sites.site import Site
 from mposhc.spaces.supports import Supports
 from mposhc.symmetries.symmetry import Symmetry
 
@@ -14,7 +15,7 @@ class Description:
     """`Space` says what each field means."""
 
     n: int
-    kind: str
+    site: Site
     weights: tuple[int, ...] | None
     span: int | None
     periodic: bool
@@ -24,3 +25,7 @@ class Description:
     supports: Supports | None
     operators: tuple[Operator, ...]
     generators: tuple[Symmetry, ...]
+
+    @property
+    def kind(self) -> str:
+        return self.site.name

@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 from mposhc.errors import InputError
 from mposhc.operators.operator import from_strings
 from mposhc.operators.strings import Strings
+from mposhc.sites.site import Site
 from mposhc.spaces.basis import Basis
 from mposhc.support import limits
 from mposhc.support.arrays import Indices
@@ -22,7 +23,7 @@ UNCHANGED = 1e-11  # of |x - g(x)| for an x of norm 1
 _WAY_OUT = "Lower span or weights, or give the generator to Problem as invariant."
 
 
-def symmetrized_basis(basis: Basis, generators: Sequence[Symmetry], kind: str) -> Basis:
+def symmetrized_basis(basis: Basis, generators: Sequence[Symmetry], kind: Site) -> Basis:
     """Orbit sums for the generators that only permute the basis, then a kernel for the others."""
     permuting, mixing = [], []
     for index, generator in enumerate(generators):
@@ -50,13 +51,13 @@ def leaves_the_space(index: int, source: str, target: str) -> InputError:
     )
 
 
-def spelled(strings: Strings, vector: sp.csc_array, kind: str) -> str:
+def spelled(strings: Strings, vector: sp.csc_array, kind: Site) -> str:
     """One column of coefficients as short text."""
     text = str(from_strings(strings.take(vector.indices[:9]), vector.data[:9].round(6), kind))
     return text if len(text) <= 70 and vector.nnz <= 9 else f"{text[:70]} ..."
 
 
-def _representation(basis: Basis, generator: Symmetry, kind: str, index: int) -> sp.csc_array:
+def _representation(basis: Basis, generator: Symmetry, kind: Site, index: int) -> sp.csc_array:
     """The orthogonal matrix of a generator in the basis."""
     strings = basis.strings
     images, matrix = act(generator, strings, kind)

@@ -14,6 +14,7 @@ from mposhc.errors import InputError, LimitError
 from mposhc.lattices.lattice import Lattice, check_lattice
 from mposhc.operators.operator import Operator, check_operator, expand, extent, hermitian_kind
 from mposhc.operators.sums import is_hermitian
+from mposhc.sites.catalogue import SITES
 from mposhc.spaces.basis import Basis
 from mposhc.spaces.closure import check_closed
 from mposhc.spaces.counting import count_strings
@@ -74,7 +75,7 @@ class Space(Description):
     ) -> None:
         self.__dict__.update(
             n=integer("n", n, minimum=1),
-            kind=choice("kind", kind, ("pauli", "majorana")),
+            site=SITES[choice("kind", kind, ("pauli", "majorana"))],
             weights=None if weights is None else _sorted_set("weights", weights),
             span=None if span is None else integer("span", span, minimum=1),
             periodic=flag("periodic", periodic),
@@ -151,7 +152,9 @@ class Space(Description):
         if not any(given):
             raise InputError("operators holds no non-zero operator. Pass at least one.")
         kind = hermitian_kind(*(op for op in given if op))
-        return _derived(SpannedSpace, Space(n, kind=kind, identity=any(identity)), operators=given)
+        return _derived(
+            SpannedSpace, Space(n, kind=kind.name, identity=any(identity)), operators=given
+        )
 
     def symmetrized(self, generators: Iterable[Symmetry] | Symmetry) -> Space:
         """The subspace that the generators leave unchanged. It may have dimension 0.
@@ -208,7 +211,7 @@ class Space(Description):
 
     def __repr__(self) -> str:
         parts = [str(self.n)]
-        if self.kind != "pauli":
+        if self.site.fermionic:
             parts.append(f"kind={self.kind!r}")
         for name in ("weights", "span", "periodic", "sites", "parity", "identity"):
             value = getattr(self, name)
@@ -268,7 +271,7 @@ class SpannedSpace(ListedSpace):
     """The real combinations of the `operators`."""
 
     def _list(self) -> Basis:
-        return span_basis(self.operators, self.kind)
+        return span_basis(self.operators, self.site)
 
     def __repr__(self) -> str:
         return f"Space.spanned_by({_counted(self.operators, 'operator')}, {self.n})"
@@ -284,7 +287,7 @@ class SymmetrizedSpace(ListedSpace):
 
     def _list(self) -> Basis:
         limits.STRINGS_TO_SYMMETRIZE.check(self._parent.dimension, space=self._parent)
-        return symmetrized_basis(basis_of(self._parent), self.generators, self.kind)
+        return symmetrized_basis(basis_of(self._parent), self.generators, self.site)
 
     def __getstate__(self) -> dict[str, Any]:
         return super().__getstate__() | {"_parent": self._parent}

@@ -12,6 +12,7 @@ from numpy.typing import NDArray
 from mposhc.operators.operator import Operator, expand
 from mposhc.operators.strings import Strings
 from mposhc.operators.sums import Sum
+from mposhc.sites.site import Site
 from mposhc.spaces.basis import Basis
 from mposhc.support import limits
 from mposhc.support.arrays import Indices, offsets_of
@@ -23,7 +24,7 @@ _ORTHOGONAL = 1e-15
 _WAY_OUT = "Give fewer operators, or ones that are orthogonal to each other."
 
 
-def span_basis(operators: Sequence[Operator], kind: str) -> Basis:
+def span_basis(operators: Sequence[Operator], kind: Site) -> Basis:
     """Gram-Schmidt in the order given, without the operators that depend on others."""
     strings, columns = unit_columns([expand(op, kind) for op in operators if op])
     limits.EXACT_ENTRIES.check(

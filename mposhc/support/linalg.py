@@ -2,7 +2,11 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
+from functools import lru_cache
+
 import numpy as np
+import opt_einsum
 import scipy.linalg
 from scipy.linalg.lapack import dsyevd
 
@@ -39,3 +43,20 @@ def split_exponent(array: Array) -> tuple[Array, int]:
 def exact_vdot(x: Array, y: Array) -> complex:
     """np.vdot, with an imaginary part that is exactly zero for equal vectors."""
     return complex(x.real @ y.real + x.imag @ y.imag, np.sum(x.real * y.imag - x.imag * y.real))
+
+
+def contract(subscripts: str, *tensors: Array) -> Array:
+    """`einsum` for three or more tensors, in the cheapest order, which is kept for each shape."""
+    return _expression(subscripts, *(tensor.shape for tensor in tensors))(*tensors)
+
+
+@lru_cache(maxsize=1024)
+def _expression(subscripts: str, *shapes: tuple[int, ...]) -> Callable[..., Array]:
+    return opt_einsum.contract_expression(subscripts, *shapes)
+
+
+def unit_and_norm(values: Array) -> tuple[Array, float]:
+    """Values that are not all zero over their 2-norm, and that norm. No square can overflow."""
+    largest = np.abs(values).max()
+    norm = float(largest * np.linalg.norm(values / largest))
+    return values / norm, norm

@@ -8,9 +8,11 @@ import numpy as np
 import scipy.sparse as sp
 from numpy.typing import NDArray
 
-from mposhc.operators.products import PAULI_MATRICES, hermitian_phase
+from mposhc.operators.products import hermitian_phase
 from mposhc.operators.strings import Strings
 from mposhc.operators.sums import exchange_signs, jordan_wigner
+from mposhc.sites.catalogue import MAJORANA, PAULI
+from mposhc.sites.site import Site
 from mposhc.support import limits
 from mposhc.support.arrays import Indices, offsets_of, ranges, row_sums
 from mposhc.symmetries.symmetry import (
@@ -29,7 +31,7 @@ Images = tuple[Strings, sp.csr_array]
 _ROUNDING = 1e-15  # what is left of a zero such as cos(pi/2)
 
 
-def act(symmetry: Symmetry, strings: Strings, kind: str) -> Images:
+def act(symmetry: Symmetry, strings: Strings, kind: Site) -> Images:
     """The images of distinct strings, whether or not they lie among those strings."""
     images = _signed(strings, np.ones(len(strings)))
     for step in symmetry.steps:
@@ -37,20 +39,20 @@ def act(symmetry: Symmetry, strings: Strings, kind: str) -> Images:
     return images
 
 
-def _act_once(step: Step, strings: Strings, kind: str) -> Images:
+def _act_once(step: Step, strings: Strings, kind: Site) -> Images:
     if isinstance(step, Permutation):
         sites = np.array(step.images)[strings.sites]
         order = np.argsort(strings.rows * len(step.images) + sites, kind="stable")
-        signs = exchange_signs(strings, order) if kind == "majorana" else np.ones(len(strings))
+        signs = exchange_signs(strings, order) if kind.fermionic else np.ones(len(strings))
         return _signed(Strings(strings.offsets, sites[order], strings.letters[order]), signs)
     if isinstance(step, TimeReversal):
         flips = strings.weights
-        if kind == "majorana":
+        if kind.fermionic:
             flips = hermitian_phase(strings) + row_sums(strings.letters == 2, strings.offsets)
         return _signed(strings, 1 - 2 * (flips & 1))
     if isinstance(step, ChargeConjugation):
         return _signed(strings, 1 - 2 * (row_sums(strings.letters != 1, strings.offsets) & 1))
-    native = "pauli" if isinstance(step, Onsite) else "majorana"
+    native = PAULI if isinstance(step, Onsite) else MAJORANA
     if kind != native:
         images = _signed(*jordan_wigner(strings, kind))
         images = _then(images, _act_once(step, images[0], native))
@@ -72,10 +74,7 @@ def _then(first: Images, second: Images) -> Images:
 
 
 def _rotate(step: Onsite, strings: Strings) -> Images:
-    paulis = PAULI_MATRICES[1:]
-    rotated = step.unitary @ paulis @ step.unitary.conj().T
-    rotation = np.einsum("pab,qba->pq", paulis, rotated).real / 2
-    rotation[np.abs(rotation) < _ROUNDING] = 0
+    rotation = PAULI.conjugation(step.unitary)[1:, 1:]
     if np.count_nonzero(rotation) == 3:  # letters are only permuted, with signs
         letters = np.abs(rotation).argmax(axis=0)[strings.letters - 1] + 1
         flips = row_sums((rotation.sum(axis=0) < 0)[strings.letters - 1], strings.offsets)

@@ -179,21 +179,23 @@ def checked_symmetries(name: str, value: Any, n: int) -> tuple[Symmetry, ...]:
     """The argument `name` as a tuple of symmetries that fit `n` sites."""
     symmetries = as_tuple(value)
     for index, symmetry in enumerate(symmetries):
-        if not isinstance(symmetry, Symmetry):
-            advice = (
-                "Operators go in commute or anticommute."
-                if isinstance(symmetry, Operator | OperatorMPS)
-                else "Build one with a constructor, such as Symmetry.onsite(unitary)."
-            )
-            raise InputError(
-                f"{name}[{index}] must be a Symmetry, not {type(symmetry).__name__}. {advice}"
-            )
-        for size in sizes_of(symmetry) - {n}:
-            raise InputError(
-                f"{name}[{index}] acts on {size} sites, but the space has {n}. "
-                "Build both for the same n."
-            )
+        check_symmetry(f"{name}[{index}]", symmetry, n)
     return symmetries
+
+
+def check_symmetry(name: str, symmetry: Any, n: int) -> None:
+    """Refuse anything but a symmetry that fits `n` sites."""
+    if not isinstance(symmetry, Symmetry):
+        advice = (
+            "Operators go in commute or anticommute."
+            if isinstance(symmetry, Operator | OperatorMPS)
+            else "Build one with a constructor, such as Symmetry.onsite(unitary)."
+        )
+        raise InputError(f"{name} must be a Symmetry, not {type(symmetry).__name__}. {advice}")
+    for size in sizes_of(symmetry) - {n}:
+        raise InputError(
+            f"{name} acts on {size} sites, but the space has {n}. Build both for the same n."
+        )
 
 
 def _unitary(value: ArrayLike, size: int | None) -> NDArray[np.complex128]:

@@ -18,13 +18,11 @@ from null_spaces import ROWS
 from peers import PEERS
 
 import mposhc as shc
-from mposhc.constraints.mpo_factors import terms_of
 from mposhc.dmrg import solve_dmrg
 from mposhc.dmrg.sectors.charges import channel_charges, conserved_charges
 from mposhc.dmrg.sweeps.effective_hamiltonian import BlockedSite, DenseSite
 from mposhc.networks import contractions
-from mposhc.problem.mpo import hamiltonian_mpo
-from mposhc.support import limits
+from mposhc.problem.mpo import hamiltonian_mpo, terms_of
 
 
 def _model(m: int, fields: list[float] | None) -> Model:
@@ -96,7 +94,7 @@ def null_space(row: int) -> dict[str, Any]:
 def matrix_vector(bond: int) -> dict[str, float]:
     """GFLOP/s of a large matrix product, and of the local product without its zeros."""
     rng, model = np.random.default_rng(0), slowest(20)
-    terms = terms_of(model.problem(), limits.SYMMETRY_BOND_IN_DMRG)
+    terms = terms_of(model.problem().space, model.problem().constraints)
     mpo = hamiltonian_mpo(terms, [term.weight for term in terms], model.n)
     charges, site = conserved_charges(mpo, rng), model.n // 2
     channels, (w, d, _, v) = channel_charges(mpo, charges), mpo[site].shape

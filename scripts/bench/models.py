@@ -7,11 +7,9 @@ from dataclasses import dataclass
 import numpy as np
 
 import mposhc as shc
-from mposhc.constraints.mpo_factors import terms_of
 from mposhc.networks import mps
 from mposhc.networks.dependence import remove_dependence
-from mposhc.problem.mpo import hamiltonian_mpo
-from mposhc.support import limits
+from mposhc.problem.mpo import hamiltonian_mpo, terms_of
 
 PAULI = {
     "I": np.eye(2),
@@ -53,7 +51,7 @@ class Model:
 
     def peer_mpo(self) -> list[np.ndarray]:
         """The superoperator on the window, with a penalty in place of the space's restriction."""
-        terms = terms_of(self.problem(), limits.SYMMETRY_BOND_IN_DMRG)
+        terms = terms_of(self.problem().space, self.problem().constraints)
         full = hamiltonian_mpo(terms, [term.weight for term in terms], self.n)
         window = full[self.before : -1]
         if self.before:

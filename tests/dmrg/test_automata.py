@@ -9,12 +9,10 @@ from models import bonds, heisenberg_problem, slowest_operator_problem
 from random_problems import case
 
 import mposhc as shc
-from mposhc.constraints.mpo_factors import terms_of
 from mposhc.dmrg.sectors.automaton import DEAD, labels_of, with_charge
 from mposhc.dmrg.sectors.charges import conserved_charges
 from mposhc.dmrg.sectors.restrictions import space_automaton
-from mposhc.problem.mpo import hamiltonian_mpo
-from mposhc.support import limits
+from mposhc.problem.mpo import hamiltonian_mpo, terms_of
 
 
 def accepted(automaton):
@@ -26,7 +24,7 @@ def accepted(automaton):
 
 
 def charges_of(problem):
-    terms = terms_of(problem, limits.SYMMETRY_BOND_IN_DMRG)
+    terms = terms_of(problem.space, problem.constraints)
     mpo = hamiltonian_mpo(terms, [term.weight for term in terms], problem.space.n)
     return conserved_charges(mpo, np.random.default_rng(0))
 

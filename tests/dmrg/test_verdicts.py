@@ -15,7 +15,7 @@ from mposhc.dmrg.search import synthesis
 from mposhc.dmrg.sectors.restrictions import space_automaton
 from mposhc.networks import mps
 from mposhc.solver import unfinished
-from mposhc.solver.options import checked_options
+from mposhc.solver.option_checks import checked_options
 from mposhc.support import clock
 
 quietly = pytest.mark.filterwarnings("ignore::mposhc.ConvergenceWarning")

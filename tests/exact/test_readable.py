@@ -4,6 +4,7 @@ from models import bonds, field, heisenberg_problem
 
 import mposhc as shc
 from mposhc.exact import solve_exact, sparse_basis
+from mposhc.sites.catalogue import MAJORANA, PAULI
 
 
 def mixed(operators, noise, seed=0):
@@ -18,7 +19,7 @@ def mixed(operators, noise, seed=0):
 @pytest.mark.parametrize("noise", [1e-14, 1e-7, 1e-4])
 def test_charges_come_out_separately_and_round(noise):
     charges = [field(30, p) for p in "XYZ"] + [sum(bonds(30, "XY")) + 0.7 * sum(bonds(30, "Z"))]
-    assert sparse_basis(mixed(charges, noise), "pauli", 3 * noise) == charges
+    assert sparse_basis(mixed(charges, noise), PAULI, 3 * noise) == charges
 
 
 @pytest.mark.parametrize("seed", range(5))
@@ -28,7 +29,7 @@ def test_overlapping_bond_operators_are_separated(seed):
         shc.pauli({f"Z{j}": 1, f"Z{j + 1}": a, f"X{j} X{j + 1}": b, f"Y{j} Y{j + 1}": c})
         for j, (a, b, c) in enumerate(rng.uniform(0.1, 1, size=(60, 3)))
     ]
-    found = sparse_basis(mixed(operators, 0), "pauli", 1e-12)
+    found = sparse_basis(mixed(operators, 0), PAULI, 1e-12)
     assert len(found) == len(operators)
     for op, expected in zip(found, operators, strict=True):
         assert dict(op.terms) == pytest.approx(dict(expected.terms))
@@ -36,7 +37,7 @@ def test_overlapping_bond_operators_are_separated(seed):
 
 def test_the_result_is_still_the_null_space():
     problem = heisenberg_problem(12, 4)
-    found = sparse_basis(solve_exact(problem, count=None, tol=1e-10).operators, "pauli", 1e-12)
+    found = sparse_basis(solve_exact(problem, count=None, tol=1e-10).operators, PAULI, 1e-12)
     assert [len(op.terms) for op in found[:4]] == [12, 12, 12, 33]
     assert len(found) == 5
     assert max(problem.energy(op) for op in found) < 1e-20
@@ -44,8 +45,8 @@ def test_the_result_is_still_the_null_space():
 
 def test_dependent_zero_and_missing_inputs():
     hop = shc.majorana({"a0 b1": 2j, "d0": -1})
-    assert sparse_basis([hop, 0 * hop, -3 * hop], "majorana", 1e-12) == [hop / 2]
-    assert sparse_basis([], "pauli", 1e-12) == []
+    assert sparse_basis([hop, 0 * hop, -3 * hop], MAJORANA, 1e-12) == [hop / 2]
+    assert sparse_basis([], PAULI, 1e-12) == []
 
 
 def test_generic_local_operators_stay_local():
@@ -56,6 +57,6 @@ def test_generic_local_operators_stay_local():
         for j in range(12)
         for _ in range(7)
     ]
-    found = sparse_basis(mixed(operators, 0), "pauli", 1e-12)
+    found = sparse_basis(mixed(operators, 0), PAULI, 1e-12)
     assert len(found) == len(operators)
     assert max(len(op.terms) for op in found) <= 15 - 6

@@ -12,6 +12,7 @@ import mposhc as shc
 from mposhc.operators.operator import expand, from_strings
 from mposhc.operators.products import commuting_pairs, interacting_pairs, multiply
 from mposhc.operators.strings import Strings
+from mposhc.sites.catalogue import MAJORANA, SITES
 
 
 def draw(rng, n, kind):
@@ -45,13 +46,13 @@ def test_structure_constants_on_three_sites(kind):
     strings = table([[(site, p) for site, p in enumerate(word) if p] for word in words])
     matrices = oracle.basis(oracle.space_terms(3, kind, identity=True), 3)
     i, j = np.divmod(np.arange(64 * 64), 64)
-    products, phase = multiply(strings.take(i), strings.take(j), kind)
+    products, phase = multiply(strings.take(i), strings.take(j), SITES[kind])
     index = np.bincount(products.rows, products.letters * 4 ** (2 - products.sites), len(i))
     expected = matrices[i] @ matrices[j]
     assert_allclose(1j ** phase[:, None, None] * matrices[index.astype(int)], expected, atol=1e-14)
     commute = np.all(expected == matrices[j] @ matrices[i], axis=(1, 2))
     for find, chosen in (commuting_pairs, commute), (interacting_pairs, ~commute):
-        rows, columns = find(strings, strings, kind)
+        rows, columns = find(strings, strings, SITES[kind])
         assert sorted(64 * rows + columns) == np.flatnonzero(chosen).tolist()
 
 
@@ -71,7 +72,7 @@ def test_one_operator_against_dense(kind, seed):
         assert all(form.coefficient(term) == value for term, value in form.terms.items())
     assert op == op.to_pauli() == op.to_majorana()
     assert hash(op) == hash(op.to_pauli()) == hash(op.to_majorana())
-    assert from_strings(*expand(op, "majorana"), "majorana") == op
+    assert from_strings(*expand(op, MAJORANA), MAJORANA) == op
     assert not shc.commutator(op, op).terms
 
 

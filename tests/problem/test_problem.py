@@ -18,7 +18,7 @@ def test_the_matrix_equals_the_dense_one(seed, monkeypatch):
     drawn = case(seed)
     space = drawn.problem.space
     strings = basis_of(space).strings
-    operators = [from_strings(strings.take([i]), [1], space.kind) for i in range(len(strings))]
+    operators = [from_strings(strings.take([i]), [1], space.site) for i in range(len(strings))]
     expected = drawn.superoperator(np.array([oracle.dense(op.terms, space.n) for op in operators]))
     assert_allclose(drawn.problem.matrix().toarray(), expected, atol=1e-11)
 

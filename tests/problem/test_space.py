@@ -8,6 +8,7 @@ import pytest
 
 from mposhc import InputError, LimitError, Space
 from mposhc.operators.operator import from_strings
+from mposhc.sites.catalogue import PAULI
 from mposhc.spaces.space import basis_of
 
 
@@ -34,7 +35,7 @@ def test_dimension_and_listing_match_brute_force(n):
         space = Space(n, **restrictions)
         strings = basis_of(space).strings
         assert space.dimension == len(strings) == len(expected)
-        assert set(from_strings(strings, np.ones(len(strings)), "pauli").terms) == set(expected)
+        assert set(from_strings(strings, np.ones(len(strings)), PAULI).terms) == set(expected)
 
 
 @pytest.mark.parametrize("span", range(1, 14))

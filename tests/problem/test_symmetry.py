@@ -9,6 +9,7 @@ from scipy.stats import unitary_group
 
 from mposhc import InputError, LimitError, Problem, Space, Symmetry
 from mposhc.operators.operator import from_strings
+from mposhc.sites.catalogue import SITES
 from mposhc.spaces.space import basis_of
 from mposhc.symmetries.on_strings import act
 
@@ -26,7 +27,7 @@ STEPS = [
 
 
 def matrices(strings, kind):
-    operators = [from_strings(strings.take([i]), [1], kind) for i in range(len(strings))]
+    operators = [from_strings(strings.take([i]), [1], SITES[kind]) for i in range(len(strings))]
     return np.array([oracle.dense(op.terms, N) for op in operators])
 
 
@@ -35,7 +36,7 @@ def matrices(strings, kind):
 def test_images_match_dense_conjugation(kind, steps):
     parts = [getattr(Symmetry, name)(*([] if x is None else [x])) for name, x in steps]
     strings = basis_of(Space(N, kind=kind, weights=[1, 2, 4], identity=True)).strings
-    images, matrix = act(reduce(matmul, parts), strings, kind)
+    images, matrix = act(reduce(matmul, parts), strings, SITES[kind])
     found = np.tensordot(matrix.toarray().T, matrices(images, kind), 1)
     assert_allclose(found, oracle.transform(steps, matrices(strings, kind), N, kind), atol=1e-12)
 

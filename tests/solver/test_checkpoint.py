@@ -12,7 +12,7 @@ from models import SLOWEST, bonds, heisenberg_problem, slowest_operator_problem
 import mposhc as shc
 from mposhc import dmrg, exact
 from mposhc.solver import checkpoint
-from mposhc.solver.storage import load
+from mposhc.solver.storage.reading import load
 
 DMRG = {"method": "dmrg", "count": 1}
 

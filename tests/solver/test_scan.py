@@ -16,7 +16,7 @@ import mposhc as shc
 from mposhc.scans import workers
 from mposhc.scans.points import file_name
 from mposhc.scans.scan import scan
-from mposhc.solver.storage import load
+from mposhc.solver.storage.reading import load
 
 GRID = {"W": [0.5, 2], "sample": range(2)}
 DMRG = {"method": "dmrg", "count": 1}

@@ -12,7 +12,7 @@ from numpy.testing import assert_array_equal
 
 import mposhc as shc
 from mposhc import lattices
-from mposhc.solver.storage import load
+from mposhc.solver.storage.reading import load
 
 S = shc.Symmetry
 RELEASED = Path(__file__).parent / "format_1"

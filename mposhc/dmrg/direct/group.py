@@ -9,6 +9,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from mposhc.constraints.bracket import Bracket
 from mposhc.dmrg.sectors.automaton import DEAD, Automaton
 from mposhc.dmrg.sectors.trellis import passing_words
 from mposhc.networks.chains import Chain
@@ -16,16 +17,16 @@ from mposhc.operators.conserved_strings import parity_checks
 from mposhc.operators.operator import Operator, expand
 from mposhc.operators.strings import Strings
 from mposhc.problem.problem import Problem
+from mposhc.sites.catalogue import PAULI
 from mposhc.support import limits
 from mposhc.support.arrays import Array
 from mposhc.support.clock import Check
-from mposhc.symmetries.on_networks import LETTERS
 
 # The steps, each one string against one constraint, that the search for the gap may take.
 GAP_BUDGET = 2e6
 GAP_WIDTHS = (8, 1024)
 
-_LETTER_TENSORS = tuple(np.eye(LETTERS)[:, None, :, None])
+_LETTER_TENSORS = tuple(np.eye(len(PAULI))[:, None, :, None])
 
 
 @dataclass(frozen=True)
@@ -37,7 +38,7 @@ class NullStrings:
 
 
 def null_strings(problem: Problem, space: Automaton, tol: float, check: Check) -> NullStrings:
-    """Those whose commutators and anticommutators are within `tol`. Symmetries are ignored."""
+    """Those whose commutators and anticommutators are within `tol`. Other kinds are ignored."""
     checks = parity_checks(problem.commute, problem.anticommute, tol, check)
     if checks is None:
         return NullStrings(space.emptied(), whole=True)
@@ -59,22 +60,19 @@ class Diagonal:
     @staticmethod
     def of(problem: Problem) -> Diagonal | None:
         """None unless every constraint is one string, apart from a constant in a commutator."""
-        if problem.invariant or problem.anti_invariant:
-            return None
         tables, anticommuting = [], []
         sizes: list[float] = []
-        for anti, operators in enumerate((problem.commute, problem.anticommute)):
-            for op in operators:
-                if not isinstance(op, Operator):
-                    return None
-                strings, values = expand(op, "pauli")
-                if len(values) > 1 and not anti:
-                    strings, values = strings.take(strings.weights > 0), values[strings.weights > 0]
-                if len(values) > 1:
-                    return None
-                tables.append(strings)
-                sizes += map(abs, values.tolist())
-                anticommuting += [anti] * len(values)
+        for c in problem.constraints:
+            if not isinstance(c, Bracket) or not isinstance(c.operator, Operator):
+                return None
+            strings, values = expand(c.operator, PAULI)
+            if len(values) > 1 and not c.anti:
+                strings, values = strings.take(strings.weights > 0), values[strings.weights > 0]
+            if len(values) > 1:
+                return None
+            tables.append(strings)
+            sizes += map(abs, values.tolist())
+            anticommuting += [c.anti] * len(values)
         energies = np.array([4 * size * size for size in sizes])
         return Diagonal(Strings.concatenate(tables), energies, np.array(anticommuting, bool))
 
@@ -84,7 +82,7 @@ class Diagonal:
         width = int(np.clip(GAP_BUDGET / (n * len(strings) + 1), *GAP_WIDTHS))
         order = np.argsort(strings.sites, kind="stable")
         owners, starts = strings.rows[order], np.searchsorted(strings.sites[order], range(n + 1))
-        letters, every = strings.letters[order], np.arange(LETTERS)[:, None]
+        letters, every = strings.letters[order], np.arange(len(PAULI))[:, None]
         labels, violated = np.zeros(1, int), self.anticommuting[None]
         energies = np.zeros(1)  # if the rest of the word is blank, up to a constant
         for site, step in enumerate(space.steps):

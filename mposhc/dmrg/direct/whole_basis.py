@@ -6,7 +6,7 @@ from collections.abc import Callable, Iterator, Sequence
 
 import numpy as np
 
-from mposhc.constraints.mpo_factors import operator_terms
+from mposhc.constraints.invariant import SymmetryConstraint
 from mposhc.dmrg.hamiltonian import (
     NOISE,
     RESOLUTION,
@@ -20,11 +20,12 @@ from mposhc.dmrg.log import Log
 from mposhc.dmrg.sectors.automaton import DEAD, Automaton
 from mposhc.networks import dense, mps
 from mposhc.networks.chains import Chain
-from mposhc.problem.mpo import MISMATCH, require_match
+from mposhc.problem.mpo import MISMATCH, require_match, terms_of
 from mposhc.problem.problem import Problem
+from mposhc.sites.catalogue import PAULI
 from mposhc.support.arrays import Array
 from mposhc.support.linalg import eigh, svd, triangular_factor
-from mposhc.symmetries.on_networks import LETTERS, symmetry_gates
+from mposhc.symmetries.on_networks import symmetry_gates
 from mposhc.symmetries.symmetry import Symmetry
 
 _BATCH = 32
@@ -66,16 +67,22 @@ def on_one_tensor(
     problem: Problem, space: Automaton, count: int | None, tol: float, log: Log
 ) -> Findings:
     """A chain so short that one tensor holds it, for symmetries that have no small MPO."""
-    n, kind, terms = problem.space.n, problem.space.kind, operator_terms(problem, log.check_start)
-    signed = [(g, -1) for g in problem.invariant] + [(g, 1) for g in problem.anti_invariant]
+    n, kind = problem.space.n, problem.space.site
+    others = [c for c in problem.constraints if not isinstance(c, SymmetryConstraint)]
+    terms = terms_of(problem.space, others, check=log.check_start)
+    signed = [
+        (c.symmetry, -c.eigenvalue)
+        for c in problem.constraints
+        if isinstance(c, SymmetryConstraint)
+    ]
     weights = np.array([term.weight for term in terms] + [0.5] * len(signed))
     states = np.zeros(1, dtype=int)
     for step in space.steps:
-        states = np.vstack([step, [DEAD] * LETTERS])[states].ravel()
+        states = np.vstack([step, [DEAD] * len(PAULI)])[states].ravel()
     words = np.flatnonzero(states != DEAD)
 
     def embedded(vectors: Array) -> Array:
-        full = np.zeros((LETTERS**n, vectors.shape[1]))
+        full = np.zeros((len(PAULI) ** n, vectors.shape[1]))
         full[words] = vectors
         return full
 
@@ -86,7 +93,9 @@ def on_one_tensor(
             yield np.vstack([dense.apply_mpo(f.padded(n), full) for f in term.factors])
         for symmetry, sign in signed:
             log.check_start()
-            yield full + sign * dense.apply_gates(symmetry_gates(symmetry, kind, n), full, LETTERS)
+            yield full + sign * dense.apply_gates(
+                symmetry_gates(symmetry, kind, n), full, len(PAULI)
+            )
 
     def matrix(weakest: float) -> Array:
         log.check_start(EIGH_COST * len(words) ** 3.0)
@@ -102,7 +111,7 @@ def on_one_tensor(
         sizes = np.array([np.linalg.norm(image, axis=0) for image in images(vectors)]).T
         accuracy, found = tol if count is None else min(tol, RESOLUTION), []
         for vector, size in zip(embedded(vectors).T, sizes, strict=True):
-            state, worst = dense.to_mps(vector, n, LETTERS), size.max(initial=0.0)
+            state, worst = dense.to_mps(vector, n, len(PAULI)), size.max(initial=0.0)
             asymmetry = size[len(terms) :].max(initial=0.0) ** 2 / 2
             verdicts = worst <= tol, worst <= accuracy
             found.append(

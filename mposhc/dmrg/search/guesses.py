@@ -4,7 +4,6 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 
-from mposhc.constraints.mpo_factors import real_components
 from mposhc.dmrg.direct import group
 from mposhc.dmrg.direct.mode_synthesis import MAX_ENTRIES, condense, cost
 from mposhc.dmrg.search import synthesis
@@ -13,6 +12,7 @@ from mposhc.dmrg.search.state import Search
 from mposhc.dmrg.sectors.automaton import Automaton, difference
 from mposhc.networks import mps
 from mposhc.networks.chains import Chain
+from mposhc.networks.mps import real_components
 from mposhc.operators.operator import Operator, expand, hermitian_kind
 from mposhc.problem.problem import Problem
 from mposhc.support import limits

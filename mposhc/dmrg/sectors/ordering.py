@@ -7,12 +7,15 @@ swaps neighbours. In general, a permutation is cheap when its cycles are laid ou
 from __future__ import annotations
 
 from collections.abc import Sequence
+from functools import partial
 
 import numpy as np
 
+from mposhc.constraints.constraint import FieldType, values_of
 from mposhc.networks.chains import Chain
 from mposhc.operators.operator import Operator, OperatorMPS, expand, from_strings
 from mposhc.problem.problem import Problem
+from mposhc.sites.site import Site
 from mposhc.spaces.space import Space
 from mposhc.support.arrays import Array
 from mposhc.support.graphs import most_across_a_cut
@@ -22,22 +25,23 @@ from mposhc.symmetries.symmetry import ChargeConjugation, Modes, Onsite, Permuta
 
 # The bond of a typical nearest-neighbour constraint, squared.
 LOCAL_BOND = 30
+# Up to the bond of a translation, a symmetry is cheap as it is, and is not rewritten to be moved.
+TRANSLATION_BOND = 16
 
 
 class Ordering:
     """Site i of the problem stands at `position[i]`. Fermions keep their signs on the way."""
 
     def __init__(self, problem: Problem) -> None:
-        self._problem, self._kind = problem, problem.space.kind
+        self._problem, self._kind = problem, problem.space.site
         n, chain = problem.space.n, tuple(range(problem.space.n))
-        self._invariant, self._anti_invariant = (
-            list(problem.invariant),
-            list(problem.anti_invariant),
-        )
-        if max(map(symmetry_bond, problem.invariant + problem.anti_invariant), default=1) > 16:
-            self._invariant = [_movable(g, self._kind, n) for g in problem.invariant]
-            self._anti_invariant = [_movable(g, self._kind, n) for g in problem.anti_invariant]
-        symmetries = self._invariant + self._anti_invariant
+        self._constraints = problem.constraints
+        if max(map(symmetry_bond, self._symmetries()), default=1) > TRANSLATION_BOND:
+            movable = partial(_movable, kind=self._kind, n=n)
+            self._constraints = tuple(
+                c.mapped(FieldType.SYMMETRY, movable) for c in self._constraints
+            )
+        symmetries = self._symmetries()
         steps = [step for symmetry in symmetries for step in merged_steps(symmetry)]
 
         def bond(position: Sequence[int]) -> int:
@@ -59,13 +63,15 @@ class Ordering:
         problem = self._problem
         if not self._moved:
             return problem
+        relabelled = partial(_relabelled, position=self.position)
+        moved = (c.mapped(FieldType.OPERATOR, self._operator) for c in self._constraints)
         return Problem(
-            Space(problem.space.n, kind=self._kind),
-            commute=map(self._operator, problem.commute),
-            anticommute=map(self._operator, problem.anticommute),
-            invariant=[_relabelled(g, self.position) for g in self._invariant],
-            anti_invariant=[_relabelled(g, self.position) for g in self._anti_invariant],
+            Space(problem.space.n, kind=self._kind.name),
+            constraints=[c.mapped(FieldType.SYMMETRY, relabelled) for c in moved],
         )
+
+    def _symmetries(self) -> list[Symmetry]:
+        return values_of(self._constraints, FieldType.SYMMETRY)
 
     def from_chain_order(self, state: Chain) -> list[Array]:
         return permuted(state, self.position, self._kind) if self._moved else list(state)
@@ -88,11 +94,11 @@ def _parted_neighbours(position: Sequence[int]) -> int:
     return most_across_a_cut(places[:-1], places[1:], len(places))
 
 
-def _movable(symmetry: Symmetry, kind: str, n: int) -> Symmetry:
+def _movable(symmetry: Symmetry, kind: Site, n: int) -> Symmetry:
     """The symmetry with each spin flip of a fermion chain written as c_j -> (-1)^j c_j†."""
     steps: list[Step] = []
     for step in symmetry.steps:
-        if kind == "majorana" and isinstance(step, Onsite) and not step.unitary.diagonal().any():
+        if kind.fermionic and isinstance(step, Onsite) and not step.unitary.diagonal().any():
             staggering = Modes(np.diag(1 - 2 * (np.arange(n) % 2)).astype(np.complex128))
             steps += [Onsite(step.unitary[::-1]), ChargeConjugation(), staggering]
         else:
@@ -100,9 +106,9 @@ def _movable(symmetry: Symmetry, kind: str, n: int) -> Symmetry:
     return Symmetry(tuple(steps))
 
 
-def _follows_sites(step: Step, kind: str) -> bool:
+def _follows_sites(step: Step, kind: Site) -> bool:
     """False for steps that are defined through the Jordan-Wigner order of the other kind."""
-    if isinstance(step, Modes if kind == "pauli" else Onsite):
+    if isinstance(step, Modes if not kind.fermionic else Onsite):
         return not np.any(step.unitary - np.diag(step.unitary.diagonal()))
     return True
 

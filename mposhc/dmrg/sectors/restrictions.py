@@ -7,7 +7,6 @@ from collections.abc import Iterable, Sequence
 from mposhc.dmrg.sectors.automaton import Automaton, explore
 from mposhc.spaces.space import Space
 from mposhc.support.clock import Check, unchecked
-from mposhc.symmetries.on_networks import LETTERS
 
 Tails = frozenset[int] | None
 # The tails under each family of supports, the weight, and the fermion parity.
@@ -72,7 +71,7 @@ def space_automaton(
         covers.append(list(space.supports))
     families = [_Supports(cover, position) for cover in covers]
     heaviest = None if space.weights is None else space.weights[-1]
-    fermions = space.kind == "majorana"
+    fermions, odd = space.site.fermionic, space.site.odd.tolist()
     # A Majorana letter shows in Pauli form times Z for each a or b to its right, so the reader
     # must know the total parity beforehand. It follows each allowed value in a branch of its own.
     parities = {"even": (0,), "odd": (1,), None: (0, 1) if fermions else (None,)}[space.parity]
@@ -81,7 +80,7 @@ def space_automaton(
         if state is None:
             return None
         tails, weight, parity = state
-        parity ^= total is not None and letter in (1, 2)
+        parity ^= total is not None and odd[letter]
         blank = letter == (3 if fermions and parity != total else 0)
         tails = tuple(f.advance(site, t, blank) for f, t in zip(families, tails, strict=True))
         weight = min(1, weight + (not blank)) if heaviest is None else weight + (not blank)
@@ -103,7 +102,7 @@ def space_automaton(
     start: tuple[Progress | None, ...] = (((None,) * len(families), 0, 0),) * len(parities)
     return explore(
         space.n,
-        LETTERS,
+        len(space.site),
         start,
         advance,
         lambda branches: any(map(complete, branches, parities)),

@@ -14,6 +14,7 @@ from mposhc.operators.operator import Operator, check_operator, expand, extent, 
 from mposhc.operators.products import interacting_pairs
 from mposhc.operators.strings import Strings, without_identities
 from mposhc.problem.problem import Problem
+from mposhc.sites.site import Site
 from mposhc.spaces.basis import Basis
 from mposhc.spaces.space import Space, basis_of
 from mposhc.support import limits
@@ -37,7 +38,7 @@ def local_integrals(H: Operator, sites: Iterable[int]) -> list[Operator]:
         raise InputError("sites is empty. Give the sites of the cluster, such as a plaquette.")
     limits.CLUSTER_SITES.check(len(cluster))
     kind = hermitian_kind(H)
-    space = Space(max(extent(H), max(cluster) + 1), kind=kind, sites=cluster)
+    space = Space(max(extent(H), max(cluster) + 1), kind=kind.name, sites=cluster)
     strings, lone = basis_of(space).strings, _lone_terms(H, cluster, kind)
     for index in range(len(lone)):
         allowed = np.ones(len(strings), bool)
@@ -49,7 +50,7 @@ def local_integrals(H: Operator, sites: Iterable[int]) -> list[Operator]:
     return sparse_basis(solution.operators, kind, 1e-12)  # type: ignore[arg-type]
 
 
-def _lone_terms(H: Operator, cluster: tuple[int, ...], kind: str) -> Strings:
+def _lone_terms(H: Operator, cluster: tuple[int, ...], kind: Site) -> Strings:
     """The terms whose part outside the cluster no other term has.
 
     Nothing can cancel their commutators, so every string of an integral of motion commutes with

@@ -14,6 +14,7 @@ from mposhc.lattices.lattice import Lattice, check_lattice
 from mposhc.operators.operator import Operator, from_strings
 from mposhc.operators.products import interacting_pairs
 from mposhc.operators.strings import Strings
+from mposhc.sites.catalogue import PAULI
 from mposhc.support.arguments import as_tuple, checked_sites, choice
 from mposhc.support.arrays import offsets_of
 
@@ -53,7 +54,7 @@ def loop_integrals(lattice: Lattice, directions: Iterable[Any] = (0, 1)) -> list
     families = [lattice.loops(direction) for direction in as_tuple(directions)]
     lines = [line for family in families for line in family]
     pairs = [first + second for family in families for first, second in pairwise(family)]
-    if len(interacting_pairs(_strings_on(lines, "Z"), _strings_on(pairs, "X"), "pauli")[0]):
+    if len(interacting_pairs(_strings_on(lines, "Z"), _strings_on(pairs, "X"), PAULI)[0]):
         odd = [len(line) for line in lines if len(line) % 2]
         cause = f"a loop has the odd length {odd[0]}" if odd else "they cross unevenly"
         raise InputError(
@@ -91,4 +92,4 @@ def _strings_on(sets: Sequence[Sequence[int]], letter: str) -> Strings:
 
 
 def _sum_on(sets: Sequence[Sequence[int]], letter: str, values: ArrayLike) -> Operator:
-    return from_strings(_strings_on(sets, letter), values, "pauli")
+    return from_strings(_strings_on(sets, letter), values, PAULI)

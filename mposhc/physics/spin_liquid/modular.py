@@ -10,6 +10,7 @@ from mposhc.operators.operator import expand
 from mposhc.physics.spin_liquid.ground import GroundSpace
 from mposhc.physics.spin_liquid.loops import wilson_loops
 from mposhc.physics.spin_liquid.paulis import paulis_of
+from mposhc.sites.catalogue import PAULI
 from mposhc.support.arguments import integer
 from mposhc.support.arrays import Array
 
@@ -67,7 +68,7 @@ def _eigenbases(ground: GroundSpace, lattice: Lattice) -> list[Array]:
             f"ground is on {ground.n} sites, but {lattice!r} has {lattice.n_sites}. "
             "Use ground_space(H, lattice.n_sites)."
         )
-    paulis = [paulis_of(expand(loop, "pauli")[0], ground.n)[0] for loop in loops]
+    paulis = [paulis_of(expand(loop, PAULI)[0], ground.n)[0] for loop in loops]
     for axis in 0, 1:
         if paulis[axis].anticommutes(paulis[axis + 2]):
             raise InputError(

@@ -23,6 +23,7 @@ from mposhc.physics.spin_liquid.paulis import (
     paulis_of,
     split_centre,
 )
+from mposhc.sites.catalogue import PAULI
 from mposhc.support import limits
 from mposhc.support.arrays import Array, Indices
 from mposhc.support.gf2 import bits_of
@@ -71,7 +72,7 @@ def parts_of(strings: Strings, values: Array, n: int, *, whole_spectrum: bool) -
         (strings.sites[strings.offsets[1:] - 1], strings.sites[strings.offsets[:-1]])
     )
     strings, values = strings.take(by_site), values[by_site]
-    clashes = interacting_pairs(strings, strings, "pauli")
+    clashes = interacting_pairs(strings, strings, PAULI)
     graph = sp.csr_array((np.ones(len(clashes[0]), bool), clashes), (len(strings),) * 2)
     return [
         _part(strings.take(members), values[members], n, whole_spectrum)

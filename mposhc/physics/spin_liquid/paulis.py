@@ -13,6 +13,7 @@ from mposhc.errors import InputError
 from mposhc.operators.operator import chain_length, check_operator, expand, extent
 from mposhc.operators.strings import Strings
 from mposhc.operators.sums import is_hermitian
+from mposhc.sites.catalogue import PAULI
 from mposhc.support.arrays import Indices
 from mposhc.support.gf2 import bits_of, relations
 
@@ -62,7 +63,7 @@ def hermitian_terms(name: str, op: Any, n: int) -> tuple[Strings, NDArray[np.flo
     """The Pauli strings and real coefficients of the checked argument `name`."""
     check_operator(name, op)
     chain_length(n, extent(op))
-    strings, values = expand(op, "pauli")
+    strings, values = expand(op, PAULI)
     if not is_hermitian(values):
         raise InputError(f"{name} is not Hermitian. Pass ({name} + {name}.dagger()) / 2.")
     return strings.take(values.real != 0), values.real[values.real != 0]

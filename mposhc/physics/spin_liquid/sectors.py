@@ -20,6 +20,7 @@ from mposhc.physics.spin_liquid.paulis import (
     paulis_of,
     product,
 )
+from mposhc.sites.catalogue import PAULI
 from mposhc.support.arguments import as_tuple, integer
 from mposhc.support.arrays import Array
 from mposhc.support.gf2 import bits_of
@@ -50,7 +51,7 @@ class Sector:
             tables.append(strings)
             paulis.append(paulis_of(strings, self.n)[0].negated(int(values[0] < 0)))
         self._strings = Strings.concatenate(tables)
-        clashes = interacting_pairs(self._strings, self._strings, "pauli")
+        clashes = interacting_pairs(self._strings, self._strings, PAULI)
         if len(clashes[0]):
             first, second = min(zip(*clashes, strict=True))
             raise InputError(
@@ -75,10 +76,10 @@ class Sector:
         [[2.0, 1.0], [1.0, -2.0]]
         """
         strings, values = hermitian_terms("H", H, self.n)
-        terms, generators = interacting_pairs(strings, self._strings, "pauli")
+        terms, generators = interacting_pairs(strings, self._strings, PAULI)
         if len(terms):
             raise InputError(
-                f"The term {from_strings(strings.take(terms[:1]), [1], 'pauli')} anticommutes with "
+                f"The term {from_strings(strings.take(terms[:1]), [1], PAULI)} anticommutes with "
                 f"generators[{generators[0]}], so it leads out of the sector. Remove it."
             )
         return ReducedSum(self._frame, paulis_of(strings, self.n), values).sparse(0)

@@ -10,9 +10,10 @@ from __future__ import annotations
 import numpy as np
 import scipy.sparse as sp
 
-from mposhc.operators.operator import Operator, expand
+from mposhc.operators.operator import Operator, expand, site_of
 from mposhc.operators.products import hermitian_phase
 from mposhc.operators.strings import Strings
+from mposhc.sites.catalogue import MAJORANA, PAULI
 from mposhc.support import limits
 from mposhc.support.arrays import Array, Indices, offsets_of
 
@@ -23,9 +24,11 @@ def commutator_matrix(H: Operator, n: int) -> sp.csr_array:
     Each row is in units of the terms on its own sites. A part of H that is weak as a whole
     therefore still counts, and rounding noise beside a large term does not.
     """
-    if H.kind == "pauli":  # an odd term has a long Jordan-Wigner string: refuse before writing it
-        limits.ZERO_MODE_ENTRIES.check(2 * n * int((expand(H, "pauli")[0].odd_counts % 2).sum()))
-    strings, values = expand(H, "majorana")
+    if not site_of(
+        H
+    ).fermionic:  # an odd term has a long Jordan-Wigner string: refuse before writing it
+        limits.ZERO_MODE_ENTRIES.check(2 * n * int((expand(H, PAULI)[0].odd_counts % 2).sum()))
+    strings, values = expand(H, MAJORANA)
     strings, values = strings.take(strings.weights > 0), values[strings.weights > 0]
     if not len(strings):
         return sp.csr_array((0, 2 * n))

@@ -21,6 +21,7 @@ from mposhc.physics.zero_mode.arguments import site_pairs, weighted_bonds
 from mposhc.physics.zero_mode.bonds import TERMS, ModePair, bond_table
 from mposhc.physics.zero_mode.diagnosis import ZeroModeWarning, extra_modes
 from mposhc.physics.zero_mode.mode import Mode
+from mposhc.sites.catalogue import MAJORANA
 from mposhc.support import limits
 from mposhc.support.arguments import flag
 from mposhc.support.arrays import Indices
@@ -56,7 +57,7 @@ def zero_mode_hamiltonian(
     uniform, check = flag("uniform_hopping", uniform_hopping), flag("check", check)
     modes = ModePair.checked(gamma1, gamma2, n)
     table = bond_table(modes, *weighted_bonds(bonds, modes.n), uniform)
-    H = from_strings(table.strings(), table.coefficients.ravel(), "majorana")
+    H = from_strings(table.strings(), table.coefficients.ravel(), MAJORANA)
     every_site = n is not None or isinstance(gamma1, Mode) or isinstance(gamma2, Mode)
     if check and (message := extra_modes(H, modes, table, every_site)):
         warnings.warn(message, ZeroModeWarning, stacklevel=2)
@@ -98,7 +99,7 @@ def bond_products(
         pairs = site_pairs("products", [bond for bonds, _ in entries for bond in bonds], modes.n)
         factors = np.array([factor for _, factor in entries])
         parts.append(_multiplied(modes, pairs.reshape(-1, length, 2), factors, uniform))
-    return from_strings(*sums.add(parts), "majorana")
+    return from_strings(*sums.add(parts), MAJORANA)
 
 
 def _by_length(products: Any) -> dict[int, list[tuple[Any, complex]]]:
@@ -144,7 +145,7 @@ def _multiplied(modes: ModePair, pairs: Indices, factors: Coefficients, uniform:
         if strings is None:
             strings = right
         else:
-            strings, phases = multiply(strings.take(rows), right, "majorana")
+            strings, phases = multiply(strings.take(rows), right, MAJORANA)
             values = values * POWERS_OF_I[phases]
     assert strings is not None
     return strings, (2 * values.real).astype(complex)  # the strings are Hermitian

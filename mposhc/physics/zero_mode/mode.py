@@ -12,6 +12,7 @@ from mposhc.operators.operator import Operator, expand, extent, from_strings
 from mposhc.operators.strings import Strings
 from mposhc.physics.zero_mode.arguments import check_sites, coordinates, real_array, real_number
 from mposhc.physics.zero_mode.wide import MAX_LOG, Wide
+from mposhc.sites.catalogue import MAJORANA
 from mposhc.support.arguments import choice
 from mposhc.support.arrays import Array, Indices
 
@@ -124,7 +125,7 @@ class Mode:
 def linear_operator(majoranas: Indices, amplitudes: Array) -> Operator:
     """A sum of single Majoranas, where number 2j is a_j and 2j + 1 is b_j."""
     strings = Strings(np.arange(len(majoranas) + 1), majoranas // 2, majoranas % 2 + 1)
-    return from_strings(strings, amplitudes, "majorana")
+    return from_strings(strings, amplitudes, MAJORANA)
 
 
 def as_mode(name: str, gamma: Any) -> Mode:
@@ -147,19 +148,19 @@ def table_of(mode: Mode, n: int) -> Wide:
 
 
 def _from_operator(name: str, gamma: Operator) -> Mode:
-    strings, values = expand(gamma, "majorana")
+    strings, values = expand(gamma, MAJORANA)
     stray = np.flatnonzero((strings.weights != 1) | (strings.odd_counts != 1))[:1]
     if stray.size:
         raise InputError(
             f"{name} is not linear in the Majoranas: it has the term "
-            f"{from_strings(strings.take(stray), values[stray], 'majorana')}. "
+            f"{from_strings(strings.take(stray), values[stray], MAJORANA)}. "
             "A mode is a real sum of single a and b factors."
         )
     stray = np.flatnonzero(np.abs(values.imag) > _ROUNDING * np.abs(values.real).max(initial=0))
     if stray.size:
         raise InputError(
             f"{name} is not Hermitian: it has the term "
-            f"{from_strings(strings.take(stray[:1]), values[stray[:1]], 'majorana')}. "
+            f"{from_strings(strings.take(stray[:1]), values[stray[:1]], MAJORANA)}. "
             "The amplitudes of a and b must be real."
         )
     table = np.zeros((check_sites(extent(gamma)), 2))

@@ -12,6 +12,7 @@ from mposhc.errors import InputError
 from mposhc.operators.operator import Operator, expand, from_strings
 from mposhc.physics.zero_mode.arguments import sites_of
 from mposhc.physics.zero_mode.kernel import lowest_singular_values
+from mposhc.sites.catalogue import MAJORANA
 from mposhc.support import limits
 from mposhc.support.arguments import integer
 from mposhc.support.arrays import Array, Indices
@@ -98,7 +99,7 @@ def bdg_spectrum(H: Operator, n: int | None = None, *, count: int | None = None)
 
 def _bilinears(H: Operator) -> tuple[Indices, Indices, Array, float]:
     """H = Σ value i γ_p γ_q + mean, where p < q, γ_2j is a_j and γ_2j+1 is b_j."""
-    strings, values = expand(H, "majorana")
+    strings, values = expand(H, MAJORANA)
     degrees = 2 * strings.weights - strings.odd_counts
     noise = _ROUNDING * np.abs(values[degrees > 0]).max(initial=0)
     for stray, fault, advice in (
@@ -106,7 +107,7 @@ def _bilinears(H: Operator) -> tuple[Indices, Indices, Array, float]:
         (np.abs(values.imag) > _ROUNDING * np.abs(values.real), "Hermitian", "Add its conjugate."),
     ):
         if (rows := np.flatnonzero(stray & (np.abs(values) > noise))[:1]).size:
-            term = from_strings(strings.take(rows), values[rows], "majorana")
+            term = from_strings(strings.take(rows), values[rows], MAJORANA)
             raise InputError(f"H is not {fault}: it has the term {term}. {advice}")
     first, last = strings.offsets[:-1][degrees == 2], strings.offsets[1:][degrees == 2] - 1
     p = 2 * strings.sites[first] + (strings.letters[first] == 2)

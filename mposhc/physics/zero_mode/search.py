@@ -9,12 +9,13 @@ import scipy.sparse as sp
 
 from mposhc.errors import ConvergenceWarning, LimitError
 from mposhc.exact import solve_exact
-from mposhc.operators.operator import Operator, OperatorMPS, expand, from_strings
+from mposhc.operators.operator import Operator, OperatorMPS, expand, from_strings, site_of
 from mposhc.physics.zero_mode.arguments import real_number, sites_of
 from mposhc.physics.zero_mode.commutators import commutator_matrix
 from mposhc.physics.zero_mode.kernel import null_vectors
 from mposhc.physics.zero_mode.mode import linear_operator
 from mposhc.problem.problem import Problem
+from mposhc.sites.catalogue import MAJORANA
 from mposhc.solver.subspaces import string_coordinates
 from mposhc.spaces.space import Space, basis_of
 from mposhc.support.arguments import tolerance
@@ -64,10 +65,10 @@ def null_amplitudes(H: Operator, n: int, tol: float) -> tuple[sp.csc_array, bool
         matrix = commutator_matrix(H, n)
     except LimitError:
         # Odd terms are the costly ones, and do not matter if the even ones leave no mode.
-        strings, values = expand(H, H.kind)
+        strings, values = expand(H, site_of(H))
         even = strings.odd_counts % 2 == 0
         if even.any() and not even.all():
-            part = from_strings(strings.take(even), values[even], H.kind)
+            part = from_strings(strings.take(even), values[even], site_of(H))
             vectors, complete = null_amplitudes(part, n, tol)
             if not vectors.shape[1]:
                 return vectors, complete
@@ -80,7 +81,7 @@ def _contracted_amplitudes(H: OperatorMPS, tol: float) -> tuple[sp.csc_array, bo
     space = Space(len(H.tensors), kind="majorana", weights=[1], parity="odd")
     solution = solve_exact(Problem(space, commute=[H]), count=None, tol=tol)
     modes = [op for op in solution.operators if isinstance(op, Operator)]
-    return string_coordinates(modes, basis_of(space).strings, "majorana"), solution.complete
+    return string_coordinates(modes, basis_of(space).strings, MAJORANA), solution.complete
 
 
 def _localised(vectors: sp.csc_array) -> sp.csc_array:

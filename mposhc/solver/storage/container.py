@@ -15,7 +15,6 @@ from mposhc.solver.storage import files
 from mposhc.support.arrays import Array
 
 FORMAT = "mposhc"
-FORMAT_VERSION = 1
 DATASETS = {
     "description": "u1",
     "energies": "<f8",
@@ -39,7 +38,7 @@ def damaged(path: Path, reason: object) -> InputError:
     )
 
 
-def write(path: Path, arrays: dict[str, Any]) -> None:
+def write(path: Path, arrays: dict[str, Any], version: int) -> None:
     import h5py
 
     typed = {name: np.ascontiguousarray(arrays[name], dtype) for name, dtype in DATASETS.items()}
@@ -48,7 +47,7 @@ def write(path: Path, arrays: dict[str, Any]) -> None:
     image = io.BytesIO()
     with h5py.File(image, "w", libver=("v108", "v108")) as file:
         file.attrs["format"] = np.bytes_(FORMAT)
-        file.attrs["format_version"] = FORMAT_VERSION
+        file.attrs["format_version"] = version
         file.attrs["package_version"] = np.bytes_(sys.modules["mposhc"].__version__)
         file.attrs["sha256"] = np.bytes_(_checksum(typed))
         for name, array in typed.items():
@@ -56,7 +55,7 @@ def write(path: Path, arrays: dict[str, Any]) -> None:
     files.write(path, image.getbuffer())
 
 
-def read(path: Path) -> dict[str, Array]:
+def read(path: Path, newest: int) -> dict[str, Array]:
     import h5py
 
     try:
@@ -67,7 +66,7 @@ def read(path: Path) -> dict[str, Array]:
         raise InputError(f"Cannot read {path}: {error.strerror}. Check the path.") from None
     try:
         with stream, h5py.File(stream, "r") as file:
-            _check_version(path, file.attrs)
+            _check_version(path, file.attrs, newest)
             size = path.stat().st_size
             arrays = {name: _array(file[name], dtype, size) for name, dtype in DATASETS.items()}
             if _text(file.attrs["sha256"]) != _checksum(arrays):
@@ -79,15 +78,15 @@ def read(path: Path) -> dict[str, Array]:
     return arrays
 
 
-def _check_version(path: Path, attributes: Any) -> None:
+def _check_version(path: Path, attributes: Any, newest: int) -> None:
     if _text(attributes.get("format", "")) != FORMAT:
         raise ValueError(f"it has no attribute format = {FORMAT!r}")
     version = int(attributes["format_version"])
-    if version > FORMAT_VERSION:
+    if version > newest:
         raise InputError(
             f"{path} has the newer format version {version}, written by mposhc "
             f"{_text(attributes.get('package_version', '?'))}; this release reads versions up to "
-            f"{FORMAT_VERSION}. It was left untouched. Upgrade mposhc."
+            f"{newest}. It was left untouched. Upgrade mposhc."
         )
     if version < 1:
         raise ValueError(f"there is no format version {version}")

@@ -8,8 +8,9 @@ from typing import Any
 
 import numpy as np
 
-from mposhc.operators.operator import Operator, OperatorMPS, expand, from_strings, sharing
+from mposhc.operators.operator import Operator, OperatorMPS, expand, from_strings, sharing, site_of
 from mposhc.operators.strings import Strings
+from mposhc.sites.catalogue import SITES
 from mposhc.support.arrays import Array
 
 # The position is the stored code: never reorder.
@@ -39,7 +40,7 @@ class Packer:
                 ranges.append((len(chains), len(chains) + len(op.tensors)))
                 chains += map(self.tensor, op.tensors)
             else:
-                sums.append(expand(op, op.kind))
+                sums.append(expand(op, site_of(op)))
                 kinds.append(_KINDS.index(op.kind))
                 ranges.append((terms, terms := terms + len(sums[-1][0])))
         strings = Strings.concatenate([part[0] for part in sums])
@@ -96,4 +97,4 @@ class Unpacker:
             offsets - offsets[0], arrays["terms/sites"][factors], arrays["terms/letters"][factors]
         )
         coefficients = arrays["terms/coefficients"][start:stop].astype(float).view(complex)
-        return from_strings(strings, coefficients[:, 0], kind)
+        return from_strings(strings, coefficients[:, 0], SITES[kind])

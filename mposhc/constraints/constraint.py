@@ -1,0 +1,109 @@
+"""What a kind of constraint must give, and the register of all kinds."""
+
+from __future__ import annotations
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from dataclasses import dataclass, fields, replace
+from enum import Enum
+from functools import cache
+from typing import Any, ClassVar, Self, TypeVar, get_type_hints
+
+from mposhc.constraints.mpo_factors import Term
+from mposhc.constraints.sparse_from_strings import Residuals
+from mposhc.networks.chains import Chain
+from mposhc.operators.operator import AnyOperator
+from mposhc.operators.strings import Strings
+from mposhc.sites.site import Site
+from mposhc.support.clock import Check
+from mposhc.symmetries.symmetry import Symmetry
+
+# The kinds that `Problem` has a keyword for, in the order in which their terms are added.
+KEYWORDS = ("commute", "anticommute", "invariant", "anti_invariant")
+
+
+class FieldType(Enum):
+    """What a constraint's field may hold, by its annotation."""
+
+    OPERATOR = AnyOperator
+    SYMMETRY = Symmetry
+    NUMBER = float
+
+
+@dataclass(frozen=True, eq=False)
+class Constraint(ABC):
+    """A real linear map L on Hermitian operators. The energy of x is ‖L x‖².
+
+    A kind is a frozen dataclass that is marked `@register`. Checking, reordering, comparing,
+    storing and reading it all work from its fields. `sparse` and `term` must not call each other,
+    so that each path checks the other.
+    """
+
+    name: ClassVar[str]  # in problem files and stored files
+
+    @abstractmethod
+    def norm(self) -> float:
+        """The scale of L. The relative residual, which `tol` bounds, is ‖L x‖ over this."""
+
+    @abstractmethod
+    def sparse(self, strings: Strings, site: Site) -> Residuals:
+        """L over its norm as a matrix with a column for each string, for the exact path."""
+
+    @abstractmethod
+    def term(self, n: int, site: Site, check: Check) -> Term | None:
+        """L over its norm as MPOs on the Pauli letters, for DMRG. None if L is zero."""
+
+    @classmethod
+    def sparse_together(
+        cls, constraints: Sequence[Self], strings: Strings, site: Site
+    ) -> Iterator[Residuals]:
+        """`sparse` for many of a kind, which a kind may have a quicker way to."""
+        return (constraint.sparse(strings, site) for constraint in constraints)
+
+    def residual_without_mpo(self, state: Chain, site: Site) -> float | None:
+        """The relative residual of a real MPS of norm 1, for a kind whose MPO may be too large."""
+        return None
+
+    def values(self) -> Iterator[tuple[str, FieldType, Any]]:
+        """The name, type and value of each field."""
+        for name, field_type in field_types(type(self)).items():
+            yield name, field_type, getattr(self, name)
+
+    def mapped(self, field_type: FieldType, change: Callable[[Any], Any]) -> Self:
+        """The constraint with each field of one type changed. The same object if none is."""
+        old = {name: value for name, own, value in self.values() if own is field_type}
+        new = {name: change(value) for name, value in old.items()}
+        return self if all(new[name] is old[name] for name in old) else replace(self, **new)
+
+
+KINDS: dict[str, type[Constraint]] = {}
+Kind = TypeVar("Kind", bound=type[Constraint])
+
+
+def register(kind: Kind) -> Kind:
+    """Make a kind known to problems and files. A field that they could not handle is an error."""
+    field_types(kind)
+    if KINDS.setdefault(kind.name, kind) is not kind:
+        raise TypeError(f"Two kinds of constraint are named {kind.name!r}.")
+    return kind
+
+
+@cache
+def field_types(kind: Any) -> dict[str, FieldType]:
+    hints = get_type_hints(kind)
+    return {field.name: FieldType(hints[field.name]) for field in fields(kind)}
+
+
+def by_kind(constraints: Iterable[Constraint]) -> dict[type[Constraint], list[Constraint]]:
+    """The constraints of each kind that occurs: those with a keyword first, the others by name."""
+    groups: dict[type[Constraint], list[Constraint]] = {}
+    for constraint in constraints:
+        groups.setdefault(type(constraint), []).append(constraint)
+    rank = {name: place for place, name in enumerate(KEYWORDS)}
+    order = sorted(groups, key=lambda kind: (rank.get(kind.name, len(rank)), kind.name))
+    return {kind: groups[kind] for kind in order}
+
+
+def values_of(constraints: Iterable[Constraint], field_type: FieldType) -> list[Any]:
+    """All the operators, or all the symmetries, that some constraints hold."""
+    return [value for c in constraints for _, own, value in c.values() if own is field_type]

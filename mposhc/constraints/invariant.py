@@ -1,0 +1,112 @@
+"""The constraints of being even or odd under a symmetry."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import ClassVar
+
+import numpy as np
+import scipy.sparse as sp
+
+from mposhc.constraints.constraint import Constraint, register
+from mposhc.constraints.mpo_factors import Term
+from mposhc.constraints.sparse_from_strings import Residuals
+from mposhc.networks import mpo, mps
+from mposhc.networks.chains import Chain
+from mposhc.networks.dependence import remove_dependence
+from mposhc.networks.mpo import LocalMPO
+from mposhc.operators.strings import Strings
+from mposhc.sites.catalogue import PAULI
+from mposhc.sites.site import Site
+from mposhc.support.clock import Check
+from mposhc.symmetries.on_networks import merged_steps, symmetry_mpo, transformed
+from mposhc.symmetries.on_strings import act
+from mposhc.symmetries.symmetry import Permutation, Symmetry
+
+_WEIGHT = 0.5
+
+
+@dataclass(frozen=True, eq=False)
+class SymmetryConstraint(Constraint):
+    """L x = (x - eigenvalue g(x)) / √2, whose square is 1 - eigenvalue (g + g⁻¹) / 2."""
+
+    eigenvalue: ClassVar[int]
+    symmetry: Symmetry
+
+    def norm(self) -> float:
+        return _WEIGHT**0.5
+
+    def sparse(self, strings: Strings, site: Site) -> Residuals:
+        """It has rows for the images outside `strings` too."""
+        images, matrix = act(self.symmetry, strings, site)
+        distinct, inverse = Strings.concatenate([strings, images]).unique()
+        entries = matrix.tocoo()
+        rows = np.concatenate([inverse[: len(strings)], inverse[len(strings) :][entries.row]])
+        columns = np.concatenate([np.arange(len(strings)), entries.col])
+        values = np.concatenate([np.ones(len(strings)), -self.eigenvalue * entries.data])
+        difference = sp.csr_array((values, (rows, columns)), shape=(len(distinct), len(strings)))
+        return Residuals(difference, np.zeros(len(distinct), np.int64), np.array([self.norm()]))
+
+    def term(self, n: int, site: Site, check: Check) -> Term:
+        signed = mps.scaled(symmetry_mpo(self.symmetry, site, n), -1.0 * self.eigenvalue)
+        factor = LocalMPO(0, mps.add(mpo.identity(n, len(site)), signed))
+        return SymmetryTerm((factor,), _WEIGHT, 0.0, signed, _is_involution(self.symmetry))
+
+    def residual_without_mpo(self, state: Chain, site: Site) -> float:
+        image = transformed(state, self.symmetry, site)
+        return mps.norm(mps.add(state, mps.scaled(image, -self.eigenvalue)))
+
+
+@register
+@dataclass(frozen=True, eq=False)
+class Invariant(SymmetryConstraint):
+    """The energy ‖x - g(x)‖² / 2, as for each g in `Problem`'s `invariant`.
+
+    >>> import mposhc as shc
+    >>> even = shc.Problem(shc.Space(2), constraints=[Invariant(Symmetry.reflection(2))])
+    >>> shc.solve(even).nullity
+    9
+    """
+
+    name = "invariant"
+    eigenvalue = 1
+
+
+@register
+@dataclass(frozen=True, eq=False)
+class AntiInvariant(SymmetryConstraint):
+    """The energy ‖x + g(x)‖² / 2, as for each g in `Problem`'s `anti_invariant`.
+
+    >>> import mposhc as shc
+    >>> odd = shc.Problem(shc.Space(2), constraints=[AntiInvariant(Symmetry.reflection(2))])
+    >>> shc.solve(odd).nullity
+    6
+    """
+
+    name = "anti_invariant"
+    eigenvalue = -1
+
+
+@dataclass(frozen=True, eq=False)
+class SymmetryTerm(Term):
+    """A term with L = 1 + `signed`, whose square needs no product since `signed` is orthogonal."""
+
+    signed: Chain
+    symmetric: bool
+
+    def square(self, check: Check) -> LocalMPO:
+        if self.symmetric:
+            return LocalMPO(0, mps.scaled(self.factors[0].tensors, 2.0))
+        total = mps.add(
+            mps.scaled(mpo.identity(len(self.signed), len(PAULI)), 2.0),
+            self.signed,
+            mpo.transposed(self.signed),
+        )
+        return LocalMPO(0, remove_dependence(total, check=check))
+
+
+def _is_involution(symmetry: Symmetry) -> bool:
+    match merged_steps(symmetry):
+        case [Permutation(images)]:
+            return all(images[image] == site for site, image in enumerate(images))
+    return False

@@ -1,0 +1,100 @@
+"""Constraints and symmetries as plain data, with operators and matrices replaced by numbers."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import Any
+
+from mposhc.constraints.constraint import KEYWORDS, KINDS, Constraint, FieldType, field_types
+from mposhc.solver.storage.pools import Packer, Unpacker
+from mposhc.symmetries.symmetry import (
+    ChargeConjugation,
+    Modes,
+    Onsite,
+    Permutation,
+    Step,
+    Symmetry,
+    TimeReversal,
+)
+
+# Format 1 has a list for each keyword. Any other kind stands under this key, and needs format 2,
+# since a reader of format 1 would drop it in silence.
+FURTHER = "constraints"
+_STEPS: dict[str, Any] = {
+    "permutation": Permutation,
+    "onsite": Onsite,
+    "modes": Modes,
+    "time_reversal": TimeReversal,
+    "charge_conjugation": ChargeConjugation,
+}
+_STEP_NAMES = {step: name for name, step in _STEPS.items()}
+
+
+def newest_format() -> int:
+    """Format 2 exists only once there is a kind that needs it."""
+    return 1 + any(name not in KEYWORDS for name in KINDS)
+
+
+def describe_constraints(constraints: Sequence[Constraint], packer: Packer) -> dict[str, Any]:
+    described: dict[str, Any] = {name: [] for name in KEYWORDS}
+    for constraint in constraints:
+        values = {name: _describe(kind, value, packer) for name, kind, value in constraint.values()}
+        if constraint.name in KEYWORDS:
+            described[constraint.name] += values.values()
+        else:
+            described.setdefault(FURTHER, []).append({"kind": constraint.name, "fields": values})
+    return described
+
+
+def rebuild_constraints(described: dict[str, Any], unpacker: Unpacker) -> list[Constraint]:
+    entries = [
+        (name, dict.fromkeys(field_types(KINDS[name]), value))
+        for name in KEYWORDS
+        for value in described[name]
+    ]
+    entries += [(entry["kind"], entry["fields"]) for entry in described.get(FURTHER, ())]
+    return [
+        KINDS[name](
+            **{
+                f: _rebuild(kind, values[f], unpacker)
+                for f, kind in field_types(KINDS[name]).items()
+            }
+        )
+        for name, values in entries
+    ]
+
+
+def _describe(field_type: FieldType, value: Any, packer: Packer) -> Any:
+    if field_type is FieldType.OPERATOR:
+        return packer.operators([value])[0]
+    return describe_symmetry(value, packer) if field_type is FieldType.SYMMETRY else float(value)
+
+
+def _rebuild(field_type: FieldType, value: Any, unpacker: Unpacker) -> Any:
+    if field_type is FieldType.OPERATOR:
+        return unpacker.operators([value])[0]
+    return rebuild_symmetry(value, unpacker) if field_type is FieldType.SYMMETRY else value
+
+
+def describe_symmetry(symmetry: Symmetry, packer: Packer) -> list[Any]:
+    return [_describe_step(step, packer) for step in symmetry.steps]
+
+
+def rebuild_symmetry(steps: list[Any], unpacker: Unpacker) -> Symmetry:
+    return Symmetry(tuple(_rebuild_step(step, unpacker) for step in steps))
+
+
+def _describe_step(step: Step, packer: Packer) -> dict[str, Any]:
+    described: dict[str, Any] = {"step": _STEP_NAMES[type(step)]}
+    if isinstance(step, Permutation):
+        described["images"] = step.images
+    elif isinstance(step, Onsite | Modes):
+        described["unitary"] = packer.tensor(step.unitary)
+    return described
+
+
+def _rebuild_step(described: dict[str, Any], unpacker: Unpacker) -> Step:
+    step = _STEPS[described["step"]]
+    if step is Permutation:
+        return Permutation(tuple(described["images"]))
+    return step(unpacker.tensor(described["unitary"])[0]) if step in (Onsite, Modes) else step()
