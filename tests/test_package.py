@@ -1,7 +1,9 @@
 """The shape of the package: its layers and its exports."""
 
 import ast
+import graphlib
 import inspect
+import re
 import subprocess
 import sys
 from pathlib import Path
@@ -9,21 +11,38 @@ from pathlib import Path
 import pytest
 
 import mposhc as shc
+from mposhc.dmrg import settings
 
 ROOT = Path(__file__).parent.parent
 LAYERS = [
-    {"errors", "clock", "gf2"},
+    {"errors"},
+    {"support"},
     {"networks"},
+    {"sites"},
     {"operators"},
+    {"symmetries"},
+    {"lattices"},
+    {"spaces"},
+    {"constraints"},
     {"problem"},
     {"exact", "dmrg"},
     {"solver"},
-    {"physics"},
+    {"scans", "physics"},
     {"io", "plot"},
     {"cli"},
     {"__init__", "__main__"},
 ]
-HEIGHT = {name: height for height, names in enumerate(LAYERS) for name in names}
+DMRG_LAYERS = [
+    {"settings"},
+    {"sectors", "log", "eigenpair"},
+    {"hamiltonian"},
+    {"direct", "sweeps"},
+    {"search"},
+    {"job"},
+    {"strategies"},
+    {"solve"},
+    {"__init__"},
+]
 
 
 def imported_modules(path):
@@ -35,15 +54,51 @@ def imported_modules(path):
             yield from (f"{node.module}.{alias.name}" for alias in node.names)
 
 
-def test_imports_point_down():
-    paths = list((ROOT / "mposhc").rglob("*.py"))
+@pytest.mark.parametrize(("package", "layers"), [("mposhc", LAYERS), ("mposhc.dmrg", DMRG_LAYERS)])
+def test_imports_point_down(package, layers):
+    folder = ROOT.joinpath(*package.split("."))
+    height = {name: place for place, names in enumerate(layers) for name in names}
+    paths = list(folder.rglob("*.py"))
     assert paths
     for path in paths:
-        own = path.relative_to(ROOT / "mposhc").parts[0].removesuffix(".py")
+        own = path.relative_to(folder).parts[0].removesuffix(".py")
         for module in imported_modules(path):
-            package, layer, *_ = f"{module}.__init__".split(".")
-            if package == "mposhc" and layer != own:
-                assert HEIGHT.get(layer, len(LAYERS)) < HEIGHT[own], f"{path} imports {module}"
+            layer = module.removeprefix(f"{package}.").split(".")[0]
+            if f"{module}.".startswith(f"{package}.") and layer != own:
+                assert height.get(layer, len(layers)) < height[own], f"{path} imports {module}"
+
+
+def test_no_files_import_each_other():
+    """Also inside functions, or only for annotations."""
+    files = {
+        ".".join(path.relative_to(ROOT).with_suffix("").parts).removesuffix(".__init__"): path
+        for path in (ROOT / "mposhc").rglob("*.py")
+    }
+    graph = {
+        name: {m if m in files else m.rpartition(".")[0] for m in imported_modules(path)}
+        for name, path in files.items()
+    }
+    assert set(graphlib.TopologicalSorter(graph).static_order()) >= set(files)
+
+
+def test_tests_mirror_the_package():
+    def folders(root):
+        return {path.parent.relative_to(root) for path in root.rglob("*.py")}
+
+    assert folders(ROOT / "tests") <= folders(ROOT / "mposhc")
+    assert {f.parts[:1] for f in folders(ROOT / "mposhc")} <= {
+        f.parts[:1] for f in folders(ROOT / "tests")
+    }
+
+
+def test_every_setting_of_dmrg_is_used():
+    source = "".join(path.read_text("utf-8") for path in (ROOT / "mposhc/dmrg").rglob("*.py"))
+    names = [name for name in vars(settings) if name.isupper()]
+    assert names and [name for name in names if not re.search(rf"settings\.{name}\b", source)] == []
+
+
+def test_the_package_is_marked_as_typed():
+    assert (Path(shc.__file__).parent / "py.typed").is_file()
 
 
 def test_the_oracle_shares_no_code():

@@ -7,8 +7,8 @@ from dataclasses import dataclass
 from typing import ClassVar, Self
 
 from mposhc.constraints.constraint import Constraint
-from mposhc.constraints.mpo_factors import Term
-from mposhc.constraints.mpo_of_brackets import bracket_term
+from mposhc.constraints.mpo_factors import Summand
+from mposhc.constraints.mpo_of_brackets import bracket_summand
 from mposhc.constraints.sparse_from_mps import network_residuals
 from mposhc.constraints.sparse_from_strings import Residuals, bracket_residuals
 from mposhc.operators.operator import AnyOperator, Operator, OperatorMPS
@@ -38,5 +38,5 @@ class Bracket(Constraint):
             if isinstance(op, OperatorMPS):
                 yield network_residuals(op.tensors, strings, site, anti=cls.anti)
 
-    def term(self, n: int, site: Site, check: Check) -> Term | None:
-        return bracket_term(self.operator, self.anti, check)
+    def summand(self, n: int, site: Site, check: Check) -> Summand | None:
+        return bracket_summand(self.operator, self.anti, check)

@@ -9,7 +9,7 @@ from enum import Enum
 from functools import cache
 from typing import Any, ClassVar, Self, TypeVar, get_type_hints
 
-from mposhc.constraints.mpo_factors import Term
+from mposhc.constraints.mpo_factors import Summand
 from mposhc.constraints.sparse_from_strings import Residuals
 from mposhc.networks.chains import Chain
 from mposhc.operators.operator import AnyOperator
@@ -35,8 +35,8 @@ class Constraint(ABC):
     """A real linear map L on Hermitian operators. The energy of x is ‖L x‖².
 
     A kind is a frozen dataclass that is marked `@register`. Checking, reordering, comparing,
-    storing and reading it all work from its fields. `sparse` and `term` must not call each other,
-    so that each path checks the other.
+    storing and reading it all work from its fields. `sparse` and `summand` must not call each
+    other, so that each path checks the other.
     """
 
     name: ClassVar[str]  # in problem files and stored files
@@ -50,7 +50,7 @@ class Constraint(ABC):
         """L over its norm as a matrix with a column for each string, for the exact path."""
 
     @abstractmethod
-    def term(self, n: int, site: Site, check: Check) -> Term | None:
+    def summand(self, n: int, site: Site, check: Check) -> Summand | None:
         """L over its norm as MPOs on the Pauli letters, for DMRG. None if L is zero."""
 
     @classmethod

@@ -9,7 +9,7 @@ import numpy as np
 import scipy.sparse as sp
 
 from mposhc.constraints.constraint import Constraint, register
-from mposhc.constraints.mpo_factors import Term
+from mposhc.constraints.mpo_factors import Summand
 from mposhc.constraints.sparse_from_strings import Residuals
 from mposhc.networks import mpo, mps
 from mposhc.networks.chains import Chain
@@ -23,7 +23,7 @@ from mposhc.symmetries.on_networks import merged_steps, symmetry_mpo, transforme
 from mposhc.symmetries.on_strings import act
 from mposhc.symmetries.symmetry import Permutation, Symmetry
 
-_WEIGHT = 0.5
+_STRENGTH = 0.5
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,7 +34,7 @@ class SymmetryConstraint(Constraint):
     symmetry: Symmetry
 
     def norm(self) -> float:
-        return _WEIGHT**0.5
+        return _STRENGTH**0.5
 
     def sparse(self, strings: Strings, site: Site) -> Residuals:
         """It has rows for the images outside `strings` too."""
@@ -47,10 +47,10 @@ class SymmetryConstraint(Constraint):
         difference = sp.csr_array((values, (rows, columns)), shape=(len(distinct), len(strings)))
         return Residuals(difference, np.zeros(len(distinct), np.int64), np.array([self.norm()]))
 
-    def term(self, n: int, site: Site, check: Check) -> Term:
+    def summand(self, n: int, site: Site, check: Check) -> Summand:
         signed = mps.scaled(symmetry_mpo(self.symmetry, site, n), -1.0 * self.eigenvalue)
         factor = LocalMPO(0, mps.add(mpo.identity(n, len(site)), signed))
-        return SymmetryTerm((factor,), _WEIGHT, 0.0, signed, _is_involution(self.symmetry))
+        return SymmetrySummand((factor,), _STRENGTH, 0.0, signed, _is_involution(self.symmetry))
 
     def residual_without_mpo(self, state: Chain, site: Site) -> float:
         image = transformed(state, self.symmetry, site)
@@ -88,7 +88,7 @@ class AntiInvariant(SymmetryConstraint):
 
 
 @dataclass(frozen=True, eq=False)
-class SymmetryTerm(Term):
+class SymmetrySummand(Summand):
     """A term with L = 1 + `signed`, whose square needs no product since `signed` is orthogonal."""
 
     signed: Chain

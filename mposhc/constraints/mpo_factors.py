@@ -17,14 +17,14 @@ from mposhc.support.clock import Check
 
 
 @dataclass(frozen=True, eq=False)
-class Term:
-    """One constraint: its relative residual is r = √Σ‖L x‖², and its energy `weight` r².
+class Summand:
+    """One constraint: its relative residual is r = √Σ‖L x‖², and its energy `strength` r².
 
     `noise` is the absolute error that the entries of its square may have.
     """
 
     factors: tuple[LocalMPO, ...]
-    weight: float
+    strength: float
     noise: float
 
     def square(self, check: Check) -> LocalMPO:
@@ -40,8 +40,8 @@ class Term:
         return mpo.local_sum(squares, check)
 
 
-def residuals(state: Chain, terms: Sequence[Term]) -> Array:
-    """The relative residual of each term, for a real MPS of norm 1."""
-    norms = image_norms(state, [factor for term in terms for factor in term.factors])
-    owners = np.repeat(np.arange(len(terms)), [len(term.factors) for term in terms])
-    return np.sqrt(np.bincount(owners, norms**2, minlength=len(terms)))
+def residuals(state: Chain, summands: Sequence[Summand]) -> Array:
+    """The relative residual of each summand, for a real MPS of norm 1."""
+    norms = image_norms(state, [factor for summand in summands for factor in summand.factors])
+    owners = np.repeat(np.arange(len(summands)), [len(summand.factors) for summand in summands])
+    return np.sqrt(np.bincount(owners, norms**2, minlength=len(summands)))

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mposhc.constraints.mpo_factors import Term
+from mposhc.constraints.mpo_factors import Summand
 from mposhc.networks import mps
 from mposhc.networks.chains import Chain
 from mposhc.networks.dependence import remove_dependence
@@ -37,13 +37,13 @@ class Parts(NamedTuple):
     noise: float
 
 
-def bracket_term(op: AnyOperator, anti: bool, check: Check) -> Term | None:
+def bracket_summand(op: AnyOperator, anti: bool, check: Check) -> Summand | None:
     """One factor for each Hermitian part of the operator. None if there is none."""
     split: Callable[..., Parts] = _network_parts if isinstance(op, OperatorMPS) else _string_parts
     start, parts, norm, noise = split(op, not anti, check)
     limits.CONSTRAINT_NORM.check(norm)
     factors = tuple(LocalMPO(start, _bracket(part, anti, noise, check)) for part in parts)
-    return Term(factors, norm**2, noise) if factors else None
+    return Summand(factors, norm**2, noise) if factors else None
 
 
 def _bracket(operator: Chain, anti: bool, noise: float, check: Check) -> list[Array]:

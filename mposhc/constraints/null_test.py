@@ -13,11 +13,11 @@ def is_null(residuals: ArrayLike, tol: float) -> Any:
     return np.max(residuals, axis=-1, initial=0.0) <= tol
 
 
-def highest_null_energy(weights: ArrayLike, tol: float) -> float:
-    """No operator is null above this Σ weight × residual²."""
-    return tol**2 * float(np.sum(weights))
+def highest_null_energy(strengths: ArrayLike, tol: float) -> float:
+    """No operator is null above this Σ strength × residual²."""
+    return tol**2 * float(np.sum(strengths))
 
 
-def lowest_non_null_energy(weights: ArrayLike, tol: float) -> float:
-    """Every operator is null up to this Σ weight × residual²."""
-    return tol**2 * float(np.min(weights, initial=np.inf))
+def lowest_non_null_energy(strengths: ArrayLike, tol: float) -> float:
+    """Every operator is null up to this Σ strength × residual²."""
+    return tol**2 * float(np.min(strengths, initial=np.inf))

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import numpy as np
-import scipy.linalg
 import scipy.sparse as sp
 
 from mposhc.constraints.applied_strings import applied_strings_factor
@@ -73,16 +72,9 @@ def _pauli_products() -> Array:
 
 def _normalised(tensors: Chain) -> tuple[list[Array], float]:
     """A compressed, right-orthogonal MPS of norm 1, and the logarithm of the norm it had."""
-    result, factor, log_norm = [], np.ones((1, 1)), 0.0
-    for tensor in tensors:
-        tensor = absorb_left(factor, tensor)
-        isometry, factor = np.linalg.qr(tensor.reshape(-1, tensor.shape[-1]))
-        size = scipy.linalg.norm(factor.ravel())
-        if size == 0:
-            return [], -np.inf
-        result.append(isometry.reshape(*tensor.shape[:-1], -1))
-        factor, log_norm = factor / size, log_norm + np.log(size)
-    return mps.truncate_leftwards(mps.scaled(result, factor.item()), _ROUNDING / 10), log_norm
+    if mps.is_zero(tensors):
+        return [], -np.inf
+    return mps.compress(mps.normalised(tensors), _ROUNDING / 10), mps.log_norm(tensors)
 
 
 def _pure_state(operator: Chain) -> list[Array] | None:

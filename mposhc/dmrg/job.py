@@ -11,10 +11,11 @@ import scipy.sparse
 from mposhc.constraints.bracket import Bracket
 from mposhc.constraints.constraint import FieldType, values_of
 from mposhc.dmrg.direct import group
-from mposhc.dmrg.hamiltonian import RESOLUTION, Found, Task
+from mposhc.dmrg.eigenpair import Eigenpair, accuracy_for
+from mposhc.dmrg.hamiltonian import ScaledHamiltonian
 from mposhc.dmrg.log import Log
 from mposhc.dmrg.search.sector import Reach
-from mposhc.dmrg.search.state import Request, Snapshot
+from mposhc.dmrg.search.state import SearchOptions, Snapshot
 from mposhc.dmrg.sectors.automaton import Automaton, difference, labels_of
 from mposhc.dmrg.sectors.ordering import Ordering
 from mposhc.dmrg.sectors.restrictions import allowed_sites, space_automaton
@@ -24,7 +25,7 @@ from mposhc.networks.chains import Chain
 from mposhc.networks.mps import real_components
 from mposhc.operators.conserved_strings import EXACT, drops_no_term
 from mposhc.operators.operator import Operator, OperatorMPS, expand, hermitian_kind, sharing
-from mposhc.problem.mpo import terms_of
+from mposhc.problem.mpo import summands_of
 from mposhc.problem.problem import Problem
 from mposhc.spaces.basis import operators_of
 from mposhc.spaces.space import basis_of
@@ -34,7 +35,7 @@ from mposhc.symmetries.symmetry import Permutation
 
 
 @dataclass(frozen=True, eq=False)
-class Run:
+class Job:
     """The arguments of `solve_dmrg`. States and automata are in the order of `ordering`."""
 
     problem: Problem
@@ -63,12 +64,12 @@ class Run:
         return len(allowed_sites(self.problem.space))
 
     @cached_property
-    def task(self) -> Task:
-        terms = terms_of(
+    def hamiltonian(self) -> ScaledHamiltonian:
+        summands = summands_of(
             self.problem.space, self.constraints.constraints, check=self.log.check_start
         )
-        accuracy = self.tol if self.count is None else min(self.tol, RESOLUTION)
-        return Task(terms, self.problem.space.n, self.tol, accuracy, self.log)
+        accuracy = accuracy_for(self.tol, self.count)
+        return ScaledHamiltonian(summands, self.problem.space.n, self.tol, accuracy, self.log)
 
     def space(self, reach: Reach | None) -> Automaton:
         """The space's strings, or those within a reach."""
@@ -93,7 +94,7 @@ class Run:
         problem = self.constraints
         return drops_no_term(problem.commute, problem.anticommute, EXACT)
 
-    def request(self, strings: Sequence[Found] = ()) -> Request:
+    def options(self, strings: Sequence[Eigenpair] = ()) -> SearchOptions:
         """A search of the space, without the null `strings` if they are given."""
         places = [self.ordering.position[site] for site in allowed_sites(self.problem.space)] or [0]
         rests: dict[Reach | None, Automaton] = {}
@@ -108,7 +109,7 @@ class Run:
             known = [found.state for found in strings]
             self.on_state(lambda: [self.operator(state) for state in known + snapshot()])
 
-        return Request(
+        return SearchOptions(
             space=rest if strings else self.space,
             margins=(min(places), self.problem.space.n - 1 - max(places)),
             ring=_is_ring(self.problem),
@@ -144,7 +145,9 @@ class Run:
         for index, op in enumerate(self.initial):
             parts = real_components(mps.normalised(op.tensors)) if op.norm() else ()
             states = (mps.left_orthogonalise(self.ordering.from_chain_order(p)) for p in parts)
-            inside = [state for s in states if labels and (state := self.task.tidy(s, labels))]
+            inside = [
+                state for s in states if labels and (state := self.hamiltonian.truncate(s, labels))
+            ]
             if not inside:
                 raise InputError(
                     f"initial[{index}] has no part inside the space. Pass an operator of the space."

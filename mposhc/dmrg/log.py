@@ -7,12 +7,9 @@ from contextlib import AbstractContextManager, nullcontext
 
 from threadpoolctl import ThreadpoolController
 
+from mposhc.dmrg import settings
 from mposhc.problem.solution import Sweep
 from mposhc.support.clock import Clock
-
-THREADED_SIZE = 200
-# Seconds past the limit for the MPO and the first guesses, and then for filling up the count.
-START_GRACE, END_GRACE = 2.0, 3.0
 
 
 class Log:
@@ -30,15 +27,15 @@ class Log:
         """The caller's BLAS threads for large matrices, and one for small ones, for a while."""
         if self._threads == 1:
             return nullcontext()
-        return self._blas.limit(limits=self._threads if size >= THREADED_SIZE else 1)
+        return self._blas.limit(limits=self._threads if size >= settings.THREADED_SIZE else 1)
 
     def check_start(self, flops: float = 0.0) -> None:
         """The time check of the steps without which there would be no result at all."""
-        self.clock.check(flops, START_GRACE)
+        self.clock.check(flops, settings.START_GRACE)
 
     def check_end(self, flops: float = 0.0) -> None:
         """The time check of the steps that turn what is known into a result."""
-        self.clock.check(flops, END_GRACE)
+        self.clock.check(flops, settings.END_GRACE)
 
     def record(self, stage: str, sector: int, energies: Iterable[float], bond: int) -> None:
         sweep = Sweep(stage, sector, tuple(map(float, energies)), int(bond), self.clock.seconds)

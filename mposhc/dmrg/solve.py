@@ -7,10 +7,10 @@ from operator import attrgetter
 
 import numpy as np
 
-from mposhc.constraints.invariant import SymmetryTerm
+from mposhc.constraints.invariant import SymmetrySummand
 from mposhc.dmrg import strategies
-from mposhc.dmrg.hamiltonian import Findings, Found
-from mposhc.dmrg.job import Run
+from mposhc.dmrg.eigenpair import Eigenpair, Spectrum
+from mposhc.dmrg.job import Job
 from mposhc.dmrg.log import Log
 from mposhc.errors import LimitError
 from mposhc.networks import mpo
@@ -47,63 +47,67 @@ def solve_dmrg(
     limits.DMRG_SITES.check(problem.space.n)
     with log.threads_for(0):
         problem = with_short_sums(problem)
-        run = Run(problem, count, tol, target, max_bond, seed, initial, proof_only, log, on_state)
+        job = Job(problem, count, tol, target, max_bond, seed, initial, proof_only, log, on_state)
         try:
-            findings = _findings(run, strategy)
+            spectrum = _spectrum(job, strategy)
         except OutOfTime:
-            findings = Findings([])
+            spectrum = Spectrum([])
     if log.clock.expired:
         log.warn(
             "max_seconds",
             f"DMRG stopped at max_seconds={max_seconds:g}, so there may be lower or further null "
             "operators. Raise max_seconds, or go on with initial=result.",
         )
-    return _solution(run, findings)
+    return _solution(job, spectrum)
 
 
-def _findings(run: Run, forced: str | None) -> Findings:
+def _spectrum(job: Job, forced: str | None) -> Spectrum:
     for strategy in [strategies.BY_NAME[forced]] if forced else strategies.AUTOMATIC:
-        if findings := strategy(run, forced is not None):
-            return findings
+        if spectrum := strategy(job, forced is not None):
+            return spectrum
     raise LimitError(f"The strategy {forced!r} cannot solve this problem.")
 
 
-def _solution(run: Run, findings: Findings) -> Solution:
+def _solution(job: Job, spectrum: Spectrum) -> Solution:
     """The requested states, null ones before any others, and what is established."""
-    log, count, by_energy = run.log, run.count, attrgetter("energy")
-    nulls = sorted((f for f in findings.found if f.null), key=by_energy)
-    others = sorted((f for f in findings.found if not f.null), key=by_energy)
+    log, count, by_energy = job.log, job.count, attrgetter("energy")
+    nulls = sorted((f for f in spectrum.found if f.null), key=by_energy)
+    others = sorted((f for f in spectrum.found if not f.null), key=by_energy)
     wanted = nulls if count is None else sorted((nulls + others)[:count], key=by_energy)
-    gaps = [gap for gap in (*map(by_energy, others), findings.gap) if gap is not None]
+    gaps = [gap for gap in (*map(by_energy, others), spectrum.gap) if gap is not None]
     if len(wanted) < (count or 0) and not log.problems:
         log.warn("max_bond", f"DMRG found only {len(wanted)} operators. Raise max_bond.")
-    nullity, most_null = sum(f.null for f in wanted), findings.most_null
+    nullity, most_null = sum(f.null for f in wanted), spectrum.most_null
     if most_null is not None and len(nulls) < most_null and count is None:
         log.note(
-            f"Up to {most_null} operators lie too near tol={run.tol:g} for DMRG to tell whether "
+            f"Up to {most_null} operators lie too near tol={job.tol:g} for DMRG to tell whether "
             'they are null. Raise or lower tol, or use method="exact".'
         )
     return Solution(
-        operators=[run.operator(f.state) for f in wanted],
+        operators=[job.operator(f.state) for f in wanted],
         energies=np.array([f.energy for f in wanted]),
         null=np.array([f.null for f in wanted], dtype=bool),
-        complete=nullity >= (run.problem.space.dimension if most_null is None else most_null),
+        complete=nullity >= (job.problem.space.dimension if most_null is None else most_null),
         gap=min(gaps, default=None),
         converged=not log.problems,
         advice=" ".join(log.problems.values() or log.caveats),
         out_of_time=log.clock.expired,
         history=tuple(log.history),
         null_residuals=np.array([f.residual for f in wanted if f.null]),
-        next_residuals=np.array([*(f.residual for f in others), *findings.next_residuals]),
-        breaks_symmetry=any(_breaks_symmetry(run, f) for f in wanted if not f.null),
+        next_residuals=np.array([*(f.residual for f in others), *spectrum.next_residuals]),
+        breaks_symmetry=any(_breaks_symmetry(job, f) for f in wanted if not f.null),
     )
 
 
-def _breaks_symmetry(run: Run, found: Found) -> bool:
+def _breaks_symmetry(job: Job, found: Eigenpair) -> bool:
     if found.asymmetry is not None:
         return found.asymmetry > BROKEN_SYMMETRY
     # The expectation of 1 ∓ D is the term's energy.
-    factors = (term.factors[0] for term in run.task.terms if isinstance(term, SymmetryTerm))
+    factors = (
+        summand.factors[0]
+        for summand in job.hamiltonian.summands
+        if isinstance(summand, SymmetrySummand)
+    )
     return any(
         mpo.PreparedMPO(f.tensors).expectation(found.state) > BROKEN_SYMMETRY for f in factors
     )

@@ -15,6 +15,7 @@ import scipy.sparse as sp
 
 from mposhc.exact.banded import Band, Cholesky
 from mposhc.support.arrays import Array
+from mposhc.support.chebyshev import chebyshev_filter
 from mposhc.support.gram import gram, gram_entries
 
 MAX_FACTOR_ENTRIES = 200_000_000
@@ -137,19 +138,15 @@ class Filter:
         rates = np.arccosh(np.maximum(2 * levels / cut - 1, 1))
         degree = int(np.clip(_MOST_LOG_GAIN / rates[1], 1, self._degree))
         period = max(int(_MOST_LOG_GAIN / rates[0]), 1)
-        previous, current = vectors, 2 / cut * operator(vectors) - vectors
-        for step in range(1, degree):
-            if step % period == 0:  # rounding feeds the locked vectors, which grow fastest
-                current = current - fixed @ (fixed.T @ current)
-                previous = previous - fixed @ (fixed.T @ previous)
-                size = np.abs(current).max()
-                current, previous = current / size, previous / size
-            following = operator(current)
-            following *= 2 / cut
-            following -= current
-            following *= 2
-            following -= previous
-            previous, current = current, following
+
+        def twice(block: Array) -> Array:
+            image = operator(block)
+            image *= 2 / cut
+            image -= block
+            image *= 2
+            return image
+
+        current = chebyshev_filter(twice, vectors, degree, fixed, period)
         self.steps += degree
         return current - fixed @ (fixed.T @ current), degree * (rates[0] - rates[3]) - np.log(2)
 

@@ -66,14 +66,14 @@ def product(
 
 
 class PreparedMPO:
-    """An MPO with the step matrices of its tensors, for reading from either end many times."""
+    """An MPO with the matrices of its tensors, for reading from either end many times."""
 
     def __init__(self, tensors: Chain) -> None:
         self.tensors, self.bonds = tensors, np.array([len(tensor) for tensor in tensors])
 
     @cached_property
-    def steps(self) -> list[Array]:
-        return [contractions.step_matrix(tensor) for tensor in self.tensors]
+    def matrices(self) -> list[Array]:
+        return [contractions.mpo_matrix(tensor) for tensor in self.tensors]
 
     @cached_property
     def mirrored(self) -> PreparedMPO:
@@ -82,8 +82,8 @@ class PreparedMPO:
     def matrix_elements(self, bra: Chain, ket: Chain) -> Array:
         """Between the states of two real blocks."""
         env = np.ones((1, 1, 1))
-        for step, upper, lower in zip(self.steps, bra, ket, strict=True):
-            env = contractions.extend(env, step, lower, upper)
+        for matrix, upper, lower in zip(self.matrices, bra, ket, strict=True):
+            env = contractions.extend(env, matrix, lower, upper)
         return env[:, 0]
 
     def expectation(self, state: Chain) -> float:

@@ -49,6 +49,12 @@ def norm(state: Chain) -> float:
     return float(np.ldexp(mantissa, sum(shifts)))
 
 
+def log_norm(state: Chain) -> float:
+    """The logarithm of a non-zero state's norm, which itself may not fit a float."""
+    shifts, mantissa = _balance(state)
+    return float(np.log(mantissa) + np.log(2) * sum(shifts))
+
+
 def normalised(state: Chain) -> list[Array]:
     """A non-zero state at norm 1, each tensor rescaled so that no partial product overflows."""
     shifts, mantissa = _balance(state)

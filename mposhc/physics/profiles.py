@@ -27,7 +27,7 @@ from mposhc.sites.site import Site
 from mposhc.support import limits
 from mposhc.support.arguments import choice
 from mposhc.support.arrays import Array
-from mposhc.support.linalg import svd
+from mposhc.support.linalg import svd, unit_and_norm
 
 
 def site_weights(
@@ -116,8 +116,7 @@ def _shares(op: Operator, kind: Site) -> tuple[Strings, Array]:
     strings, values = expand(op, kind)
     if not len(values):
         raise _zero()
-    squares = (np.abs(values) / np.abs(values).max()) ** 2
-    return strings, squares / squares.sum()
+    return strings, np.abs(unit_and_norm(values)[0]) ** 2
 
 
 def _canonical(op: OperatorMPS, kind: Site) -> list[Array]:

@@ -7,7 +7,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from mposhc.constraints.constraint import Constraint, FieldType, values_of
-from mposhc.constraints.mpo_factors import Term, residuals
+from mposhc.constraints.mpo_factors import Summand, residuals
 from mposhc.errors import InputError
 from mposhc.networks import mps
 from mposhc.networks.chains import Chain
@@ -46,19 +46,21 @@ class Meter:
 
     def __init__(self, space: Space, constraints: Sequence[Constraint]) -> None:
         self._space, self._constraints = space, constraints
-        self._terms: dict[int, Term | None] = {}
+        self._summands: dict[int, Summand | None] = {}
 
     def measure(self, state: Chain) -> tuple[float, Array]:
         """Σ‖L x‖², and the relative residuals in no particular order."""
-        space, terms, direct = self._space, [], []
+        space, summands, direct = self._space, [], []
         for index, constraint in enumerate(self._constraints):
             if (size := constraint.residual_without_mpo(state, space.site)) is not None:
                 direct.append((size, constraint.norm() ** 2))
                 continue
-            if index not in self._terms:
-                self._terms[index] = constraint.term(space.n, space.site, unchecked)
-            if term := self._terms[index]:
-                terms.append(term)
-        sizes = np.append(residuals(state, terms), [size for size, _ in direct])
-        weights = [term.weight for term in terms] + [weight for _, weight in direct]
-        return float(sizes**2 @ weights), sizes
+            if index not in self._summands:
+                self._summands[index] = constraint.summand(space.n, space.site, unchecked)
+            if summand := self._summands[index]:
+                summands.append(summand)
+        sizes = np.append(residuals(state, summands), [size for size, _ in direct])
+        strengths = [summand.strength for summand in summands] + [
+            strength for _, strength in direct
+        ]
+        return float(sizes**2 @ strengths), sizes

@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from mposhc.constraints.constraint import Constraint, FieldType, values_of
-from mposhc.constraints.mpo_factors import Term, residuals
+from mposhc.constraints.mpo_factors import Summand, residuals
 from mposhc.errors import LimitError
 from mposhc.networks import mpo, mps
 from mposhc.networks.chains import Chain
@@ -27,36 +27,38 @@ from mposhc.symmetries.on_networks import symmetry_bond
 MISMATCH = 1e-10
 
 
-def terms_of(
+def summands_of(
     space: Space,
     constraints: Sequence[Constraint],
     symmetry_limit: Limit = limits.SYMMETRY_BOND_IN_DMRG,
     check: Check = unchecked,
-) -> list[Term]:
+) -> list[Summand]:
     """Every constraint that some operator could violate."""
     symmetries = values_of(constraints, FieldType.SYMMETRY)
     bonds = [bond for g in symmetries if (bond := symmetry_bond(g)) > 1]
     symmetry_limit.check(sum(bonds), crossings=max(bonds, default=1).bit_length() // 2)
-    return [term for c in constraints if (term := c.term(space.n, space.site, check))]
+    return [summand for c in constraints if (summand := c.summand(space.n, space.site, check))]
 
 
 def hamiltonian_mpo(
-    terms: Sequence[Term], weights: ArrayLike, n: int, check: Check = unchecked
+    summands: Sequence[Summand], strengths: ArrayLike, n: int, check: Check = unchecked
 ) -> list[Array]:
-    """Σ weight LᵀL on `n` sites, checked against the L themselves."""
-    if not terms:
+    """Σ strength LᵀL on `n` sites, checked against the L themselves."""
+    if not summands:
         return mps.scaled(mpo.identity(n, len(PAULI)), 0.0)
-    largest = np.max(weights) or 1.0
-    relative = np.divide(weights, largest)  # compression needs partial products of order 1
+    largest = np.max(strengths) or 1.0
+    relative = np.divide(strengths, largest)  # compression needs partial products of order 1
     squares = [
-        LocalMPO(square.start, mps.scaled(square.tensors, weight))
-        for square, weight in zip((term.square(check) for term in terms), relative, strict=True)
+        LocalMPO(square.start, mps.scaled(square.tensors, strength))
+        for square, strength in zip(
+            (summand.square(check) for summand in summands), relative, strict=True
+        )
     ]
     total = mpo.local_sum(squares, check).padded(n)
     prepared = mpo.PreparedMPO(total)
     for state in _probes(n):
         check()
-        expected = residuals(state, terms) ** 2 @ relative
+        expected = residuals(state, summands) ** 2 @ relative
         require_match(prepared.expectation(state), expected, MISMATCH * (expected + 1 / n))
     return mps.scaled(total, largest)
 
@@ -88,6 +90,6 @@ def _probes(n: int) -> Iterator[Chain]:
 
 def quimb_mpo(space: Space, constraints: Sequence[Constraint]) -> Any:
     """The problem's superoperator, in the paper's units, as a quimb MPO."""
-    terms = terms_of(space, constraints, limits.SYMMETRY_BOND_IN_MPO)
-    tensors = hamiltonian_mpo(terms, [term.weight for term in terms], space.n)
+    summands = summands_of(space, constraints, limits.SYMMETRY_BOND_IN_MPO)
+    tensors = hamiltonian_mpo(summands, [summand.strength for summand in summands], space.n)
     return open_mpo([tensor.transpose(0, 3, 1, 2).copy() for tensor in tensors])

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from itertools import pairwise
+
 import numpy as np
 import scipy.sparse as sp
 
@@ -27,7 +29,9 @@ def column_blocks(matrix: sp.csr_array) -> Indices:
 def members_of(labels: Array) -> list[Indices]:
     """For each label that occurs, in ascending order, the indices that bear it."""
     order = np.argsort(labels, kind="stable")
-    return np.split(order, np.flatnonzero(np.diff(labels[order])) + 1) if len(order) else []
+    ordered = labels[order]
+    edges = [0, *(np.flatnonzero(ordered[1:] != ordered[:-1]) + 1).tolist(), len(order)]
+    return [order[start:stop] for start, stop in pairwise(edges) if start < stop]
 
 
 def alone_and_grouped(labels: Array) -> tuple[Indices, list[Indices]]:

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from functools import lru_cache
 
 import numpy as np
@@ -60,3 +60,25 @@ def unit_and_norm(values: Array) -> tuple[Array, float]:
     largest = np.abs(values).max()
     norm = float(largest * np.linalg.norm(values / largest))
     return values / norm, norm
+
+
+def best_of_blocks(
+    blocks: Sequence[tuple[Array, Array, Array]], size: int, most: int, above: float = -np.inf
+) -> tuple[Array, Array]:
+    """Of (rows, scores, vectors) for each block, the `most` vectors of highest score, if `above`.
+
+    Returns them as columns of `size` rows, block by block, and the block of each.
+    """
+    scores = np.concatenate([np.zeros(0), *(block[1] for block in blocks)])
+    chosen = np.zeros(len(scores), dtype=bool)
+    chosen[np.argsort(-scores, kind="stable")[:most]] = True
+    chosen &= scores > above
+    columns = np.zeros((size, np.count_nonzero(chosen)))
+    owners = np.empty(columns.shape[1], dtype=int)
+    seen = filled = 0
+    for index, (rows, own, vectors) in enumerate(blocks):
+        kept = vectors[:, chosen[seen : seen + len(own)]]
+        columns[rows, filled : filled + kept.shape[1]] = kept
+        owners[filled : filled + kept.shape[1]] = index
+        seen, filled = seen + len(own), filled + kept.shape[1]
+    return columns, owners

@@ -20,9 +20,9 @@ from peers import PEERS
 import mposhc as shc
 from mposhc.dmrg import solve_dmrg
 from mposhc.dmrg.sectors.charges import channel_charges, conserved_charges
-from mposhc.dmrg.sweeps.effective_hamiltonian import BlockedSite, DenseSite
+from mposhc.dmrg.sweeps.effective_hamiltonian import BlockedHamiltonian, EffectiveHamiltonian
 from mposhc.networks import contractions
-from mposhc.problem.mpo import hamiltonian_mpo, terms_of
+from mposhc.problem.mpo import hamiltonian_mpo, summands_of
 
 
 def _model(m: int, fields: list[float] | None) -> Model:
@@ -94,12 +94,12 @@ def null_space(row: int) -> dict[str, Any]:
 def matrix_vector(bond: int) -> dict[str, float]:
     """GFLOP/s of a large matrix product, and of the local product without its zeros."""
     rng, model = np.random.default_rng(0), slowest(20)
-    terms = terms_of(model.problem().space, model.problem().constraints)
-    mpo = hamiltonian_mpo(terms, [term.weight for term in terms], model.n)
+    terms = summands_of(model.problem().space, model.problem().constraints)
+    mpo = hamiltonian_mpo(terms, [term.strength for term in terms], model.n)
     charges, site = conserved_charges(mpo, rng), model.n // 2
     channels, (w, d, _, v) = channel_charges(mpo, charges), mpo[site].shape
     left, right = rng.normal(size=(bond, w, bond)), rng.normal(size=(bond, v, bond))
-    step, halves = contractions.step_matrix(mpo[site]), np.arange(bond) % 2
+    step, halves = contractions.mpo_matrix(mpo[site]), np.arange(bond) % 2
     blocks = (halves, channels[site], charges[site], channels[site + 1], halves)
     large, small = 2 * (w + v) * d * bond**3, 2 * np.count_nonzero(step) * bond**2
 
@@ -109,8 +109,8 @@ def matrix_vector(bond: int) -> dict[str, float]:
     square = rng.normal(size=(1024, 1024))
     rates = {"dgemm": rate(2 * 1024**3, lambda: square @ square)}
     for name, operator, operations in (
-        ("dense", DenseSite(left, step, right), large + small),
-        ("blocked", BlockedSite(left, step, right, blocks, 2), large / 4 + small / 2),
+        ("dense", EffectiveHamiltonian(left, step, right), large + small),
+        ("blocked", BlockedHamiltonian(left, step, right, blocks, 2), large / 4 + small / 2),
     ):
         vector = operator.pack(rng.normal(size=bond * d * bond))
         rates[name] = rate(operations, lambda o=operator, x=vector: o.apply(x))

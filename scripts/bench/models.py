@@ -9,7 +9,7 @@ import numpy as np
 import mposhc as shc
 from mposhc.networks import mps
 from mposhc.networks.dependence import remove_dependence
-from mposhc.problem.mpo import hamiltonian_mpo, terms_of
+from mposhc.problem.mpo import hamiltonian_mpo, summands_of
 
 PAULI = {
     "I": np.eye(2),
@@ -51,8 +51,8 @@ class Model:
 
     def peer_mpo(self) -> list[np.ndarray]:
         """The superoperator on the window, with a penalty in place of the space's restriction."""
-        terms = terms_of(self.problem().space, self.problem().constraints)
-        full = hamiltonian_mpo(terms, [term.weight for term in terms], self.n)
+        terms = summands_of(self.problem().space, self.problem().constraints)
+        full = hamiltonian_mpo(terms, [term.strength for term in terms], self.n)
         window = full[self.before : -1]
         if self.before:
             window[0] = np.tensordot(full[0][:, 0, 0], window[0], axes=1)

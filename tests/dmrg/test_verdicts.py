@@ -9,9 +9,8 @@ import pytest
 from models import bonds, field, heisenberg_problem, slowest_operator_problem
 
 import mposhc as shc
-from mposhc.dmrg import hamiltonian
+from mposhc.dmrg import hamiltonian, settings
 from mposhc.dmrg.direct import mode_synthesis
-from mposhc.dmrg.search import synthesis
 from mposhc.dmrg.sectors.restrictions import space_automaton
 from mposhc.networks import mps
 from mposhc.solver import unfinished
@@ -48,7 +47,7 @@ def test_one_pass_bounds_every_eigenvalue_from_both_sides(seed):
     network.permute_arrays("ludr")
     tensors = [network.arrays[0][None], *network.arrays[1:-1], network.arrays[-1][..., None]]
     options = {"excited": 3, "zero": 1e-12, "shifts": (), "enough": 1000, "check": lambda _: None}
-    found = mode_synthesis.condense(tensors, space_automaton(problem.space, range(n)), **options)
+    found = mode_synthesis.synthesise(tensors, space_automaton(problem.space, range(n)), **options)
     true = np.linalg.eigvalsh(problem.matrix().toarray())
     ritz, wanted = np.sort(found.spectrum), true[: len(found.spectrum)]
     assert found.softness > 0 and len(ritz) < len(true)
@@ -121,8 +120,9 @@ def test_energies_are_bounds_wherever_time_runs_out(ticks, monkeypatch):
     """The clock stands still, and jumps to the limit after so many looks at it."""
     looks = itertools.count()
     monkeypatch.setattr(clock.Clock, "seconds", property(lambda _: 101.0 * (next(looks) > ticks)))
-    monkeypatch.setattr(synthesis, "SEED_BUDGET", 1e5)
-    monkeypatch.setattr(synthesis, "COUNT_BUDGET", 1e5)
+    monkeypatch.setattr(settings, "FIRST_BUDGET", 1e5)
+    monkeypatch.setattr(settings, "GUESS_BUDGET", 1e6)
+    monkeypatch.setattr(settings, "COUNT_BUDGET", 1e5)
     problem = slowest_operator_problem(4)
     result = dmrg(problem, count=6, max_seconds=100)
     assert not result.finished and len(result.energies) == 6
@@ -153,7 +153,7 @@ def test_a_step_that_would_overrun_is_not_begun():
 
 @quietly
 def test_max_bond_keeps_a_pass_from_growing(monkeypatch):
-    monkeypatch.setattr(synthesis, "LEAST_ENTRIES", 1e4)
+    monkeypatch.setattr(settings, "LEAST_ENTRIES", 1e4)
     problem = heisenberg_problem(8, 4)
     free, held = (dmrg(problem, count=6, max_bond=bond) for bond in (None, 4))
     assert max(s.bond for s in held.history) < 32 < max(s.bond for s in free.history)
@@ -193,3 +193,11 @@ def test_the_energies_of_an_interrupted_run_are_bounds_too():
     states = [shc.pauli("X0 X1"), shc.pauli("Y0 Y1")]  # at 8 each, in a plane that has 0 and 16
     result = unfinished.measured(problem, checked_options(problem, count=2), states, ())
     assert result.energies == pytest.approx([0, 16]) and result.nullity == 1
+
+
+def test_sweeps_among_many_nearly_null_operators_do_not_claim_convergence(force):
+    force("sweep")
+    problem = shc.Problem(shc.Space(7, sites=[2, 3, 4]), commute=random_field(7, 1000))
+    with pytest.warns(shc.ConvergenceWarning, match="Many operators are nearly null"):
+        result = dmrg(problem, count=1, tol=1e-9)
+    assert result.nullity == 0

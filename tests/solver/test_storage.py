@@ -107,6 +107,16 @@ def test_a_checkpoint_of_version_1_still_resumes(tmp_path):
     assert result.energies[0] == pytest.approx(0.0637220807, rel=1e-5)
 
 
+@pytest.mark.parametrize("case", CASES)
+def test_the_writer_still_gives_the_files_of_version_1(case, tmp_path):
+    """Bit for bit: the checksum covers every dataset, the description included."""
+    load(RELEASED / f"{case}.h5").save(tmp_path / "again.h5")
+    with h5py.File(RELEASED / f"{case}.h5") as old, h5py.File(tmp_path / "again.h5") as new:
+        assert sorted(new.attrs) == sorted(old.attrs) and sorted(new) == sorted(old)
+        for name in "format", "format_version", "sha256":
+            assert new.attrs[name] == old.attrs[name]
+
+
 def test_the_layout_is_the_documented_one():
     with h5py.File(RELEASED / "spanned.h5") as file:
         names = []

@@ -10,6 +10,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from mposhc.constraints.bracket import Bracket
+from mposhc.dmrg import settings
 from mposhc.dmrg.sectors.automaton import DEAD, Automaton
 from mposhc.dmrg.sectors.trellis import passing_words
 from mposhc.networks.chains import Chain
@@ -21,10 +22,6 @@ from mposhc.sites.catalogue import PAULI
 from mposhc.support import limits
 from mposhc.support.arrays import Array
 from mposhc.support.clock import Check
-
-# The steps, each one string against one constraint, that the search for the gap may take.
-GAP_BUDGET = 2e6
-GAP_WIDTHS = (8, 1024)
 
 _LETTER_TENSORS = tuple(np.eye(len(PAULI))[:, None, :, None])
 
@@ -78,14 +75,14 @@ class Diagonal:
 
     def lowest_energy(self, space: Automaton, check: Check) -> float:
         """An upper bound on the least energy in a space, from a beam search over its words."""
-        strings, n = self.strings, len(space.steps)
-        width = int(np.clip(GAP_BUDGET / (n * len(strings) + 1), *GAP_WIDTHS))
+        strings, n = self.strings, len(space.transitions)
+        width = int(np.clip(settings.GAP_BUDGET / (n * len(strings) + 1), *settings.GAP_WIDTHS))
         order = np.argsort(strings.sites, kind="stable")
         owners, starts = strings.rows[order], np.searchsorted(strings.sites[order], range(n + 1))
         letters, every = strings.letters[order], np.arange(len(PAULI))[:, None]
         labels, violated = np.zeros(1, int), self.anticommuting[None]
         energies = np.zeros(1)  # if the rest of the word is blank, up to a constant
-        for site, step in enumerate(space.steps):
+        for site, step in enumerate(space.transitions):
             check()
             here = slice(starts[site], starts[site + 1])
             flips, acting = (every != 0) & (every != letters[here]), owners[here]

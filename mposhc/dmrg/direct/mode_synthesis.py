@@ -11,6 +11,9 @@ The pass also proves its count. What it drops at a site is 𝓗-orthogonal to al
 all that is still to come, so it is a block LDLᵀ factorisation, and 𝓗⁻¹ is the sum of the inverses
 of its blocks. If the lowest mode dropped at site j has energy θ_j, the k-th true eigenvalue and the
 k-th one found therefore obey 1/true ≤ 1/found + Σ 1/θ_j (Weyl's inequality).
+
+Environments here are indexed (channel, bra, ket), and MPO tensors (left, out, in, right). Energies
+are scaled. The synthesis is that of Craig and Bampton, AIAA Journal 6, 1313.
 """
 
 from __future__ import annotations
@@ -22,22 +25,17 @@ from typing import Any
 
 import numpy as np
 
+from mposhc.dmrg import settings
 from mposhc.dmrg.sectors.automaton import DEAD, Automaton
 from mposhc.networks.chains import Chain
 from mposhc.support.arrays import Array
 from mposhc.support.linalg import eigh, svd, triangular_factor
 
-RESPONSE_CUTOFF = 1e-10
-# An error ε in a state at E > 0 costs only ε² in energy, so those responses may be coarser.
-EXCITED_RESPONSE_WEIGHT = 1e-4
-MAX_ENTRIES = 1e8
-# Below this, computing unwanted entries costs less than picking the wanted ones.
-FEW_ENTRIES = 200_000
 _EPS = float(np.finfo(float).eps)
 
 
 @dataclass(frozen=True)
-class Condensed:
+class SynthesisedModes:
     """Left-orthogonal states by ascending energy; `whole` if the bond limit cut nothing.
 
     Attributes:
@@ -109,11 +107,12 @@ def cost(mpo: Chain, automaton: Automaton, max_entries: float) -> float:
 
 
 def _step_cost(left: Any, right: Any, under_way: Any, finished: Any) -> Any:
+    """A fit to timed passes: building and projecting the environment, and diagonalising."""
     entries = right * (1.0 * under_way + finished) ** 2
     return entries * (2 * left + 3 * finished + 100) + 20.0 * finished**3
 
 
-def condense(
+def synthesise(
     mpo: Chain,
     automaton: Automaton,
     *,
@@ -122,7 +121,7 @@ def condense(
     shifts: Sequence[float],
     enough: int,
     check: Callable[[float], None],
-) -> Condensed:
+) -> SynthesisedModes:
     """All states at energy `zero` or less, and `excited` more.
 
     Those at energy 0 or at one of the `shifts` are exact, and so is the number below a shift. The
@@ -131,14 +130,14 @@ def condense(
     """
     d = mpo[0].shape[1]
     blank = np.eye(d)[:1, :, None]
-    limit = 256 + 2 * excited + 2 * basis_size(automaton)
+    limit = settings.LEAST_MODES + 2 * excited + 2 * basis_size(automaton)
     env, labels = np.ones((1, 1, 1)), np.zeros(1, dtype=int)
     tensors: list[Any] = []
     found: list[tuple[float, Chain]] = []
     bond, whole, softness, error, unasked = 1, True, 0.0, 0.0, np.zeros(0)
 
     for site, (to_blank, to_any) in enumerate(_views_to_the_right(mpo, automaton)):
-        following = automaton.steps[site][labels]
+        following = automaton.transitions[site][labels]
         letter, parent = np.nonzero(following.T != DEAD)
         ended = following[parent, letter] == automaton.finished[site + 1]
         order, split = np.argsort(ended, kind="stable"), np.count_nonzero(~ended)
@@ -169,7 +168,7 @@ def condense(
                 mix, dropped, cut = _needed(
                     energies_left, (coupling @ modes_left).T, excited, zero, shifts, limit
                 )
-                kept, whole = modes_left @ mix, whole and cut <= 100 * RESPONSE_CUTOFF
+                kept, whole = modes_left @ mix, whole and cut <= settings.CUT_RESPONSE
                 softness, error = softness + 1 / dropped, error + energies[-1] * cut**2
             for energy, mode in zip(energies[final], modes.T[final], strict=True):
                 last = np.zeros((len(following), d, 1))
@@ -187,8 +186,10 @@ def condense(
         bond = max(bond, size)
 
     found.sort(key=lambda pair: pair[0])
-    states, levels = [state for _, state in found], np.array([level for level, _ in found])
-    return Condensed(states, levels, bond, whole, np.append(levels, unasked), softness, error)
+    states, lowest = ([state for _, state in found], np.array([energy for energy, _ in found]))
+    return SynthesisedModes(
+        states, lowest, bond, whole, np.append(lowest, unasked), softness, error
+    )
 
 
 def _projected(env: Array, kept: Array) -> Array:
@@ -208,9 +209,9 @@ def _views_to_the_right(mpo: Chain, automaton: Automaton) -> list[tuple[Array, A
     That is its value for the blank ket, and for each label a triangular factor of its values
     over all the words that complete the label.
     """
-    views = [(np.ones(1), np.ones((1, 1, 1)))]
-    for tensor, step in zip(mpo[:0:-1], automaton.steps[:0:-1], strict=True):
-        to_blank, to_any = views[-1]
+    directions = [(np.ones(1), np.ones((1, 1, 1)))]
+    for tensor, step in zip(mpo[:0:-1], automaton.transitions[:0:-1], strict=True):
+        to_blank, to_any = directions[-1]
         padded = np.concatenate([to_any, np.zeros_like(to_any[:1])])  # the last is DEAD's
         stacked = (padded[step] @ tensor[:, 0].transpose(1, 2, 0)).reshape(
             len(step), -1, len(tensor)
@@ -220,13 +221,13 @@ def _views_to_the_right(mpo: Chain, automaton: Automaton) -> list[tuple[Array, A
         factors = np.asarray(np.linalg.qr(stacked[:, :, used], mode="r"))
         to_any = np.zeros((*factors.shape[:2], len(tensor)))
         to_any[:, :, used] = factors
-        views.append((tensor[:, 0, 0] @ to_blank, to_any))
-    return views[::-1]
+        directions.append((tensor[:, 0, 0] @ to_blank, to_any))
+    return directions[::-1]
 
 
 def _candidate_environment(env: Array, tensor: Array, parent: Array, letter: Array) -> Array:
     """The environment (channel, bra, ket) of vectors `parent` ⊗ `letter`, in runs by letter."""
-    if tensor[0].size * env[0].size < FEW_ENTRIES:
+    if tensor[0].size * env[0].size < settings.FEW_ENTRIES:
         every = np.tensordot(tensor, env, (0, 0))  # out, in, channel, bra, ket
         return every[letter[:, None], letter, :, parent[:, None], parent].transpose(2, 0, 1)
     edges = [0, *(np.flatnonzero(np.diff(letter)) + 1), len(letter)]
@@ -248,12 +249,12 @@ def _with_decoupled_zeros(energies: Array, modes: Array, coupling: Array) -> tup
     Those leave the basis, so that the bond does not grow with the nullity.
     """
     final = np.zeros(len(energies), dtype=bool)
-    zeros = np.count_nonzero(energies <= 1e-14)
+    zeros = np.count_nonzero(energies <= settings.DECOUPLED_ENERGY)
     if zeros:
         square = np.vstack([coupling @ modes[:, :zeros], np.zeros((zeros, zeros))])
         _, strengths, mix = svd(square)
         modes = np.hstack([modes[:, :zeros] @ mix.T, modes[:, zeros:]])
-        final[:zeros] = strengths <= 1e-12
+        final[:zeros] = strengths <= settings.DECOUPLED_COUPLING
     return modes, final
 
 
@@ -262,16 +263,24 @@ def _needed(
 ) -> tuple[Array, float, float]:
     """The combinations of the finished modes to keep, a bound from below on the energy of the
     others, and the largest response that is cut."""
-    lowest = np.count_nonzero(energies <= 100 * zero) + excited
-    below, resonant = np.searchsorted(energies, max(shifts, default=0.0) * np.array([1 - 1e-7, 2]))
-    low = int(min(len(energies), max(lowest, min(below, limit), min(resonant, 2 * lowest + 32))))
+    lowest = np.count_nonzero(energies <= settings.SOFT_MARGIN * zero) + excited
+    below, resonant = np.searchsorted(
+        energies,
+        max(shifts, default=0.0) * np.array([1 - settings.SAME_ENERGY / 10, settings.RESONANCE]),
+    )
+    low = int(
+        min(
+            len(energies),
+            max(lowest, min(below, limit), min(resonant, 2 * lowest + settings.RESONANT_MODES)),
+        )
+    )
     responses = [coupling[low:] / energies[low:, None]]
     for shift in shifts:
-        distance = np.maximum(np.abs(energies[low:] - shift), 1e-6 * shift)
+        distance = np.maximum(np.abs(energies[low:] - shift), settings.SAME_ENERGY * shift)
         signed = np.copysign(distance, energies[low:] - shift)
-        responses.append(EXCITED_RESPONSE_WEIGHT * coupling[low:] / signed[:, None])
+        responses.append(settings.EXCITED_RESPONSE_WEIGHT * coupling[low:] / signed[:, None])
     vectors, weights, _ = svd(triangular_factor(np.hstack(responses).T).T)
-    rank = np.count_nonzero(weights[:limit] > RESPONSE_CUTOFF)
+    rank = np.count_nonzero(weights[:limit] > settings.RESPONSE_CUTOFF)
     mix = np.zeros((len(energies), low + rank))
     mix[:low, :low] = np.eye(low)
     mix[low:, low:] = vectors[:, :rank]

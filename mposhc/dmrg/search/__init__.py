@@ -1,1 +1,1 @@
-"""Initial guesses and restarts, sector by sector."""
+"""Initial guesses and restarts, sector by sector. All energies here are scaled."""

@@ -4,9 +4,9 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 
+from mposhc.dmrg import settings
 from mposhc.dmrg.direct import group
-from mposhc.dmrg.direct.mode_synthesis import MAX_ENTRIES, condense, cost
-from mposhc.dmrg.search import synthesis
+from mposhc.dmrg.direct.mode_synthesis import cost, synthesise
 from mposhc.dmrg.search.product_states import low_products
 from mposhc.dmrg.search.state import Search
 from mposhc.dmrg.sectors.automaton import Automaton, difference
@@ -17,9 +17,6 @@ from mposhc.operators.operator import Operator, expand, hermitian_kind
 from mposhc.problem.problem import Problem
 from mposhc.support import limits
 
-# Of many constraints, only so many of the longest are guesses. Short ones are condensed anyway.
-MAX_CONSTRAINTS = 32
-
 
 def offer_guesses(search: Search, problem: Problem, space: Automaton, known: Automaton) -> None:
     """The constraints, sums of strings, and products. `known` are the null strings of the space."""
@@ -29,7 +26,7 @@ def offer_guesses(search: Search, problem: Problem, space: Automaton, known: Aut
         lambda: _offer_products(search, space),
     ):
         if search.unsolved and not search.satisfied:
-            search.task.log.clock.check()
+            search.hamiltonian.log.clock.check()
             offer()
 
 
@@ -41,7 +38,7 @@ def _constraints(problem: Problem) -> Iterator[Chain]:
             return float("inf")
         return len(expand(op, hermitian_kind(op))[0].sites)
 
-    for op in sorted(problem.commute, key=factors, reverse=True)[:MAX_CONSTRAINTS]:
+    for op in sorted(problem.commute, key=factors, reverse=True)[: settings.MAX_CONSTRAINT_GUESSES]:
         state = mps.traceless(op.to_mps(problem.space.n).tensors)
         if not mps.is_zero(state):
             yield from map(mps.left_orthogonalise, real_components(mps.normalised(state)))
@@ -51,26 +48,40 @@ def _sums_of_strings(
     search: Search, problem: Problem, space: Automaton, known: Automaton
 ) -> list[Chain]:
     """Null sums of the strings that only a symmetry, or terms weaker than `tol`, keep from it."""
-    task, check = search.task, search.task.log.clock.check
-    words = group.null_strings(problem, space, task.tol / 2, check).words
+    hamiltonian, check = search.hamiltonian, search.hamiltonian.log.clock.check
+    words = group.null_strings(problem, space, hamiltonian.tol / 2, check).words
     if not known.size < words.size <= limits.DIRECT_NULLITY.most:
         return []
     words = difference(words, known, check)
-    if cost(task.mpo, words, MAX_ENTRIES) > search.window * synthesis.COUNT_BUDGET:
+    if (
+        cost(hamiltonian.mpo, words, settings.SYNTHESIS_ENTRIES)
+        > search.window * settings.COUNT_BUDGET
+    ):
         return []
     enough = min(search.count or limits.LOCKED_STATES.most, limits.LOCKED_STATES.most)
-    zeros = condense(
-        task.mpo, words, excited=0, zero=task.zero, shifts=(), enough=enough, check=check
+    zeros = synthesise(
+        hamiltonian.mpo,
+        words,
+        excited=0,
+        zero=hamiltonian.zero,
+        shifts=(),
+        enough=enough,
+        check=check,
     )
     return zeros.states[:enough]
 
 
 def _offer_products(search: Search, space: Automaton) -> None:
     """Go on while that gives new null states, as a continuous symmetry does."""
-    task, settled = search.task, -1
+    hamiltonian, settled = search.hamiltonian, -1
     while settled < (settled := sum(found.settled for found in search.found)):
         if search.satisfied or settled > limits.LOCKED_STATES.most:
             return
-        for level, state in low_products(task.mpo, space, search.rng, task.log.clock.check):
-            if level < max(search.bar(seeds=True), task.zero) and not search.satisfied:
+        for energy, state in low_products(
+            hamiltonian.mpo, space, search.rng, hamiltonian.log.clock.check
+        ):
+            if (
+                energy < max(search.kth_energy(guesses=True), hamiltonian.zero)
+                and not search.satisfied
+            ):
                 search.offer([state])

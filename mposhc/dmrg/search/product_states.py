@@ -3,58 +3,53 @@
 Beam searches build them site by site, each prefix ranked by its mean energy over all the words that
 could complete it. Sweeps at bond 1 then finish the best. A product follows one path of the space's
 automaton, so on each site it mixes only letters that lead to the same state.
+
+Factors are indexed (site, beam, letter). The ranking is the method of conditional expectations.
 """
 
 from __future__ import annotations
 
 import numpy as np
 
+from mposhc.dmrg import settings
 from mposhc.dmrg.sectors.automaton import DEAD, Automaton
 from mposhc.networks.chains import Chain, mirrored
 from mposhc.support.arrays import Array
 from mposhc.support.clock import Check
 
-# Independent searches, which break ties differently. Every second one avoids blanks.
-BEAMS = 12
-WIDTH = 8
-TIE_BREAK = 1e-9
-MAX_SWEEPS = 40
-# A product is given up when a sweep leaves it more than this fraction of its level.
-SLOW = 0.9
-# Below this level only the change of the factors shows progress, and they are done at the next.
-UNRESOLVED, STILL = 1e-12, 1e-14
-
 
 def low_products(
     mpo: Chain, space: Automaton, rng: np.random.Generator, check: Check
 ) -> list[tuple[float, Chain]]:
-    """Products of norm 1 inside the space, with their levels, lowest first."""
+    """Products of norm 1 inside the space, with their energies, lowest first."""
     factors, masks = _beam_search(mpo, space, rng, check)
-    levels = _polish(mpo, factors, masks, check)
-    return [(levels[k], list(factors[:, k, None, :, None])) for k in np.argsort(levels)]
+    energies = _polish(mpo, factors, masks, check)
+    return [(energies[k], list(factors[:, k, None, :, None])) for k in np.argsort(energies)]
 
 
 def _mean_environments(mpo: Chain, space: Automaton) -> list[Array]:
     """After each site, (state, channel): the MPO's diagonal, averaged over the completions."""
     means, counts = [np.ones((1, 1))], np.ones(1)
-    for tensor, step in zip(mpo[:0:-1], space.steps[:0:-1], strict=True):
+    for tensor, step in zip(mpo[:0:-1], space.transitions[:0:-1], strict=True):
         ways = np.append(counts, 0)[step]
         counts = ways.sum(axis=1)
         diagonal = np.einsum("wssv->svw", tensor).reshape(-1, len(tensor))
         shares = means[-1][step] * (ways / counts[:, None])[:, :, None]
         means.append(shares.reshape(len(step), -1) @ diagonal)
-        counts = np.maximum(counts / counts.max(), 1e-200)
+        counts = np.maximum(counts / counts.max(), settings.TINY)
     return means[::-1]
 
 
 def _eigenpairs(matrices: Array, masks: Array) -> tuple[Array, Array]:
-    """Of each matrix on the letters of its mask. The others come last, at an infinite level."""
+    """Of each matrix on the letters of its mask. The others come last, at an infinite energy."""
     d = masks.shape[-1]
     matrices = matrices * masks[..., None] * masks[..., None, :]
     above = 1 + 2 * np.abs(matrices).sum(axis=(-1, -2))
-    levels, vectors = np.linalg.eigh(matrices + np.eye(d) * (~masks * above[..., None])[..., None])
-    levels[np.arange(d) >= masks.sum(axis=-1, keepdims=True)] = np.inf
-    return levels, vectors * masks[..., None]
+    energies, vectors = np.linalg.eigh(
+        matrices + np.eye(d) * (~masks * above[..., None])[..., None]
+    )
+    energies[np.arange(d) >= masks.sum(axis=-1, keepdims=True)] = np.inf
+    return energies, vectors * masks[..., None]
 
 
 def _opened(envs: Array, tensor: Array) -> Array:
@@ -70,10 +65,12 @@ def _beam_search(
     mpo: Chain, space: Automaton, rng: np.random.Generator, check: Check
 ) -> tuple[Array, Array]:
     """(site, beam, letter): each beam's best product, and the letters that its factors may mix."""
-    d, beam = mpo[0].shape[1], np.arange(BEAMS)[:, None]
-    envs, labels = np.ones((BEAMS, 1, 1)), np.zeros((BEAMS, 1), int)
-    real, trail = np.ones((BEAMS, 1), bool), []
-    for tensor, step, means in zip(mpo, space.steps, _mean_environments(mpo, space), strict=True):
+    d, beam = mpo[0].shape[1], np.arange(settings.BEAMS)[:, None]
+    envs, labels = np.ones((settings.BEAMS, 1, 1)), np.zeros((settings.BEAMS, 1), int)
+    real, trail = np.ones((settings.BEAMS, 1), bool), []
+    for tensor, step, means in zip(
+        mpo, space.transitions, _mean_environments(mpo, space), strict=True
+    ):
         check()
         following = step[labels]  # beam, member, letter
         classes = following[..., None] == following[..., None, :]
@@ -83,17 +80,19 @@ def _beam_search(
         masks &= (masks.argmax(axis=3) == np.arange(d))[..., None]  # each class once
         opened = _opened(envs, tensor)
         matrices = np.einsum("bmstv,bmcv->bmcst", opened, means[following])
-        levels, vectors = _eigenpairs(matrices + TIE_BREAK * rng.normal(size=matrices.shape), masks)
-        best = np.argsort(levels.reshape(BEAMS, -1), axis=1)[:, :WIDTH]
-        real = np.take_along_axis(levels.reshape(BEAMS, -1), best, axis=1) < np.inf
+        energies, vectors = _eigenpairs(
+            matrices + settings.TIE_BREAK * rng.normal(size=matrices.shape), masks
+        )
+        best = np.argsort(energies.reshape(settings.BEAMS, -1), axis=1)[:, : settings.BEAM_WIDTH]
+        real = np.take_along_axis(energies.reshape(settings.BEAMS, -1), best, axis=1) < np.inf
         member, letter, index = np.unravel_index(
-            np.where(real, best, best[:, :1]), levels.shape[1:]
+            np.where(real, best, best[:, :1]), energies.shape[1:]
         )
         factors = vectors[beam, member, letter, :, index]
         envs, labels = _closed(opened[beam, member], factors), following[beam, member, letter]
         trail.append((member, factors, classes[beam, member, letter]))
 
-    chosen, path = np.zeros((BEAMS, 1), int), []
+    chosen, path = np.zeros((settings.BEAMS, 1), int), []
     for member, factors, classes in reversed(trail):
         path.append((factors[beam, chosen][:, 0], classes[beam, chosen][:, 0]))
         chosen = member[beam, chosen]
@@ -101,14 +100,19 @@ def _beam_search(
 
 
 def _polish(mpo: Chain, factors: Array, masks: Array, check: Check) -> Array:
-    """Sweep at bond 1, changing `factors` in place, and return the levels."""
-    chains, levels = [mirrored(mpo), mpo], np.full(BEAMS, np.inf)
-    behind = [np.ones((BEAMS, 1))]
+    """Sweep at bond 1, changing `factors` in place, and return the energies."""
+    chains, energies = [mirrored(mpo), mpo], np.full(settings.BEAMS, np.inf)
+    behind = [np.ones((settings.BEAMS, 1))]
     for tensor, factor in zip(mpo[:-1], factors, strict=False):
         behind.append(_closed(_opened(behind[-1], tensor), factor))
-    for sweep in range(MAX_SWEEPS):
-        factors, masks, before, change = factors[::-1], masks[::-1], levels, np.zeros(BEAMS)
-        ahead, behind = behind[::-1], [np.ones((BEAMS, 1))]
+    for sweep in range(settings.PRODUCT_SWEEPS):
+        factors, masks, before, change = (
+            factors[::-1],
+            masks[::-1],
+            energies,
+            np.zeros(settings.BEAMS),
+        )
+        ahead, behind = behind[::-1], [np.ones((settings.BEAMS, 1))]
         for site, tensor in enumerate(chains[sweep % 2]):
             check()
             opened = _opened(behind[-1], tensor)
@@ -116,15 +120,23 @@ def _polish(mpo: Chain, factors: Array, masks: Array, check: Check) -> Array:
                 np.einsum("bstv,bv->bst", opened, ahead[site]), masks[site]
             )
             # Within a degenerate level the factor stays, or it would never come to rest.
-            lowest = vectors * (values <= values[:, :1] + UNRESOLVED)[:, None]
+            lowest = vectors * (values <= values[:, :1] + settings.UNRESOLVED)[:, None]
             old = factors[site]
             new = np.einsum("bsk,btk,bt->bs", lowest, lowest, old)
             norms = np.linalg.norm(new, axis=1, keepdims=True)
-            new = np.where(norms > 1e-3, new / np.maximum(norms, 1e-3), vectors[:, :, 0])
-            levels, change = values[:, 0], np.maximum(change, np.abs(new - old).max(axis=1))
+            new = np.where(
+                norms > settings.LEAST_KEPT_NORM,
+                new / np.maximum(norms, settings.LEAST_KEPT_NORM),
+                vectors[:, :, 0],
+            )
+            energies, change = (values[:, 0], np.maximum(change, np.abs(new - old).max(axis=1)))
             factors[site] = new
             behind.append(_closed(opened, new))
         behind.pop()
-        if not np.where(levels < UNRESOLVED, change > STILL, levels < SLOW * before).any():
+        if not np.where(
+            energies < settings.UNRESOLVED,
+            change > settings.STILL,
+            energies < settings.PRODUCT_STALL * before,
+        ).any():
             break
-    return levels
+    return energies

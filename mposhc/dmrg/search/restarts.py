@@ -1,137 +1,152 @@
-"""The second stage of a search: sweeps in the sectors that condensation has not solved.
+"""Sweeps in the sectors that mode synthesis has not solved.
 
-Sweeps descend from the lowest seeds. Then challengers, started from further seeds and at random,
-try to get below what was found.
+Runs first descend from the lowest guesses. Then restarts, from further guesses and at random, try
+to get below the k-th energy so far.
 """
 
 from __future__ import annotations
 
 import numpy as np
 
-from mposhc.dmrg.search.sector import Sector, Seed
+from mposhc.dmrg import settings
+from mposhc.dmrg.search import restart_rules
+from mposhc.dmrg.search.sector import ChargeSector, Guess
 from mposhc.dmrg.search.state import Search
 from mposhc.dmrg.sectors.labelled import random_state
-from mposhc.dmrg.sweeps.dmrg_run import Descent, Goal, Outcome
-from mposhc.dmrg.sweeps.sweeper import Pass
+from mposhc.dmrg.sweeps import stop_rules
+from mposhc.dmrg.sweeps.dmrg_run import DMRGRun, Goal
+from mposhc.dmrg.sweeps.stop_rules import StopReason
 from mposhc.networks import mps
 from mposhc.support import limits
+from mposhc.support.arrays import Array
 from mposhc.support.clock import OutOfTime
 
-MAX_BLOCK = 12
 
-
-def descend_from_seeds(search: Search) -> None:
-    """Improve the lowest seeds of every unsolved sector, until the count is filled."""
+def sweep_from_guesses(search: Search) -> None:
+    """Improve the lowest guesses of every unsolved sector, until the count is filled."""
     for sector in search.unsolved:
-        _descend_from_seeds(search, sector)
+        while search.count is not None and not search.satisfied:
+            kth = search.kth_energy(guesses=True)
+            low = sum(guess.scaled_energy <= kth for guess in sector.guesses)
+            missing = search.count - sum(found.scaled_energy <= kth for found in search.found)
+            size = restart_rules.states_to_sweep(low, missing, search.max_bond)
+            if not (guesses := sector.take_guesses(size, search.max_bond)):
+                break
+            _run(search, sector, guesses, Goal(search.max_bond, search.target), "sweep")
 
 
-def challenge(search: Search) -> None:
-    """Look for states below those found, in every unsolved sector."""
+def restart(search: Search) -> None:
+    """In each unsolved sector, go on until each kind of start fails to improve the result."""
+    envelopes = restart_rules.random_envelopes(search.hamiltonian.n, search.options.margins)
     for sector in search.unsolved:
-        _challenge(search, sector)
-    if search.unsolved and not search.satisfied:
-        search.task.log.note(
-            "Long strings were searched variationally, which can miss a lower or a null operator. "
-            'A smaller span, or method="exact", gives a proof.'
+        for envelope in None, *envelopes:
+            while _may_improve(search, sector) and _restart_once(search, sector, envelope):
+                pass
+    if not search.unsolved or search.satisfied:
+        return
+    log, kth = search.hamiltonian.log, search.kth_energy(guesses=False)
+    log.note(
+        "Long strings were searched variationally, which can miss a lower or a null operator. "
+        'A smaller span, or method="exact", gives a proof.'
+    )
+    not_all_null = sum(found.null for found in search.found) < (search.count or 0)
+    if not_all_null and restart_rules.is_in_doubt(kth, search.lowest_abandoned):
+        log.warn(
+            "crowded",
+            f"Many operators are nearly null, and among them sweeps cannot tell whether one lies "
+            f"below energy {kth * search.hamiltonian.unit:.3g}. Restrict the space with span or "
+            'weights, use method="exact", or accept the energies as upper bounds.',
         )
 
 
-def _descend_from_seeds(search: Search, sector: Sector) -> None:
-    size = max(1, min(MAX_BLOCK, search.limit // 4))
-    while search.count is not None and not search.satisfied:
-        bar = search.bar(seeds=True)
-        share = sum(seed.level <= bar for seed in sector.seeds)
-        missing = search.count - sum(found.level <= bar for found in search.found)
-        seeds = sector.take_seeds(min(share, missing, size), search.limit)
-        if not seeds:
-            return
-        _descend(search, sector, seeds, Goal(search.limit, search.target), "sweep")
+def _may_improve(search: Search, sector: ChargeSector) -> bool:
+    if sector.exhausted or search.satisfied:
+        return False
+    if search.count is None:
+        return not search.cut_by_bond
+    return not restart_rules.is_unbeatable(search.kth_energy(guesses=False))
 
 
-def _challenge(search: Search, sector: Sector) -> None:
-    """Go on until the next seed, and then each kind of fresh start, fails to improve the result."""
-    first, last = search.request.margins[0], search.task.n - 1 - search.request.margins[1]
-    sites = np.arange(search.task.n)
-    # A product of two edge operators is far from every seed, and from a uniform start too.
-    at_the_ends = np.maximum(0.4 ** np.abs(np.minimum(sites - first, last - sites)), 1e-3)
-    for envelope in (None, np.full(len(sites), 0.3), at_the_ends):
-        stage = "guard" if envelope is None else "probe"
-        while not sector.exhausted and not search.satisfied and not _is_unbeatable(search):
-            if search.count is None and search.cut_by_bond:
-                return
-            search.check_nullity(len(search.found), limits.LOCKED_STATES)
-            if envelope is not None:
-                state = random_state(sector.part(), search.rng, envelope)
-                seeds = [Seed(state, search.task.measure(state).level)]
-            elif not (seeds := sector.take_seeds(1, search.limit)):
-                break
-            bar, known = search.bar(seeds=False) if search.count else 0.0, len(sector.found)
-            goal = Goal(search.limit, search.target, None if bar == np.inf else bar)
-            _descend(search, sector, seeds, goal, stage)
-            if not any(f.null or f.level < bar * (1 - 1e-6) for f in sector.found[known:]):
-                break
+def _restart_once(search: Search, sector: ChargeSector, envelope: Array | None) -> bool:
+    """From the next guess, or at random within an envelope. True if the result has improved."""
+    search.check_nullity(len(search.found), limits.LOCKED_STATES)
+    if envelope is not None:
+        state = random_state(sector.part(), search.rng, envelope)
+        guesses = [Guess(state, search.hamiltonian.measure(state).scaled_energy)]
+    elif not (guesses := sector.take_guesses(1, search.max_bond)):
+        return False
+    kth, known = search.kth_energy(guesses=False) if search.count else 0.0, len(sector.found)
+    goal = Goal(search.max_bond, search.target, None if kth == np.inf else kth)
+    _run(search, sector, guesses, goal, "guard" if envelope is None else "probe")
+    return restart_rules.has_improved(
+        ((f.scaled_energy, f.null) for f in sector.found[known:]), kth
+    )
 
 
-def _is_unbeatable(search: Search) -> bool:
-    """Whether all states wanted are so low that rounding hides any lower one from the sweeps."""
-    return search.count is not None and search.bar(seeds=False) <= float(np.finfo(float).eps)
+def _run(
+    search: Search, sector: ChargeSector, guesses: list[Guess], goal: Goal, stage: str
+) -> None:
+    hamiltonian = search.hamiltonian
 
+    def report(run: DMRGRun) -> None:
+        targets, sweep = run.targets, run.history.last
+        search.publish(lambda: list(run.states(targets)))
+        winning = np.count_nonzero(
+            sweep.energies < (np.inf if goal.to_beat is None else goal.to_beat)
+        )
+        bonds = mps.bonds(targets.state(0))[:: -1 if targets.reversed else 1]
+        search.reserve_time(run.closing_cost(), sector, [bonds] * int(winning))
+        energies = np.abs(sweep.energies) * hamiltonian.unit
+        hamiltonian.log.record(stage, sector.charge, energies, sweep.bond)
 
-def _descend(search: Search, sector: Sector, seeds: list[Seed], goal: Goal, stage: str) -> None:
-    task = search.task
-
-    def report(descent: Descent, done: Pass) -> None:
-        block = descent.block
-        search.publish(lambda: list(descent.states(block)))
-        winning = done.energies[done.energies < (np.inf if goal.bar is None else goal.bar)]
-        bonds = mps.bonds(block.state(0))[:: -1 if block.reversed else 1]
-        search.reserve_time(descent.closing_cost(), sector, [bonds] * len(winning))
-        task.log.record(stage, sector.charge, np.abs(done.energies) * task.unit, done.bond)
-
-    task.log.clock.check()
-    descent = Descent(task, sector.view(), search.request.margins, goal, report, search.rng)
-    level, bond = max(seed.level for seed in seeds), max(seed.bond for seed in seeds)
-    outcome = descent.run([seed.state for seed in seeds], level, bond)
+    hamiltonian.log.clock.check()
+    run = DMRGRun(
+        hamiltonian, sector.environments(), search.options.margins, goal, report, search.rng
+    )
+    energy, bond = max(g.scaled_energy for g in guesses), max(g.bond for g in guesses)
+    reason = run.run([guess.state for guess in guesses], energy, bond)
     search.reserve_time(0.0, sector, ())
-    if outcome is Outcome.OUT_OF_TIME and not descent.swept:
-        sector.seeds[:0] = seeds  # they are better than their cut copies
+    if reason is StopReason.OUT_OF_TIME and not run.history.sweeps:
+        sector.guesses[:0] = guesses  # they are better than their cut copies
         raise OutOfTime
-    states = descent.states(descent.block)
-    if outcome is Outcome.FALLING:
+    states = run.states(run.targets)
+    if reason is StopReason.FALLING:
         for state in states:
-            sector.add_seed(state, task.measure(state).level)
-        _descend(search, sector, [sector.seeds.pop(0)], goal, stage)
-    elif outcome is not Outcome.LOST:
+            sector.add_guess(state, hamiltonian.measure(state).scaled_energy)
+        _run(search, sector, [sector.guesses.pop(0)], goal, stage)
+    elif reason is not StopReason.LOST:
         search.keep(sector, states, origin=object())
         search.publish()
-        if outcome is Outcome.OUT_OF_TIME:
+        if reason is StopReason.OUT_OF_TIME:
             raise OutOfTime
-        _advise(search, outcome, goal, descent)
+        _advise(search, reason, goal, run)
     elif search.count is None:
-        sector.add_seed(states[0], descent.level)  # it may still give the gap
+        sector.add_guess(states[0], run.scaled_energy)  # it may still give the gap
+    else:
+        search.lowest_abandoned = min(search.lowest_abandoned, run.scaled_energy)
 
 
-def _advise(search: Search, outcome: Outcome, goal: Goal, descent: Descent) -> None:
-    if goal.bar and descent.level > 1.5 * goal.bar:
+def _advise(search: Search, reason: StopReason, goal: Goal, run: DMRGRun) -> None:
+    hamiltonian, log, energy = search.hamiltonian, search.hamiltonian.log, run.scaled_energy
+    if goal.to_beat and energy > settings.FAR_ABOVE * goal.to_beat:
         return
-    missed = goal.target is not None and outcome is not Outcome.REACHED_TARGET
-    if outcome is Outcome.BOND_LIMIT or (missed and descent.at_limit and not goal.bar):
+    missed = goal.target is not None and reason is not StopReason.REACHED_TARGET
+    gain = stop_rules.gain_from_larger_bond(run.history) if energy > hamiltonian.floor else 0.0
+    if reason is StopReason.BOND_LIMIT or (missed and run.history.at_max_bond and not goal.to_beat):
         search.warn_of_bond("an energy that a larger bond would lower")
-    elif outcome is Outcome.NULL_AT_BOND_LIMIT:
-        search.task.log.note(
-            f"The energy of a null operator would fall further above max_bond={search.limit}."
+    elif reason is StopReason.NULL_AT_BOND_LIMIT:
+        log.note(
+            f"The energy of a null operator would fall further above max_bond={goal.max_bond}."
         )
-    elif outcome is Outcome.CONVERGED and descent.gain > 1e-7:
-        search.task.log.note(
-            f"Energies are upper bounds at max_bond={search.limit}. A larger bond would lower "
-            f"one by about {descent.gain:.0e} of itself at once, and in the end by perhaps ten "
-            "times that."
+    elif reason is StopReason.CONVERGED and gain > settings.REPORTED_GAIN:
+        log.note(
+            f"Energies are upper bounds at max_bond={goal.max_bond}. A larger bond would lower "
+            f"one by about {gain:.0e} of itself at once, and in the end by perhaps ten times that."
         )
-    elif outcome is Outcome.STALLED:
-        search.task.log.warn(
+    elif reason is StopReason.STALLED:
+        log.warn(
             "stalled",
-            f"Sweeps stalled at energy {descent.level * search.task.unit:.3g} without "
-            "converging. Go on with initial=result, try another seed, or raise tol if that "
-            "energy is as good as zero.",
+            f"Sweeps stalled at energy {energy * hamiltonian.unit:.3g} without converging. Go on "
+            "with initial=result, try another seed, or raise tol if that energy is as good as "
+            "zero.",
         )

@@ -2,6 +2,8 @@
 
 The sorted energies of orthonormal states do not bound the true ones from above, one by one. Those
 of Ritz vectors do (Poincaré's separation theorem).
+
+States are joined in one MPS of (left, letter, right) tensors, whose last index numbers them.
 """
 
 from __future__ import annotations
@@ -13,105 +15,120 @@ from itertools import combinations, product
 
 import numpy as np
 
-from mposhc.dmrg.hamiltonian import NOISE, ORTHOGONAL, RESIDUAL_BUDGET, Found, Task
-from mposhc.dmrg.log import END_GRACE
+from mposhc.dmrg import settings
+from mposhc.dmrg.eigenpair import Eigenpair
+from mposhc.dmrg.hamiltonian import ScaledHamiltonian
 from mposhc.dmrg.sectors.automaton import Labels
-from mposhc.dmrg.sectors.labelled import LEAST_BATCH, joined, labelled_from_right
+from mposhc.dmrg.sectors.labelled import joined, labelled_from_right
 from mposhc.networks import mps
 from mposhc.networks.chains import Chain, mirrored
 from mposhc.support.arrays import Array
 from mposhc.support.linalg import eigh, svd
 
-# States are left as they are if no Ritz value exceeds its level by more than this, relatively
-# and absolutely.
-RELATIVE_SLACK, ABSOLUTE_SLACK = 1e-10, 1e-15
-# A direction in which the states, each of norm 1, have less norm than this is given up.
-LEAST_NORM = 1e-3
-# Of a state in the joint block. A smaller one would lose its last digits to rounding.
-LEAST_WEIGHT = 1e-3
-# In floating-point operations: one small product, and compressing a site over its bond cubed.
-CALL_COST, COMPRESSION_COST = 5e5, 100
 
-
-def least_cost(task: Task, profiles: Sequence[Array]) -> float:
+def least_cost(hamiltonian: ScaledHamiltonian, profiles: Sequence[Array]) -> float:
     """About how many operations `ritz_vectors` takes in a hurry, for states of these bonds."""
-    return _cost(task, profiles, _least_bond(profiles))
+    return _cost(hamiltonian, profiles, _least_bond(profiles))
 
 
 def _least_bond(profiles: Sequence[Array]) -> int:
     return max(int(np.max(profiles)), 2 * len(profiles))
 
 
-def _cost(task: Task, profiles: Sequence[Array], bond: int) -> float:
-    channels, total = task.hamiltonian.bonds, np.sum(profiles, axis=0)
-    pairs = len(profiles) * sum(8 * channels @ each**3.0 + task.n * CALL_COST for each in profiles)
-    batch = max(bond, LEAST_BATCH)
-    joining = (
-        COMPRESSION_COST * math.ceil(total.max() / batch) * np.minimum(total, bond + batch) ** 3.0
+def _cost(hamiltonian: ScaledHamiltonian, profiles: Sequence[Array], bond: int) -> float:
+    channels, total = hamiltonian.prepared.bonds, np.sum(profiles, axis=0)
+    pairs = len(profiles) * sum(
+        settings.CONTRACTION_COST / 2 * channels @ each**3.0 + hamiltonian.n * settings.CALL_COST
+        for each in profiles
     )
-    return float(pairs + joining.sum() + 16 * channels @ np.minimum(total, bond) ** 3.0)
+    batch = max(bond, settings.LEAST_BATCH)
+    joining = (
+        settings.COMPRESSION_COST
+        * math.ceil(total.max() / batch)
+        * np.minimum(total, bond + batch) ** 3.0
+    )
+    return float(
+        pairs
+        + joining.sum()
+        + settings.CONTRACTION_COST * channels @ np.minimum(total, bond) ** 3.0
+    )
 
 
-def ritz_vectors(task: Task, found: Sequence[Found], labels: Labels, bond: int) -> list[Found]:
-    """The same span, by orthonormal states whose levels are Ritz values. Final ones stay.
+def ritz_vectors(
+    hamiltonian: ScaledHamiltonian, found: Sequence[Eigenpair], labels: Labels, bond: int
+) -> list[Eigenpair]:
+    """The same span, by orthonormal states whose energies are Ritz values. Final ones stay.
 
     Rotated states share their tensors. For k of them the bond is at most 2√k times `bond`, and
     less if time is short: a cut span has higher Ritz values, which are bounds all the same.
     """
     final, others = [f for f in found if f.final], [f for f in found if not f.final]
-    if not others or _are_ritz_vectors(task, others, final):
+    if not others or _are_ritz_vectors(hamiltonian, others, final):
         return list(found)
     profiles = [mps.bonds(f.state) for f in others]
     least = _least_bond(profiles)
     limit = max(least, 2 * bond * math.ceil(len(others) ** 0.5))
-    while limit > least and not task.log.clock.fits(_cost(task, profiles, limit), END_GRACE):
-        limit = max(least, 3 * limit // 4)
+    while limit > least and not hamiltonian.log.clock.fits(
+        _cost(hamiltonian, profiles, limit), settings.END_GRACE
+    ):
+        limit = max(least, int(settings.RITZ_SHRINK * limit))
 
-    # Weights of 1/level make a cut hurt every level by the same fraction.
-    weights = np.array([max(f.level, NOISE) ** -0.5 for f in others])
-    weights = np.maximum(weights / weights.max(), LEAST_WEIGHT)
+    # Weights of 1/E make a cut hurt every energy by the same fraction.
+    weights = np.array([max(f.scaled_energy, settings.NOISE) ** -0.5 for f in others])
+    weights = np.maximum(weights / weights.max(), settings.LEAST_JOINT_AMPLITUDE)
     together = joined([mps.scaled(f.state, w) for f, w in zip(others, weights, strict=True)], limit)
-    projected = labelled_from_right(together, labels, limit, task.cutoff * weights.min() ** 2)
+    projected = labelled_from_right(
+        together, labels, limit, hamiltonian.cutoff * weights.min() ** 2
+    )
     assert projected is not None, "the states lie in the space"
     # From here on the chain is read from the right, so that the last tensor numbers the states.
     bases, first = projected
     block = [*(tensor for tensor, _ in bases), first[:, 0].T / weights]
     block = _without_parts_along(block, [mirrored(f.state) for f in final])
     basis, sizes, _ = svd(block[-1].reshape(-1, block[-1].shape[-1]))
-    block[-1] = basis[:, sizes > LEAST_NORM].reshape(*block[-1].shape[:2], -1)
-    return final + _diagonalised(task, block) if block[-1].size else final
+    block[-1] = basis[:, sizes > settings.LEAST_KEPT_NORM].reshape(*block[-1].shape[:2], -1)
+    return final + _diagonalised(hamiltonian, block) if block[-1].size else final
 
 
-def _diagonalised(task: Task, block: Chain) -> list[Found]:
+def _diagonalised(hamiltonian: ScaledHamiltonian, block: Chain) -> list[Eigenpair]:
     """The Ritz vectors of an orthonormal block that is read from the right, in chain order."""
-    levels, mix = eigh(task.hamiltonian.mirrored.matrix_elements(block, block))
-    task.require_positive(levels)
+    energies, mix = eigh(hamiltonian.prepared.mirrored.matrix_elements(block, block))
+    hamiltonian.require_positive(energies)
     shared, origin, found = mirrored(block[:-1]), object(), []
-    affordable = len(levels) * task.residual_cost(mps.bonds(block)[::-1]) <= RESIDUAL_BUDGET
-    for level, column in zip(levels, mix.T, strict=True):
+    affordable = (
+        len(energies) * hamiltonian.residual_cost(mps.bonds(block)[::-1])
+        <= settings.RESIDUAL_BUDGET
+    )
+    for energy, column in zip(energies, mix.T, strict=True):
         state = [(block[-1] @ column).T[None].copy(), *shared]
-        precise = affordable or task.reweighted or level < NOISE
-        found.append(task.measure(state) if precise else task.at_level(state, level))
+        precise = affordable or hamiltonian.reweighted or energy < settings.NOISE
+        found.append(
+            hamiltonian.measure(state) if precise else hamiltonian.at_scaled_energy(state, energy)
+        )
     return [replace(f, origin=origin) for f in found]
 
 
-def _are_ritz_vectors(task: Task, found: Sequence[Found], final: Sequence[Found]) -> bool:
+def _are_ritz_vectors(
+    hamiltonian: ScaledHamiltonian, found: Sequence[Eigenpair], final: Sequence[Eigenpair]
+) -> bool:
     pairs = (*product(final, found), *combinations(found, 2))
     apart = ((a, b) for a, b in pairs if a.origin is not b.origin)
-    if any(abs(mps.inner(a.state, b.state)) > 10 * ORTHOGONAL for a, b in apart):
+    if any(abs(mps.inner(a.state, b.state)) > settings.RITZ_OVERLAP for a, b in apart):
         return False
     if len({f.origin for f in found}) == 1:
         return True
-    matrix = np.diag([f.level for f in found])
+    matrix = np.diag([f.scaled_energy for f in found])
     for (column, ket), (row, bra) in combinations(enumerate(found), 2):
-        matrix[row, column] = task.hamiltonian.matrix_elements(bra.state, ket.state).item()
-    levels = np.sort(matrix.diagonal())
-    return bool((eigh(matrix)[0] <= levels * (1 + RELATIVE_SLACK) + ABSOLUTE_SLACK).all())
+        matrix[row, column] = hamiltonian.prepared.matrix_elements(bra.state, ket.state).item()
+    energies = np.sort(matrix.diagonal())
+    return bool(
+        (eigh(matrix)[0] <= energies * (1 + settings.RITZ_SLACK) + settings.TYPICAL_NOISE).all()
+    )
 
 
 def _without_parts_along(block: list[Array], states: Sequence[Chain]) -> list[Array]:
     rows = [(state, mps.overlaps(state, block)) for state in states]
-    rows = [(state, row) for state, row in rows if np.abs(row).max() > ORTHOGONAL]
+    rows = [(state, row) for state, row in rows if np.abs(row).max() > settings.ORTHOGONAL]
     if not rows:
         return block
     coefficients = np.vstack([np.eye(block[-1].shape[-1]), *(-row for _, row in rows)])

@@ -1,4 +1,4 @@
-"""One symmetry sector of the space: its seeds, and the states found in it."""
+"""One symmetry sector of the space: its guesses, and the states found in it."""
 
 from __future__ import annotations
 
@@ -8,9 +8,11 @@ from functools import cached_property
 
 import numpy as np
 
-from mposhc.dmrg.hamiltonian import ORTHOGONAL, Found, Task
+from mposhc.dmrg import settings
+from mposhc.dmrg.eigenpair import Eigenpair
+from mposhc.dmrg.hamiltonian import ScaledHamiltonian
 from mposhc.dmrg.sectors.automaton import Automaton, Labels, labels_of, with_charge
-from mposhc.dmrg.sweeps.environments import View
+from mposhc.dmrg.sweeps.environments import Environments
 from mposhc.networks import mps
 from mposhc.networks.chains import Chain
 from mposhc.support.arrays import Array
@@ -25,48 +27,48 @@ class Reach:
 
 
 @dataclass(frozen=True, eq=False)
-class Seed:
+class Guess:
     """A left-orthogonal state to start from, and the bond at which to start."""
 
     state: Chain
-    level: float
+    scaled_energy: float
     bond: int = 0
     origin: object = field(default_factory=object)
 
 
-class Sector:
+class ChargeSector:
     """The words of one `charge`. `space(reach)` is the automaton of all strings that short.
 
     If the states will be `rotated` into Ritz vectors, only the final ones are kept orthonormal.
 
     Attributes:
-        condensed: The origin of the states and seeds from the last condensation.
-        reach: That of the last condensation; None if it covered the sector.
-        solved: Whether that condensation leaves nothing for sweeps to do.
+        synthesised: The origin of the states and guesses from the last mode synthesis.
+        reach: That of the last mode synthesis; None if it covered the sector.
+        solved: Whether that mode synthesis leaves nothing for sweeps to do.
         most_null: A proved bound on the number of null states.
     """
 
     def __init__(
         self,
-        task: Task,
+        hamiltonian: ScaledHamiltonian,
         space: Callable[[Reach | None], Automaton],
         charges: Array,
         charge: int,
         rotated: bool,
     ) -> None:
-        self.charge, self._task, self._space, self._charges = charge, task, space, charges
-        self._rotated = rotated
+        self.charge, self._charges, self._rotated = charge, charges, rotated
+        self._hamiltonian, self._space = hamiltonian, space
         self._parts: dict[Reach | None, Automaton] = {}
-        self.found: list[Found] = []
-        self.seeds: list[Seed] = []
-        self.condensed = object()
+        self.found: list[Eigenpair] = []
+        self.guesses: list[Guess] = []
+        self.synthesised = object()
         self.reach: Reach | None = Reach(0, False)
         self.solved = False
         self.most_null: int | None = None
 
     def part(self, reach: Reach | None = None) -> Automaton:
         if reach not in self._parts:
-            check = self._task.log.check_start
+            check = self._hamiltonian.log.check_start
             self._parts[reach] = with_charge(self._space(reach), self._charges, self.charge, check)
         return self._parts[reach]
 
@@ -74,10 +76,10 @@ class Sector:
     def labels(self) -> Labels:
         return labels_of(self.part())
 
-    def view(self) -> View:
+    def environments(self) -> Environments:
         """The sector as sweeps see it, with the states found so far locked."""
-        return View(
-            self._task.hamiltonian, self.labels, self._charges, [f.state for f in self.found]
+        return Environments(
+            self._hamiltonian.prepared, self.labels, self._charges, [f.state for f in self.found]
         )
 
     @property
@@ -85,15 +87,15 @@ class Sector:
         return len(self.found) >= self.part().size
 
     @property
-    def lowest_seed(self) -> float:
-        return self.seeds[0].level if self.seeds else np.inf
+    def lowest_guess(self) -> float:
+        return self.guesses[0].scaled_energy if self.guesses else np.inf
 
-    def add_seed(self, state: Chain, level: float, bond: int = 0, origin: object = None) -> None:
-        self.seeds.append(Seed(mps.left_orthogonalise(state), level, bond, origin or object()))
-        self.seeds.sort(key=lambda seed: seed.level)
+    def add_guess(self, state: Chain, energy: float, bond: int = 0, origin: object = None) -> None:
+        self.guesses.append(Guess(mps.left_orthogonalise(state), energy, bond, origin or object()))
+        self.guesses.sort(key=lambda guess: guess.scaled_energy)
 
     def remainder(
-        self, state: Chain, among: Sequence[Found], least: float
+        self, state: Chain, among: Sequence[Eigenpair], least: float
     ) -> tuple[Chain, float] | None:
         """A state of norm 1 without its parts along some orthonormal ones, and their weight.
 
@@ -102,37 +104,51 @@ class Sector:
         overlaps = [(mps.inner(f.state, state).real, f.state) for f in among]
         if (weight := sum(overlap**2 for overlap, _ in overlaps)) > 1 - least:
             return None
-        parts = [mps.scaled(other, -size) for size, other in overlaps if abs(size) > ORTHOGONAL]
+        parts = [
+            mps.scaled(other, -size) for size, other in overlaps if abs(size) > settings.ORTHOGONAL
+        ]
         if not parts:
             return state, 0.0
-        rest = self._task.tidy(mps.left_orthogonalise(mps.add(state, *parts)), self.labels)
+        rest = self._hamiltonian.truncate(
+            mps.left_orthogonalise(mps.add(state, *parts)), self.labels
+        )
         return None if rest is None else (rest, weight)
 
-    def anchors(self) -> list[Found]:
+    def anchors(self) -> list[Eigenpair]:
         """The states to which a new one is made orthogonal at once. Others are rotated later."""
         return [found for found in self.found if found.final or not self._rotated]
 
-    def add(self, state: Chain, origin: object, measured: Found | None = None) -> None:
+    def add(self, state: Chain, origin: object, measured: Eigenpair | None = None) -> None:
         """Keep a Ritz vector of some `origin`, if it is new."""
-        rest = self.remainder(state, [f for f in self.anchors() if f.origin is not origin], 0.5)
-        if rest is not None and rest[1] > ORTHOGONAL:  # its siblings are no longer orthogonal to it
-            rest, origin, measured = self.remainder(state, self.anchors(), 0.5), object(), None
+        anchors, least = self.anchors(), 1 - settings.REPEATED_STATE
+        rest = self.remainder(state, [f for f in anchors if f.origin is not origin], least)
+        if rest is not None and rest[1] > settings.ORTHOGONAL:
+            # It has moved, so the others of its origin are no longer orthogonal to it.
+            rest, origin, measured = self.remainder(state, anchors, least), object(), None
         if rest is None:
             return
-        found = measured if measured and not rest[1] else self._task.measure(rest[0])
-        loose = (f for f in self.found if self._rotated and not f.final and f.origin is not origin)
-        if found.final or sum(abs(mps.inner(f.state, found.state)) ** 2 for f in loose) <= 0.5:
+        found = measured if measured and not rest[1] else self._hamiltonian.measure(rest[0])
+        loose = [
+            f.state for f in self.found if self._rotated and not f.final and f.origin is not origin
+        ]
+        if found.final or _weight_along(loose, found.state) <= settings.REPEATED_STATE:
             self.found.append(replace(found, origin=origin))
 
-    def take_seeds(self, count: int, bond: int) -> list[Seed]:
-        """Use up the lowest seeds, cut to a `bond`, skipping any that repeats a state."""
-        taken: list[Seed] = []
-        while self.seeds and len(taken) < count:
-            seed = self.seeds[0]
+    def take_guesses(self, count: int, bond: int) -> list[Guess]:
+        """Use up the lowest guesses, cut to a `bond`, skipping any that repeats a state."""
+        taken: list[Guess] = []
+        while self.guesses and len(taken) < count:
+            guess = self.guesses[0]
             others = [found.state for found in self.found] + [other.state for other in taken]
-            state = self._task.tidy(seed.state, self.labels, bond)
-            if state and sum(abs(mps.inner(other, state)) ** 2 for other in others) < 0.3:
-                origin = seed.origin if max(map(len, state)) < bond else object()
-                taken.append(Seed(mps.left_orthogonalise(state), seed.level, seed.bond, origin))
-            self.seeds.pop(0)
+            state = self._hamiltonian.truncate(guess.state, self.labels, bond)
+            if state and _weight_along(others, state) < settings.REPEATED_GUESS:
+                origin = guess.origin if max(map(len, state)) < bond else object()
+                taken.append(
+                    Guess(mps.left_orthogonalise(state), guess.scaled_energy, guess.bond, origin)
+                )
+            self.guesses.pop(0)
         return taken
+
+
+def _weight_along(others: Sequence[Chain], state: Chain) -> float:
+    return sum(abs(mps.inner(other, state)) ** 2 for other in others)

@@ -7,10 +7,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from mposhc.dmrg.hamiltonian import UNLIMITED, Found, Task
-from mposhc.dmrg.log import END_GRACE
+from mposhc.dmrg import settings
+from mposhc.dmrg.eigenpair import Eigenpair
+from mposhc.dmrg.hamiltonian import UNLIMITED, ScaledHamiltonian
 from mposhc.dmrg.search import ritz
-from mposhc.dmrg.search.sector import Reach, Sector
+from mposhc.dmrg.search.sector import ChargeSector, Reach
 from mposhc.dmrg.sectors.automaton import Automaton
 from mposhc.dmrg.sectors.charges import conserved_charges
 from mposhc.networks import mps
@@ -20,15 +21,11 @@ from mposhc.support.arrays import Array
 from mposhc.support.clock import OutOfTime
 from mposhc.support.limits import Limit
 
-TIE = 1 - 1e-12
-# A guess that is settled counts if this much of its weight is new.
-LEAST_NEW_WEIGHT = 1e-4
-
 Snapshot = Callable[[], list[Chain]]
 
 
 @dataclass(frozen=True)
-class Request:
+class SearchOptions:
     """The caller's options, and the space on the chain.
 
     Attributes:
@@ -50,33 +47,37 @@ class Request:
 
 
 class Search:
-    """The sectors of one task. `target` is a level, and `limit` the largest bond of a sweep."""
+    """The sectors of one Hamiltonian. `target` is scaled, and `max_bond` that of the sweeps."""
 
-    def __init__(self, task: Task, request: Request) -> None:
-        self.task, self.request, self.count = task, request, request.count
-        self.rng = np.random.default_rng(request.seed)
-        charges = conserved_charges(task.mpo, self.rng)
+    def __init__(self, hamiltonian: ScaledHamiltonian, options: SearchOptions) -> None:
+        self.hamiltonian, self.options, self.count = hamiltonian, options, options.count
+        self.rng = np.random.default_rng(options.seed)
+        charges = conserved_charges(hamiltonian.mpo, self.rng)
         totals = range(1 << int(charges.max()).bit_length())
         sectors = (
-            Sector(task, request.space, charges, total, self.count is not None) for total in totals
+            ChargeSector(hamiltonian, options.space, charges, total, self.count is not None)
+            for total in totals
         )
         self.sectors = [sector for sector in sectors if not sector.part().empty]
         self.target = None
-        if request.target is not None and request.count is not None:
-            self.target = request.target / task.unit
-        self.window = task.n - sum(request.margins)
-        self.limit = request.max_bond or (256 if self.window <= 10 else 128)
+        if options.target is not None and options.count is not None:
+            self.target = options.target / hamiltonian.unit
+        self.window = hamiltonian.n - sum(options.margins)
+        short = self.window <= settings.SHORT_WINDOW
+        default = settings.SHORT_WINDOW_BOND if short else settings.DEFAULT_BOND
+        self.max_bond = options.max_bond or default
         self.cut_by_bond = False
+        self.lowest_abandoned = np.inf  # the energy at which a restart was given up
 
     @property
-    def found(self) -> list[Found]:
+    def found(self) -> list[Eigenpair]:
         """The requested states so far, and perhaps some above them."""
         return [found for sector in self.sectors for found in sector.found]
 
     @property
-    def unsolved(self) -> list[Sector]:
-        """The sectors that are left to sweeps, from the lowest seed up."""
-        return sorted((s for s in self.sectors if not s.solved), key=lambda s: s.lowest_seed)
+    def unsolved(self) -> list[ChargeSector]:
+        """The sectors that are left to sweeps, from the lowest guess up."""
+        return sorted((s for s in self.sectors if not s.solved), key=lambda s: s.lowest_guess)
 
     @property
     def most_null(self) -> int | None:
@@ -88,106 +89,115 @@ class Search:
     def satisfied(self) -> bool:
         """Whether enough states are settled or at the target, so that no search could matter."""
         target = -np.inf if self.target is None else self.target
-        enough = sum(found.settled or found.level <= target for found in self.found)
+        enough = sum(found.settled or found.scaled_energy <= target for found in self.found)
         return self.count is not None and enough >= self.count
 
-    def bar(self, seeds: bool) -> float:
-        """The level of the last state wanted: the last of `count`, or the first non-null one."""
-        levels = [f.level for f in self.found if self.count is not None or not f.null]
-        levels += [seed.level for sector in self.sectors for seed in sector.seeds if seeds]
+    def kth_energy(self, guesses: bool) -> float:
+        """The k-th so far: the last of `count`, or the first non-null one."""
+        energies = [f.scaled_energy for f in self.found if self.count is not None or not f.null]
+        energies += [
+            guess.scaled_energy for sector in self.sectors for guess in sector.guesses if guesses
+        ]
         wanted = self.count or 1
-        return sorted(levels)[wanted - 1] if len(levels) >= wanted else np.inf
+        return sorted(energies)[wanted - 1] if len(energies) >= wanted else np.inf
 
-    def offer(self, states: Iterable[Chain], as_seeds: bool = False) -> None:
-        """Keep the settled parts of left-orthogonal guesses, and low parts as seeds.
+    def offer(self, states: Iterable[Chain], as_guesses: bool = False) -> None:
+        """Keep the settled parts of left-orthogonal guesses, and low parts as guesses.
 
-        With `as_seeds`, every other part is a seed, however high.
+        With `as_guesses`, every other part is a guess, however high.
         """
         for guess in states:
             for sector in self.unsolved:
-                self.task.log.check_start()
-                part = self.task.tidy(guess, sector.labels)
-                rest = part and sector.remainder(part, sector.anchors(), LEAST_NEW_WEIGHT)
+                self.hamiltonian.log.check_start()
+                part = self.hamiltonian.truncate(guess, sector.labels)
+                rest = part and sector.remainder(part, sector.anchors(), settings.LEAST_NEW_WEIGHT)
                 if not part or not rest:
                     continue
-                found, bond = self.task.measure(rest[0]), max(map(len, part))
-                if found.settled and bond <= self.limit:
+                found, bond = self.hamiltonian.measure(rest[0]), max(map(len, part))
+                if found.settled and bond <= self.max_bond:
                     sector.found.append(found)
-                elif as_seeds or found.level < self.bar(seeds=True):
-                    sector.add_seed(found.state, found.level, bond)
+                elif as_guesses or found.scaled_energy < self.kth_energy(guesses=True):
+                    sector.add_guess(found.state, found.scaled_energy, bond)
             self.check_nullity(len(self.found), limits.DIRECT_NULLITY)
         self.publish()
 
-    def adopt_seeds(self, sectors: Sequence[Sector]) -> None:
-        """Take the seeds that are among the lowest states as they are, the lowest first."""
-        while sector := min(sectors, key=lambda sector: sector.lowest_seed, default=None):
-            if not sector.seeds or sector.lowest_seed >= TIE * self.bar(seeds=False):
+    def adopt_guesses(self, sectors: Sequence[ChargeSector]) -> None:
+        """Take the guesses that are among the lowest states as they are, the lowest first."""
+        while sector := min(sectors, key=lambda sector: sector.lowest_guess, default=None):
+            if sector.lowest_guess >= settings.TIE * self.kth_energy(guesses=False):
                 break
-            self.task.log.check_end()
-            seed = sector.seeds.pop(0)
-            limit = UNLIMITED if sector.solved else self.limit
-            if state := self.task.tidy(seed.state, sector.labels, limit):
-                self.keep(
-                    sector, [state], seed.origin if max(map(len, state)) < limit else object()
-                )
+            self.hamiltonian.log.check_end()
+            guess = sector.guesses.pop(0)
+            limit = UNLIMITED if sector.solved else self.max_bond
+            if state := self.hamiltonian.truncate(guess.state, sector.labels, limit):
+                origin = guess.origin if max(map(len, state)) < limit else object()
+                self.keep(sector, [state], origin)
 
-    def keep(self, sector: Sector, states: Sequence[Chain], origin: object) -> None:
+    def keep(self, sector: ChargeSector, states: Sequence[Chain], origin: object) -> None:
         """Add Ritz vectors to a sector, unless there is no time left to rotate them in."""
-        clock = self.task.log.clock
+        clock = self.hamiltonian.log.clock
         for state in states:
             before, reserved = len(sector.found), self._rotation_cost()
             sector.add(state, origin)
             clock.reserved = self._rotation_cost()
-            if clock.reserved > reserved and not clock.fits(clock.reserved, END_GRACE):
+            if clock.reserved > reserved and not clock.fits(clock.reserved, settings.END_GRACE):
                 del sector.found[before:]
                 clock.reserved, clock.expired = reserved, True
                 raise OutOfTime
 
-    def put_first(self, settled: Sequence[Found]) -> None:
+    def put_first(self, settled: Sequence[Eigenpair]) -> None:
         """Let these states replace their copies, which may be less accurate."""
         for sector in self.sectors:
-            others, sector.found = sorted(sector.found, key=lambda found: found.level), []
+            others, sector.found = sorted(sector.found, key=lambda found: found.scaled_energy), []
             for found in settled:
-                if state := self.task.tidy(mps.left_orthogonalise(found.state), sector.labels):
+                if state := self.hamiltonian.truncate(
+                    mps.left_orthogonalise(found.state), sector.labels
+                ):
                     sector.add(state, found.origin)
             for found in others:
                 sector.add(found.state, found.origin, found)
 
     def make_ritz_vectors(self) -> None:
-        """Rotate each sector's states, so that the k-th level bounds the true k-th."""
+        """Rotate each sector's states, so that the k-th energy bounds the true k-th."""
         for sector in self.sectors:
             if len(sector.found) > 1:
-                sector.found = ritz.ritz_vectors(self.task, sector.found, sector.labels, self.limit)
+                sector.found = ritz.ritz_vectors(
+                    self.hamiltonian, sector.found, sector.labels, self.max_bond
+                )
 
-    def reserve_time(self, flops: float, sector: Sector, running: Sequence[Array]) -> None:
+    def reserve_time(self, flops: float, sector: ChargeSector, running: Sequence[Array]) -> None:
         """Stop early enough for some work, and to rotate in `running` states of these bonds."""
-        self.task.log.clock.reserved = flops + self._rotation_cost(sector, running)
+        self.hamiltonian.log.clock.reserved = flops + self._rotation_cost(sector, running)
 
-    def _rotation_cost(self, growing: Sector | None = None, running: Sequence[Array] = ()) -> float:
+    def _rotation_cost(
+        self, growing: ChargeSector | None = None, running: Sequence[Array] = ()
+    ) -> float:
         total = 0.0
         for sector in self.sectors if self.count is not None else ():
             loose = [found for found in sector.found if not found.final]
             new = running if sector is growing else ()
             if len({found.origin for found in loose}) + bool(new) > 1:
-                total += ritz.least_cost(self.task, [*(mps.bonds(f.state) for f in loose), *new])
+                total += ritz.least_cost(
+                    self.hamiltonian, [*(mps.bonds(f.state) for f in loose), *new]
+                )
         return total
 
-    def respect_max_bond(self, sector: Sector) -> None:
-        """States that need more than the caller's bond are only seeds for sweeps."""
-        max_bond = self.request.max_bond or np.inf
+    def respect_max_bond(self, sector: ChargeSector) -> None:
+        """States that need more than the caller's bond are only guesses for sweeps."""
+        max_bond = self.options.max_bond or np.inf
         for found in [f for f in sector.found if max(map(len, f.state)) > max_bond]:
             sector.found.remove(found)
             if found.null or self.count is not None:
                 self.warn_of_bond(f"an operator that needs {max(map(len, found.state))}")
             if self.count is not None:
-                sector.add_seed(found.state, found.level)
+                sector.add_guess(found.state, found.scaled_energy)
                 sector.solved = False
 
     def warn_of_bond(self, what: str) -> None:
         self.cut_by_bond = True
-        self.task.log.warn(
+        self.hamiltonian.log.warn(
             "max_bond",
-            f"DMRG met {what} at max_bond={self.limit}, so there may be lower or further null "
+            f"DMRG met {what} at max_bond={self.max_bond}, so there may be lower or further null "
             "operators. Raise max_bond, or restrict the space with span or weights.",
         )
 
@@ -198,4 +208,4 @@ class Search:
     def publish(self, running: Snapshot = list) -> None:
         """Offer the states of this moment for a checkpoint."""
         kept = [found.state for found in self.found]
-        self.request.on_state(lambda: kept + running())
+        self.options.on_state(lambda: kept + running())

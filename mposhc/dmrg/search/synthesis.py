@@ -1,6 +1,6 @@
-"""Condensation within a search: each sector whole if it is narrow enough.
+"""Mode synthesis within a search: each sector whole if it is narrow enough.
 
-Of any other sector, the short strings give null states and seeds for the sweeps.
+Of any other sector, the short strings give null states and guesses for the sweeps.
 """
 
 from __future__ import annotations
@@ -10,10 +10,10 @@ from dataclasses import replace
 
 import numpy as np
 
-from mposhc.dmrg.direct.mode_synthesis import MAX_ENTRIES, basis_size, condense, cost
-from mposhc.dmrg.hamiltonian import NOISE, Found
-from mposhc.dmrg.log import START_GRACE
-from mposhc.dmrg.search.sector import Reach, Sector, Seed
+from mposhc.dmrg import settings
+from mposhc.dmrg.direct.mode_synthesis import basis_size, cost, synthesise
+from mposhc.dmrg.eigenpair import Eigenpair
+from mposhc.dmrg.search.sector import ChargeSector, Guess, Reach
 from mposhc.dmrg.search.state import Search
 from mposhc.dmrg.sectors.labelled import joined
 from mposhc.networks import mps
@@ -21,124 +21,118 @@ from mposhc.networks.chains import Chain
 from mposhc.support import limits
 from mposhc.support.arrays import Array
 
-REACHES = (1, 2, 3, 4, 5, 6, 8, 12, 16, 24, 32, 48, 64)
-# Floating-point operations a site that condensing one sector may take.
-SEED_BUDGET = 1e8
-COUNT_BUDGET = 1e10
-NULL_SPACE_BUDGET = 4e11
-# With a `max_bond`, a pass holds as many numbers as so many environments of a sweep, or the least.
-ENVIRONMENTS, LEAST_ENTRIES = 64, 1e7
-# Sweeps are slow to find more states than this.
-FEW_STATES = 12
-GUARDS = 4
-# Rounding mixes the states below this level, so they are separated together with the null ones.
-SOFT = 1e-10
-MAX_REFINEMENTS = 12
-# A level this near its shift, relatively, has an error of about the square of that.
-NEAR_SHIFT = 1e-4
 
-
-def condense_cheaply(search: Search) -> None:
+def synthesise_cheaply(search: Search) -> None:
     """A first pass over each sector, so that there is a result whenever time runs out."""
-    log = search.task.log
+    log = search.hamiltonian.log
     for index, sector in enumerate(search.sectors):
         if not search.satisfied:
             reach = None
-            if _price(search, sector, None) > 10 * SEED_BUDGET:
-                ring = search.request.ring
-                reach = _widest_reach(search, sector, SEED_BUDGET, 10 * SEED_BUDGET, ring)
+            if _price(search, sector, None) > settings.GUESS_BUDGET:
+                ring = search.options.ring
+                reach = _widest_reach(
+                    search, sector, settings.FIRST_BUDGET, settings.GUESS_BUDGET, ring
+                )
             _start_over(search, sector, reach, log.clock.check if index else log.check_start)
 
 
-def fits_whole(search: Search, sector: Sector) -> bool:
+def fits_whole(search: Search, sector: ChargeSector) -> bool:
     """Whether one pass over the whole sector is affordable."""
-    thorough = _is_counting(search) or (search.count or 0) > FEW_STATES
-    budget = NULL_SPACE_BUDGET if thorough else COUNT_BUDGET
+    thorough = _is_counting(search) or (search.count or 0) > settings.FEW_STATES
+    budget = settings.NULL_SPACE_BUDGET if thorough else settings.COUNT_BUDGET
     return _price(search, sector, None) <= budget
 
 
-def condense_thoroughly(search: Search, force: bool = False) -> None:
+def synthesise_thoroughly(search: Search, force: bool = False) -> None:
     """Solve the sectors that fit whole, or with `force` all.
 
-    Sweeps easily miss a null state, so where there are some, the other sectors are condensed
+    Sweeps easily miss a null state, so where there are some, the other sectors are synthesised
     further too.
     """
     for sector in search.sectors:
         if sector.reach and not search.satisfied and (force or fits_whole(search, sector)):
-            _start_over(search, sector, None, search.task.log.clock.check)
+            _start_over(search, sector, None, search.hamiltonian.log.clock.check)
     if _is_counting(search):
-        for budget in 10 * SEED_BUDGET, COUNT_BUDGET:
-            _condense_further(search, budget)
+        for budget in settings.GUESS_BUDGET, settings.COUNT_BUDGET:
+            _synthesise_further(search, budget)
 
-    solved = sorted((s for s in search.sectors if s.solved), key=lambda s: s.lowest_seed)
+    solved = sorted((s for s in search.sectors if s.solved), key=lambda s: s.lowest_guess)
     for sector in solved:
         if not search.satisfied:
             _refine(search, sector)
     solved = [sector for sector in solved if sector.solved]
-    search.adopt_seeds(solved)
+    search.adopt_guesses(solved)
     for sector in solved if search.count else ():
         search.respect_max_bond(sector)
 
 
-def _condense_further(search: Search, budget: float) -> None:
+def _synthesise_further(search: Search, budget: float) -> None:
     for sector in search.unsolved:
         if sector.reach and not search.satisfied:
             search.check_nullity(len(search.found), limits.LOCKED_STATES)
-            reach = _widest_reach(search, sector, budget, COUNT_BUDGET, search.request.ring)
+            reach = _widest_reach(
+                search, sector, budget, settings.COUNT_BUDGET, search.options.ring
+            )
             if reach.sites > sector.reach.sites:
-                _start_over(search, sector, reach, search.task.log.clock.check)
+                _start_over(search, sector, reach, search.hamiltonian.log.clock.check)
 
 
-def seed_challengers(search: Search) -> None:
-    """Renew the seeds from longer strings, which may join the two ends as the lowest states can."""
+def guess_for_restarts(search: Search) -> None:
+    """Renew the guesses from longer strings, which may join the two ends, as low states can."""
     for sector in search.unsolved:
         if sector.reach and not search.satisfied:
-            reach = _widest_reach(search, sector, 10 * SEED_BUDGET, COUNT_BUDGET, ring=True)
+            reach = _widest_reach(
+                search, sector, settings.GUESS_BUDGET, settings.COUNT_BUDGET, ring=True
+            )
             if reach != sector.reach:
-                sector.condensed = object()  # so that the seeds there are stay
-                zeros = _condense(search, sector, reach, search.task.log.clock.check)[0]
-                search.offer(seed.state for seed in zeros[: limits.LOCKED_STATES.most])
+                sector.synthesised = object()  # so that the guesses there are stay
+                zeros = _synthesise(search, sector, reach, search.hamiltonian.log.clock.check)[0]
+                search.offer(guess.state for guess in zeros[: limits.LOCKED_STATES.most])
 
 
 def _is_counting(search: Search) -> bool:
-    seeds = any(sector.lowest_seed <= search.task.zero for sector in search.sectors)
-    found = search.request.known > 0 or any(found.null for found in search.found)
-    return search.count is None or found or seeds
+    guesses = any(sector.lowest_guess <= search.hamiltonian.zero for sector in search.sectors)
+    found = search.options.known > 0 or any(found.null for found in search.found)
+    return search.count is None or found or guesses
 
 
-def _price(search: Search, sector: Sector, reach: Reach | None) -> float:
+def _price(search: Search, sector: ChargeSector, reach: Reach | None) -> float:
     """Operations a site. Infinite if the pass would not fit in memory, or with its like in time."""
-    task, max_bond, entries = search.task, search.request.max_bond, MAX_ENTRIES
+    hamiltonian, max_bond, entries = (
+        search.hamiltonian,
+        search.options.max_bond,
+        settings.SYNTHESIS_ENTRIES,
+    )
     if max_bond is not None:
-        environment = int(mps.bonds(task.mpo).max()) * max_bond**2
-        entries = min(entries, max(LEAST_ENTRIES, ENVIRONMENTS * environment))
-    flops = cost(task.mpo, sector.part(reach), entries)
-    in_time = task.log.clock.allows(flops * len(search.sectors), START_GRACE)
+        environment = int(mps.bonds(hamiltonian.mpo).max()) * max_bond**2
+        entries = min(entries, max(settings.LEAST_ENTRIES, settings.ENVIRONMENTS * environment))
+    flops = cost(hamiltonian.mpo, sector.part(reach), entries)
+    in_time = hamiltonian.log.clock.allows(flops * len(search.sectors), settings.START_GRACE)
     return flops / search.window if in_time else np.inf
 
 
 def _widest_reach(
-    search: Search, sector: Sector, budget: float, first_budget: float, ring: bool
+    search: Search, sector: ChargeSector, budget: float, first_budget: float, ring: bool
 ) -> Reach:
-    """The shortest strings of the sector get `first_budget`, as they are the only good seed."""
+    """The shortest strings of the sector get `first_budget`, as they are the only good guess."""
     best = Reach(0, ring)
-    for sites in REACHES:
+    for sites in settings.REACHES:
         price = _price(search, sector, Reach(sites, ring))
         if price > (budget if best.sites and not sector.part(best).empty else first_budget):
             break
         best = Reach(sites, ring)
-        if price * 8 > budget:
+        if price * settings.REACH_GROWTH > budget:
             break
     return best
 
 
 def _start_over(
-    search: Search, sector: Sector, reach: Reach | None, check: Callable[[float], None]
+    search: Search, sector: ChargeSector, reach: Reach | None, check: Callable[[float], None]
 ) -> None:
     """Replace what the last pass gave a sector by the result of a pass over other strings."""
-    earlier = [found for found in sector.found if found.origin is not sector.condensed]
+    earlier = [found for found in sector.found if found.origin is not sector.synthesised]
     elsewhere = len(search.found) - len(sector.found)
-    zeros, ended_early = _condense(
+    zeros, ended_early = _synthesise(
         search, sector, reach, check, search.count or limits.DIRECT_NULLITY.most + 1
     )
     search.check_nullity(len(zeros) + elsewhere, limits.DIRECT_NULLITY)
@@ -147,112 +141,140 @@ def _start_over(
         # Which of them are the lowest is hidden by rounding, until all are taken together.
         most = max(limits.LOCKED_STATES.most, len(found))
         if ended_early:
-            zeros = _condense(search, sector, reach, check, most)[0]
+            zeros = _synthesise(search, sector, reach, check, most)[0]
         found = _separated(search, sector, zeros[:most])
     sector.found = found
     if search.count is not None and not sector.solved:  # sweeps can lower those that are not exact
         sector.found = [f for f in found if f.settled]
         for rough in (f for f in found if not f.settled):
-            sector.add_seed(rough.state, rough.level, max(map(len, rough.state)), rough.origin)
+            sector.add_guess(
+                rough.state, rough.scaled_energy, max(map(len, rough.state)), rough.origin
+            )
     search.respect_max_bond(sector)
     for other in () if sector.solved else earlier:
         sector.add(other.state, other.origin, other)
     search.publish()
 
 
-def _separated(search: Search, sector: Sector, zeros: Sequence[Seed]) -> list[Found]:
+def _separated(search: Search, sector: ChargeSector, zeros: Sequence[Guess]) -> list[Eigenpair]:
     """The lowest Ritz vectors among states that are too low for LᵀL to tell apart."""
-    task = search.task
+    hamiltonian = search.hamiltonian
     states: list[Chain] = []
-    soft = [s for s in sector.seeds if s.level <= SOFT and s.origin is sector.condensed]
-    for seed in [*zeros, *soft][: max(len(zeros), limits.LOCKED_STATES.most)]:
-        task.log.check_end()
-        states += filter(None, [task.tidy(seed.state, sector.labels)])
+    soft = [
+        s
+        for s in sector.guesses
+        if s.scaled_energy <= settings.SOFT and s.origin is sector.synthesised
+    ]
+    for guess in [*zeros, *soft][: max(len(zeros), limits.LOCKED_STATES.most)]:
+        hamiltonian.log.check_end()
+        states += filter(None, [hamiltonian.truncate(guess.state, sector.labels)])
     block = joined(states)
-    wanted = min(len(zeros), (search.count or len(zeros)) + GUARDS)
-    mix = task.separating_rotation(block)[:, :wanted]
-    return _measured(search, sector, [Seed(mps.combine(block, c[:, None]), 0.0) for c in mix.T])
+    wanted = min(len(zeros), (search.count or len(zeros)) + settings.SPARE_STATES)
+    mix = hamiltonian.separating_rotation(block)[:, :wanted]
+    return _measured(search, sector, [Guess(mps.combine(block, c[:, None]), 0.0) for c in mix.T])
 
 
 def _measured(
-    search: Search, sector: Sector, zeros: Sequence[Seed], keep: bool = False
-) -> list[Found]:
+    search: Search, sector: ChargeSector, zeros: Sequence[Guess], keep: bool = False
+) -> list[Eigenpair]:
     """With `keep`, they replace the sector's states once they are more, should time run out."""
-    found: list[Found] = []
-    for seed in zeros:
-        search.task.log.check_end()
-        if state := search.task.tidy(seed.state, sector.labels):
-            found.append(replace(search.task.measure(state), origin=sector.condensed))
+    found: list[Eigenpair] = []
+    for guess in zeros:
+        search.hamiltonian.log.check_end()
+        if state := search.hamiltonian.truncate(guess.state, sector.labels):
+            found.append(replace(search.hamiltonian.measure(state), origin=sector.synthesised))
         if keep and len(found) > len(sector.found):
             sector.found = found
     return found
 
 
-def _condense(
+def _synthesise(
     search: Search,
-    sector: Sector,
+    sector: ChargeSector,
     reach: Reach | None,
     check: Callable[[float], None],
     enough: int = limits.DIRECT_NULLITY.most + 1,
     shifts: Sequence[float] = (),
-) -> tuple[list[Seed], bool]:
-    """Renew the sector's seeds. Returns the states that may be null, and whether they were enough
+) -> tuple[list[Guess], bool]:
+    """Renew the sector's guesses. Returns the states that may be null, and whether they were enough
     to end the pass early."""
-    task = search.task
+    hamiltonian = search.hamiltonian
     if (reach and not reach.sites) or sector.part(reach).empty:
-        sector.reach, sector.condensed = reach, object()
+        sector.reach, sector.synthesised = reach, object()
         return [], False
-    with task.log.threads_for(basis_size(sector.part(reach)) // 2):
-        condensed = condense(
-            task.mpo,
+    with hamiltonian.log.threads_for(basis_size(sector.part(reach)) // 2):
+        synthesised = synthesise(
+            hamiltonian.mpo,
             sector.part(reach),
-            excited=(search.count or 1) + GUARDS,
-            zero=max(task.zero, SOFT),
+            excited=(search.count or 1) + settings.SPARE_STATES,
+            zero=max(hamiltonian.zero, settings.SOFT),
             shifts=shifts,
             enough=enough,
             check=check,
         )
-    task.require_positive(condensed.energies)
+    hamiltonian.require_positive(synthesised.energies)
     stage = "condense" if reach is None else f"condense span {reach.sites}"
-    levels = np.maximum(condensed.energies, 0.0)
-    task.log.record(stage, sector.charge, levels[:16] * task.unit, condensed.bond)
+    energies = np.maximum(synthesised.energies, 0.0)
+    hamiltonian.log.record(
+        stage,
+        sector.charge,
+        energies[: settings.RECORDED_ENERGIES] * hamiltonian.unit,
+        synthesised.bond,
+    )
 
-    sector.reach, sector.solved = reach, reach is None and condensed.whole
-    if reach is None and (bound := condensed.most_below(task.zero + NOISE)) is not None:
+    sector.reach, sector.solved = reach, reach is None and synthesised.whole
+    if (
+        reach is None
+        and (bound := synthesised.most_below(hamiltonian.zero + settings.NOISE)) is not None
+    ):
         sector.most_null = min(bound, bound if sector.most_null is None else sector.most_null)
-    guesses = [s for s in sector.seeds if s.origin is not sector.condensed and not sector.solved]
-    sector.condensed = object()
-    seeds = [
-        Seed(state, level, origin=sector.condensed)
-        for state, level in zip(condensed.states, levels, strict=True)
+    others = [g for g in sector.guesses if g.origin is not sector.synthesised and not sector.solved]
+    sector.synthesised = object()
+    guesses = [
+        Guess(state, energy, origin=sector.synthesised)
+        for state, energy in zip(synthesised.states, energies, strict=True)
     ]
-    zeros = int(np.count_nonzero(levels <= task.zero))
-    sector.seeds = sorted(seeds[zeros:] + guesses, key=lambda seed: seed.level)
-    return seeds[:zeros], condensed.softness == np.inf
+    zeros = int(np.count_nonzero(energies <= hamiltonian.zero))
+    sector.guesses = sorted(guesses[zeros:] + others, key=lambda guess: guess.scaled_energy)
+    return guesses[:zeros], synthesised.softness == np.inf
 
 
-def _refine(search: Search, sector: Sector) -> None:
-    """Condense again at the levels found, until those are eigenvalues."""
-    if not sector.seeds or sector.lowest_seed > 4 * search.bar(seeds=True):
+def _refine(search: Search, sector: ChargeSector) -> None:
+    """Synthesise again at the energies found, until those are eigenvalues."""
+    highest = settings.REFINED_RANGE * search.kth_energy(guesses=True)
+    if not sector.guesses or sector.lowest_guess > highest:
         return
-    for _ in range(MAX_REFINEMENTS):
-        bar = search.bar(seeds=True)
-        if search.target is not None and bar <= search.target:
+    for _ in range(settings.MAX_REFINEMENTS):
+        kth = search.kth_energy(guesses=True)
+        if search.target is not None and kth <= search.target:
             return
-        before = np.array([seed.level for seed in sector.seeds if seed.level <= bar])
-        _condense(search, sector, None, search.task.log.clock.check, shifts=_shifts(before, bar))
-        after = np.array([seed.level for seed in sector.seeds])
-        no_newcomer = np.all(after[len(before) :] >= bar * (1 - 1e-6))
+        before = np.array(
+            [guess.scaled_energy for guess in sector.guesses if guess.scaled_energy <= kth]
+        )
+        _synthesise(
+            search,
+            sector,
+            None,
+            search.hamiltonian.log.clock.check,
+            shifts=_shifts(before, kth),
+        )
+        after = np.array([guess.scaled_energy for guess in sector.guesses])
+        no_newcomer = np.all(after[len(before) :] >= kth * (1 - settings.SAME_ENERGY))
         if no_newcomer and np.allclose(
-            after[: len(before)], before[: len(after)], NEAR_SHIFT, 1e-14
+            after[: len(before)],
+            before[: len(after)],
+            settings.NEAR_SHIFT,
+            settings.DECOUPLED_ENERGY,
         ):
             return
     sector.solved = False
 
 
-def _shifts(levels: Array, bar: float) -> list[float]:
-    """The distinct levels, thinned out to a number that keeps the pass cheap."""
-    if not len(levels):
-        return [bar]
-    distinct = levels[np.append(np.diff(levels) > 1e-8 * levels[1:], True)]
-    return list(distinct[::-1][:: 1 + len(distinct) // 24])
+def _shifts(energies: Array, kth: float) -> list[float]:
+    """The distinct energies, thinned out to a number that keeps the pass cheap."""
+    if not len(energies):
+        return [kth]
+    distinct = energies[
+        np.append(np.diff(energies) > settings.DISTINCT_SHIFTS * energies[1:], True)
+    ]
+    return list(distinct[::-1][:: 1 + len(distinct) // settings.MAX_SHIFTS])

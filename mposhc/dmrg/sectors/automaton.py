@@ -20,25 +20,25 @@ DEAD = -1
 
 @dataclass(frozen=True, eq=False)
 class Automaton:
-    """`steps[site][state, letter]` is the state on the next bond, or DEAD."""
+    """`transitions[site][state, letter]` is the state on the next bond, or DEAD."""
 
-    steps: list[Array]
+    transitions: list[Array]
 
     @property
     def empty(self) -> bool:
-        return not len(self.steps[0])
+        return not len(self.transitions[0])
 
     def emptied(self) -> Automaton:
         """The automaton of no word, on the same sites."""
-        return Automaton([step[:0] for step in self.steps])
+        return Automaton([table[:0] for table in self.transitions])
 
     @cached_property
     def prefixes(self) -> list[Array]:
         """On each bond, the number of words that lead to each state, capped against overflow."""
-        counts = [np.ones(len(self.steps[0]))]
-        for step in self.steps:
-            state, letter = np.nonzero(step != DEAD)
-            counts.append(np.minimum(np.bincount(step[state, letter], counts[-1][state]), 1e30))
+        counts = [np.ones(len(self.transitions[0]))]
+        for table in self.transitions:
+            state, letter = np.nonzero(table != DEAD)
+            counts.append(np.minimum(np.bincount(table[state, letter], counts[-1][state]), 1e30))
         return counts
 
     @property
@@ -50,8 +50,8 @@ class Automaton:
     def finished(self) -> list[int]:
         """On each bond, the state that only blanks can follow, or DEAD."""
         states = [0]
-        for step in reversed(self.steps):
-            only_blank = (step[:, 0] == states[-1]) & (step[:, 1:] == DEAD).all(axis=1)
+        for table in reversed(self.transitions):
+            only_blank = (table[:, 0] == states[-1]) & (table[:, 1:] == DEAD).all(axis=1)
             found = states[-1] != DEAD and only_blank.any()
             states.append(int(only_blank.argmax()) if found else DEAD)
         return states[::-1]
@@ -59,10 +59,10 @@ class Automaton:
     @cached_property
     def uniform(self) -> list[Array]:
         """On each bond, the states that nothing leads to but one letter, repeated."""
-        d = self.steps[0].shape[1]
+        d = self.transitions[0].shape[1]
         reached, flags = np.zeros(d, dtype=int), [np.ones(1, dtype=bool)]
-        for step, counts in zip(self.steps, self.prefixes[1:], strict=True):
-            reached = np.where(reached != DEAD, step[reached, np.arange(d)], DEAD)
+        for table, counts in zip(self.transitions, self.prefixes[1:], strict=True):
+            reached = np.where(reached != DEAD, table[reached, np.arange(d)], DEAD)
             flag = np.zeros(len(counts), dtype=bool)
             flag[reached[reached != DEAD]] = True
             flags.append(flag & (counts == 1))
@@ -92,24 +92,24 @@ def explore(
         states = list(number)
         limits.LABELS.check(len(states), site=site)
 
-    merged, steps = [0 if accept(state) else DEAD for state in states], []
+    merged, minimal = [0 if accept(state) else DEAD for state in states], []
     for table in reversed(tables):
         merged.append(DEAD)  # so that merged[DEAD] is DEAD
         rows = [tuple(merged[state] for state in row) for row in table]
         distinct: dict[tuple[int, ...], int] = {}
         merged = [DEAD if max(r) == DEAD else distinct.setdefault(r, len(distinct)) for r in rows]
-        steps.append(np.array(list(distinct), dtype=int).reshape(-1, d))
-    return Automaton(steps[::-1])
+        minimal.append(np.array(list(distinct), dtype=int).reshape(-1, d))
+    return Automaton(minimal[::-1])
 
 
 def with_charge(
     automaton: Automaton, charges: Array, total: int, check: Check = unchecked
 ) -> Automaton:
     """The words whose `charges[site, letter]` have the exclusive-or `total`."""
-    steps, bits = [step.tolist() for step in automaton.steps], charges.tolist()
+    tables, bits = [table.tolist() for table in automaton.transitions], charges.tolist()
 
     def advance(site: int, state: tuple[int, int], letter: int) -> tuple[int, int] | None:
-        following = steps[site][state[0]][letter]
+        following = tables[site][state[0]][letter]
         return None if following == DEAD else (following, state[1] ^ bits[site][letter])
 
     if automaton.empty:
@@ -121,9 +121,9 @@ def difference(kept: Automaton, removed: Automaton, check: Check) -> Automaton:
     """The words of one automaton that the other does not accept."""
     if kept.empty:
         return kept
-    d = kept.steps[0].shape[1]
-    first = [step.tolist() for step in kept.steps]
-    second = [[*step.tolist(), [DEAD] * d] for step in removed.steps]
+    d = kept.transitions[0].shape[1]
+    first = [table.tolist() for table in kept.transitions]
+    second = [[*table.tolist(), [DEAD] * d] for table in removed.transitions]
 
     def advance(site: int, state: tuple[int, int], letter: int) -> tuple[int, int] | None:
         following = first[site][state[0]][letter]
@@ -134,10 +134,10 @@ def difference(kept: Automaton, removed: Automaton, check: Check) -> Automaton:
 
 def words_of(automaton: Automaton, most: int) -> Array:
     """The first words in alphabetical order, one a row."""
-    states, trail = np.zeros(min(most, len(automaton.steps[0])), dtype=int), []
-    for step in automaton.steps:
-        parent, letter = (part[:most] for part in np.nonzero(step[states] != DEAD))
-        states = step[states[parent], letter]
+    states, trail = np.zeros(min(most, len(automaton.transitions[0])), dtype=int), []
+    for table in automaton.transitions:
+        parent, letter = (part[:most] for part in np.nonzero(table[states] != DEAD))
+        states = table[states[parent], letter]
         trail.append((parent.astype(np.int32), letter.astype(np.uint8)))
     rows, columns = np.arange(len(states)), []
     for parents, letters in reversed(trail):
@@ -164,12 +164,12 @@ class Labels:
 
 def labels_of(automaton: Automaton) -> Labels:
     """Determinise the reversed automaton: a right label is the set of states that it completes."""
-    fits, steps = [np.ones((1, 1), dtype=bool)], []
-    for step in reversed(automaton.steps):
-        completes = np.vstack([fits[-1], np.zeros(fits[-1].shape[1], dtype=bool)])[step]
-        sets = completes.transpose(2, 1, 0).reshape(-1, len(step))
+    fits, tables = [np.ones((1, 1), dtype=bool)], []
+    for table in reversed(automaton.transitions):
+        completes = np.vstack([fits[-1], np.zeros(fits[-1].shape[1], dtype=bool)])[table]
+        sets = completes.transpose(2, 1, 0).reshape(-1, len(table))
         number: dict[bytes, int] = {}
-        table = [number.setdefault(s.tobytes(), len(number)) if s.any() else DEAD for s in sets]
-        steps.append(np.array(table).reshape(-1, step.shape[1]))
+        row = [number.setdefault(s.tobytes(), len(number)) if s.any() else DEAD for s in sets]
+        tables.append(np.array(row).reshape(-1, table.shape[1]))
         fits.append(np.array([np.frombuffer(key, dtype=bool) for key in number]).T)
-    return Labels(automaton, Automaton(steps), fits[::-1])
+    return Labels(automaton, Automaton(tables), fits[::-1])

@@ -3,17 +3,19 @@
 Conjugation by a Pauli string and time reversal both multiply each basis word by a sign that is a
 product over sites. All such symmetries solve one linear system over GF(2): every non-zero entry
 of the MPO must balance the charges of its two letters and its two channels.
+
+MPO tensors are indexed (left, out, in, right).
 """
 
 from __future__ import annotations
 
 import numpy as np
 
+from mposhc.dmrg import settings
 from mposhc.dmrg.sectors.automaton import DEAD, Automaton
 from mposhc.networks.chains import Chain
 from mposhc.support.arrays import Array
-
-MAX_CHARGES = 3
+from mposhc.support.gf2 import Echelon, bits_of
 
 
 def conserved_charges(mpo: Chain, rng: np.random.Generator) -> Array:
@@ -24,14 +26,11 @@ def conserved_charges(mpo: Chain, rng: np.random.Generator) -> Array:
     free = [unknown for unknown in range(n * (d - 1)) if unknown not in relations]
     # Where there are more symmetries than bits, random products split the words most evenly.
     values = np.zeros(n * (d - 1), dtype=int)
-    values[free] = rng.integers(1 << MAX_CHARGES, size=len(free))
-    values[free[:MAX_CHARGES]] = 1 << np.arange(len(free[:MAX_CHARGES]))
+    values[free] = rng.integers(1 << settings.MAX_CHARGES, size=len(free))
+    values[free[: settings.MAX_CHARGES]] = 1 << np.arange(len(free[: settings.MAX_CHARGES]))
     for unknown, relation in sorted(relations.items()):
-        relation ^= 1 << unknown
-        while relation:
-            other = relation.bit_length() - 1
+        for other in bits_of(relation ^ 1 << unknown):
             values[unknown] ^= values[other]
-            relation ^= 1 << other
     charges[:, 1:] = values.reshape(n, d - 1)
     return charges
 
@@ -49,23 +48,17 @@ def channel_charges(mpo: Chain, charges: Array) -> list[Array]:
 def label_charges(automaton: Automaton, charges: Array) -> list[Array]:
     """On each bond, the charge of the words that lead to each state of a sector's automaton."""
     result = [np.zeros(1, dtype=int)]
-    for step, letters in zip(automaton.steps, charges, strict=True):
-        state, letter = np.nonzero(step != DEAD)
-        result.append(np.zeros(step.max() + 1, dtype=int))
-        result[-1][step[state, letter]] = result[-2][state] ^ letters[letter]
+    for table, letters in zip(automaton.transitions, charges, strict=True):
+        state, letter = np.nonzero(table != DEAD)
+        result.append(np.zeros(table.max() + 1, dtype=int))
+        result[-1][table[state, letter]] = result[-2][state] ^ letters[letter]
     return result
 
 
 def _relations(mpo: Chain) -> dict[int, int]:
     """Sets of letter charges that sum to zero, as bit masks keyed by their highest bit."""
     d = mpo[0].shape[1]
-    relations: dict[int, int] = {}
-
-    def reduced(form: int) -> int:
-        while form and (relation := relations.get(form.bit_length() - 1)):
-            form ^= relation
-        return form
-
+    relations = Echelon()
     channels = {0: 0}
     for site, tensor in enumerate(mpo):
         letters = [0] + [1 << (site * (d - 1) + letter) for letter in range(d - 1)]
@@ -79,7 +72,6 @@ def _relations(mpo: Chain) -> dict[int, int]:
         if site == len(mpo) - 1:
             zero_sums.update(following.values())
         for form in zero_sums:
-            if form := reduced(form):
-                relations[form.bit_length() - 1] = form
-        channels = {channel: reduced(form) for channel, form in following.items()}
-    return relations
+            relations.add(form)
+        channels = {channel: relations.reduced(form) for channel, form in following.items()}
+    return relations.rows

@@ -1,4 +1,8 @@
-"""MPS whose bond vectors carry automaton labels, so that they lie in the space exactly."""
+"""MPS whose bond vectors carry automaton labels, so that they lie in the space exactly.
+
+Tensors are indexed (left, letter, right). Truncation is by the density matrix, label by label, as
+with conserved charges (White, Phys. Rev. Lett. 69, 2863).
+"""
 
 from __future__ import annotations
 
@@ -6,24 +10,22 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from mposhc.dmrg import settings
 from mposhc.dmrg.sectors.automaton import DEAD, Automaton, Labels
 from mposhc.networks import mps
 from mposhc.networks.chains import Chain, absorb_left, absorb_right, mirrored, without_idle_channels
 from mposhc.support.arrays import Array
-from mposhc.support.linalg import eigh, svd, triangular_factor
-
-# Below this weight a density matrix has no digits left, and only an SVD will do.
-DENSITY_MATRIX_FLOOR = 1e-15
-# States are joined at least this much bond at a time.
-LEAST_BATCH = 64
+from mposhc.support.graphs import members_of
+from mposhc.support.linalg import best_of_blocks, eigh, svd, triangular_factor
 
 
 def label_groups(labels: Array) -> list[tuple[int, Array]]:
     """Each label that occurs, DEAD apart, with the indices that bear it."""
-    return [(k, np.flatnonzero(labels == k)) for k in sorted(set(labels.tolist()) - {DEAD})]
+    groups = ((int(labels[rows[0]]), rows) for rows in members_of(labels))
+    return [(label, rows) for label, rows in groups if label != DEAD]
 
 
-def dominant_basis(
+def density_matrix_basis(
     columns: Array, labels: Array, bond: int, cutoff: float, pinned: Array | None = None
 ) -> tuple[Array, Array]:
     """The isometry that keeps most of `columns` without mixing rows of different labels.
@@ -32,7 +34,7 @@ def dominant_basis(
     label if there is room. Returns it with the labels of its vectors, which ascend.
     """
     row_weights = np.einsum("ij,ij->i", columns, columns)
-    groups, weights = [], []
+    blocks, kept_labels = [], []
     for label, rows in label_groups(labels):
         if pinned is not None and pinned[label] and bond > 2 * pinned.sum():
             weight, vectors = np.full(1, np.inf), np.ones((1, 1))
@@ -40,28 +42,16 @@ def dominant_basis(
             continue
         elif len(rows) == 1:
             weight, vectors = row_weights[rows], np.ones((1, 1))
-        elif cutoff >= DENSITY_MATRIX_FLOOR:
+        elif cutoff >= settings.DENSITY_MATRIX_FLOOR:
             block = columns[rows]
             weight, vectors = eigh(block @ block.T)
         else:
             vectors, singular, _ = svd(triangular_factor(columns[rows].T).T)
             weight = singular**2
-        groups.append((rows, label, vectors))
-        weights.append(weight)
-
-    everything = np.concatenate([np.zeros(0), *weights])
-    chosen = np.zeros(len(everything), dtype=bool)
-    chosen[np.argsort(-everything, kind="stable")[:bond]] = True
-    chosen &= everything > cutoff
-    basis = np.zeros((len(labels), np.count_nonzero(chosen)))
-    new_labels = np.empty(basis.shape[1], dtype=int)
-    seen = filled = 0
-    for rows, label, vectors in groups:
-        kept = vectors[:, chosen[seen : seen + vectors.shape[1]]]
-        basis[rows, filled : filled + kept.shape[1]] = kept
-        new_labels[filled : filled + kept.shape[1]] = label
-        seen, filled = seen + vectors.shape[1], filled + kept.shape[1]
-    return basis, new_labels
+        blocks.append((rows, weight, vectors))
+        kept_labels.append(label)
+    basis, owners = best_of_blocks(blocks, len(labels), bond, cutoff)
+    return basis, np.array(kept_labels, dtype=int)[owners]
 
 
 def labelled_from_right(
@@ -78,23 +68,23 @@ def labelled_from_right(
     for depth, tensor in enumerate(reversed(block[:-1])):
         k, a, b, d = carried.shape
         matrix = carried.reshape(k * a, b * d)
-        candidates = labels.leftward.steps[depth][current].ravel()
+        candidates = labels.leftward.transitions[depth][current].ravel()
         pinned = labels.leftward.uniform[depth + 1]
-        basis, current = dominant_basis(matrix.T, candidates, bond, cutoff, pinned)
+        basis, current = density_matrix_basis(matrix.T, candidates, bond, cutoff, pinned)
         if not len(current):
             return None
         bases.append((basis.reshape(b, d, -1), current))
         reduced = (matrix @ basis).reshape(k, a, -1)
         grown = absorb_right(tensor, reduced.swapaxes(0, 1).reshape(a, -1))
         carried = grown.reshape(len(tensor), d, k, -1).transpose(2, 0, 3, 1)
-    inside = labels.leftward.steps[-1][current] != DEAD
+    inside = labels.leftward.transitions[-1][current] != DEAD
     return bases, (carried * inside).swapaxes(2, 3)
 
 
-def tidy(state: Chain, labels: Labels, bond: int, cutoff: float) -> list[Array] | None:
+def truncate(state: Chain, labels: Labels, bond: int, cutoff: float) -> list[Array] | None:
     """A left-orthogonal state compressed within the space, at norm 1. None if nothing is left."""
     projected = labelled_from_right(state, labels, bond, cutoff)
-    if projected is None or np.linalg.norm(projected[1]) < 1e-6:
+    if projected is None or np.linalg.norm(projected[1]) < settings.EMPTY_PROJECTION:
         return None
     bases, first = projected
     tensors = [first[0] / np.linalg.norm(first), *mirrored([tensor for tensor, _ in bases])]
@@ -104,18 +94,18 @@ def tidy(state: Chain, labels: Labels, bond: int, cutoff: float) -> list[Array] 
 def random_state(automaton: Automaton, rng: np.random.Generator, envelope: Array) -> Chain:
     """A left-orthogonal random member of the space, whose letters have about these amplitudes."""
     tensors, factor = [], np.ones((1, 1))
-    for step, following, size in zip(
-        automaton.steps, automaton.prefixes[1:], envelope, strict=True
+    for table, following, size in zip(
+        automaton.transitions, automaton.prefixes[1:], envelope, strict=True
     ):
-        state, letter = np.nonzero(step != DEAD)
-        tensor = np.zeros((*step.shape, len(following)))
+        state, letter = np.nonzero(table != DEAD)
+        tensor = np.zeros((*table.shape, len(following)))
         amplitudes = rng.normal(scale=size, size=len(state))
-        tensor[state, letter, step[state, letter]] = np.where(letter == 0, 1.0, amplitudes)
+        tensor[state, letter, table[state, letter]] = np.where(letter == 0, 1.0, amplitudes)
         # One vector a state is orthogonal already, since no word leads to two states.
         tensor = absorb_left(factor, tensor)
         norms = np.sqrt(np.einsum("asb,asb->b", tensor, tensor))
         tensors.append(tensor / norms)
-        factor = np.diag(np.maximum(norms / norms.max(), 1e-30))
+        factor = np.diag(np.maximum(norms / norms.max(), settings.RAREST_LABEL))
     return tensors
 
 
@@ -124,7 +114,7 @@ def joined(states: Sequence[Chain], max_bond: int | None = None) -> list[Array]:
     parts: list[Chain] = []
     for state in states:
         bonds = [max(map(len, part)) for part in parts]
-        if len(parts) > 1 and sum(bonds[1:]) >= max(bonds[0], LEAST_BATCH):
+        if len(parts) > 1 and sum(bonds[1:]) >= max(bonds[0], settings.LEAST_BATCH):
             parts = [mps.compress(mps.stack(parts), max_bond=max_bond)]
         parts.append(state)
     return mps.left_orthogonalise(mps.stack(parts))

@@ -12,6 +12,7 @@ from functools import partial
 import numpy as np
 
 from mposhc.constraints.constraint import FieldType, values_of
+from mposhc.dmrg import settings
 from mposhc.networks.chains import Chain
 from mposhc.operators.operator import Operator, OperatorMPS, expand, from_strings
 from mposhc.problem.problem import Problem
@@ -23,11 +24,6 @@ from mposhc.symmetries.on_networks import merged_steps, permuted, symmetry_bond
 from mposhc.symmetries.on_strings import act
 from mposhc.symmetries.symmetry import ChargeConjugation, Modes, Onsite, Permutation, Step, Symmetry
 
-# The bond of a typical nearest-neighbour constraint, squared.
-LOCAL_BOND = 30
-# Up to the bond of a translation, a symmetry is cheap as it is, and is not rewritten to be moved.
-TRANSLATION_BOND = 16
-
 
 class Ordering:
     """Site i of the problem stands at `position[i]`. Fermions keep their signs on the way."""
@@ -36,7 +32,7 @@ class Ordering:
         self._problem, self._kind = problem, problem.space.site
         n, chain = problem.space.n, tuple(range(problem.space.n))
         self._constraints = problem.constraints
-        if max(map(symmetry_bond, self._symmetries()), default=1) > TRANSLATION_BOND:
+        if max(map(symmetry_bond, self._symmetries()), default=1) > settings.TRANSLATION_BOND:
             movable = partial(_movable, kind=self._kind, n=n)
             self._constraints = tuple(
                 c.mapped(FieldType.SYMMETRY, movable) for c in self._constraints
@@ -49,7 +45,7 @@ class Ordering:
 
         def cost(position: Sequence[int]) -> int:
             """About the Hamiltonian's bond: parting neighbours makes local terms long."""
-            return bond(position) + LOCAL_BOND * _parted_neighbours(position) ** 2
+            return bond(position) + settings.LOCAL_BOND * _parted_neighbours(position) ** 2
 
         orders = [chain]
         if all(_follows_sites(step, self._kind) for step in steps):

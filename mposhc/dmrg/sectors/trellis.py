@@ -10,26 +10,24 @@ from collections import defaultdict
 
 import numpy as np
 
+from mposhc.dmrg import settings
 from mposhc.dmrg.sectors.automaton import DEAD, Automaton
 from mposhc.support.arrays import Array
 from mposhc.support.clock import Check
 from mposhc.support.gf2 import Echelon, bits_of
-
-# The states of all bonds together. Each bond may have at least the number that is asked for.
-MAX_STATES = 4_000_000
 
 
 def passing_words(
     space: Automaton, checks: Echelon, least_width: int, check: Check
 ) -> tuple[Automaton, bool]:
     """The automaton, and whether it has all such words. `checks` are those of `parity_checks`."""
-    width, whole = max(least_width, MAX_STATES // len(space.steps)), True
-    masks = _masks_by_site(checks, len(space.steps))
+    width, whole = max(least_width, settings.TRELLIS_STATES // len(space.transitions)), True
+    masks = _masks_by_site(checks, len(space.transitions))
     labels, parities = np.zeros(1, int), np.zeros((1, masks.shape[-1]), np.uint64)
     tables = []
-    for step, (*flips, closing, required) in zip(space.steps, masks, strict=True):
+    for table, (*flips, closing, required) in zip(space.transitions, masks, strict=True):
         check()
-        following, flipped = step[labels], parities[:, None] ^ np.array(flips)
+        following, flipped = table[labels], parities[:, None] ^ np.array(flips)
         alive = (following != DEAD) & (flipped & closing == required).all(axis=2)
         keys = np.column_stack([following[alive].astype(np.uint64), flipped[alive] & ~closing])
         rows = keys.view(f"V{8 * keys.shape[1]}").ravel()
@@ -42,13 +40,13 @@ def passing_words(
         tables[-1][alive] = number
         labels, parities = keys[:, 0].astype(int), keys[:, 1:]
 
-    steps, number = [], _renumbered(np.arange(len(labels)), len(labels))
+    pruned, number = [], _renumbered(np.arange(len(labels)), len(labels))
     for table in reversed(tables):
-        step = number[table]
-        kept = np.flatnonzero((step != DEAD).any(axis=1))
-        steps.append(step[kept])
-        number = _renumbered(kept, len(step))
-    return Automaton(steps[::-1]), whole
+        table = number[table]
+        kept = np.flatnonzero((table != DEAD).any(axis=1))
+        pruned.append(table[kept])
+        number = _renumbered(kept, len(table))
+    return Automaton(pruned[::-1]), whole
 
 
 def _renumbered(kept: Array, size: int) -> Array:

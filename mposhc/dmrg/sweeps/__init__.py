@@ -1,1 +1,1 @@
-"""DMRG proper: variational sweeps from a given start."""
+"""DMRG proper: variational sweeps from a given start. All energies here are scaled."""

@@ -1,4 +1,7 @@
-"""A block Davidson eigensolver, lean enough for local problems that take under a millisecond."""
+"""A block Davidson eigensolver, lean enough for local problems that take under a millisecond.
+
+Vectors are rows. The method is that of Davidson, J. Comput. Phys. 17, 87, with thick restarts.
+"""
 
 from __future__ import annotations
 
@@ -6,28 +9,27 @@ from collections.abc import Callable
 
 import numpy as np
 
+from mposhc.dmrg import settings
 from mposhc.support.arrays import Array
 from mposhc.support.clock import Check, has_time, unchecked
 from mposhc.support.linalg import eigh
 
-# Rounding stops a residual near here, in units of a short string's energy.
-SMALLEST_GAIN = 1e-27
-
 
 def inverse_diagonal(diagonal: Array) -> Array:
     """A positive preconditioner, bounded where the diagonal vanishes."""
-    return 1 / (np.abs(diagonal) + 1e-6 * np.abs(diagonal).max() + 1e-12)
+    relative, absolute = settings.PRECONDITIONER_FLOORS
+    return 1 / (np.abs(diagonal) + relative * np.abs(diagonal).max() + absolute)
 
 
 def orthonormal_rows(rows: Array, against: Array) -> Array:
     """An orthonormal basis for what the rows add to the orthonormal rows `against`."""
-    rows = rows / (np.sqrt(np.einsum("ij,ij->i", rows, rows))[:, None] + 1e-300)
+    rows = rows / (np.sqrt(np.einsum("ij,ij->i", rows, rows))[:, None] + settings.TINY)
     for _ in range(2):
         rows = rows - (rows @ against.T) @ against
         weights, mix = eigh(rows @ rows.T)
-        if weights[0] > 0.01:
+        if weights[0] > settings.WELL_CONDITIONED:
             return (mix / np.sqrt(weights)).T @ rows
-        new = weights > 1e-14
+        new = weights > settings.DEPENDENT
         rows = (mix[:, new] / np.sqrt(weights[new])).T @ rows
         if not len(rows):
             break
@@ -40,7 +42,7 @@ def lowest(
     start: Array,
     iterations: int,
     reduction: float,
-    max_blocks: int = 16,
+    max_blocks: int = settings.DAVIDSON_BLOCKS,
     check: Check = unchecked,
 ) -> tuple[Array, Array]:
     """The lowest eigenvalues and eigenvectors (as rows), as many as `start` has orthonormal rows.
@@ -67,7 +69,7 @@ def lowest(
         corrections = precondition(residuals)
         gains = np.einsum("ij,ij->i", residuals, corrections)
         if goal is None:
-            goal = np.maximum(reduction * gains, SMALLEST_GAIN)
+            goal = np.maximum(reduction * gains, settings.SMALLEST_GAIN)
         if (gains <= goal).all():
             break
         if used + k > room:

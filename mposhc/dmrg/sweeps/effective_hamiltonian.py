@@ -1,22 +1,24 @@
-"""The effective Hamiltonian of one site, as dense tensors or as blocks of definite charge."""
+"""The effective Hamiltonian of one site, as dense tensors or as blocks of definite charge.
+
+A site tensor is indexed (left, letter, right), and environments and MPO matrices are as in
+`networks.contractions`. See Schollwöck, Ann. Phys. 326, 96, section 6.
+"""
 
 from __future__ import annotations
 
 import numpy as np
 
+from mposhc.dmrg import settings
 from mposhc.networks import contractions
 from mposhc.support.arrays import Array
 
-# Below this bond, sorting into blocks costs more than it saves.
-SMALLEST_BLOCKED_BOND = 24
 
-
-class DenseSite:
+class EffectiveHamiltonian:
     """Vectors are site tensors, flattened. `apply` works in the precision of its argument."""
 
-    def __init__(self, left: Array, step: Array, right: Array) -> None:
+    def __init__(self, left: Array, mpo: Array, right: Array) -> None:
         self._shape = (1, len(left), -1, len(right))
-        self._parts: dict[np.dtype, tuple[Array, ...]] = {np.dtype(float): (left, step, right)}
+        self._parts: dict[np.dtype, tuple[Array, ...]] = {np.dtype(float): (left, mpo, right)}
 
     def pack(self, rows: Array) -> Array:
         return rows
@@ -25,8 +27,8 @@ class DenseSite:
         return rows
 
     def apply(self, vector: Array) -> Array:
-        left, step, right = self._in(vector.dtype)
-        return contractions.apply(left, step, right, vector.reshape(self._shape)).ravel()
+        left, mpo, right = self._in(vector.dtype)
+        return contractions.apply(left, mpo, right, vector.reshape(self._shape)).ravel()
 
     def _in(self, dtype: np.dtype) -> tuple[Array, ...]:
         if dtype not in self._parts:
@@ -34,7 +36,7 @@ class DenseSite:
         return self._parts[dtype]
 
 
-class BlockedSite(DenseSite):
+class BlockedHamiltonian(EffectiveHamiltonian):
     """Vectors are indexed (charge, left, letter, right), each bond cut to one charge's vectors.
 
     With g charges a product costs 1/g² of the dense one. Blocks are padded to one size, so that
@@ -42,7 +44,7 @@ class BlockedSite(DenseSite):
     """
 
     def __init__(
-        self, left: Array, step: Array, right: Array, charges: tuple[Array, ...], g: int
+        self, left: Array, mpo: Array, right: Array, charges: tuple[Array, ...], g: int
     ) -> None:
         of_left, of_left_channel, of_letter, of_right_channel, of_right = charges
         (lefts, real_left), (rights, real_right) = _by_charge(of_left, g), _by_charge(of_right, g)
@@ -57,9 +59,7 @@ class BlockedSite(DenseSite):
 
         kets = rights[every ^ of_right_channel] + b * np.arange(v)[:, None]  # by the bra's charge
         last = _gather(right.reshape(b, v * b), rights, kets).swapaxes(1, 2)
-        self._parts = {
-            np.dtype(float): (first, step, np.ascontiguousarray(last[every ^ of_letter]))
-        }
+        self._parts = {np.dtype(float): (first, mpo, np.ascontiguousarray(last[every ^ of_letter]))}
         self._scratch: dict[np.dtype, list[Array]] = {}
 
         rows = lefts[:, :, None, None] * d + np.arange(d)[:, None]
@@ -76,19 +76,19 @@ class BlockedSite(DenseSite):
         return dense
 
     def apply(self, vector: Array) -> Array:
-        first, step, last = self._in(vector.dtype)
+        first, mpo, last = self._in(vector.dtype)
         g, h, d, _ = self._shape
         blocks = vector.reshape(g, h, -1)
         # Fresh arrays of this size would come from the system each time, page fault by page fault.
         if vector.dtype not in self._scratch:
-            rows = (step.shape[1], step.shape[1], step.shape[0])
+            rows = (mpo.shape[1], mpo.shape[1], mpo.shape[0])
             shapes = ((g * h, size, blocks.shape[-1] // d) for size in rows)
             self._scratch[vector.dtype] = [np.empty(shape, vector.dtype) for shape in shapes]
         product, regrouped, mixed = self._scratch[vector.dtype]
         np.matmul(first, blocks, out=product.reshape(g, -1, blocks.shape[-1]))
         by_row = (-1, blocks.shape[-1])
         product.reshape(by_row).take(self._regroup, 0, regrouped.reshape(by_row), mode="clip")
-        half = contractions.mix(step, regrouped, out=mixed)
+        half = contractions.mix(mpo, regrouped, out=mixed)
         image = np.empty_like(vector)
         out = image.reshape(self._shape).swapaxes(1, 2)
         np.matmul(half.reshape(g, h, d, -1).swapaxes(1, 2), last, out=out)
@@ -109,17 +109,19 @@ def _by_charge(charges: Array, g: int) -> tuple[Array, Array]:
     return indices, real
 
 
-def site_operator(left: Array, step: Array, right: Array, charges: tuple[Array, ...]) -> DenseSite:
+def effective_hamiltonian(
+    left: Array, mpo: Array, right: Array, charges: tuple[Array, ...]
+) -> EffectiveHamiltonian:
     """The cheapest form. `charges` are those of the left vectors, the left channels, the letters,
     the right channels and the right vectors; each right vector's is that of its left partners."""
     a, b = len(left), len(right)
-    best, cheapest = 1, 0.6 * a * b * (a + b + step.shape[0])
-    if min(a, b) >= SMALLEST_BLOCKED_BOND:
+    best, cheapest = 1, settings.BLOCKING_PAYS * a * b * (a + b + mpo.shape[0])
+    if min(a, b) >= settings.SMALLEST_BLOCKED_BOND:
         for bits in range(1, int(max(c.max() for c in charges)).bit_length() + 1):
             g = 1 << bits
             h, k = (int(np.bincount(c % g).max()) for c in (charges[0], charges[-1]))
-            if (cost := g * h * k * (h + k + step.shape[0])) < cheapest:
+            if (cost := g * h * k * (h + k + mpo.shape[0])) < cheapest:
                 best, cheapest = g, cost
     if best == 1:
-        return DenseSite(left, step, right)
-    return BlockedSite(left, step, right, tuple(c % best for c in charges), best)
+        return EffectiveHamiltonian(left, mpo, right)
+    return BlockedHamiltonian(left, mpo, right, tuple(c % best for c in charges), best)

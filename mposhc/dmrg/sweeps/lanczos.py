@@ -2,6 +2,8 @@
 
 Lanczos on the preconditioned H - E needs no eigenproblem between its products, and builds only
 the correction. Single precision is enough for that, since the residual is taken in double.
+
+Vectors are flat. The method is Morgan and Scott's, SIAM J. Sci. Comput. 14, 585.
 """
 
 from __future__ import annotations
@@ -11,16 +13,14 @@ from collections.abc import Callable
 import numpy as np
 from scipy.linalg.lapack import dsygv
 
+from mposhc.dmrg import settings
 from mposhc.support.arrays import Array
 from mposhc.support.linalg import eigh
 
-# Below this level, single precision's margin for rounding would be a tenth of the energy.
-SINGLE_PRECISION_FLOOR = 4e-5
 
-
-def precision_for(level: float) -> type[np.floating]:
-    """The cheapest type in which a correction to a state at this level can be built."""
-    return np.float32 if level > SINGLE_PRECISION_FLOOR else np.float64
+def precision_for(energy: float) -> type[np.floating]:
+    """The cheapest type in which a correction to a state at this energy can be built."""
+    return np.float32 if energy > settings.SINGLE_PRECISION_FLOOR else np.float64
 
 
 def improve(
@@ -33,11 +33,11 @@ def improve(
     scale = np.sqrt(inverse)
     gradient = scale * (image - energy * vector)
     size = float(np.linalg.norm(gradient))
-    if size < 1e-14:
+    if size < settings.FLAT_GRADIENT:
         return energy, vector
 
     dtype = precision_for(energy)
-    margin = 30 * float(np.finfo(dtype).eps)
+    margin = settings.LANCZOS_MARGIN * float(np.finfo(dtype).eps)
     scale, shift = scale.astype(dtype), (energy * inverse).astype(dtype)
     basis, images = np.empty((2, iterations, len(vector)), dtype=dtype)
     basis[0] = gradient / size
@@ -49,7 +49,7 @@ def improve(
             break
         following = following - (recent @ following) @ recent
         length = float(following @ following) ** 0.5
-        if length < 100 * margin:
+        if length < settings.LANCZOS_BREAKDOWN * margin:
             break
         np.multiply(following, 1 / length, out=basis[used])
 
@@ -79,7 +79,7 @@ def _line_search(
     """The lowest vector in a plane. However rounding has spoilt the direction, it is no higher."""
     energy = float(vector @ image)
     direction = direction - (vector @ direction) * vector
-    if (length := np.linalg.norm(direction)) < 1e-12:
+    if (length := np.linalg.norm(direction)) < settings.NO_DIRECTION:
         return energy, vector
     direction /= length
     plane = [[energy, 0.0], [direction @ image, direction @ apply(direction.astype(dtype))]]

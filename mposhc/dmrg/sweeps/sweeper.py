@@ -1,34 +1,33 @@
-"""Variational sweeps for a block of states that share their bases.
+"""One-site DMRG sweeps for several states that share their bases (White, Phys. Rev. B 72, 180403).
 
 Each step optimises one site, then takes the preconditioned residual of two sites into the density
-matrix, so that bonds grow towards where the energy falls. Only steps to the right are written:
-at the end of the chain the whole picture is mirrored.
+matrix, so that bonds grow towards where the energy falls. Spare bond is filled by a subspace
+expansion (Hubig, McCulloch, Schollwöck and Wolf, Phys. Rev. B 91, 155115). Centres are indexed
+(state, left, letter, right). Only steps to the right are written: at the end of the chain the
+whole picture is mirrored.
 """
 
 from __future__ import annotations
 
-from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
 
+from mposhc.dmrg import settings
 from mposhc.dmrg.sectors.automaton import DEAD
-from mposhc.dmrg.sectors.labelled import dominant_basis, label_groups, labelled_from_right
+from mposhc.dmrg.sectors.labelled import density_matrix_basis, label_groups, labelled_from_right
 from mposhc.dmrg.sweeps import davidson, lanczos
-from mposhc.dmrg.sweeps.environments import Side, View
+from mposhc.dmrg.sweeps.environments import Environment, Environments
+from mposhc.dmrg.sweeps.stop_rules import SweepStatistics
 from mposhc.networks import contractions
 from mposhc.networks.chains import Chain, mirrored
 from mposhc.support.arrays import Array
+from mposhc.support.clock import Check
 from mposhc.support.linalg import eigh
-
-# Products a site: a fixed number while far from convergence, and then as many as pay, up to TIGHT.
-LOOSE, TIGHT = 20, 40
-LOCAL_REDUCTION = 1e-3
-MIN_SPARE = 16
 
 
 @dataclass(frozen=True)
-class Block:
+class MultiTargetMPS:
     """States that differ only in their `centres`, between isometries read from the two ends."""
 
     left: tuple[Array, ...]
@@ -37,33 +36,27 @@ class Block:
     reversed: bool
 
     def state(self, index: int) -> list[Array]:
-        """One state, in the direction in which the block is read."""
+        """One state, in the direction in which the MPS is read."""
         return [*self.left, self.centres[index], *mirrored(self.right)]
 
 
-@dataclass(frozen=True)
-class Pass:
-    """The levels after a sweep, what two-site updates would still gain, and the bond needed."""
-
-    energies: Array
-    gains: Array
-    bond: int
-
-
 def negligible_weight(energy: float) -> float:
-    """A Schmidt weight that cannot matter to this energy, in units of a short string's."""
-    return max(1e-11 * energy, 1e-15) if energy > 1e-8 else max(1e-7 * energy, 1e-26)
+    """A Schmidt weight that cannot matter to this energy."""
+    above, below = settings.NEGLIGIBLE_FRACTIONS
+    if energy > settings.NEAR_ZERO:
+        return max(above * energy, settings.DENSITY_MATRIX_FLOOR)
+    return max(below * energy, settings.ROUNDING_WEIGHT)
 
 
 class Sweeper:
-    """The lowest states that are orthogonal to the views' locked ones, by a `penalty` on those.
+    """The lowest states that are orthogonal to the locked ones, by a `penalty` on those.
 
     Sweeps turn round `margins` sites from the two ends, beyond which nothing can vary.
     """
 
     def __init__(
         self,
-        views: tuple[View, View],
+        directions: tuple[Environments, Environments],
         start: Chain,
         bond: int,
         margins: tuple[int, int],
@@ -71,10 +64,10 @@ class Sweeper:
         rng: np.random.Generator,
     ) -> None:
         self._rng, self._needed = rng, 1
-        self._forward, self._backward = views
+        self._forward, self._backward = directions
         self._margins, self._penalty, self._reversed = margins, penalty, False
         self._left, self._right = [self._forward.edge], [self._backward.edge]
-        projected = labelled_from_right(start, self._forward.labels, bond, 1e-26)
+        projected = labelled_from_right(start, self._forward.labels, bond, settings.ROUNDING_WEIGHT)
         assert projected is not None, "the start lies in the space"
         bases, self._centres = projected
         for basis, labels in bases:
@@ -82,13 +75,13 @@ class Sweeper:
         self._energies = np.zeros(0)
 
     @property
-    def block(self) -> Block:
+    def targets(self) -> MultiTargetMPS:
         """The current states. Later sweeps leave it untouched."""
-        left, right = (tuple(s.tensor for s in sides[1:]) for sides in (self._left, self._right))
-        return Block(left, self._centres, right, self._reversed)
+        left, right = (tuple(s.tensor for s in stack[1:]) for stack in (self._left, self._right))
+        return MultiTargetMPS(left, self._centres, right, self._reversed)
 
-    def sweep(self, bond: int, iterations: int, check: Callable[[], None], enough: float) -> Pass:
-        """Cross the chain once, or until all levels are below `enough`.
+    def sweep(self, bond: int, iterations: int, check: Check, enough: float) -> SweepStatistics:
+        """Cross the chain once, or until all energies are below `enough`.
 
         `check` is called between steps, and may raise to stop.
         """
@@ -98,7 +91,7 @@ class Sweeper:
         self._needed = 1
         while len(self._right) - 1 > self._margins[1]:
             check()
-            dtype = lanczos.precision_for(self._energies[0] if iterations < TIGHT else 0.0)
+            dtype = lanczos.precision_for(self._energies[0] if iterations < settings.TIGHT else 0.0)
             gains.append(self._advance(bond, dtype))
             self._optimise(iterations, check)
             if self._energies[-1] < enough and max(len(s.labels) for s in self._right) <= bond:
@@ -110,16 +103,16 @@ class Sweeper:
         self._forward, self._backward = self._backward, self._forward
         self._margins, self._reversed = self._margins[::-1], not self._reversed
         self._centres = np.ascontiguousarray(self._centres.swapaxes(1, 3))
-        return Pass(self._energies, total, self._needed)
+        return SweepStatistics(self._energies, total, self._needed)
 
-    def _optimise(self, iterations: int, check: Callable[[], None]) -> None:
-        view, left, right = self._forward, self._left[-1], self._right[-1]
-        site = view.site_operator(left, right)
-        mask = site.pack(view.mask(left, right.labels).ravel())
-        diagonal = site.pack(view.diagonal(left, right).ravel())
+    def _optimise(self, iterations: int, check: Check) -> None:
+        forward, left, right = self._forward, self._left[-1], self._right[-1]
+        site = forward.effective_hamiltonian(left, right)
+        mask = site.pack(forward.mask(left, right.labels).ravel())
+        diagonal = site.pack(forward.diagonal(left, right).ravel())
         apply = site.apply
-        if view.locked:
-            locked = site.pack(view.locked_images(left, right)) * (mask * self._penalty**0.5)
+        if forward.locked:
+            locked = site.pack(forward.locked_images(left, right)) * (mask * self._penalty**0.5)
             diagonal = diagonal + (locked**2).sum(axis=0)
 
             def apply(vector: Array) -> Array:
@@ -127,7 +120,7 @@ class Sweeper:
 
         inverse = mask * davidson.inverse_diagonal(diagonal)
         rows = site.pack(self._centres.reshape(len(self._centres), -1))
-        if len(rows) == 1 and iterations < TIGHT:
+        if len(rows) == 1 and iterations < settings.TIGHT:
             energy, vector = lanczos.improve(apply, inverse, rows[0], iterations)
             self._energies, rows = np.array([energy]), vector[None]
         else:
@@ -136,39 +129,43 @@ class Sweeper:
                 lambda residuals: residuals * inverse,
                 davidson.orthonormal_rows(rows, rows[:0]),
                 iterations,
-                LOCAL_REDUCTION,
+                settings.LOCAL_REDUCTION,
                 check=check,
             )
         self._centres = site.unpack(rows).reshape(-1, *self._centres.shape[1:])
 
     def _advance(self, bond: int, dtype: type[np.floating]) -> Array:
         """Move the centre one site on, and return each state's two-site gain."""
-        view, left, ahead = self._forward, self._left[-1], self._right.pop()
+        forward, left, ahead = self._forward, self._left[-1], self._right.pop()
         k, a, d, m = self._centres.shape
         centres, following = self._centres.reshape(k, a * d, m), ahead.tensor.reshape(-1, m)
-        near = view.half_applied(left, self._centres, dtype)
+        near = forward.half_applied(left, self._centres, dtype)
         residuals, corrections = self._two_site_residuals(near, ahead, centres @ following.T)
 
         # Weights of 1/E make the truncation hurt every energy by the same fraction.
-        floor = max(self._energies[0], 1e-6 * self._energies[-1], 1e-20)
+        relative, absolute = settings.STATE_WEIGHT_FLOORS
+        floor = max(self._energies[0], relative * self._energies[-1], absolute)
         weights = np.sqrt(floor / np.maximum(self._energies, floor))[:, None, None]
         columns = (weights * np.concatenate([centres, corrections], axis=2)).swapaxes(0, 1)
-        candidates, pinned = view.candidates(left), view.labels.rightward.uniform[left.depth + 1]
-        basis, labels = dominant_basis(
+        candidates = forward.candidates(left)
+        pinned = forward.labels.rightward.uniform[left.depth + 1]
+        basis, labels = density_matrix_basis(
             columns.reshape(a * d, -1), candidates, bond, negligible_weight(floor), pinned
         )
         self._needed = max(self._needed, len(labels))
         if len(labels) < min(bond, int(np.count_nonzero(candidates != DEAD))):
-            spare = self._spare_directions(basis, near)
-            room = min(bond, 2 * len(labels) + MIN_SPARE)
-            basis, labels = dominant_basis(np.hstack([2 * basis, spare]), candidates, room, 1e-12)
+            expansion = self._subspace_expansion(basis, near)
+            room = min(bond, 2 * len(labels) + settings.LEAST_EXPANSION)
+            basis, labels = density_matrix_basis(
+                np.hstack([2 * basis, expansion]), candidates, room, settings.EXPANSION_CUTOFF
+            )
         basis, env = self._diagonalised(basis, labels, ahead)
-        self._left.append(view.extended(left, basis, labels, env))
+        self._left.append(forward.extended(left, basis, labels, env))
         moved = ((basis.T @ centres) @ following.T).reshape(k, len(labels), -1, d)
         self._centres = np.ascontiguousarray(moved.swapaxes(2, 3))
         return np.einsum("kij,kij->k", residuals, corrections)
 
-    def _spare_directions(self, basis: Array, near: Array) -> Array:
+    def _subspace_expansion(self, basis: Array, near: Array) -> Array:
         """Columns of norm 1 in all, outside the basis: where the MPO leads, and then anywhere.
 
         Two sites cannot see a coupling that reaches further, so without these a state could
@@ -177,36 +174,41 @@ class Sweeper:
         size = len(basis)
         led = near.swapaxes(0, 1).reshape(size, -1)
         columns = np.hstack(
-            [led / (np.linalg.norm(led) + 1e-300), np.diag(1e-3 * self._rng.random(size))]
+            [
+                led / (np.linalg.norm(led) + settings.TINY),
+                np.diag(settings.EXPANSION_NOISE * self._rng.random(size)),
+            ]
         )
         columns -= basis @ (basis.T @ columns)
-        return columns / max(np.linalg.norm(columns), 1e-3)
+        return columns / max(np.linalg.norm(columns), settings.EXPANSION_NOISE)
 
-    def _two_site_residuals(self, near: Array, ahead: Side, pairs: Array) -> tuple[Array, Array]:
+    def _two_site_residuals(
+        self, near: Array, ahead: Environment, pairs: Array
+    ) -> tuple[Array, Array]:
         """(H - E)ψ on this site and the next, and the same preconditioned.
 
         ╭─      │      │     ─╮
-        left ─ step ─ step ─ beyond
+        left ─ mpo ── mpo ── beyond
         ╰──── centre ─ ahead ─╯
         """
-        view, back, left, beyond = self._forward, self._backward, self._left[-1], self._right[-1]
+        forward, back, left, beyond = self._forward, self._backward, self._left[-1], self._right[-1]
         far = back.half_applied(beyond, ahead.tensor[None], near.dtype.type)
         residuals = near @ far[0].T - self._energies[:, None, None] * pairs
-        residuals *= view.mask(left, back.candidates(beyond))
+        residuals *= forward.mask(left, back.candidates(beyond))
         diagonal = (
-            contractions.half_diagonal(left.env, view.mpo[left.depth])
+            contractions.half_diagonal(left.env, forward.mpo[left.depth])
             @ contractions.half_diagonal(beyond.env, back.mpo[beyond.depth]).T
         )
         return residuals, residuals * davidson.inverse_diagonal(diagonal + self._energies[0])
 
-    def _diagonalised(self, basis: Array, labels: Array, ahead: Side) -> tuple[Array, Array]:
+    def _diagonalised(self, basis: Array, labels: Array, ahead: Environment) -> tuple[Array, Array]:
         """The basis in which the left block's mean-field Hamiltonian is diagonal, with its env.
 
         The diagonal preconditioner is then a Kronecker sum of the two sides.
         """
         left = self._left[-1]
         tensor = basis.reshape(len(left.labels), -1, len(labels))
-        env = contractions.extend(left.env, self._forward.steps[left.depth], tensor)
+        env = contractions.extend(left.env, self._forward.matrices[left.depth], tensor)
         mean_field = np.einsum("awa->w", ahead.env) @ env
         rotation = np.eye(len(labels))
         for _, rows in label_groups(labels):

@@ -4,6 +4,9 @@ An error that varies slowly along the chain costs little energy, and sweeps, whi
 at a time, remove it only as a power of their number. Here all sites change together. A tangent
 vector is Σ_j A…A X_j B…B, with A the state's left isometries, B its right ones, and each X_j
 orthogonal to A_j.
+
+Site tensors are indexed (left, letter, right). The tangent space is that of Haegeman, Lubich,
+Oseledets, Vandereycken and Verstraete, Phys. Rev. B 94, 165116.
 """
 
 from __future__ import annotations
@@ -12,26 +15,26 @@ from collections.abc import Callable
 
 import numpy as np
 
-from mposhc.dmrg.sectors.labelled import dominant_basis, labelled_from_right
+from mposhc.dmrg import settings
+from mposhc.dmrg.sectors.labelled import density_matrix_basis, labelled_from_right
 from mposhc.dmrg.sweeps import davidson
-from mposhc.dmrg.sweeps.environments import View
+from mposhc.dmrg.sweeps.environments import Environments
 from mposhc.networks import mps
 from mposhc.networks.chains import Chain, absorb_left
 from mposhc.networks.contractions import half_apply
 from mposhc.support.arrays import Array
 
-ITERATIONS = 60
-_EXACT = 1e-28
-
 
 class _TangentSpace:
     """Only the sites within the `margins` vary, since the others have no freedom."""
 
-    def __init__(self, views: tuple[View, View], state: Chain, margins: tuple[int, int]) -> None:
-        forward, backward = views
+    def __init__(
+        self, directions: tuple[Environments, Environments], state: Chain, margins: tuple[int, int]
+    ) -> None:
+        forward, backward = directions
         self.backward = backward
         bond = max(len(tensor) for tensor in state) * max(map(len, forward.labels.fits))
-        projected = labelled_from_right(state, forward.labels, bond, _EXACT)
+        projected = labelled_from_right(state, forward.labels, bond, settings.TANGENT_CUTOFF)
         assert projected is not None, "the state lies in the space"
         bases, (centre,) = projected
         self.right = [backward.edge]
@@ -42,23 +45,30 @@ class _TangentSpace:
         first, stop = margins[0], len(state) - margins[1]
         for ahead in self.right[: stop - 1]:
             left, matrix = self.left[-1], centre.reshape(-1, centre.shape[-1])
-            basis, labels = dominant_basis(matrix, forward.candidates(left), bond, _EXACT)
+            basis, labels = density_matrix_basis(
+                matrix, forward.candidates(left), bond, settings.TANGENT_CUTOFF
+            )
             self.left.append(forward.extended(left, basis, labels))
             centre = absorb_left(basis.T @ matrix, ahead.tensor.swapaxes(0, 2))
 
-        self._before = [side.tensor for side in self.left[1 : first + 1]]
-        self._after = [side.tensor.swapaxes(0, 2) for side in self.right[stop - 1 : -1]]
+        self._before = [environment.tensor for environment in self.left[1 : first + 1]]
+        self._after = [
+            environment.tensor.swapaxes(0, 2) for environment in self.right[stop - 1 : -1]
+        ]
         self.left, self.right = self.left[first:], self.right[first:stop]
-        self._steps = forward.steps[first:stop]
+        self._matrices = forward.matrices[first:stop]
         self.flanks = list(zip(self.left, self.right, strict=True))
         self.masks = [forward.mask(left, right.labels) for left, right in self.flanks]
         self.offsets = np.cumsum([mask.size for mask in self.masks])
-        self.a = [side.tensor for side in self.left[1:]]  # all sites but the last
-        self.b = [np.ascontiguousarray(side.tensor.swapaxes(0, 2)) for side in self.right[:-1]]
+        self.a = [environment.tensor for environment in self.left[1:]]  # all sites but the last
+        self.b = [
+            np.ascontiguousarray(environment.tensor.swapaxes(0, 2))
+            for environment in self.right[:-1]
+        ]
         self._a_mirrored = [np.ascontiguousarray(a.swapaxes(0, 2)) for a in self.a]
         self._a_applied = [
             half_apply(left.env, step, a[None])[0]
-            for left, step, a in zip(self.left, self._steps, self.a, strict=False)
+            for left, step, a in zip(self.left, self._matrices, self.a, strict=False)
         ]
         self.state = np.zeros(self.offsets[-1])
         self.state[-centre.size :] = centre.ravel() / np.linalg.norm(centre)
@@ -81,16 +91,16 @@ class _TangentSpace:
         x, images = self.sites(vector), []
         mixed = np.zeros(0)
         for j, (left, right) in enumerate(self.flanks):
-            half = half_apply(left.env, self._steps[j], x[j][None])[0]
+            half = half_apply(left.env, self._matrices[j], x[j][None])[0]
             if j:
-                half += half_apply(mixed, self._steps[j], self.b[j - 1][None])[0]
+                half += half_apply(mixed, self._matrices[j], self.b[j - 1][None])[0]
             images.append(half @ right.env.reshape(len(right.env), -1).T)
             if j < len(self.a):
                 mixed = self.a[j].reshape(len(half), -1).T @ half
                 mixed = mixed.reshape(len(mixed), -1, len(right.labels))
         for j in range(len(x) - 1, 0, -1):
             right = self.right[j]
-            step = self.backward.steps[right.depth]
+            step = self.backward.matrices[right.depth]
             half = half_apply(right.env, step, np.ascontiguousarray(x[j].swapaxes(0, 2))[None])[0]
             if j < len(self.a):
                 half += half_apply(mixed, step, self._a_mirrored[j][None])[0]
@@ -115,18 +125,18 @@ class _TangentSpace:
 
 
 def tangent_step(
-    views: tuple[View, View],
+    directions: tuple[Environments, Environments],
     state: Chain,
     margins: tuple[int, int],
     penalty: float,
     check: Callable[[], None],
 ) -> list[Array]:
     """The lowest state in the tangent space of a left-orthogonal one."""
-    space, view = _TangentSpace(views, state, margins), views[0]
-    images = [view.locked_images(left, right) for left, right in space.flanks]
+    space, forward = _TangentSpace(directions, state, margins), directions[0]
+    images = [forward.locked_images(left, right) for left, right in space.flanks]
     locked = np.array([space.project(list(parts)) for parts in zip(*images, strict=True)])
     locked = locked.reshape(-1, len(space.state))
-    diagonal = np.concatenate([view.diagonal(*flank).ravel() for flank in space.flanks])
+    diagonal = np.concatenate([forward.diagonal(*flank).ravel() for flank in space.flanks])
     inverse = davidson.inverse_diagonal(diagonal)
 
     def apply(rows: Array) -> Array:
@@ -137,6 +147,11 @@ def tangent_step(
         return space.project(space.sites(rows[0] * inverse))[None]
 
     _, (vector,) = davidson.lowest(
-        apply, precondition, space.state[None], ITERATIONS, 1e-8, max_blocks=ITERATIONS + 1
+        apply,
+        precondition,
+        space.state[None],
+        settings.TANGENT_ITERATIONS,
+        settings.TANGENT_REDUCTION,
+        max_blocks=settings.TANGENT_ITERATIONS + 1,
     )
     return space.to_mps(vector)

@@ -10,6 +10,7 @@ import scipy.sparse as sp
 
 from mposhc.support import limits
 from mposhc.support.arrays import Array, Indices, offsets_of
+from mposhc.support.chebyshev import chebyshev_filter
 from mposhc.support.graphs import components
 
 SMALL = 512  # up to here, all eigenvalues cost less than iterating for a few
@@ -96,9 +97,4 @@ def _filtered(matrix: sp.csr_array, block: Array, lowest: float, cut: float) -> 
     centre, half = (1.01 + cut) / 2, (1.01 - cut) / 2
     degree = int(np.clip(16 / np.arccosh((centre - lowest) / half), 2, 30))
     twice = sp.csr_array((matrix - centre * sp.eye_array(matrix.shape[0])) * (2 / half))
-    previous, current = block, twice @ block / 2
-    for _ in range(degree - 1):
-        following = twice @ current
-        following -= previous
-        previous, current = current, following
-    return current
+    return chebyshev_filter(twice.__matmul__, block, degree)

@@ -6,7 +6,7 @@ from models import bonds, field, slowest_operator_problem
 
 import mposhc as shc
 from mposhc.networks import dependence
-from mposhc.problem.mpo import terms_of
+from mposhc.problem.mpo import summands_of
 
 
 def xyz(n, rng):
@@ -28,7 +28,7 @@ def through_the_mpo(problem, op):
     [(slowest_operator_problem(20), 4, 9), (xyz(20, np.random.default_rng(0)), 8, 27)],
 )
 def test_bond_dimensions(problem, factor, square):
-    (term,) = terms_of(problem.space, problem.constraints)
+    (term,) = summands_of(problem.space, problem.constraints)
     assert max(map(len, term.factors[0].tensors)) == factor
     assert problem.mpo().max_bond() <= square
 

@@ -10,6 +10,11 @@ from mposhc.exact import solve_exact
 PAULIS = np.array(list(oracle.SPIN.values()))
 
 
+@pytest.fixture(autouse=True)
+def never_as_strings(monkeypatch):
+    monkeypatch.setattr("mposhc.operators.short_sums.MAX_TERMS", 0)
+
+
 def solve(space, **constraints):
     return solve_exact(shc.Problem(space, **constraints), count=None, tol=1e-10)
 

@@ -3,8 +3,8 @@ import pytest
 from numpy.testing import assert_allclose
 
 from mposhc.dmrg.sweeps import davidson, lanczos
-from mposhc.dmrg.sweeps.effective_hamiltonian import BlockedSite, DenseSite
-from mposhc.networks.contractions import step_matrix
+from mposhc.dmrg.sweeps.effective_hamiltonian import BlockedHamiltonian, EffectiveHamiltonian
+from mposhc.networks.contractions import mpo_matrix
 
 
 @pytest.mark.parametrize(("g", "channels", "filling"), [(2, 5, 1), (4, 6, 1), (8, 50, 0.1)])
@@ -19,8 +19,11 @@ def test_both_layouts_give_the_full_contraction(g, channels, filling):
     left, right, x = conserving(a, w, a), conserving(b, v, b), conserving(a, s, b)
     tensor = conserving(w, s, s, v) * (rng.random((len(w), 3, 3, len(v))) < filling)
     expected = np.einsum("awc,wstv,bvd,ctd->asb", left, tensor, right, x, optimize=True).ravel()
-    step = step_matrix(tensor)
-    for site in DenseSite(left, step, right), BlockedSite(left, step, right, (a, w, s, v, b), g):
+    step = mpo_matrix(tensor)
+    for site in (
+        EffectiveHamiltonian(left, step, right),
+        BlockedHamiltonian(left, step, right, (a, w, s, v, b), g),
+    ):
         for dtype, accuracy in (np.float64, 1e-12), (np.float32, 1e-4):
             image = site.apply(site.pack(x.ravel()).astype(dtype))
             assert image.dtype == dtype

@@ -12,20 +12,20 @@ import mposhc as shc
 from mposhc.dmrg.sectors.automaton import DEAD, labels_of, with_charge
 from mposhc.dmrg.sectors.charges import conserved_charges
 from mposhc.dmrg.sectors.restrictions import space_automaton
-from mposhc.problem.mpo import hamiltonian_mpo, terms_of
+from mposhc.problem.mpo import hamiltonian_mpo, summands_of
 
 
 def accepted(automaton):
     words = {} if automaton.empty else {(): 0}
-    for step in automaton.steps:
+    for step in automaton.transitions:
         moves = ((word + (k,), step[state, k]) for word, state in words.items() for k in range(4))
         words = {word: state for word, state in moves if state != DEAD}
     return set(words)
 
 
 def charges_of(problem):
-    terms = terms_of(problem.space, problem.constraints)
-    mpo = hamiltonian_mpo(terms, [term.weight for term in terms], problem.space.n)
+    terms = summands_of(problem.space, problem.constraints)
+    mpo = hamiltonian_mpo(terms, [term.strength for term in terms], problem.space.n)
     return conserved_charges(mpo, np.random.default_rng(0))
 
 

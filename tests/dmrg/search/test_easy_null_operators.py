@@ -10,7 +10,7 @@ import pytest
 from models import bonds, field
 
 import mposhc as shc
-from mposhc.dmrg import strategies
+from mposhc.dmrg import settings, strategies
 from mposhc.dmrg.search import synthesis
 from mposhc.dmrg.sectors import trellis
 
@@ -20,10 +20,10 @@ pytestmark = pytest.mark.filterwarnings("ignore::mposhc.IncompleteWarning")
 @pytest.fixture
 def guesses_alone(monkeypatch):
     """No condensation and no sweep, so that whatever is found was found as an easy operator."""
-    for budget in "SEED_BUDGET", "NULL_SPACE_BUDGET":
-        monkeypatch.setattr(synthesis, budget, 0.0)
+    for budget in "FIRST_BUDGET", "NULL_SPACE_BUDGET":
+        monkeypatch.setattr(settings, budget, 0.0)
     monkeypatch.setattr(synthesis, "_price", lambda *arguments: np.inf)
-    for stage in "descend_from_seeds", "challenge":
+    for stage in "sweep_from_guesses", "restart":
         monkeypatch.setattr(strategies, stage, lambda search: None)
 
 
@@ -62,7 +62,7 @@ def test_the_plaquettes_of_the_honeycomb_model(guesses_alone):
 
 def test_auto_proves_a_count_that_sweeps_could_only_bound(monkeypatch):
     monkeypatch.setattr("mposhc.solver.solve.AUTO_EXACT_DIMENSION", 100)
-    monkeypatch.setattr(synthesis, "NULL_SPACE_BUDGET", 0.0)
+    monkeypatch.setattr(settings, "NULL_SPACE_BUDGET", 0.0)
     problem = shc.Problem(
         shc.Space(8, weights=[4]), commute=hard.honeycomb(np.random.default_rng(0), 2, 4)
     )
@@ -173,7 +173,7 @@ def test_many_long_strings_with_a_hidden_symmetry():
 
 def test_a_trellis_that_was_cut_proves_nothing(monkeypatch):
     passing = trellis.passing_words
-    monkeypatch.setattr(trellis, "MAX_STATES", 0)
+    monkeypatch.setattr(settings, "TRELLIS_STATES", 0)
     monkeypatch.setattr(
         "mposhc.dmrg.direct.group.passing_words", lambda s, c, _, k: passing(s, c, 3, k)
     )

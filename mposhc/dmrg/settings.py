@@ -1,0 +1,173 @@
+"""Every number that steers DMRG, with its reason. Sizes that are refused are in `support.limits`.
+
+A *scaled energy* is an energy in units of the largest energy of a one-letter string. All thresholds
+on energies here are scaled, and a *weight* is a squared amplitude.
+"""
+
+# Rounding
+
+NOISE = 1e-13  # below this, ⟨LᵀL⟩ is rounding error
+TYPICAL_NOISE = 1e-15  # the usual error of ⟨LᵀL⟩
+RESOLUTION = 1e-10  # with a count, residuals are lowered to this: DMRG resolves no less
+TEN_DIGITS, SIX_DIGITS = 1e-5, 1e-9  # above these, ⟨LᵀL⟩ has that many digits
+RESIDUAL_BUDGET = 1e10  # operations that ‖Lx‖ may take before six digits from ⟨LᵀL⟩ will do
+CHEAP_RESIDUAL_BOND = 16  # up to here, ‖Lx‖ costs no more than ⟨LᵀL⟩
+ORTHOGONAL = 1e-11  # an overlap that is left as it is
+TIE = 1 - 1e-12  # an energy must be below this times another to count as lower
+TINY = 1e-300  # keeps a division by a vanishing norm finite
+# The weakest constraint, relative to the strongest, for null states and for the others. Rounding
+# would hide a far weaker one, and the null space does not depend on the strengths.
+WEAKEST_FOR_NULL, WEAKEST = 1e-4, 1e-10
+
+# Truncation
+
+TRUNCATION_MARGIN = 1e-4  # a result loses amplitudes up to this times the accuracy,
+TRUNCATION_RANGE = (1e-14, 1e-10)  # but keeps no rounding error, and stays orthogonal
+ROUNDING_WEIGHT = 1e-26  # dropped when a state is only being rewritten
+DENSITY_MATRIX_FLOOR = 1e-15  # below this weight a density matrix has no digits, and an SVD is used
+EMPTY_PROJECTION = 1e-6  # a state with less norm inside a space has no part there
+# A sweep drops weights below this fraction of the energy. Below NEAR_ZERO the second one holds,
+# since the energy is still falling by orders.
+NEGLIGIBLE_FRACTIONS, NEAR_ZERO = (1e-11, 1e-7), 1e-8
+LEAST_BATCH = 64  # states are joined at least this much bond at a time
+
+# Choice of strategy and of order
+
+FEW_SITES = 6  # on so few, one tensor can hold the whole space
+SMALL_SYMMETRY_BOND = 64  # a symmetry's MPO up to this bond is cheaper than that one tensor
+TRANSLATION_BOND = 16  # up to here a symmetry is cheap as it is, and is not rewritten to be moved
+LOCAL_BOND = 30  # the bond of 𝓗 for a typical nearest-neighbour constraint
+MAX_CHARGES = 3  # each Z₂ charge doubles the number of sectors to search
+DEFAULT_BOND = 128  # sweeps take seconds each at this bond
+SHORT_WINDOW, SHORT_WINDOW_BOND = 10, 256  # on so few sites, this bond is near to exact
+
+# Null strings
+
+TRELLIS_STATES = 4_000_000  # of all bonds together, which takes some seconds
+GAP_BUDGET = 2e6  # checks of a string against a constraint, in the search for a diagonal 𝓗's gap
+GAP_WIDTHS = (8, 1024)  # the least and the largest beam of that search
+
+# The kernel sweep
+
+SHORT_RANGE = 8  # a constraint on more sites prunes the basis too late
+UNPRUNED = 256  # bases this small are kept whole, so the gap of a short chain is exact
+EXTRA_STATES = 16  # excited states kept too: one whose energy dies away along the chain ends null
+KERNEL_MARGIN = 100  # between the bound on null states, what is kept, and what is dropped
+CLEARLY_DROPPED = 1e-6  # for a proof, all that is dropped lies above this too
+KERNEL_ENTRIES = 4e8  # about 3 GB
+KERNEL_ROOM = (128, 16)  # with a count, vectors for a start and for each state; then a search wins
+INSIDE = 1 - 1e-12  # the weight in the space of a state that lies in it
+
+# Mode synthesis
+
+REACHES = (1, 2, 3, 4, 5, 6, 8, 12, 16, 24, 32, 48, 64)  # the spans of short strings that are tried
+# Operations a site for one sector: for first guesses, for better ones, for a few states of the
+# whole sector, and for its null space, which sweeps count poorly.
+FIRST_BUDGET, GUESS_BUDGET, COUNT_BUDGET, NULL_SPACE_BUDGET = 1e8, 1e9, 1e10, 4e11
+REACH_GROWTH = 8  # the next reach costs at least this many times more
+FEW_STATES = 12  # sweeps are slow to find more than this
+SYNTHESIS_ENTRIES = 1e8  # of one environment; a pass holds about three
+# With a `max_bond`, a pass holds as many numbers as so many environments of a sweep, or the least.
+ENVIRONMENTS, LEAST_ENTRIES = 64, 1e7
+SPARE_STATES = 4  # found beyond the count, as guesses for restarts
+LEAST_MODES = 256  # there is room for so many responses, besides twice the expected basis
+SOFT_MARGIN = 100  # modes up to this times the null bound are kept whole
+RESONANCE, RESONANT_MODES = 2, 32  # modes up to this times a shift are kept, up to so many more
+SAME_ENERGY = 1e-6  # the relative distance within which two energies count as one
+RESPONSE_CUTOFF = 1e-10  # an error in a null state's amplitudes, and so in its residual
+CUT_RESPONSE = 1e-8  # if a larger response does not fit, the sector is left to sweeps
+EXCITED_RESPONSE_WEIGHT = 1e-4  # an error ε at E > 0 costs only ε², so those may be coarser
+DECOUPLED_ENERGY, DECOUPLED_COUPLING = 1e-14, 1e-12  # a mode below both is null on the whole chain
+SOFT = 1e-10  # rounding mixes states below this, so they are separated with the null ones
+FEW_ENTRIES = 200_000  # below this, computing unwanted entries costs less than picking the others
+MAX_REFINEMENTS = 12  # passes converge quadratically, so more mean that they will not
+REFINED_RANGE = 4  # a first estimate may be this many times too high
+NEAR_SHIFT = 1e-4  # an energy this near its shift has an error of about the square of that
+DISTINCT_SHIFTS, MAX_SHIFTS = 1e-8, 24  # closer or further shifts only make a pass dearer
+
+# Initial guesses
+
+MAX_CONSTRAINT_GUESSES = 32  # the longest; mode synthesis finds the short ones anyway
+LEAST_NEW_WEIGHT = 1e-4  # a settled guess counts if this much of it is new
+REPEATED_GUESS, REPEATED_STATE = 0.3, 0.5  # the weight along known states that makes a repeat
+BEAMS, BEAM_WIDTH = 12, 8  # independent searches for products; every second one avoids blanks
+TIE_BREAK = 1e-9  # the noise that makes those searches differ
+PRODUCT_SWEEPS = 40  # enough for sixteen digits at a rate of 0.4 a sweep
+PRODUCT_STALL = 0.9  # a product is given up when a sweep leaves it this much of its energy
+UNRESOLVED, STILL = 1e-12, 1e-14  # below this energy, factors are swept until they move by less
+LEAST_KEPT_NORM = 1e-3  # of a factor or of a state's direction; less is rounding error amplified
+
+# A sweep
+
+# Products a site: a fixed number while far from convergence, and then as many as pay, up to TIGHT.
+LOOSE, TIGHT = 20, 40
+LOCAL_REDUCTION = 1e-3  # of the energy that a local step can gain; the next site undoes more
+DAVIDSON_BLOCKS = 16  # kept before a restart
+SMALLEST_GAIN = 1e-27  # rounding stops a residual near here
+PRECONDITIONER_FLOORS = (1e-6, 1e-12)  # relative and absolute, for where the diagonal vanishes
+WELL_CONDITIONED, DEPENDENT = 0.01, 1e-14  # Gram eigenvalues: one pass suffices; a row is dropped
+SINGLE_PRECISION_FLOOR = 4e-5  # below this, the margin for rounding would be a tenth of the energy
+LANCZOS_MARGIN = 30  # in units of the precision; it makes rounding err towards a smaller step
+LANCZOS_BREAKDOWN = 100  # margins; a shorter new vector is rounding error
+FLAT_GRADIENT, NO_DIRECTION = 1e-14, 1e-12  # norms at which a local step has nothing to do
+SMALLEST_BLOCKED_BOND = 24  # below this, sorting into blocks costs more than it saves
+BLOCKING_PAYS = 0.6  # the fraction of the dense product's operations at which blocks are quicker
+STATE_WEIGHT_FLOORS = (1e-6, 1e-20)  # of the highest energy, and absolute, in weights of 1/E
+LEAST_EXPANSION = 16  # the subspace expansion may add this many vectors, besides doubling
+EXPANSION_NOISE, EXPANSION_CUTOFF = 1e-3, 1e-12  # its random part; the weight that it needs
+TANGENT_ITERATIONS, TANGENT_REDUCTION = 60, 1e-8  # a global step is solved far, as it is rare
+TANGENT_CUTOFF = 1e-28  # the tangent space needs all of the state
+THREADED_SIZE = 200  # smaller matrices are faster on one thread
+
+# A run of sweeps
+
+FIRST_BOND, BOND_PER_STATE = 8, 4  # early sweeps are cheap, and gain as much as dear ones
+GROWTH = 1.3  # a bond grows by this factor a sweep, and by at least FIRST_BOND
+SATURATED = 0.75  # the fraction of the bond in use at which it grows; the rest is for expansion
+RESUMED_BOND = 32  # a low start of at most this bond was interrupted on its way to zero
+PENALTY = 4  # on earlier states, times the start's energy, and at least 1
+MAX_SWEEPS = 200
+LEAST_SWEEPS = 3  # the rules compare two changes
+FALLING, LOW = 0.5, 2e-3  # an energy below LOW that falls by this factor may be heading for zero
+NEGLIGIBLE_TRUNCATION = 1e-4  # the two-site gain, over the energy, that no larger bond is worth
+SLOW_TAIL = 0.5  # sweeps creep if each gains more than this times the one before
+CONVERGED = 1e-10  # the relative change of an energy at which a run ends
+GAIN_SHARE = 0.1  # a two-site gain counts as this much of a change
+PATIENCE = 0.03  # a sweep that gains less than this fraction of the two-site gain is stationary
+PATIENCE_WHEN_NEGLIGIBLE = 0.3  # the same at `max_bond`, when that hardly matters
+CYCLE = 4  # sweeps without a new low, after which they only go up and down
+ACCEPTED_GAIN = 0.02  # the two-site gain, over the energy, above which `max_bond` counts as a cut
+REPORTED_GAIN = 1e-7  # and that above which the advice gives it
+RESIDUAL_STALL = 0.7  # near zero, a round that leaves this much of the residual is the last
+CLEARLY_SETTLED = 0.01  # of the accuracy, so that sums of such states stay settled
+TARGET_MARGIN = 0.9999  # an energy below this times the target reaches it whatever its rounding
+
+# Restarts
+
+MAX_TARGETS, TARGET_BOND = 12, 4  # states swept together, and the least bond for each
+UNIFORM_AMPLITUDE = 0.3  # of a letter in a random start, beside 1 for a blank
+RAREST_LABEL = 1e-30  # its least amplitude in a random start, which must not underflow
+EDGE_DECAY, EDGE_FLOOR = 0.4, 1e-3  # of the start at both ends, which a product of edge modes needs
+HORIZON = 10  # rounds over which a restart's rate of descent is extrapolated
+FAIR_BOND = 24  # below this, no restart is given up for lack of bond
+ROOMY_BOND = 48  # from here, a restart that looks for a null state must be quick
+NULL_STALLS = (0.97, 0.9)  # the factor a round at which it is given up, below that bond and from it
+CROWDED = 1e-5  # a restart that is given up below this has met one of many slow states
+FAR_ABOVE = 1.5  # a restart that ends this many times too high gives no advice
+
+# Rayleigh-Ritz at the end
+
+RITZ_SLACK = 1e-10  # states stay as they are if no Ritz value exceeds its energy by this fraction
+RITZ_OVERLAP = 1e-10  # and if no two overlap by more
+LEAST_JOINT_AMPLITUDE = 1e-3  # of a state in the joint MPS; less would lose its last digits
+RITZ_SHRINK = 0.75  # the factor by which the joint bond is cut until it fits the time
+
+# Time
+
+START_GRACE, END_GRACE = 2.0, 3.0  # seconds past the limit for the MPO, and for filling the count
+# Operations over the cube of the size: contracting a site, for each channel; compressing one;
+# ‖Lx‖ on one; a kernel step; diagonalising.
+CONTRACTION_COST, COMPRESSION_COST, RESIDUAL_COST, KERNEL_COST, EIGH_COST = 16, 100, 20, 2, 4
+CALL_COST = 5e5  # the overhead of one small product
+RECORDED_ENERGIES = 16  # of a one-pass stage, in the history
+BASIS_BATCH = 32  # operators of a listed space that are joined at a time

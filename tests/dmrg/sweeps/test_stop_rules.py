@@ -1,0 +1,86 @@
+"""The rules of a run, on made-up histories."""
+
+import numpy as np
+import pytest
+
+from mposhc.dmrg.sweeps import stop_rules as rules
+from mposhc.dmrg.sweeps.stop_rules import History, StopReason, SweepStatistics
+
+
+def history(energies, gain=0.0, used=8, bond=32, max_bond=64, states=1):
+    sweeps = [SweepStatistics(np.full(states, e), np.full(states, gain), used) for e in energies]
+    return History(tuple(sweeps), (1.0, *energies), bond, max_bond)
+
+
+FULL = {"used": 64, "bond": 64}
+
+
+@pytest.mark.parametrize(
+    ("run", "reason"),
+    [
+        (history([0.1, 0.1]), None),
+        (history([0.1, 0.1, 0.1]), StopReason.CONVERGED),
+        (history([0.3, 0.2, 0.1]), None),
+        (history([0.1, 0.1, 0.1], used=32), None),
+        (history([0.1, 0.1, 0.1], gain=1e-3, **FULL), StopReason.CONVERGED),
+        (history([0.1, 0.1, 0.1], gain=1e-2, **FULL), StopReason.BOND_LIMIT),
+        (history([0.12, 0.11, 0.1], gain=1e-2, **FULL), None),
+        (history([0.1, 0.11] * 5), StopReason.CONVERGED),
+        (history([1e-2, 1e-3, 1e-4], states=2), StopReason.FALLING),
+    ],
+)
+def test_why_a_run_stops(run, reason):
+    assert rules.stop_reason(run, to_beat=None) is reason
+
+
+@pytest.mark.parametrize(
+    ("run", "to_beat", "lost"),
+    [
+        (history([0.52, 0.51, 0.5]), 0.1, True),
+        (history([0.9, 0.7, 0.5]), 0.1, False),
+        (history([0.52, 0.51, 0.5], used=16, bond=16), 0.1, False),
+        (history([0.52, 0.51, 0.5]), 0.0, True),
+        (history([0.6, 0.53, 0.5]), 0.0, False),
+        (history([0.6, 0.53, 0.5], bond=48), 0.0, True),
+        (history([0.52, 0.51, 0.5], used=32, max_bond=32), 0.0, False),
+    ],
+)
+def test_when_a_restart_is_given_up(run, to_beat, lost):
+    assert (rules.stop_reason(run, to_beat) is StopReason.LOST) == lost
+
+
+@pytest.mark.parametrize(
+    ("run", "bond", "global_step"),
+    [
+        (history([0.3, 0.2], used=8, bond=8), 16, False),
+        (history([0.3, 0.2], used=40, bond=40), 52, False),
+        (history([0.3, 0.2], used=60, bond=60), 64, False),
+        (history([0.3, 0.2]), 32, False),
+        (history([1e-3, 1e-4], used=32), 32, True),
+        (history([1e-3, 1e-4], used=32, states=2), 32, False),
+        (history([0.102, 0.101, 0.1]), 32, True),
+        (history([0.2, 0.101, 0.1]), 32, False),
+        (history([0.102, 0.101, 0.1], gain=1e-3), 32, False),
+    ],
+)
+def test_the_next_round(run, bond, global_step):
+    assert (rules.next_bond(run), rules.wants_global_step(run)) == (bond, global_step)
+
+
+@pytest.mark.parametrize(
+    ("options", "residuals", "null", "reason"),
+    [
+        ({}, (1e-7, 1e-8), True, None),
+        ({}, (1e-10, 5e-11), True, None),
+        ({}, (5.1e-11, 5e-11), True, StopReason.CONVERGED),
+        ({}, (1e-9, 1e-13), True, StopReason.CONVERGED),
+        ({}, (1e-8, 1e-8), True, StopReason.CONVERGED),
+        ({}, (1e-8, 1e-8), False, StopReason.STALLED),
+        ({"used": 32}, (1e-8, 1e-8), False, None),
+        (FULL, (1e-8, 1e-8), True, StopReason.NULL_AT_BOND_LIMIT),
+        (FULL, (1e-8, 1e-8), False, StopReason.BOND_LIMIT),
+    ],
+)
+def test_near_zero_the_residuals_decide(options, residuals, null, reason):
+    run = history([1e-16], **options)
+    assert rules.stop_reason_near_zero(run, residuals, 1e-10, null) is reason
