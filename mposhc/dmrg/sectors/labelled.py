@@ -31,7 +31,8 @@ def density_matrix_basis(
     """The isometry that keeps most of `columns` without mixing rows of different labels.
 
     It has the at most `bond` heaviest vectors whose weight is above `cutoff`, and every `pinned`
-    label if there is room. Returns it with the labels of its vectors, which ascend.
+    label if there is room: through those, sweeps can move an operator to where it has no weight.
+    Returns the isometry with the labels of its vectors, which ascend.
     """
     row_weights = np.einsum("ij,ij->i", columns, columns)
     blocks, kept_labels = [], []

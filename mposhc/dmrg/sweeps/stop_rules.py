@@ -128,7 +128,7 @@ def stop_reason(history: History, to_beat: float | None) -> StopReason | None:
     last = history.last
     if not bond_saturated(history):
         accuracy = settings.CONVERGED * last.energies + settings.TYPICAL_NOISE
-        if (np.maximum(history.changes(), settings.GAIN_SHARE * last.gains) <= accuracy).all():
+        if (np.maximum(history.changes(), last.gains) <= accuracy).all():
             return StopReason.CONVERGED
         if _is_cycling(history) or _is_stationary(history, accuracy):
             cut = gain_from_larger_bond(history) > settings.ACCEPTED_GAIN
@@ -143,11 +143,9 @@ def _is_cycling(history: History) -> bool:
 
 def _is_stationary(history: History, accuracy: Array) -> bool:
     """Whether sweeps gain little beside what a larger bond would."""
-    changes, patience = history.changes(), settings.PATIENCE
+    changes = history.changes()
     changes = np.maximum(changes, history.changes(1)[: len(changes)] / 2)
-    if history.at_max_bond and truncation_negligible(history.last):
-        patience = settings.PATIENCE_WHEN_NEGLIGIBLE
-    return bool((changes <= np.maximum(patience * history.last.gains, accuracy)).all())
+    return bool((changes <= np.maximum(settings.PATIENCE * history.last.gains, accuracy)).all())
 
 
 def stop_reason_near_zero(
