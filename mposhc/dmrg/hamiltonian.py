@@ -25,7 +25,7 @@ from mposhc.networks.images import RunningImage
 from mposhc.networks.mpo import LocalMPO, PreparedMPO
 from mposhc.problem.mpo import MISMATCH, hamiltonian_mpo, require_match
 from mposhc.support.arrays import Array
-from mposhc.support.linalg import svd
+from mposhc.support.linalg import contract, svd
 
 UNLIMITED = 1 << 30
 
@@ -190,6 +190,6 @@ def _largest_one_letter_energy(hamiltonian: Chain) -> float:
         right.append(tensor[:, 0, 0] @ right[-1])
     left, largest = np.ones(1), 0.0
     for tensor, beyond in zip(hamiltonian, reversed(right), strict=True):
-        largest = max(largest, float(np.einsum("w,wssv,v->s", left, tensor, beyond).max()))
+        largest = max(largest, float(contract("w,wssv,v->s", left, tensor, beyond).max()))
         left = left @ tensor[:, 0, 0]
     return largest

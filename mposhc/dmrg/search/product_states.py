@@ -16,6 +16,7 @@ from mposhc.dmrg.sectors.automaton import DEAD, Automaton
 from mposhc.networks.chains import Chain, mirrored
 from mposhc.support.arrays import Array
 from mposhc.support.clock import Check
+from mposhc.support.linalg import contract
 
 
 def low_products(
@@ -122,7 +123,7 @@ def _polish(mpo: Chain, factors: Array, masks: Array, check: Check) -> Array:
             # Within a degenerate level the factor stays, or it would never come to rest.
             lowest = vectors * (values <= values[:, :1] + settings.UNRESOLVED)[:, None]
             old = factors[site]
-            new = np.einsum("bsk,btk,bt->bs", lowest, lowest, old)
+            new = contract("bsk,btk,bt->bs", lowest, lowest, old)
             norms = np.linalg.norm(new, axis=1, keepdims=True)
             new = np.where(
                 norms > settings.LEAST_KEPT_NORM,
