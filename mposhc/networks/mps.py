@@ -232,3 +232,15 @@ def real_components(state: Chain) -> Iterator[Chain]:
         yield imaginary_part(state)
     else:
         yield state
+
+
+def samples(state: Chain, count: int, rng: np.random.Generator) -> Array:
+    """Rows of letters, each drawn with the probability of its squared amplitude."""
+    columns, vectors = [], np.ones((1, count))
+    for tensor in reversed(left_orthogonalise(state)):
+        options = tensor @ vectors
+        weights = np.cumsum((np.abs(options) ** 2).sum(axis=0), axis=0)
+        columns.append((weights < rng.random(count) * weights[-1]).sum(axis=0))
+        vectors = options[:, columns[-1], np.arange(count)]
+        vectors = vectors / np.linalg.norm(vectors, axis=0)
+    return np.array(columns[::-1]).T

@@ -154,14 +154,6 @@ def _trials(group: Sequence[int], rng: np.random.Generator) -> Iterator[int]:
 
 def _drawn(state: Chain, rng: np.random.Generator) -> list[int]:
     """About as many strings as can be independent, each with the probability of its weight."""
-    count, columns = 2 * len(state) + TRIALS, []
-    vectors = np.ones((1, count))
-    for tensor in reversed(mps.left_orthogonalise(state)):
-        options = tensor @ vectors
-        weights = np.cumsum((np.abs(options) ** 2).sum(axis=0), axis=0)
-        columns.append((weights < rng.random(count) * weights[-1]).sum(axis=0))
-        vectors = options[:, columns[-1], np.arange(count)]
-        vectors = vectors / np.linalg.norm(vectors, axis=0)
-    letters = np.array(columns[::-1]).T
-    bits = np.stack([letters & 1, letters >> 1], axis=2).reshape(count, -1)
+    letters = mps.samples(state, 2 * len(state) + TRIALS, rng)
+    bits = np.stack([letters & 1, letters >> 1], axis=2).reshape(len(letters), -1)
     return [int.from_bytes(row, "little") for row in np.packbits(bits, axis=1, bitorder="little")]

@@ -10,6 +10,7 @@ import math
 import numpy as np
 
 from mposhc.networks import mps
+from mposhc.networks.chains import Chain
 from mposhc.operators.amplitudes import few_terms
 from mposhc.operators.operator import AnyOperator, Operator, from_strings
 from mposhc.sites.catalogue import PAULI
@@ -18,6 +19,10 @@ from mposhc.sites.catalogue import PAULI
 MAX_TERMS = 20_000
 # The search takes terms × sites steps.
 MAX_STEPS = 2**24
+# Above this many terms × entries, a sample is far cheaper than a search that fails.
+DEAR_SEARCH = 1e9
+# A short sum repeats at least so many strings in a sample, on average.
+REPEATS = 20
 
 
 def short_sum(op: AnyOperator) -> AnyOperator:
@@ -27,7 +32,10 @@ def short_sum(op: AnyOperator) -> AnyOperator:
     state, norm = op.tensors, op.norm()
     if not 1e-150 < norm < 1e150:
         return op
-    most = min(sum(tensor.size for tensor in state), MAX_TERMS, MAX_STEPS // len(state))
+    entries = sum(tensor.size for tensor in state)
+    most = min(entries, MAX_TERMS, MAX_STEPS // len(state))
+    if most * entries > DEAR_SEARCH and _is_spread_wider(state, most):
+        return op
     # Exact tensors keep their weakest terms. Noisy ones have every string, and need a cutoff.
     for cutoff in 0.0, mps.ROUNDING * norm:
         if terms := few_terms(state, cutoff, most):
@@ -38,3 +46,10 @@ def short_sum(op: AnyOperator) -> AnyOperator:
             if mps.agree(written.to_mps(len(state)).tensors, state, rounding):
                 return written
     return op
+
+
+def _is_spread_wider(state: Chain, terms: int) -> bool:
+    """Whether a sample shows more than so many terms: among that few, some would be drawn twice."""
+    count = math.ceil(math.sqrt(2 * REPEATS * terms)) + 1
+    drawn = mps.samples(state, count, np.random.default_rng(0))
+    return len(np.unique(drawn, axis=0)) == count
