@@ -23,7 +23,7 @@ from mposhc.symmetries.on_networks import merged_steps, symmetry_mpo, transforme
 from mposhc.symmetries.on_strings import act
 from mposhc.symmetries.symmetry import Permutation, Symmetry
 
-_STRENGTH = 0.5
+SYMMETRY_STRENGTH = 0.5
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,7 +34,7 @@ class SymmetryConstraint(Constraint):
     symmetry: Symmetry
 
     def norm(self) -> float:
-        return _STRENGTH**0.5
+        return SYMMETRY_STRENGTH**0.5
 
     def sparse(self, strings: Strings, site: Site) -> Residuals:
         """It has rows for the images outside `strings` too."""
@@ -50,7 +50,9 @@ class SymmetryConstraint(Constraint):
     def summand(self, n: int, site: Site, check: Check) -> Summand:
         signed = mps.scaled(symmetry_mpo(self.symmetry, site, n), -1.0 * self.eigenvalue)
         factor = LocalMPO(0, mps.add(mpo.identity(n, len(site)), signed))
-        return SymmetrySummand((factor,), _STRENGTH, 0.0, signed, _is_involution(self.symmetry))
+        return SymmetrySummand(
+            (factor,), SYMMETRY_STRENGTH, 0.0, signed, _is_involution(self.symmetry)
+        )
 
     def residual_without_mpo(self, state: Chain, site: Site) -> float:
         image = transformed(state, self.symmetry, site)

@@ -72,9 +72,8 @@ def _pauli_products() -> Array:
 
 def _normalised(tensors: Chain) -> tuple[list[Array], float]:
     """A compressed, right-orthogonal MPS of norm 1, and the logarithm of the norm it had."""
-    if mps.is_zero(tensors):
-        return [], -np.inf
-    return mps.compress(mps.normalised(tensors), _ROUNDING / 10), mps.log_norm(tensors)
+    state, log_norm = mps.normalised_and_log_norm(tensors)
+    return mps.compress(state, _ROUNDING / 10) if state else [], log_norm
 
 
 def _pure_state(operator: Chain) -> list[Array] | None:

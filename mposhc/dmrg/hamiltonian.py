@@ -21,8 +21,8 @@ from mposhc.dmrg.sectors.automaton import Labels
 from mposhc.dmrg.sectors.labelled import truncate
 from mposhc.networks import mps
 from mposhc.networks.chains import Chain
-from mposhc.networks.images import RunningImage
-from mposhc.networks.mpo import LocalMPO, PreparedMPO
+from mposhc.networks.images import weighted_image
+from mposhc.networks.mpo import PreparedMPO
 from mposhc.problem.mpo import MISMATCH, hamiltonian_mpo, require_match
 from mposhc.support.arrays import Array
 from mposhc.support.linalg import contract, svd
@@ -94,18 +94,16 @@ class ScaledHamiltonian:
     @property
     def zero(self) -> float:
         """No state above this scaled energy is null."""
-        return max(
-            settings.NOISE,
-            highest_null_energy(self._relative_strengths, self.tol) / self._scaled[1],
-        )
+        return self._highest_at(self.tol)
 
     @property
     def floor(self) -> float:
         """Below this scaled energy a state may be settled, and only its residuals show progress."""
-        return max(
-            settings.NOISE,
-            highest_null_energy(self._relative_strengths, self.accuracy) / self._scaled[1],
-        )
+        return self._highest_at(self.accuracy)
+
+    def _highest_at(self, residual: float) -> float:
+        energy = highest_null_energy(self._relative_strengths, residual)
+        return max(settings.NOISE, energy / self._scaled[1])
 
     def require_positive(self, scaled: Array) -> None:
         """A sum of squares has no negative energy, so one shows that the MPO is wrong."""
@@ -160,18 +158,12 @@ class ScaledHamiltonian:
 
         They are the singular vectors of L on the block.
         """
-        image = RunningImage(
-            [
-                LocalMPO(factor.start, mps.scaled(factor.tensors, np.sqrt(strength)))
-                for summand, strength in zip(self.summands, self._relative_strengths, strict=True)
-                for factor in summand.factors
-            ]
+        factors = (
+            (factor, strength)
+            for summand, strength in zip(self.summands, self._relative_strengths, strict=True)
+            for factor in summand.factors
         )
-        for tensor in block:
-            self.log.check_end()
-            image.absorb(tensor)
-        size = block[-1].shape[-1]
-        return svd(np.vstack([image.ended, np.zeros((size, size))]))[2][::-1].T
+        return svd(weighted_image(block, factors, self.log.check_end))[2][::-1].T
 
     def truncate(self, state: Chain, labels: Labels, bond: int = UNLIMITED) -> list[Array] | None:
         """Compress a left-orthogonal state within a space, by far less than the accuracy."""

@@ -3,13 +3,15 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 
 import numpy as np
 
+from mposhc.networks import mps
 from mposhc.networks.chains import Chain, absorb_left, mirrored
 from mposhc.networks.mpo import LocalMPO
 from mposhc.support.arrays import Array
+from mposhc.support.clock import Check, unchecked
 from mposhc.support.linalg import triangular_factor
 
 # Rounding errors of rounding errors end as subnormal numbers, which make products ten times slower.
@@ -109,3 +111,20 @@ class RunningImage:
         self.ended = _reduced(np.vstack(rows))
         self._open = still_open
         self.site += 1
+
+
+def weighted_image(
+    block: Chain, operators: Iterable[tuple[LocalMPO, float]], check: Check = unchecked
+) -> Array:
+    """A matrix R, at least square, with ‖R x‖² = Σ strength ‖L x‖² on a left-orthogonal block."""
+    image = RunningImage(
+        [
+            LocalMPO(op.start, mps.scaled(op.tensors, np.sqrt(strength)))
+            for op, strength in operators
+        ]
+    )
+    for tensor in block:
+        check()
+        image.absorb(tensor)
+    size = block[-1].shape[-1]
+    return np.vstack([image.ended, np.zeros((size, size))])

@@ -49,10 +49,13 @@ def norm(state: Chain) -> float:
     return float(np.ldexp(mantissa, sum(shifts)))
 
 
-def log_norm(state: Chain) -> float:
-    """The logarithm of a non-zero state's norm, which itself may not fit a float."""
+def normalised_and_log_norm(state: Chain) -> tuple[list[Array], float]:
+    """`normalised`, and the logarithm of a norm that may not fit a float. ([], -inf) for zero."""
     shifts, mantissa = _balance(state)
-    return float(np.log(mantissa) + np.log(2) * sum(shifts))
+    if mantissa == 0:
+        return [], -np.inf
+    log_norm = float(np.log(mantissa) + np.log(2) * sum(shifts))
+    return scaled(_shifted(state, shifts), 1 / mantissa), log_norm
 
 
 def normalised(state: Chain) -> list[Array]:

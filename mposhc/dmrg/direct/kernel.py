@@ -21,7 +21,7 @@ from mposhc.dmrg.hamiltonian import ScaledHamiltonian
 from mposhc.dmrg.sectors.automaton import DEAD, Automaton
 from mposhc.networks import mps
 from mposhc.networks.chains import Chain, mirrored
-from mposhc.networks.images import RunningImage
+from mposhc.networks.images import RunningImage, weighted_image
 from mposhc.networks.mpo import LocalMPO
 from mposhc.support.arrays import Array
 from mposhc.support.graphs import components, members_of
@@ -160,15 +160,7 @@ class _KernelSweep:
         ]
         if len(set(strengths)) <= 1:
             return np.diag(self._residuals) * np.sqrt(max(strengths, default=0.0))
-        image = RunningImage(
-            [
-                LocalMPO(factor.start, mps.scaled(factor.tensors, np.sqrt(strength)))
-                for factor, strength in zip(self._factors, strengths, strict=True)
-            ]
-        )
-        for tensor in self._block:
-            image.absorb(tensor)
-        return np.vstack([image.ended, np.zeros((len(self._residuals),) * 2)])
+        return weighted_image(self._block, zip(self._factors, strengths, strict=True))
 
 
 def _eigenpairs_by_component(gram: Array) -> list[tuple[Array, Array, Array]]:

@@ -9,7 +9,7 @@ from collections.abc import Callable, Iterator, Sequence
 
 import numpy as np
 
-from mposhc.constraints.invariant import SymmetryConstraint
+from mposhc.constraints.invariant import SYMMETRY_STRENGTH, SymmetryConstraint
 from mposhc.constraints.null_test import highest_null_energy
 from mposhc.dmrg import settings
 from mposhc.dmrg.eigenpair import Eigenpair, Spectrum, accuracy_for, verdicts
@@ -75,7 +75,9 @@ def on_one_tensor(
         for c in problem.constraints
         if isinstance(c, SymmetryConstraint)
     ]
-    strengths = np.array([summand.strength for summand in summands] + [0.5] * len(signed))
+    strengths = np.array(
+        [summand.strength for summand in summands] + [SYMMETRY_STRENGTH] * len(signed)
+    )
     states = np.zeros(1, dtype=int)
     for step in space.transitions:
         states = np.vstack([step, [DEAD] * len(PAULI)])[states].ravel()
@@ -125,7 +127,7 @@ def on_one_tensor(
         return svd(np.vstack([triangular_factor(image) for image in images(vectors)]))[2][::-1].T
 
     if not len(strengths):
-        strengths, signed = np.array([0.5]), [(Symmetry(()), -1)]
+        strengths, signed = np.array([SYMMETRY_STRENGTH]), [(Symmetry(()), -1)]
     reweighted = strengths.min() < settings.WEAKEST_FOR_NULL * strengths.max()
     zero = max(settings.NOISE, highest_null_energy(np.ones(len(strengths)), tol))
     return _diagonalise(matrix, measure, separate, zero, reweighted, count)

@@ -24,9 +24,8 @@ def commutator_matrix(H: Operator, n: int) -> sp.csr_array:
     Each row is in units of the terms on its own sites. A part of H that is weak as a whole
     therefore still counts, and rounding noise beside a large term does not.
     """
-    if not site_of(
-        H
-    ).fermionic:  # an odd term has a long Jordan-Wigner string: refuse before writing it
+    # An odd term has a long Jordan-Wigner string: refuse before writing it.
+    if not site_of(H).fermionic:
         limits.ZERO_MODE_ENTRIES.check(2 * n * int((expand(H, PAULI)[0].odd_counts % 2).sum()))
     strings, values = expand(H, MAJORANA)
     strings, values = strings.take(strings.weights > 0), values[strings.weights > 0]
