@@ -36,7 +36,7 @@ class Bracket(Constraint):
             yield bracket_residuals(sums, strings, site, anti=cls.anti)
         for op in operators:
             if isinstance(op, OperatorMPS):
-                yield network_residuals(op.tensors, strings, site, anti=cls.anti)
+                yield network_residuals(op, strings, site, anti=cls.anti)
 
     def summand(self, n: int, site: Site, check: Check) -> Summand | None:
         return bracket_summand(self.operator, self.anti, check)

@@ -7,7 +7,7 @@ from typing import Any
 
 from mposhc.constraints.constraint import KINDS, Constraint, FieldType
 from mposhc.errors import InputError
-from mposhc.operators.operator import Operator, OperatorMPS, extent
+from mposhc.operators.operator import Operator, OperatorMPS, extent, site_count
 from mposhc.support.arguments import real_or_nan
 from mposhc.symmetries.symmetry import Symmetry, check_symmetry
 
@@ -36,9 +36,9 @@ def _check_number(name: str, value: Any, n: int) -> None:
 
 def check_operator_fits(name: str, op: Any, n: int) -> None:
     if isinstance(op, OperatorMPS):
-        if len(op.tensors) != n:
+        if site_count(op) != n:
             raise InputError(
-                f"{name} is an OperatorMPS on {len(op.tensors)} sites, but the space has {n}. "
+                f"{name} is an OperatorMPS on {site_count(op)} sites, but the space has {n}. "
                 "Build both for the same n."
             )
     elif not isinstance(op, Operator):

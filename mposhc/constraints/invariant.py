@@ -18,6 +18,7 @@ from mposhc.networks.mpo import LocalMPO
 from mposhc.operators.strings import Strings
 from mposhc.sites.catalogue import PAULI
 from mposhc.sites.site import Site
+from mposhc.support.arrays import Array
 from mposhc.support.clock import Check
 from mposhc.symmetries.on_networks import merged_steps, symmetry_mpo, transformed
 from mposhc.symmetries.on_strings import act
@@ -96,7 +97,7 @@ class SymmetrySummand(Summand):
     signed: Chain
     symmetric: bool
 
-    def square(self, check: Check) -> LocalMPO:
+    def square(self, blank: Array, check: Check) -> LocalMPO:
         if self.symmetric:
             return LocalMPO(0, mps.scaled(self.factors[0].tensors, 2.0))
         total = mps.add(

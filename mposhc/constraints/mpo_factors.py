@@ -9,6 +9,7 @@ import numpy as np
 
 from mposhc.networks import mpo
 from mposhc.networks.chains import Chain
+from mposhc.networks.dependence import remove_dependence
 from mposhc.networks.images import image_norms
 from mposhc.networks.mpo import LocalMPO
 from mposhc.support import limits
@@ -27,17 +28,31 @@ class Summand:
     strength: float
     noise: float
 
-    def square(self, check: Check) -> LocalMPO:
-        """Σ LᵀL."""
-        bonds = np.array([t.shape[::3] for factor in self.factors for t in factor.tensors])
+    @property
+    def bond(self) -> int:
+        """The largest of any factor."""
+        return max(len(tensor) for factor in self.factors for tensor in factor.tensors)
+
+    def square(self, blank: Array, check: Check) -> LocalMPO:
+        """Σ LᵀL, for operators that leave alone the sites marked in `blank`."""
+        factors = [_on_blanks(factor, blank, self.noise, check) for factor in self.factors]
+        bonds = np.array([t.shape[::3] for factor in factors for t in factor.tensors])
         letters = self.factors[0].tensors[0].shape[1]
         entries = ((letters * bonds.prod(axis=1, dtype=float)) ** 2).sum()
         limits.SQUARE_ENTRIES.check(entries, bond=bonds.max())
         squares = [
             LocalMPO(f.start, mpo.product(mpo.transposed(f.tensors), f.tensors, self.noise, check))
-            for f in self.factors
+            for f in factors
         ]
         return mpo.local_sum(squares, check)
+
+
+def _on_blanks(factor: LocalMPO, blank: Array, noise: float, check: Check) -> LocalMPO:
+    """Terms that pass over a window take channels that nothing inside it needs."""
+    if not blank[factor.start : factor.stop].any():
+        return factor
+    tensors = mpo.reading_blanks(factor.tensors, blank[factor.start : factor.stop])
+    return LocalMPO(factor.start, remove_dependence(tensors, noise, check))
 
 
 def residuals(state: Chain, summands: Sequence[Summand]) -> Array:

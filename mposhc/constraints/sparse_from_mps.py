@@ -8,8 +8,10 @@ import scipy.sparse as sp
 from mposhc.constraints.applied_strings import applied_strings_factor
 from mposhc.constraints.sparse_from_strings import Residuals
 from mposhc.networks import mps
-from mposhc.networks.chains import Chain, absorb_left
+from mposhc.networks.chains import Chain
+from mposhc.operators.operator import OperatorMPS, ket_of
 from mposhc.operators.products import POWERS_OF_I, SITE_PHASE
+from mposhc.operators.projectors import compressed_and_log_norm, pure_state
 from mposhc.operators.strings import Strings
 from mposhc.operators.sums import jordan_wigner
 from mposhc.sites.catalogue import PAULI
@@ -18,7 +20,7 @@ from mposhc.support import limits
 from mposhc.support.arrays import Array
 from mposhc.support.gram import gram, gram_entries
 from mposhc.support.graphs import column_blocks
-from mposhc.support.linalg import contract, svd, triangular_factor
+from mposhc.support.linalg import svd, triangular_factor
 
 _ROUNDING = 1e-14
 _ZERO = 1e-13  # a residual or an overlap that contraction cannot tell from zero
@@ -26,17 +28,24 @@ _CLEARLY_NOT_ZERO = 1e-3
 _MAX_SPLIT_BLOCK = 2000
 
 
-def network_residuals(tensors: Chain, strings: Strings, kind: Site, *, anti: bool) -> Residuals:
+def network_residuals(op: OperatorMPS, strings: Strings, kind: Site, *, anti: bool) -> Residuals:
     """A matrix R with |R x| = |[x, O]| / |O|, or the anticommutator's, for real x."""
-    whole, log_norm = _normalised(tensors)
-    operator, log_scale = (whole, log_norm) if anti else _normalised(mps.traceless(tensors))
-    if log_norm == -np.inf or log_scale - log_norm < np.log(_ROUNDING):
-        return Residuals(sp.csr_array((0, len(strings))), np.zeros(0, np.int64), np.zeros(1))
+    state: Chain | None
+    if ket := ket_of(op):
+        state = compressed_and_log_norm(ket)[0]
+        log_scale = 0.0 if anti else np.log1p(-(0.5 ** len(ket))) / 2
+    else:
+        whole, log_norm = compressed_and_log_norm(op.tensors)
+        operator, log_scale = whole, log_norm
+        if not anti:
+            operator, log_scale = compressed_and_log_norm(mps.traceless(op.tensors))
+        if log_norm == -np.inf or log_scale - log_norm < np.log(_ROUNDING):
+            return Residuals(sp.csr_array((0, len(strings))), np.zeros(0, np.int64), np.zeros(1))
+        state = pure_state(whole)
     signs = np.ones(len(strings))
     if kind.fermionic:
         strings, signs = jordan_wigner(strings, kind)
 
-    state = _pure_state(whole)
     if state is None:
         ending = np.array([1.0, 0.0] if anti else [0.0, 1.0])
         rows, overlaps = applied_strings_factor(operator, _pauli_products(), ending, strings)
@@ -68,36 +77,6 @@ def _pauli_products() -> Array:
         phase = POWERS_OF_I[SITE_PHASE[p, q]]
         actions[p, :, p ^ q, q, :] = [[phase.real, phase.imag], [-phase.imag, phase.real]]
     return actions
-
-
-def _normalised(tensors: Chain) -> tuple[list[Array], float]:
-    """A compressed, right-orthogonal MPS of norm 1, and the logarithm of the norm it had."""
-    state, log_norm = mps.normalised_and_log_norm(tensors)
-    return mps.compress(state, _ROUNDING / 10) if state else [], log_norm
-
-
-def _pure_state(operator: Chain) -> list[Array] | None:
-    """The state ψ if the operator is a multiple of |ψ⟩⟨ψ|: its bond is the root of the bond."""
-    letters = PAULI.basis / 2**0.5
-    matrices = [np.einsum("apb,pij->aijb", tensor, letters) for tensor in operator]
-    # Every column of such a matrix is ψ. Pick a large one, a site at a time.
-    column, left = [], np.ones((1, 1))
-    for matrix in matrices:
-        options = [absorb_left(left, matrix[:, :, j]).reshape(-1, matrix.shape[-1]) for j in (0, 1)]
-        sizes = [np.linalg.norm(option) for option in options]
-        j = int(np.argmax(sizes))
-        left = triangular_factor(options[j]) / sizes[j]
-        column.append(matrix[:, :, j] / sizes[j])
-    state = _normalised(mps.compress(column, _ZERO))[0]
-    if max(map(len, state)) ** 2 > 4 * max(map(len, operator)):
-        return None
-    pairs = [contract("aib,cjd,pji->acpbd", t, t.conj(), letters) for t in state]
-    projector = [pair.reshape(len(pair) ** 2, 4, -1) for pair in pairs]
-    overlap = mps.inner(projector, operator)
-    if abs(overlap) < 0.5:
-        return None
-    error = mps.norm(mps.add(operator, mps.scaled(projector, -overlap)))
-    return state if error <= _ZERO * len(state) ** 0.5 else None
 
 
 def _in_blocks(matrix: sp.csr_array) -> sp.csr_array:

@@ -7,7 +7,7 @@ set of thresholds serves all problems.
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -32,18 +32,23 @@ UNLIMITED = 1 << 30
 
 @dataclass(frozen=True, eq=False)
 class ScaledHamiltonian:
-    """The summands on `n` sites, with the weakest raised to `weakest` times the strongest.
+    """The summands, with the weakest raised to `weakest` times the strongest.
 
     The null space does not depend on the strengths, and rounding would hide a far weaker summand.
-    A residual of `tol` makes a state null, and one of `accuracy` settles it.
+    A residual of `tol` makes a state null, and one of `accuracy` settles it. `blank` marks the
+    sites on which no string of the space acts.
     """
 
     summands: Sequence[Summand]
-    n: int
+    blank: Array
     tol: float
     accuracy: float
     log: Log
     weakest: float = settings.WEAKEST_FOR_NULL
+
+    @property
+    def n(self) -> int:
+        return len(self.blank)
 
     @cached_property
     def strengths(self) -> Array:
@@ -65,16 +70,15 @@ class ScaledHamiltonian:
         """The same for energies above zero, whose order does depend on the strengths."""
         if not self.reweighted:
             return self
-        return ScaledHamiltonian(
-            self.summands, self.n, self.tol, self.accuracy, self.log, settings.WEAKEST
-        )
+        return replace(self, weakest=settings.WEAKEST)
 
     @cached_property
     def _scaled(self) -> tuple[list[Array], float]:
         total = hamiltonian_mpo(
-            self.summands, self._relative_strengths, self.n, self.log.check_start
+            self.summands, self._relative_strengths, self.n, self.log.check_start, self.blank
         )
-        scale = _largest_one_letter_energy(total) or 1.0
+        # A constraint that hardly touches a window leaves the rounding error of its whole norm.
+        scale = max(_largest_one_letter_energy(total), self.blank.any() / self.n) or 1.0
         return mps.scaled(total, 1 / scale), scale
 
     @property

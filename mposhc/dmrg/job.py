@@ -69,7 +69,7 @@ class Job:
             self.problem.space, self.constraints.constraints, check=self.log.check_start
         )
         accuracy = accuracy_for(self.tol, self.count)
-        return ScaledHamiltonian(summands, self.problem.space.n, self.tol, accuracy, self.log)
+        return ScaledHamiltonian(summands, self.space(None).blank, self.tol, accuracy, self.log)
 
     def space(self, reach: Reach | None) -> Automaton:
         """The space's strings, or those within a reach."""

@@ -47,6 +47,28 @@ TRELLIS_STATES = 4_000_000  # of all bonds together, which takes some seconds
 GAP_BUDGET = 2e6  # checks of a string against a constraint, in the search for a diagonal 𝓗's gap
 GAP_WIDTHS = (8, 1024)  # the least and the largest beam of that search
 
+# Listed words
+
+WIDE_FACTOR = 16  # up to this bond, the square of a factor is quick enough as an MPO
+LISTED_WORDS, LISTED_BLOCK = 50_000, 5000  # of a space, and of a block, which takes half a minute
+LISTED_ENTRIES = 2e7  # of a sparse factor, and of the channels under way while it is built
+CONTRACTED_ENTRIES, CONTRACTED_BUDGET = 2e8, 3e12  # a dense factor: its memory, and its operations
+
+# Pruned words
+
+# Budgets are for a run without a count, and for one with a count.
+# Paths followed in all, about 1e7 a second; those on one bond; and what a site costs besides.
+PRUNING_BUDGETS = (2e8, 2e7)
+PRUNING_ENTRIES, PRUNING_CALL_COST = 1e6, 3000
+# Entries of L multiplied, about 4e8 a second, and what a product costs besides.
+PROJECTION_BUDGETS, PROJECTION_CALL_COST = (8e10, 4e9), 3e4
+PROJECTION_STEPS = 150  # products a site: the slowest mode that is no charge spreads over the chain
+WORK_PER_WORD = 2500  # entries multiplied for each word and site, if a block has a few null vectors
+DENSE_WORDS = 400  # a block of so few takes an SVD
+PROJECTION_REDUCTIONS, PROJECTED_RESIDUAL = (1e-11, 1e-5), 1e-9  # in two passes; what is kept
+# A random vector has less along a null direction once in 1e4 times, so two of them settle it.
+LEAST_PROJECTION, EMPTY_PROJECTIONS = 1e-4, 2
+
 # The kernel sweep
 
 SHORT_RANGE = 8  # a constraint on more sites prunes the basis too late
@@ -88,6 +110,7 @@ DISTINCT_SHIFTS, MAX_SHIFTS = 1e-8, 24  # closer or further shifts only make a p
 # Initial guesses
 
 MAX_CONSTRAINT_GUESSES = 32  # the longest; mode synthesis finds the short ones anyway
+MAX_GENERATORS = 8  # null operators that are multiplied with one another
 LEAST_NEW_WEIGHT = 1e-4  # a settled guess counts if this much of it is new
 REPEATED_GUESS, REPEATED_STATE = 0.3, 0.5  # the weight along known states that makes a repeat
 BEAMS, BEAM_WIDTH = 12, 8  # independent searches for products; every second one avoids blanks
@@ -146,7 +169,11 @@ MAX_TARGETS, TARGET_BOND = 12, 4  # states swept together, and the least bond fo
 UNIFORM_AMPLITUDE = 0.3  # of a letter in a random start, beside 1 for a blank
 RAREST_LABEL = 1e-30  # its least amplitude in a random start, which must not underflow
 EDGE_DECAY, EDGE_FLOOR = 0.4, 1e-3  # of the start at both ends, which a product of edge modes needs
-HORIZON = 10  # rounds over which a restart's rate of descent is extrapolated
+# Rounds over which a restart's rate of descent is extrapolated: within its own share of the work,
+# within that of all restarts, and past it.
+HORIZONS = (10, 3, 1)
+FRUITLESS_SHARE = 0.2  # the work of restarts that find nothing, over that of the rest of the run
+LEAST_RESTART_WORK = 2e10  # about a second, which short runs may spend on them all the same
 FAIR_BOND = 24  # below this, no restart is given up for lack of bond
 ROOMY_BOND = 48  # from here, a restart that looks for a null state must be quick
 NULL_STALLS = (0.97, 0.9)  # the factor a round at which it is given up, below that bond and from it
@@ -167,5 +194,9 @@ START_GRACE, END_GRACE = 2.0, 3.0  # seconds past the limit for the MPO, and for
 # ‖Lx‖ on one; a kernel step; diagonalising.
 CONTRACTION_COST, COMPRESSION_COST, RESIDUAL_COST, KERNEL_COST, EIGH_COST = 16, 100, 20, 2, 4
 CALL_COST = 5e5  # the overhead of one small product
+PRODUCT_COST, GLOBAL_STEP_COST = (
+    3,
+    8,
+)  # of a local product, for each channel; a global one, in those
 RECORDED_ENERGIES = 16  # of a one-pass stage, in the history
 BASIS_BATCH = 32  # operators of a listed space that are joined at a time

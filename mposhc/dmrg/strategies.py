@@ -7,20 +7,28 @@ from contextlib import suppress
 from dataclasses import replace
 from functools import partial
 
+from mposhc.constraints.bracket import Bracket
+from mposhc.constraints.constraint import Constraint, FieldType, values_of
+from mposhc.constraints.invariant import SymmetrySummand
 from mposhc.dmrg import settings
-from mposhc.dmrg.direct import group, kernel, whole_basis
+from mposhc.dmrg.direct import group, kernel, listing, whole_basis
 from mposhc.dmrg.eigenpair import Eigenpair, Spectrum
 from mposhc.dmrg.hamiltonian import ScaledHamiltonian
 from mposhc.dmrg.job import Job
 from mposhc.dmrg.search import synthesis
+from mposhc.dmrg.search.exact_nulls import find_exact_nulls
 from mposhc.dmrg.search.guesses import offer_guesses
 from mposhc.dmrg.search.restarts import restart, sweep_from_guesses
 from mposhc.dmrg.search.ritz import ritz_vectors
 from mposhc.dmrg.search.state import Search, SearchOptions
 from mposhc.dmrg.sectors.automaton import difference, labels_of, words_of
+from mposhc.dmrg.sectors.word_tree import WordTree
 from mposhc.errors import LimitError
 from mposhc.networks import mps
 from mposhc.networks.mps import real_components
+from mposhc.operators.operator import OperatorMPS, ket_of
+from mposhc.operators.projectors import compressed_and_log_norm, pure_state
+from mposhc.problem.mpo import summands_of
 from mposhc.problem.problem import Problem
 from mposhc.spaces.space import ListedSpace, Space
 from mposhc.support import limits
@@ -31,8 +39,11 @@ Stages = Callable[[Search], None]
 
 def by_group(job: Job, forced: bool = False) -> Spectrum | None:
     """The null strings, if they are all that was asked, or every constraint is one string."""
-    diagonal, strings = group.Diagonal.of(job.constraints), job.null_strings
-    if strings.words.size < (job.count or 0) or (diagonal is None and job.count is None):
+    diagonal = group.Diagonal.of(job.constraints)
+    projectors = map(ket_of, values_of(job.constraints.constraints, FieldType.OPERATOR))
+    if diagonal is None and (job.count is None or any(projectors)):  # whose tensors are dear
+        return None
+    if (strings := job.null_strings).words.size < (job.count or 0):
         return None
     found = _strings_found(job)
     if not all(f.settled for f in found):
@@ -79,6 +90,46 @@ def by_one_tensor(job: Job, forced: bool = False) -> Spectrum | None:
     if job.problem.space.n > settings.FEW_SITES or not needed:
         return None
     return whole_basis.on_one_tensor(job.constraints, job.space(None), job.count, job.tol, job.log)
+
+
+def by_listing(job: Job, forced: bool = False) -> Spectrum | None:
+    """Every word of a narrow space, if the square of some factor is too wide for an MPO."""
+    words, constraints = job.space(None), job.constraints.constraints
+    if not 0 < words.size <= settings.LISTED_WORDS:
+        return None
+    projectors = {c: projector for c in constraints if (projector := _projector(c, forced))}
+    if projectors:
+        others = [c for c in constraints if c not in projectors]
+        summands = summands_of(job.problem.space, others, check=job.log.check_start)
+    else:
+        summands = list(job.hamiltonian.summands)
+        widest = max((s.bond for s in summands if not isinstance(s, SymmetrySummand)), default=0)
+        if widest <= settings.WIDE_FACTOR and not forced:
+            return None
+    try:
+        spectrum = listing.among_words(
+            summands, list(projectors.values()), WordTree(words), job.count, job.tol, job.log
+        )
+    except listing.TooWide:
+        return None
+    bond = max((max(map(len, found.state)) for found in spectrum.found), default=0)
+    return spectrum if forced or bond <= (job.max_bond or bond) else None
+
+
+def _projector(constraint: Constraint, forced: bool) -> listing.Projector | None:
+    """A bracket with a projector whose factor would be wide."""
+    if not isinstance(constraint, Bracket) or not isinstance(constraint.operator, OperatorMPS):
+        return None
+    op, anti = constraint.operator, constraint.anti
+    ket = ket_of(op)
+    bond = max(map(len, ket)) ** 2 if ket else max(map(len, op.tensors))
+    if 2 * bond <= settings.WIDE_FACTOR and not forced:
+        return None
+    if not ket and (whole := compressed_and_log_norm(op.tensors)[0]):
+        ket = pure_state(whole) or ()
+    if not ket:
+        return None
+    return listing.Projector(ket, anti, op.norm() ** 2 * (1 - (not anti) * 0.5 ** len(ket)))
 
 
 def by_kernel(job: Job, forced: bool = False) -> Spectrum | None:
@@ -201,11 +252,22 @@ def _all_stages(job: Job, search: Search) -> None:
     search.offer(search.options.initial, as_guesses=True)
     if not all(synthesis.fits_whole(search, sector) for sector in search.unsolved):
         offer_guesses(search, job.constraints, job.space(None), job.null_strings.words)
-    synthesis.synthesise_thoroughly(search)
+    synthesis.synthesise_thoroughly(
+        search, find_exact=lambda: find_exact_nulls(search, job.constraints)
+    )
     sweep_from_guesses(search)
     if search.count is not None:
         synthesis.guess_for_restarts(search)
     restart(search)
+    if (
+        search.count is None
+        and search.unsolved
+        and all(s.holds_exact_nulls for s in search.unsolved)
+    ):
+        job.log.note(
+            "It is proved that no further operator is exactly null. What is left open is one that "
+            "is null only to within tol."
+        )
 
 
 def _search_twice(job: Job, options: SearchOptions, stages: Stages) -> Spectrum:
@@ -243,11 +305,12 @@ def _search(
     return Spectrum(search.found, search.most_null)
 
 
-AUTOMATIC = (by_basis, by_one_tensor, by_group, by_kernel, by_search)
+AUTOMATIC = (by_basis, by_one_tensor, by_group, by_listing, by_kernel, by_search)
 BY_NAME: dict[str, Callable[[Job, bool], Spectrum | None]] = {
     "basis": by_basis,
     "one tensor": by_one_tensor,
     "group": by_group,
+    "listing": by_listing,
     "kernel": by_kernel,
     "condense": by_synthesis,
     "sweep": by_sweeps,

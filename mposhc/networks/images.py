@@ -12,10 +12,12 @@ from mposhc.networks.chains import Chain, absorb_left, mirrored
 from mposhc.networks.mpo import LocalMPO
 from mposhc.support.arrays import Array
 from mposhc.support.clock import Check, unchecked
+from mposhc.support.graphs import independent_blocks
 from mposhc.support.linalg import triangular_factor
 
 # Rounding errors of rounding errors end as subnormal numbers, which make products ten times slower.
 UNDERFLOW = 1e-150
+SPLIT_WIDTH = 128  # finding the blocks of a narrower matrix takes as long as factorising it
 
 
 def _apply(factor: Array, tensor: Array, site: Array) -> Array:
@@ -35,9 +37,23 @@ def _apply(factor: Array, tensor: Array, site: Array) -> Array:
 
 def _reduced(factor: Array) -> Array:
     rows = factor.reshape(len(factor), math.prod(factor.shape[1:]))
-    triangle = triangular_factor(rows[rows.any(axis=1)])
+    triangle = _triangle_by_blocks(rows[rows.any(axis=1)])
     triangle[np.abs(triangle) < UNDERFLOW] = 0
     return triangle.reshape(-1, *factor.shape[1:])
+
+
+def _triangle_by_blocks(matrix: Array) -> Array:
+    """Conserved charges split a large image into blocks."""
+    if (
+        not SPLIT_WIDTH < matrix.shape[1] < len(matrix)
+        or 2 * np.count_nonzero(matrix) > matrix.size
+    ):
+        return triangular_factor(matrix)
+    parts = []
+    for rows, columns in independent_blocks(matrix):
+        parts.append(np.zeros((min(len(rows), len(columns)), matrix.shape[1])))
+        parts[-1][:, columns] = triangular_factor(matrix[np.ix_(rows, columns)])
+    return np.vstack(parts)
 
 
 def _bond_factors(state: Chain, stop: int) -> list[Array]:

@@ -45,6 +45,14 @@ def transposed(mpo: Chain) -> list[Array]:
     return [tensor.swapaxes(1, 2) for tensor in mpo]
 
 
+def reading_blanks(chain: Chain, blank: Array) -> list[Array]:
+    """An MPS, or the input of an MPO, with only letter 0 left on the sites marked in `blank`."""
+    return [
+        tensor * np.eye(tensor.shape[-2], 1) if marked else tensor
+        for tensor, marked in zip(chain, blank, strict=True)
+    ]
+
+
 def product(
     second: Chain, first: Chain, noise: float = 0.0, check: Check = unchecked
 ) -> list[Array]:

@@ -32,7 +32,7 @@ def mps_from_words(
     Coefficients may change by about `noise`.
     """
     dtype = np.result_type(coefficients, float)
-    head, tail_site, tail_letter, tail_rest = _share_tails(offsets, sites, letters, d)
+    head, tail_site, tail_letter, tail_rest = share_tails(offsets, sites, letters, d)
     first_site = np.where(head > 0, tail_site[head], 0)
     order = np.argsort(first_site, kind="stable")
     starts = np.searchsorted(first_site[order], np.arange(n + 1))
@@ -70,7 +70,7 @@ def mps_from_words(
     return without_idle_channels(tensors)
 
 
-def _share_tails(
+def share_tails(
     offsets: Array, sites: Array, letters: Array, d: int
 ) -> tuple[Array, Array, Array, Array]:
     """Number the distinct tails of the words, with 0 for the empty tail.

@@ -22,6 +22,7 @@ from mposhc.operators.amplitudes import largest_terms, overlap_with_mps
 from mposhc.operators.given_tensors import checked_copies, real_if_hermitian
 from mposhc.operators.parsing import as_number, parse, spelling_of
 from mposhc.operators.printing import plain_number, spell_sum, spell_terms
+from mposhc.operators.projectors import projector_tensors
 from mposhc.operators.quimb_networks import identity_tensor
 from mposhc.operators.running import RunningSum
 from mposhc.operators.strings import Coefficients, Strings
@@ -308,17 +309,19 @@ class OperatorMPS:
     2.0 X0 Z1
     """
 
-    __slots__ = ("_tensors",)
-    _tensors: tuple[Array, ...]
+    __slots__ = ("_tensors", "_ket")
+    _tensors: tuple[Array, ...]  # empty for a projector, until they are asked for
+    _ket: tuple[Array, ...]  # the state of a projector, and otherwise empty
 
     def __init__(self, tensors: Iterable[ArrayLike]) -> None:
-        self._tensors = _read_only(real_if_hermitian(checked_copies(tensors)))
+        self._tensors, self._ket = _read_only(real_if_hermitian(checked_copies(tensors))), ()
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return sharing, (self._tensors,)
+        return (_projector, (self._ket,)) if self._ket else (sharing, (self._tensors,))
 
     def __repr__(self) -> str:
-        n, bond = len(self._tensors), max(len(tensor) for tensor in self._tensors)
+        n = site_count(self)
+        bond = max(map(len, self._ket)) ** 2 if self._ket else max(map(len, self._tensors))
         return f"<OperatorMPS on {n} site{'s' * (n > 1)}, bond {bond}>"
 
     @property
@@ -329,6 +332,8 @@ class OperatorMPS:
         >>> shc.pauli("Y0").to_mps().tensors[0].ravel().tolist()
         [0.0, 0.0, 1.0, 0.0]
         """
+        if not self._tensors:
+            self._tensors = _read_only(projector_tensors(self._ket))
         return self._tensors
 
     def norm(self) -> float:
@@ -338,7 +343,7 @@ class OperatorMPS:
         >>> round(shc.pauli("3 X0 + 4 Z900").to_mps().norm(), 12)
         5.0
         """
-        return mps.norm(self._tensors)
+        return 1.0 if self._ket else mps.norm(self._tensors)
 
     def coefficient(self, term: str) -> complex:
         """The coefficient of a literal product of Pauli or Majorana factors.
@@ -355,7 +360,7 @@ class OperatorMPS:
                 "For fermion terms use to_operator().to_fermion()."
             )
         word, phase = single_string(term, kind)
-        return overlap_with_mps(*expand(from_strings(word, [phase], kind), PAULI), self._tensors)
+        return overlap_with_mps(*expand(from_strings(word, [phase], kind), PAULI), self.tensors)
 
     def to_mps(self, n: int | None = None) -> OperatorMPS:
         """The same operator, padded with identities to n sites.
@@ -364,10 +369,10 @@ class OperatorMPS:
         >>> shc.pauli("X0").to_mps().to_mps(5)
         <OperatorMPS on 5 sites, bond 1>
         """
-        n = chain_length(n, len(self._tensors))
+        n = chain_length(n, site_count(self))
         limits.MPS_SITES.check(n)
-        padding = (identity_tensor(),) * (n - len(self._tensors))
-        return sharing(self._tensors + padding) if padding else self
+        padding = (identity_tensor(),) * (n - site_count(self))
+        return sharing(self.tensors + padding) if padding else self
 
     def to_dense(self, n: int | None = None) -> NDArray[np.complex128]:
         """The complex matrix on n sites, with site 0 as the leftmost Kronecker factor.
@@ -376,7 +381,7 @@ class OperatorMPS:
         >>> shc.pauli("Z0").to_mps().to_dense(2).diagonal().real.tolist()
         [1.0, 1.0, -1.0, -1.0]
         """
-        n = chain_length(n, len(self._tensors))
+        n = chain_length(n, site_count(self))
         limits.DENSE_SITES.check(n)
         return matrices.dense_matrix(self.to_mps(n).tensors)
 
@@ -397,7 +402,7 @@ class OperatorMPS:
             isinstance(max_terms, numbers.Integral) and int(max_terms) >= 1
         ):
             raise InputError(f"max_terms must be a positive integer or None, not {max_terms!r}.")
-        return from_strings(*largest_terms(self._tensors, float(cutoff), max_terms), PAULI)
+        return from_strings(*largest_terms(self.tensors, float(cutoff), max_terms), PAULI)
 
     def to_quimb(self) -> Any:
         """The operator as an open quimb MatrixProductOperator on two-state sites.
@@ -406,7 +411,7 @@ class OperatorMPS:
         >>> shc.pauli("X0 Y1 Z2").to_mps().to_quimb().L
         3
         """
-        return quimb_networks.write_mpo(self._tensors)
+        return quimb_networks.write_mpo(self.tensors)
 
     @classmethod
     def from_quimb(cls, mpo: Any) -> OperatorMPS:
@@ -427,14 +432,29 @@ class OperatorMPS:
         >>> round(op.coefficient("Z0 Z1"), 12)
         -0.5
         """
-        return sharing(quimb_networks.read_projector(mps))
+        return _projector(quimb_networks.read_state(mps))
 
 
 def sharing(tensors: Chain) -> OperatorMPS:
     """Wrap valid float64 or complex128 tensors as they are. They become read-only."""
     op = object.__new__(OperatorMPS)
-    op._tensors = _read_only(tensors)
+    op._tensors, op._ket = _read_only(tensors), ()
     return op
+
+
+def _projector(ket: Chain) -> OperatorMPS:
+    op = object.__new__(OperatorMPS)
+    op._tensors, op._ket = (), _read_only(ket)
+    return op
+
+
+def ket_of(op: Operator | OperatorMPS) -> Chain:
+    """The left-orthogonal state from which `from_state` made a projector. Empty for any other."""
+    return op._ket if isinstance(op, OperatorMPS) else ()
+
+
+def site_count(op: OperatorMPS) -> int:
+    return len(op._ket or op._tensors)
 
 
 def _mps_of(op: Operator, n: int) -> OperatorMPS:

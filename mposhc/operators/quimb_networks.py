@@ -14,7 +14,6 @@ from mposhc.networks.chains import Chain
 from mposhc.sites.catalogue import PAULI
 from mposhc.support import limits
 from mposhc.support.arrays import Array
-from mposhc.support.linalg import contract
 
 
 def identity_tensor(bond: int = 1) -> Array:
@@ -65,13 +64,8 @@ def read_mpo(mpo: Any) -> list[Array]:
     return state
 
 
-def read_projector(ket: Any) -> list[Array]:
-    """Real tensors of |ket⟩⟨ket|, scaled to norm 1.
-
-    ─ ket ──
-       σ
-    ─ ket* ─
-    """
+def read_state(ket: Any) -> list[Array]:
+    """The left-orthogonal tensors of an open or periodic MPS, at norm 1."""
     import quimb.tensor as qtn
 
     if not isinstance(ket, qtn.MatrixProductState):
@@ -85,18 +79,7 @@ def read_projector(ket: Any) -> list[Array]:
     chain = _open_chain("mps", ket, sites, [(ket.site_ind(site),) for site in sites])
     if mps.is_zero(chain):
         raise InputError("mps is the zero vector, which has no projector. Pass a non-zero state.")
-    chain = mps.left_orthogonalise(mps.normalised(chain))
-    if sum(tensor.size**2 for tensor in chain) > limits.MPS_ENTRIES.most:
-        chain = mps.truncate_leftwards(chain, mps.ROUNDING)
-    limits.MPS_ENTRIES.check(sum(tensor.size**2 for tensor in chain), name="mps")
-
-    state = []
-    for tensor in chain:
-        both = contract("asb,pts,ctd->acpbd", tensor, PAULI.basis / np.sqrt(2), tensor.conj())
-        # Each bond carries a Hermitian matrix, which is held as its real plus imaginary part.
-        real = both.real + both.imag.swapaxes(0, 1)
-        state.append(real.reshape(len(tensor) ** 2, 4, -1))
-    return state
+    return mps.left_orthogonalise(mps.normalised(chain))
 
 
 def _open_chain(

@@ -12,7 +12,7 @@ import numpy as np
 from mposhc.networks import mps
 from mposhc.networks.chains import Chain
 from mposhc.operators.amplitudes import few_terms
-from mposhc.operators.operator import AnyOperator, Operator, from_strings
+from mposhc.operators.operator import AnyOperator, Operator, from_strings, ket_of
 from mposhc.sites.catalogue import PAULI
 
 # A sum is short if it has no more terms than its tensors have entries, and at most this many.
@@ -27,7 +27,7 @@ REPEATS = 20
 
 def short_sum(op: AnyOperator) -> AnyOperator:
     """The operator as a sum of strings if that is short, and otherwise as it is."""
-    if isinstance(op, Operator):
+    if isinstance(op, Operator) or ket_of(op):
         return op
     state, norm = op.tensors, op.norm()
     if not 1e-150 < norm < 1e150:

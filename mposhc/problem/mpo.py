@@ -12,7 +12,7 @@ from mposhc.constraints.constraint import Constraint, FieldType, values_of
 from mposhc.constraints.mpo_factors import Summand, residuals
 from mposhc.errors import LimitError
 from mposhc.networks import mpo, mps
-from mposhc.networks.chains import Chain
+from mposhc.networks.chains import Chain, without_idle_channels
 from mposhc.networks.mpo import LocalMPO
 from mposhc.operators.quimb_networks import open_mpo
 from mposhc.sites.catalogue import PAULI
@@ -41,9 +41,17 @@ def summands_of(
 
 
 def hamiltonian_mpo(
-    summands: Sequence[Summand], strengths: ArrayLike, n: int, check: Check = unchecked
+    summands: Sequence[Summand],
+    strengths: ArrayLike,
+    n: int,
+    check: Check = unchecked,
+    blank: Array | None = None,
 ) -> list[Array]:
-    """Σ strength LᵀL on `n` sites, checked against the L themselves."""
+    """Σ strength LᵀL on `n` sites, checked against the L themselves.
+
+    It is projected on the operators that leave alone the sites marked in `blank`.
+    """
+    blank = np.zeros(n, bool) if blank is None else blank
     if not summands:
         return mps.scaled(mpo.identity(n, len(PAULI)), 0.0)
     largest = np.max(strengths) or 1.0
@@ -51,12 +59,16 @@ def hamiltonian_mpo(
     squares = [
         LocalMPO(square.start, mps.scaled(square.tensors, strength))
         for square, strength in zip(
-            (summand.square(check) for summand in summands), relative, strict=True
+            (summand.square(blank, check) for summand in summands), relative, strict=True
         )
     ]
     total = mpo.local_sum(squares, check).padded(n)
+    total = mpo.reading_blanks(
+        mpo.transposed(mpo.reading_blanks(mpo.transposed(total), blank)), blank
+    )
+    total = without_idle_channels(total) if blank.any() else total
     prepared = mpo.PreparedMPO(total)
-    for state in _probes(n):
+    for state in _probes(blank):
         check()
         expected = residuals(state, summands) ** 2 @ relative
         require_match(prepared.expectation(state), expected, MISMATCH * (expected + 1 / n))
@@ -73,9 +85,9 @@ def require_match(from_mpo: float, from_factors: float, allowed: float) -> None:
         )
 
 
-def _probes(n: int) -> Iterator[Chain]:
+def _probes(blank: Array) -> Iterator[Chain]:
     """Random states of norm 1: a sum of short strings, and one of strings of any length."""
-    rng = np.random.default_rng(0)
+    n, rng = len(blank), np.random.default_rng(0)
     # The channels of the first are "not begun", "under way" and "ended".
     short = (
         rng.normal(size=(n, 3, len(PAULI), 3))
@@ -85,7 +97,8 @@ def _probes(n: int) -> Iterator[Chain]:
     for tensors in list(short), list(rng.normal(size=(n, 2, len(PAULI), 2))):
         tensors[0] = tensors[0][:1]
         tensors[-1] = tensors[-1][..., -1:]
-        yield mps.normalised(tensors)
+        if state := mps.normalised_and_log_norm(mpo.reading_blanks(tensors, blank))[0]:
+            yield state
 
 
 def quimb_mpo(space: Space, constraints: Sequence[Constraint]) -> Any:

@@ -13,7 +13,7 @@ from mposhc.constraints.constraint import FieldType, by_kind, values_of
 from mposhc.networks import mps
 from mposhc.networks.mps import real_components
 from mposhc.operators.conserved_strings import EXACT
-from mposhc.operators.operator import Operator, OperatorMPS, expand, hermitian_kind, site_of
+from mposhc.operators.operator import Operator, OperatorMPS, expand, hermitian_kind, ket_of, site_of
 from mposhc.operators.sums import is_hermitian
 from mposhc.problem.problem import Problem
 from mposhc.problem.solution import Solution, near_null
@@ -111,7 +111,7 @@ def _not_hermitian(problem: Problem) -> Iterator[str]:
 def _has_two_parts(op: Operator | OperatorMPS, with_identity: bool) -> bool:
     if isinstance(op, OperatorMPS):
         # A unitary has norm 1, and is not meant to be Hermitian.
-        if not np.iscomplexobj(op.tensors[0]) or math.isclose(op.norm(), 1):
+        if ket_of(op) or not np.iscomplexobj(op.tensors[0]) or math.isclose(op.norm(), 1):
             return False
         state = mps.normalised(op.tensors)
         return min(mps.norm(part) for part in real_components(state)) > EXACT

@@ -10,6 +10,7 @@ import mposhc as shc
 STAGES = {
     "basis": {"basis"},
     "one tensor": {"one tensor"},
+    "listing": {"listing"},
     "kernel": {"kernel"},
     "condense": {"condense"},
     "sweep": {"sweep", "guard", "probe"},
@@ -32,7 +33,7 @@ def solved_by(strategy, force, drawn, count=None):
     return result
 
 
-@pytest.mark.parametrize("strategy", ["basis", "one tensor", "condense", "sweep"])
+@pytest.mark.parametrize("strategy", ["basis", "one tensor", "listing", "condense", "sweep"])
 @pytest.mark.parametrize("seed", SEEDS)
 def test_lowest_operators(seed, strategy, force):
     drawn = case(seed)
@@ -40,7 +41,9 @@ def test_lowest_operators(seed, strategy, force):
     check(drawn, solved_by(strategy, force, drawn, len(expected)), expected)
 
 
-@pytest.mark.parametrize("strategy", ["basis", "one tensor", "kernel", "condense", "sweep"])
+@pytest.mark.parametrize(
+    "strategy", ["basis", "one tensor", "listing", "kernel", "condense", "sweep"]
+)
 @pytest.mark.parametrize("seed", SEEDS)
 def test_whole_null_space(seed, strategy, force):
     drawn = case(seed)

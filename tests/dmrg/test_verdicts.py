@@ -83,7 +83,7 @@ def test_a_wrong_mpo_is_never_a_result(strategy, shift, force, monkeypatch):
     """Too low an MPO has negative levels, and too high a one disagrees with the residuals."""
     build = hamiltonian.hamiltonian_mpo
 
-    def shifted(terms, weights, n, check):
+    def shifted(terms, weights, n, check, blank):
         return mps.add(
             build(terms, weights, n), mps.scaled([np.eye(4)[None, ..., None]] * n, shift)
         )

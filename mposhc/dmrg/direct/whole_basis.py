@@ -60,7 +60,7 @@ def in_span(hamiltonian: ScaledHamiltonian, states: Sequence[Chain], count: int 
     def separate(vectors: Array) -> Array:
         return hamiltonian.separating_rotation(mps.combine(basis, vectors))
 
-    return _diagonalise(matrix, measure, separate, hamiltonian.zero, hamiltonian.reweighted, count)
+    return diagonalise(matrix, measure, separate, hamiltonian.zero, hamiltonian.reweighted, count)
 
 
 def on_one_tensor(
@@ -130,10 +130,10 @@ def on_one_tensor(
         strengths, signed = np.array([SYMMETRY_STRENGTH]), [(Symmetry(()), -1)]
     reweighted = strengths.min() < settings.WEAKEST_FOR_NULL * strengths.max()
     zero = max(settings.NOISE, highest_null_energy(np.ones(len(strengths)), tol))
-    return _diagonalise(matrix, measure, separate, zero, reweighted, count)
+    return diagonalise(matrix, measure, separate, zero, reweighted, count)
 
 
-def _diagonalise(
+def diagonalise(
     matrix: Callable[[float], Array],
     measure: Callable[[Array], list[Eigenpair]],
     separate: Callable[[Array], Array],

@@ -7,6 +7,7 @@ from collections.abc import Iterator
 from mposhc.dmrg import settings
 from mposhc.dmrg.direct import group
 from mposhc.dmrg.direct.mode_synthesis import cost, synthesise
+from mposhc.dmrg.search.algebra import offer_powers
 from mposhc.dmrg.search.product_states import low_products
 from mposhc.dmrg.search.state import Search
 from mposhc.dmrg.sectors.automaton import Automaton, difference
@@ -19,10 +20,11 @@ from mposhc.support import limits
 
 
 def offer_guesses(search: Search, problem: Problem, space: Automaton, known: Automaton) -> None:
-    """The constraints, sums of strings, and products. `known` are the null strings of the space."""
+    """The constraints, sums of strings, powers and products. `known` are the null strings."""
     for offer in (
         lambda: search.offer(_constraints(problem)),
         lambda: search.offer(_sums_of_strings(search, problem, space, known)),
+        lambda: _offer_powers(search, problem, space),
         lambda: _offer_products(search, space),
     ):
         if search.unsolved and not search.satisfied:
@@ -42,6 +44,11 @@ def _constraints(problem: Problem) -> Iterator[Chain]:
         state = mps.traceless(op.to_mps(problem.space.n).tensors)
         if not mps.is_zero(state):
             yield from map(mps.left_orthogonalise, real_components(mps.normalised(state)))
+
+
+def _offer_powers(search: Search, problem: Problem, space: Automaton) -> None:
+    if any(found.settled for found in search.found):
+        offer_powers(search, space, _constraints(problem))
 
 
 def _sums_of_strings(

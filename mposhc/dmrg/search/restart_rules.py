@@ -27,6 +27,12 @@ def random_envelopes(n: int, margins: tuple[int, int]) -> list[Array]:
     return [np.full(n, settings.UNIFORM_AMPLITUDE), at_the_ends]
 
 
+def spare_work(total: float, fruitless: float) -> float:
+    """How many more operations restarts may spend on finding nothing."""
+    allowed = max(settings.FRUITLESS_SHARE * (total - fruitless), settings.LEAST_RESTART_WORK)
+    return allowed - fruitless
+
+
 def is_unbeatable(kth_energy: float) -> bool:
     """Whether all states wanted are so low that rounding hides any lower one from the sweeps."""
     return kth_energy <= float(np.finfo(float).eps)

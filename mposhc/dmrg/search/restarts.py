@@ -6,6 +6,8 @@ to get below the k-th energy so far.
 
 from __future__ import annotations
 
+from itertools import product
+
 import numpy as np
 
 from mposhc.dmrg import settings
@@ -36,12 +38,18 @@ def sweep_from_guesses(search: Search) -> None:
 
 
 def restart(search: Search) -> None:
-    """In each unsolved sector, go on until each kind of start fails to improve the result."""
+    """Go on in each unsolved sector until each kind of start fails to improve the result."""
     envelopes = restart_rules.random_envelopes(search.hamiltonian.n, search.options.margins)
-    for sector in search.unsolved:
-        for envelope in None, *envelopes:
-            while _may_improve(search, sector) and _restart_once(search, sector, envelope):
-                pass
+    plan = list(product((None, *envelopes), search.unsolved))
+    skipped = 0
+    for done, (envelope, sector) in enumerate(plan):
+        while _may_improve(search, sector):
+            spare = _spare_work(search, sector)
+            if spare <= 0 and envelope is not None:
+                skipped += 1
+                break
+            if not _restart_once(search, sector, envelope, (spare / (len(plan) - done), spare)):
+                break
     if not search.unsolved or search.satisfied:
         return
     log, kth = search.hamiltonian.log, search.kth_energy(guesses=False)
@@ -49,6 +57,8 @@ def restart(search: Search) -> None:
         "Long strings were searched variationally, which can miss a lower or a null operator. "
         'A smaller span, or method="exact", gives a proof.'
     )
+    if skipped and search.count:
+        log.note(f"{skipped} random starts were left out to save time; any target runs them all.")
     not_all_null = sum(found.null for found in search.found) < (search.count or 0)
     if not_all_null and restart_rules.is_in_doubt(kth, search.lowest_abandoned):
         log.warn(
@@ -67,7 +77,20 @@ def _may_improve(search: Search, sector: ChargeSector) -> bool:
     return not restart_rules.is_unbeatable(search.kth_energy(guesses=False))
 
 
-def _restart_once(search: Search, sector: ChargeSector, envelope: Array | None) -> bool:
+def _spare_work(search: Search, sector: ChargeSector) -> float:
+    """What further restarts may waste. It has no limit where they are all that a count rests on."""
+    if search.count is None:
+        limited = sector.holds_exact_nulls
+    else:
+        nullity = sum(found.null for found in search.found)
+        crowded = nullity < search.count and search.kth_energy(guesses=False) < settings.SIX_DIGITS
+        limited = search.target is None and not crowded
+    return restart_rules.spare_work(search.work, search.fruitless_work) if limited else np.inf
+
+
+def _restart_once(
+    search: Search, sector: ChargeSector, envelope: Array | None, allowances: tuple[float, float]
+) -> bool:
     """From the next guess, or at random within an envelope. True if the result has improved."""
     search.check_nullity(len(search.found), limits.LOCKED_STATES)
     if envelope is not None:
@@ -76,11 +99,13 @@ def _restart_once(search: Search, sector: ChargeSector, envelope: Array | None) 
     elif not (guesses := sector.take_guesses(1, search.max_bond)):
         return False
     kth, known = search.kth_energy(guesses=False) if search.count else 0.0, len(sector.found)
-    goal = Goal(search.max_bond, search.target, None if kth == np.inf else kth)
+    goal = Goal(search.max_bond, search.target, None if kth == np.inf else kth, allowances)
+    before = search.work
     _run(search, sector, guesses, goal, "guard" if envelope is None else "probe")
-    return restart_rules.has_improved(
-        ((f.scaled_energy, f.null) for f in sector.found[known:]), kth
-    )
+    new = ((found.scaled_energy, found.null) for found in sector.found[known:])
+    if not (improved := restart_rules.has_improved(new, kth)):
+        search.fruitless_work += search.work - before
+    return improved
 
 
 def _run(
@@ -105,6 +130,7 @@ def _run(
     )
     energy, bond = max(g.scaled_energy for g in guesses), max(g.bond for g in guesses)
     reason = run.run([guess.state for guess in guesses], energy, bond)
+    search.work += run.work
     search.reserve_time(0.0, sector, ())
     if reason is StopReason.OUT_OF_TIME and not run.history.sweeps:
         sector.guesses[:0] = guesses  # they are better than their cut copies

@@ -45,6 +45,7 @@ class ChargeSector:
         synthesised: The origin of the states and guesses from the last mode synthesis.
         reach: That of the last mode synthesis; None if it covered the sector.
         solved: Whether that mode synthesis leaves nothing for sweeps to do.
+        holds_exact_nulls: Whether all its exactly null operators are among those found.
         most_null: A proved bound on the number of null states.
     """
 
@@ -63,14 +64,17 @@ class ChargeSector:
         self.guesses: list[Guess] = []
         self.synthesised = object()
         self.reach: Reach | None = Reach(0, False)
-        self.solved = False
+        self.solved = self.holds_exact_nulls = False
         self.most_null: int | None = None
 
     def part(self, reach: Reach | None = None) -> Automaton:
         if reach not in self._parts:
-            check = self._hamiltonian.log.check_start
-            self._parts[reach] = with_charge(self._space(reach), self._charges, self.charge, check)
+            self._parts[reach] = self.among(self._space(reach))
         return self._parts[reach]
+
+    def among(self, words: Automaton) -> Automaton:
+        """Those of some words that have this sector's charge."""
+        return with_charge(words, self._charges, self.charge, self._hamiltonian.log.check_start)
 
     @cached_property
     def labels(self) -> Labels:
@@ -133,6 +137,12 @@ class ChargeSector:
         ]
         if found.final or _weight_along(loose, found.state) <= settings.REPEATED_STATE:
             self.found.append(replace(found, origin=origin))
+
+    def put_first(self, better: Sequence[Eigenpair]) -> None:
+        """Let orthonormal states replace their copies, which may be less accurate."""
+        others, self.found = sorted(self.found, key=lambda found: found.scaled_energy), list(better)
+        for found in others:
+            self.add(found.state, found.origin, found)
 
     def take_guesses(self, count: int, bond: int) -> list[Guess]:
         """Use up the lowest guesses, cut to a `bond`, skipping any that repeats a state."""

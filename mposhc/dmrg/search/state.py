@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Iterable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -52,7 +52,7 @@ class Search:
     def __init__(self, hamiltonian: ScaledHamiltonian, options: SearchOptions) -> None:
         self.hamiltonian, self.options, self.count = hamiltonian, options, options.count
         self.rng = np.random.default_rng(options.seed)
-        charges = conserved_charges(hamiltonian.mpo, self.rng)
+        charges = conserved_charges(hamiltonian.mpo, self.rng, hamiltonian.blank)
         totals = range(1 << int(charges.max()).bit_length())
         sectors = (
             ChargeSector(hamiltonian, options.space, charges, total, self.count is not None)
@@ -67,6 +67,9 @@ class Search:
         default = settings.SHORT_WINDOW_BOND if short else settings.DEFAULT_BOND
         self.max_bond = options.max_bond or default
         self.cut_by_bond = False
+        self.work = self.fruitless_work = (
+            0.0  # of sweeps and synthesis; the part that found nothing
+        )
         self.lowest_abandoned = np.inf  # the energy at which a restart was given up
 
     @property
@@ -148,14 +151,16 @@ class Search:
     def put_first(self, settled: Sequence[Eigenpair]) -> None:
         """Let these states replace their copies, which may be less accurate."""
         for sector in self.sectors:
-            others, sector.found = sorted(sector.found, key=lambda found: found.scaled_energy), []
-            for found in settled:
-                if state := self.hamiltonian.truncate(
-                    mps.left_orthogonalise(found.state), sector.labels
-                ):
-                    sector.add(state, found.origin)
-            for found in others:
-                sector.add(found.state, found.origin, found)
+            parts = (
+                (
+                    self.hamiltonian.truncate(mps.left_orthogonalise(f.state), sector.labels),
+                    f.origin,
+                )
+                for f in settled
+            )
+            sector.put_first(
+                [replace(self.hamiltonian.measure(part), origin=o) for part, o in parts if part]
+            )
 
     def make_ritz_vectors(self) -> None:
         """Rotate each sector's states, so that the k-th energy bounds the true k-th."""

@@ -43,18 +43,21 @@ def fits_whole(search: Search, sector: ChargeSector) -> bool:
     return _price(search, sector, None) <= budget
 
 
-def synthesise_thoroughly(search: Search, force: bool = False) -> None:
+def synthesise_thoroughly(
+    search: Search, force: bool = False, find_exact: Callable[[], None] = lambda: None
+) -> None:
     """Solve the sectors that fit whole, or with `force` all.
 
     Sweeps easily miss a null state, so where there are some, the other sectors are synthesised
-    further too.
+    further too: a little, and if `find_exact` then fails in them, much.
     """
     for sector in search.sectors:
         if sector.reach and not search.satisfied and (force or fits_whole(search, sector)):
             _start_over(search, sector, None, search.hamiltonian.log.clock.check)
     if _is_counting(search):
-        for budget in settings.GUESS_BUDGET, settings.COUNT_BUDGET:
-            _synthesise_further(search, budget)
+        _synthesise_further(search, settings.GUESS_BUDGET)
+        find_exact()
+        _synthesise_further(search, settings.COUNT_BUDGET)
 
     solved = sorted((s for s in search.sectors if s.solved), key=lambda s: s.lowest_guess)
     for sector in solved:
@@ -68,7 +71,11 @@ def synthesise_thoroughly(search: Search, force: bool = False) -> None:
 
 def _synthesise_further(search: Search, budget: float) -> None:
     for sector in search.unsolved:
-        if sector.reach and not search.satisfied:
+        if (
+            sector.reach
+            and not search.satisfied
+            and not (sector.holds_exact_nulls and not search.count)
+        ):
             search.check_nullity(len(search.found), limits.LOCKED_STATES)
             reach = _widest_reach(
                 search, sector, budget, settings.COUNT_BUDGET, search.options.ring
@@ -79,6 +86,7 @@ def _synthesise_further(search: Search, budget: float) -> None:
 
 def guess_for_restarts(search: Search) -> None:
     """Renew the guesses from longer strings, which may join the two ends, as low states can."""
+    before = search.work
     for sector in search.unsolved:
         if sector.reach and not search.satisfied:
             reach = _widest_reach(
@@ -88,6 +96,7 @@ def guess_for_restarts(search: Search) -> None:
                 sector.synthesised = object()  # so that the guesses there are stay
                 zeros = _synthesise(search, sector, reach, search.hamiltonian.log.clock.check)[0]
                 search.offer(guess.state for guess in zeros[: limits.LOCKED_STATES.most])
+    search.fruitless_work += search.work - before
 
 
 def _is_counting(search: Search) -> bool:
@@ -212,6 +221,7 @@ def _synthesise(
             enough=enough,
             check=check,
         )
+    search.work += cost(hamiltonian.mpo, sector.part(reach), np.inf)
     hamiltonian.require_positive(synthesised.energies)
     stage = "condense" if reach is None else f"condense span {reach.sites}"
     energies = np.maximum(synthesised.energies, 0.0)

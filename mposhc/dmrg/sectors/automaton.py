@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Hashable
+from collections.abc import Callable, Hashable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import TypeVar
@@ -45,6 +45,11 @@ class Automaton:
     def size(self) -> int:
         """The number of words: exact when it is small, and huge otherwise."""
         return 0 if self.empty else int(self.prefixes[-1].sum())
+
+    @cached_property
+    def blank(self) -> Array:
+        """For each site, whether no word has a letter there."""
+        return np.array([(table[:, 1:] == DEAD).all() for table in self.transitions])
 
     @cached_property
     def finished(self) -> list[int]:
@@ -92,14 +97,22 @@ def explore(
         states = list(number)
         limits.LABELS.check(len(states), site=site)
 
-    merged, minimal = [0 if accept(state) else DEAD for state in states], []
+    arrays = [np.array(table, dtype=int).reshape(-1, d) for table in tables]
+    return minimal(arrays, np.array([accept(state) for state in states], dtype=bool))
+
+
+def minimal(tables: Sequence[Array], accepted: Array) -> Automaton:
+    """The smallest automaton with the words that lead to the `accepted` last states."""
+    merged, smallest = np.where(accepted, 0, DEAD), []
     for table in reversed(tables):
-        merged.append(DEAD)  # so that merged[DEAD] is DEAD
-        rows = [tuple(merged[state] for state in row) for row in table]
-        distinct: dict[tuple[int, ...], int] = {}
-        merged = [DEAD if max(r) == DEAD else distinct.setdefault(r, len(distinct)) for r in rows]
-        minimal.append(np.array(list(distinct), dtype=int).reshape(-1, d))
-    return Automaton(minimal[::-1])
+        rows = np.append(merged, DEAD)[table]  # so that DEAD stays DEAD
+        live = np.flatnonzero(rows.max(axis=1) != DEAD)
+        keys = rows[live].view(f"V{rows.itemsize * rows.shape[1]}").ravel()
+        _, firsts, number = np.unique(keys, return_index=True, return_inverse=True)
+        merged = np.full(len(rows), DEAD)
+        merged[live] = number
+        smallest.append(rows[live[firsts]])
+    return Automaton(smallest[::-1])
 
 
 def with_charge(

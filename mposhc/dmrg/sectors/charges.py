@@ -18,12 +18,16 @@ from mposhc.support.arrays import Array
 from mposhc.support.gf2 import Echelon, bits_of
 
 
-def conserved_charges(mpo: Chain, rng: np.random.Generator) -> Array:
-    """`charges[site, letter]`, one bit for each of up to MAX_CHARGES independent symmetries."""
+def conserved_charges(mpo: Chain, rng: np.random.Generator, blank: Array | None = None) -> Array:
+    """`charges[site, letter]`, one bit for each of up to MAX_CHARGES independent symmetries.
+
+    None is spent on the sites marked in `blank`, on which the MPO has no letters.
+    """
     n, d = len(mpo), mpo[0].shape[1]
     charges = np.zeros((n, d), dtype=int)
     relations = _relations(mpo)
-    free = [unknown for unknown in range(n * (d - 1)) if unknown not in relations]
+    unknowns = np.flatnonzero(np.repeat(np.ones(n) if blank is None else ~blank, d - 1)).tolist()
+    free = [unknown for unknown in unknowns if unknown not in relations]
     # Where there are more symmetries than bits, random products split the words most evenly.
     values = np.zeros(n * (d - 1), dtype=int)
     values[free] = rng.integers(1 << settings.MAX_CHARGES, size=len(free))

@@ -15,6 +15,7 @@ from mposhc.dmrg.sweeps.environments import Environments
 from mposhc.dmrg.sweeps.stop_rules import History, StopReason, SweepStatistics
 from mposhc.dmrg.sweeps.sweeper import MultiTargetMPS, Sweeper
 from mposhc.dmrg.sweeps.tangent import tangent_step
+from mposhc.dmrg.sweeps.work import sweep_work
 from mposhc.networks import mps
 from mposhc.networks.chains import Chain, mirrored
 from mposhc.support.arrays import Array
@@ -23,11 +24,15 @@ from mposhc.support.clock import OutOfTime
 
 @dataclass(frozen=True)
 class Goal:
-    """Where a run stops, in scaled energies. It gives up once it cannot get below `to_beat`."""
+    """Where a run stops, in scaled energies. It gives up once it cannot get below `to_beat`.
+
+    It does so sooner past each of the `allowances` of work: its own, and that of all restarts.
+    """
 
     max_bond: int
     target: float | None = None
     to_beat: float | None = None
+    allowances: tuple[float, float] = (np.inf, np.inf)
 
 
 class DMRGRun:
@@ -45,6 +50,7 @@ class DMRGRun:
         self._hamiltonian, self._directions = hamiltonian, (environments, environments.mirrored())
         self._margins, self._goal, self._report, self._rng = margins, goal, report, rng
         self._check, self._residual = hamiltonian.log.clock.check, np.inf
+        self.work = 0.0
         self._below_target = -np.inf  # whatever the rounding error
         if goal.target is not None:
             self._below_target = settings.TARGET_MARGIN * goal.target - hamiltonian.floor
@@ -103,6 +109,7 @@ class DMRGRun:
     def _descend(self, global_step: bool) -> StopReason:
         while len(self.history.sweeps) < settings.MAX_SWEEPS:
             if global_step:
+                self.work += self._work_of(settings.TANGENT_ITERATIONS * settings.GLOBAL_STEP_COST)
                 state = mps.left_orthogonalise(self.states(self.targets)[0])
                 state = tangent_step(
                     self._directions, state, self._margins, self._penalty, self._check
@@ -115,9 +122,20 @@ class DMRGRun:
             self.history = replace(self.history, rounds=(*self.history.rounds, lowest))
             if reason := self._stop_reason():
                 return reason
-            global_step = stop_rules.wants_global_step(self.history)
+            global_step = stop_rules.wants_global_step(self.history) and self._affords_global_step()
             self.history = replace(self.history, bond=stop_rules.next_bond(self.history))
         return StopReason.STALLED
+
+    def _work_of(self, products: float) -> float:
+        targets = self.targets
+        bonds = mps.bonds(targets.state(0))[:: -1 if targets.reversed else 1]
+        return sweep_work(bonds, self._hamiltonian.prepared.bonds, products * len(targets.centres))
+
+    def _affords_global_step(self) -> bool:
+        if not self._goal.to_beat or self.scaled_energy < self._goal.to_beat:
+            return True
+        step = self._work_of(settings.TANGENT_ITERATIONS * settings.GLOBAL_STEP_COST)
+        return self.work + step <= self._goal.allowances[0]
 
     def _sweep(self) -> SweepStatistics:
         history = self.history
@@ -126,6 +144,7 @@ class DMRGRun:
         iterations = settings.TIGHT if tight else settings.LOOSE
         with self._hamiltonian.log.threads_for(history.bond):
             sweep = self._sweeper.sweep(history.bond, iterations, self._check, self._below_target)
+        self.work += self._work_of(iterations)
         self._hamiltonian.require_positive(sweep.energies)
         self.history = replace(history, sweeps=(*history.sweeps, sweep))
         self._report(self)
@@ -145,7 +164,8 @@ class DMRGRun:
         if self._reached_target():
             return StopReason.REACHED_TARGET
         if energies[0] > hamiltonian.floor:
-            return stop_rules.stop_reason(self.history, self._goal.to_beat)
+            overdrawn = sum(self.work > allowance for allowance in self._goal.allowances)
+            return stop_rules.stop_reason(self.history, self._goal.to_beat, overdrawn)
         if len(energies) > 1:
             return StopReason.FALLING
         pair = hamiltonian.measure(self.states(self.targets)[0])

@@ -108,22 +108,28 @@ def gain_from_larger_bond(history: History) -> float:
     return float((last.gains / last.energies).max()) if history.at_max_bond else 0.0
 
 
-def cannot_beat(history: History, energy: float) -> bool:
-    """Whether the rate of descent shows that the run will not get below an energy, or to zero."""
+def cannot_beat(history: History, energy: float, overdrawn: int = 0) -> bool:
+    """Whether the rate of descent shows that the run will not get below an energy, or to zero.
+
+    The more allowances of work it has `overdrawn`, the sooner it must promise to.
+    """
     if bond_saturated(history) and history.bond < settings.FAIR_BOND:
         return False
     if energy > 0:
-        return bool(history.last.energies[0] * history.decay**settings.HORIZON > energy)
+        reached = history.last.energies[0] * history.decay ** settings.HORIZONS[overdrawn]
+        return bool(reached > energy)
+    if overdrawn:
+        return not heading_for_zero(history)
     if history.bond < settings.ROOMY_BOND:  # at `max_bond`, slowing down may be its doing
         return history.decay > settings.NULL_STALLS[0] and not history.at_max_bond
     return history.decay > settings.NULL_STALLS[1]
 
 
-def stop_reason(history: History, to_beat: float | None) -> StopReason | None:
+def stop_reason(history: History, to_beat: float | None, overdrawn: int = 0) -> StopReason | None:
     """Why a run whose energies are above rounding error should stop, if it should."""
     if len(history.sweeps) < settings.LEAST_SWEEPS:
         return None
-    if to_beat is not None and cannot_beat(history, to_beat):
+    if to_beat is not None and cannot_beat(history, to_beat, overdrawn):
         return StopReason.LOST
     last = history.last
     if not bond_saturated(history):

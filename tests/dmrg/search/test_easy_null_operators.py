@@ -25,6 +25,7 @@ def guesses_alone(monkeypatch):
     monkeypatch.setattr(synthesis, "_price", lambda *arguments: np.inf)
     for stage in "sweep_from_guesses", "restart":
         monkeypatch.setattr(strategies, stage, lambda search: None)
+    monkeypatch.setattr(strategies, "find_exact_nulls", lambda search, problem: None)
 
 
 def dmrg(problem, **options):

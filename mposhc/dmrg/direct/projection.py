@@ -1,0 +1,84 @@
+"""The null space on many listed words, by projecting random vectors on it.
+
+Least squares removes from a vector only what lies in the row space. So if nothing is left of
+random vectors but what is known, the kernel has no more.
+"""
+
+from __future__ import annotations
+
+import numpy as np
+import scipy.sparse as sp
+from scipy.sparse.linalg import LinearOperator, lsqr
+
+from mposhc.dmrg import settings
+from mposhc.support.arrays import Array
+from mposhc.support.clock import Check
+from mposhc.support.graphs import column_blocks, members_of
+from mposhc.support.linalg import svd, triangular_factor
+
+
+class Undecided(Exception):
+    """The iteration would take too long."""
+
+
+class KernelFinder:
+    """Kernels of sparse matrices, within one `budget` of entries multiplied.
+
+    No projection takes more than `steps` products: one that does has met a crowd of slow modes.
+    """
+
+    def __init__(self, budget: float, steps: int, rng: np.random.Generator, check: Check) -> None:
+        self.budget, self._steps, self._rng, self._check = budget, steps, rng, check
+
+    def kernel(self, matrix: sp.csr_array, enough: int) -> list[Array]:
+        """An orthonormal basis, to rounding, or `enough` vectors of one."""
+        found: list[Array] = []
+        columns = sp.csc_array(matrix)
+        for block in members_of(column_blocks(matrix)):
+            self._check()
+            part = columns[:, block]
+            used, rows = np.unique(part.indices, return_inverse=True)
+            part = sp.csc_array((part.data, rows, part.indptr), shape=(len(used), len(block)))
+            small = len(block) <= settings.DENSE_WORDS
+            span = np.eye(len(block)) if small else self._span(part, enough - len(found))
+            images = np.vstack([part @ span.T, np.zeros((len(span),) * 2)])
+            _, sizes, mix = svd(triangular_factor(images))
+            for own in mix[sizes <= settings.PROJECTED_RESIDUAL][::-1] @ span:
+                found.append(np.zeros(matrix.shape[1]))
+                found[-1][block] = own
+            if len(found) >= enough:
+                break
+        return found
+
+    def _span(self, matrix: sp.csc_array, enough: int) -> Array:
+        """Orthonormal rows that hold the kernel, and perhaps nearly null vectors too."""
+        size, (rough, fine) = matrix.shape[1], settings.PROJECTION_REDUCTIONS
+        known, empty, rows = np.zeros((0, size)), 0, sp.csr_array(matrix)
+        while empty < settings.EMPTY_PROJECTIONS and len(known) < enough:
+            vector = self._projected(rows, matrix.T, self._rng.standard_normal(size), rough)
+            vector -= (known @ vector) @ known
+            if (length := np.linalg.norm(vector)) < settings.LEAST_PROJECTION:
+                empty += 1
+                continue
+            polished = self._projected(rows, matrix.T, vector / length, fine)
+            polished -= (known @ polished) @ known
+            if (rest := np.linalg.norm(polished)) > 0.5:  # less, and it was only nearly null
+                vector, length = polished, rest
+            known = np.vstack([known, vector / length])
+        return known
+
+    def _projected(
+        self, matrix: sp.csr_array, transposed: sp.csr_array, vector: Array, reduction: float
+    ) -> Array:
+        def forwards(vector: Array) -> Array:
+            self._check()
+            self.budget -= matrix.nnz + settings.PROJECTION_CALL_COST
+            if self.budget < 0:
+                raise Undecided
+            return matrix @ vector
+
+        operator = LinearOperator(matrix.shape, forwards, transposed.__matmul__, dtype=float)
+        step, stop = lsqr(operator, matrix @ vector, 0, 0, reduction, np.inf, self._steps)[:2]
+        if stop > 5:  # LSQR's codes for a condition past all digits, and for too many steps
+            raise Undecided
+        return vector - step

@@ -1,0 +1,163 @@
+"""The words that an exactly null operator can hold, found with no matrix and no tolerance.
+
+If only one word of the space leads to some string of L x, that word's coefficient in a null x is
+zero. Without it, others stand alone in turn. Proofs that a chain has no local charge begin in this
+way (Shiraishi, arXiv:1803.02637). No word is listed here: a round is two subset constructions.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import suppress
+from dataclasses import dataclass
+
+import numpy as np
+import scipy.sparse as sp
+
+from mposhc.dmrg import settings
+from mposhc.dmrg.sectors.automaton import DEAD, Automaton, minimal
+from mposhc.networks.words import share_tails
+from mposhc.operators.products import SITE_PHASE
+from mposhc.operators.strings import Strings
+from mposhc.support.arrays import Array
+from mposhc.support.clock import Check
+
+_LETTERS = len(SITE_PHASE)
+_SEVERAL = 2  # counts of words stop here
+
+
+@dataclass(frozen=True)
+class Terms:
+    """The strings of one Hermitian operator in a bracket. A `weak` one rules no word out."""
+
+    strings: Strings
+    weak: Array
+    anti: bool
+
+
+@dataclass(frozen=True)
+class _Moves:
+    """One site of an automaton that reads a word and writes its product with one term.
+
+    State 0 is "no term has begun". The others are a term's tail with the parity of the clashes so
+    far. Each pair of a word and a string has at most one path, and a weak term's counts twice.
+    """
+
+    source: Array
+    word: Array
+    image: Array
+    target: Array
+    count: Array
+    targets: int
+
+
+class _Spent(Exception):
+    """The automata have grown past the budget."""
+
+
+def pruned(space: Automaton, brackets: Sequence[Terms], budget: float, check: Check) -> Automaton:
+    """Words of the space that hold all its exact null operators: the fewest that a `budget` of
+    steps finds."""
+
+    def spend(entries: int) -> None:
+        nonlocal budget
+        check()
+        budget -= entries + settings.PRUNING_CALL_COST
+        if budget < 0 or entries > settings.PRUNING_ENTRIES:
+            raise _Spent
+
+    with suppress(_Spent):
+        products = [list(_moves(terms, len(space.transitions))) for terms in brackets]
+        idle = turn = 0
+        while idle < len(products) and not space.empty:
+            moves, turn = products[turn % len(products)], turn + 1
+            tables, counts = _determinised(_steps(moves, space, forwards=True), None, spend)
+            alone = minimal(tables, counts == 1)
+            idle = idle + 1 if alone.empty else 0
+            if not alone.empty:
+                tables, counts = _determinised(_steps(moves, alone, forwards=False), space, spend)
+                space = minimal(tables, counts == 0)
+    return space
+
+
+def _moves(terms: Terms, n: int) -> Iterator[_Moves]:
+    strings, letters = terms.strings, np.arange(_LETTERS)
+    head, tail_site, tail_letter, tail_rest = share_tails(
+        strings.offsets, strings.sites, strings.letters, _LETTERS
+    )
+    first = np.where(head > 0, tail_site[head], 0)
+    states = np.zeros(0, int)  # twice the tail, plus the parity
+    for site in range(n):
+        entering = np.flatnonzero(first == site)
+        tails, parities = np.divmod(np.append(states, 2 * head[entering]), 2)
+        source = np.append(np.arange(len(states)) + 1, 0 * entering)
+        count = np.append(np.ones(len(states), int), 1 + terms.weak[entering])
+        here = tail_site[tails] == site
+        letter = np.where(here, tail_letter[tails], 0)
+        rest = np.where(here, tail_rest[tails], tails)
+        target = 2 * rest[:, None] + (parities[:, None] ^ (SITE_PHASE[letter] & 1))
+        row, word = np.nonzero(target != int(terms.anti))  # a term that ends and gives nothing
+        states, number = np.unique(target[row, word], return_inverse=True)
+        waiting = letters[: _LETTERS * bool((first > site).any())]
+        yield _Moves(
+            np.append(source[row], 0 * waiting),
+            np.append(word, waiting),
+            np.append(word ^ letter[row], waiting),
+            np.append(number + 1, 0 * waiting),
+            np.append(count[row], 0 * waiting + 1),
+            len(states) + 1,
+        )
+
+
+def _steps(moves: Sequence[_Moves], given: Automaton, forwards: bool) -> list[sp.csr_array]:
+    """The paths that accept the images of the `given` words, or else the words of those images.
+
+    Each site's matrix counts them, from a state to (next state, letter).
+    """
+    steps, sources = [], 1
+    for move, table, following in zip(moves, given.transitions, given.prefixes[1:], strict=True):
+        known, read = (move.word, move.image) if forwards else (move.image, move.word)
+        moved = table[:, known]
+        label, edge = np.nonzero(moved != DEAD)
+        rows = label * sources + move.source[edge]
+        columns = (moved[label, edge] * move.targets + move.target[edge]) * _LETTERS + read[edge]
+        shape = (len(table) * sources, len(following) * move.targets * _LETTERS)
+        steps.append(sp.csr_array((move.count[edge], (rows, columns)), shape=shape))
+        sources = move.targets
+    return steps
+
+
+def _determinised(
+    steps: Sequence[sp.csr_array], within: Automaton | None, spend: Callable[[int], None]
+) -> tuple[list[Array], Array]:
+    """Tables whose states count the paths of a word, and the count of each last state.
+
+    They read all words `within` an automaton, or without one all that have a path.
+    """
+    useful = [np.arange(steps[-1].shape[1] // _LETTERS) > 0]
+    for step in steps[:0:-1]:
+        useful.append(step @ np.repeat(useful[-1], _LETTERS) > 0)
+    rng = np.random.default_rng(0)
+    sets, labels, tables = sp.csr_array(np.ones((1, 1), int)), np.zeros(1, int), []
+    for site, (step, leads_on) in enumerate(zip(steps, reversed(useful), strict=True)):
+        spend(sets.nnz + step.nnz)
+        paths = (sets @ step).tocoo()
+        state, letter = np.divmod(paths.col, _LETTERS)
+        kept = leads_on[state]
+        places = (paths.row.astype(int) * _LETTERS + letter)[kept], state[kept]
+        shape = (_LETTERS * sets.shape[0], len(leads_on))
+        counts = np.minimum(paths.data[kept], _SEVERAL if within is None else 1)
+        sets = sp.csr_array((counts, places), shape=shape)
+        # Among a million different sets, two share a key once in ten million times.
+        keys = sets.astype(np.uint64) @ rng.integers(2**64, size=shape[1], dtype=np.uint64)
+        if within is None:
+            live = np.flatnonzero(np.diff(sets.indptr))
+        else:
+            labels = within.transitions[site][labels].ravel()
+            keys, live = keys + labels.astype(np.uint64), np.flatnonzero(labels != DEAD)
+        _, firsts, number = np.unique(keys[live], return_index=True, return_inverse=True)
+        table = np.full(shape[0], DEAD)
+        table[live] = number
+        tables.append(table.reshape(-1, _LETTERS))
+        sets, labels = sets[live[firsts]], labels if within is None else labels[live[firsts]]
+    return tables, sets.sum(axis=1)

@@ -1,0 +1,61 @@
+"""The words of an automaton, numbered by a tree of their beginnings."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from mposhc.dmrg.sectors.automaton import DEAD, Automaton
+from mposhc.support.arrays import Array
+from mposhc.support.linalg import svd, triangular_factor
+
+
+@dataclass(frozen=True)
+class Branching:
+    """What one site does to the beginnings that are under way, each indexed (beginning, letter).
+
+    `children` numbers those that go on, and `words` those that only blanks follow. Else DEAD.
+    """
+
+    children: Array
+    words: Array
+
+
+class WordTree:
+    """Words are numbered in the order in which they are finished."""
+
+    def __init__(self, automaton: Automaton) -> None:
+        self.steps: list[Branching] = []
+        self.size, labels = 0, np.zeros(0 if automaton.empty else 1, dtype=int)
+        for table, finished in zip(automaton.transitions, automaton.finished[1:], strict=True):
+            following = table[labels]
+            ends = (following == finished) & (following != DEAD)
+            goes_on = (following != DEAD) & ~ends
+            self.steps.append(Branching(_numbered(goes_on, 0), _numbered(ends, self.size)))
+            self.size, labels = self.size + int(ends.sum()), following[goes_on]
+
+    def to_mps(self, coefficients: Array, cutoff: float) -> list[Array]:
+        """The sum of the words as a right-orthogonal MPS, less the amplitudes below `cutoff`.
+
+        Vector 0 of every right basis is the blank one, which finished words take.
+        """
+        tensors, amplitudes = [], np.zeros((0, 1))
+        for step in reversed(self.steps):
+            (size, d), rank = step.children.shape, amplitudes.shape[1]
+            grown = np.zeros((size, d, rank))
+            grown[step.children != DEAD] = amplitudes
+            grown[step.words != DEAD, 0] = coefficients[step.words[step.words != DEAD]]
+            matrix = grown.reshape(size, d * rank)
+            used = np.flatnonzero(matrix[:, 1:].any(axis=0)) + 1
+            _, values, vectors = svd(triangular_factor(matrix[:, used]))
+            basis = np.zeros((1 + np.count_nonzero(values > cutoff), d * rank))
+            basis[0, 0], basis[1:, used] = 1, vectors[values > cutoff]
+            tensors.append(basis.reshape(-1, d, rank))
+            amplitudes = matrix @ basis.T
+        tensors[-1] = np.tensordot(amplitudes, tensors[-1], 1)
+        return tensors[::-1]
+
+
+def _numbered(marked: Array, first: int) -> Array:
+    return np.where(marked, first - 1 + np.cumsum(marked).reshape(marked.shape), DEAD)
