@@ -43,22 +43,22 @@ def bracket_residuals(
     operators: Sequence[Operator], strings: Strings, kind: Site, *, anti: bool
 ) -> Residuals:
     """The (anti)commutators of each string with each operator, in all the strings they produce."""
-    terms, values, parts, scales = _hermitian_parts(operators, kind, anti)
+    terms, values, parts, scales = hermitian_parts(operators, kind, anti)
     find_pairs = commuting_pairs if anti else interacting_pairs
     stride = len(strings) * len(terms) // _SAMPLE
     if stride > 1:
         sample = np.random.default_rng(0).integers(len(strings), size=len(strings) // stride + 1)
         found = len(find_pairs(strings.take(sample), terms, kind)[0])
-        _check_pairs(found * len(strings) / len(sample) / 2)
+        check_pairs(found * len(strings) / len(sample) / 2)
     columns, chosen = find_pairs(strings, terms, kind)
-    _check_pairs(len(columns))
+    check_pairs(len(columns))
     entries, pair_parts = 2 * values[chosen], parts[chosen]
 
     # A lone string sends different strings to different products, so those need not be formed.
     products = columns.copy()
     in_sums = np.flatnonzero(np.bincount(parts)[pair_parts] > 1)
     factors = strings.weights[columns[in_sums]].sum() + terms.weights[chosen[in_sums]].sum()
-    _check_pairs(factors / 8)
+    check_pairs(factors / 8)
     tables, inverses, listed = [], [np.zeros(0, np.int64)], 0
     for start in range(0, len(in_sums), _CHUNK):
         pairs = in_sums[start : start + _CHUNK]
@@ -78,7 +78,7 @@ def bracket_residuals(
     return Residuals(matrix, keys // width // 2, scales)
 
 
-def _hermitian_parts(
+def hermitian_parts(
     operators: Sequence[Operator], kind: Site, keep_identity: bool
 ) -> tuple[Strings, NDArray[np.float64], Indices, NDArray[np.float64]]:
     """All terms, their real values over the norm, their parts, and each operator's norm.
@@ -102,7 +102,7 @@ def _hermitian_parts(
     return terms.take(rows), reals / norms[owners], 2 * owners + which, largest * norms
 
 
-def _check_pairs(count: float) -> None:
+def check_pairs(count: float) -> None:
     limits.EXACT_ENTRIES.check(
         count,
         what="The matrix of the constraints",

@@ -259,15 +259,6 @@ def _all_stages(job: Job, search: Search) -> None:
     if search.count is not None:
         synthesis.guess_for_restarts(search)
     restart(search)
-    if (
-        search.count is None
-        and search.unsolved
-        and all(s.holds_exact_nulls for s in search.unsolved)
-    ):
-        job.log.note(
-            "It is proved that no further operator is exactly null. What is left open is one that "
-            "is null only to within tol."
-        )
 
 
 def _search_twice(job: Job, options: SearchOptions, stages: Stages) -> Spectrum:

@@ -22,6 +22,7 @@ MAX_FACTOR_ENTRIES = 200_000_000
 _MAX_GRAM_ENTRIES = 100_000_000
 _FLOPS_PER_SPARSE_ENTRY = 50  # dense flops in the time of one entry of A in G @ vector
 _USUAL_STEPS = 1500  # products G @ vector that an easy block takes
+_SURELY_LOWEST = 1e-5  # a Ritz vector this accurate has less than that along a lower direction
 _LEAST_LOG_GAIN = 7.0
 _MOST_LOG_GAIN = 20.0  # beyond this, the weaker vectors would drown in rounding
 
@@ -30,7 +31,8 @@ class Filter:
     """Chebyshev polynomials in G, and in its inverse once that is the cheaper way."""
 
     def __init__(self, factor: sp.csr_array, rng: np.random.Generator) -> None:
-        self._factor, self._transposed = factor, factor.T.tocsr()
+        self._transposed = factor.T.tocsr()
+        self._factor = self._transposed.T  # the same arrays, whose lines are the longer ones
         self.top = self._upper_bound(rng.standard_normal(factor.shape[1]))
         self.steps = 0
         self._band = Band(gram(factor)) if gram_entries(factor) <= _MAX_GRAM_ENTRIES else None
@@ -49,28 +51,34 @@ class Filter:
         band = self._band_if_cheaper()
         return band is not None and band.factorised(bound) is not None
 
-    def head_start(self, start: Array, accuracy: float) -> Array:
-        """Push a random vector towards the lowest direction, unless factorising is cheap.
-
-        Lanczos is several times faster than a block for one vector, though blind to degeneracy.
-        """
+    @property
+    def inverts(self) -> bool:
+        """Whether factorising is cheaper than iterating."""
         self._factorise_if_cheaper()
-        if self._inverse is not None:
-            return start
+        return self._inverse is not None
+
+    def head_start(self, start: Array, known: Array, accuracy: float, above: float) -> Array | None:
+        """Push a random vector towards the lowest direction beside some `known` null columns.
+
+        None if that lies `above` a value. Lanczos is several times faster than a block for one
+        vector, though blind to degeneracy.
+        """
         diagonal, couplings, weights = [], [], np.ones(1)
-        for _, entry, coupling in islice(self._lanczos(start), _USUAL_STEPS):
+        for _, entry, coupling in islice(self._lanczos(start, known), _USUAL_STEPS):
             diagonal.append(entry)
             couplings.append(coupling)
             if len(diagonal) % 10 == 0:
                 (value,), lowest = scipy.linalg.eigh_tridiagonal(
                     diagonal, couplings[:-1], select="i", select_range=(0, 0)
                 )
-                weights = lowest[:, 0]
-                if coupling * abs(weights[-1]) <= accuracy * value / 2 + 1e-14 * self.top:
+                weights, error = lowest[:, 0], coupling * abs(lowest[-1, 0])
+                if value > above and error <= _SURELY_LOWEST * value:
+                    return None
+                if error <= accuracy * value / 2 + 1e-14 * self.top:
                     break
         self._products += 2 * len(weights)
         result = np.zeros(len(start))  # a second pass, so that the vectors need not be kept
-        for weight, (vector, _, _) in zip(weights, self._lanczos(start), strict=False):
+        for weight, (vector, _, _) in zip(weights, self._lanczos(start, known), strict=False):
             result += weight * vector
         return result
 
@@ -152,16 +160,21 @@ class Filter:
 
     def _upper_bound(self, start: Array) -> float:
         """The largest eigenvalue, from above: 40 Lanczos steps are within a tenth of it."""
-        _, diagonal, couplings = zip(*islice(self._lanczos(start), 40), strict=True)
+        _, diagonal, couplings = zip(
+            *islice(self._lanczos(start, np.zeros((len(start), 0))), 40), strict=True
+        )
         return float(scipy.linalg.eigvalsh_tridiagonal(diagonal, couplings[:-1])[-1]) / 0.9
 
-    def _lanczos(self, start: Array) -> Iterator[tuple[Array, float, float]]:
+    def _lanczos(self, start: Array, known: Array) -> Iterator[tuple[Array, float, float]]:
         """Each Lanczos vector, its diagonal entry and its coupling to the next."""
+        rows = np.ascontiguousarray(known.T)
+        start = start - (rows @ start) @ rows
         vector, previous, coupling = start / np.linalg.norm(start), 0 * start, 0.0
         while True:
             following = self.apply_gram(vector) - coupling * previous
             diagonal = float(vector @ following)
             following -= diagonal * vector
+            following -= (rows @ following) @ rows
             scale, coupling = diagonal + coupling, float(np.linalg.norm(following))
             yield vector, diagonal, coupling
             if coupling <= 1e-12 * scale:

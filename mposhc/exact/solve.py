@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from contextlib import suppress
 
 import numpy as np
@@ -12,11 +13,13 @@ from mposhc.constraints.sparse_from_strings import Residuals
 from mposhc.errors import LimitError
 from mposhc.exact.blocks import search
 from mposhc.exact.findings import ROUNDING, Findings, check_answer
+from mposhc.exact.rings import ring_residuals
+from mposhc.operators.operator import Operator
 from mposhc.problem.matrix import residuals_of
 from mposhc.problem.problem import Problem, with_short_sums
 from mposhc.problem.solution import BROKEN_SYMMETRY, Solution
 from mposhc.spaces.basis import Basis, operators_of
-from mposhc.spaces.space import basis_of
+from mposhc.spaces.space import basis_of, ring_basis_of
 from mposhc.support.arrays import Array
 
 _NOISE = 1e-15  # of a vector's largest coefficient
@@ -31,6 +34,10 @@ def solve_exact(problem: Problem, *, count: int | None, tol: float) -> Solution:
     >>> [str(op) for op in solution.operators], solution.complete, solution.gap
     (['Z0'], True, 4.0)
     """
+    ring = ring_basis_of(problem.space)
+    if ring and (residuals := ring_residuals(with_short_sums(problem).constraints, ring)):
+        check_answer(min(count or 0, len(ring)), 0)
+        return _solution(problem, residuals, ring.operators, count, tol)
     return solve_in_basis(problem, basis_of(problem.space), count=count, tol=tol)
 
 
@@ -39,7 +46,20 @@ def solve_in_basis(problem: Problem, basis: Basis, *, count: int | None, tol: fl
     if not len(basis):
         return Solution([], np.zeros(0), np.zeros(0, bool), complete=True, gap=None)
     check_answer(min(count or 0, len(basis)), 0)
-    residuals = _residuals(problem, basis)
+
+    def written_out(vectors: sp.csc_array) -> list[Operator]:
+        return operators_of(basis.strings, basis.in_strings(vectors), problem.space.site)
+
+    return _solution(problem, _residuals(problem, basis), written_out, count, tol)
+
+
+def _solution(
+    problem: Problem,
+    residuals: Residuals,
+    written_out: Callable[[sp.csc_array], list[Operator]],
+    count: int | None,
+    tol: float,
+) -> Solution:
     findings = search(residuals, count, tol)
     stopped_early = findings.enough < 0
     vectors = _tidied(sp.hstack([*findings.null, findings.excited], format="csc"))
@@ -56,9 +76,7 @@ def solve_in_basis(problem: Problem, basis: Basis, *, count: int | None, tol: fl
     gap = energies[findings.nullity :].min() if gap_is_known or needs_excited else None
     small = np.sort(np.concatenate(findings.small_residuals))
     return Solution(
-        operators=operators_of(
-            basis.strings, basis.in_strings(vectors[:, order]), problem.space.site
-        ),
+        operators=written_out(vectors[:, order]),
         energies=energies[order],
         null=order < findings.nullity,
         complete=findings.null_converged and not findings.borderline and not stopped_early,

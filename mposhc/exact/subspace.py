@@ -25,6 +25,7 @@ _DENSE_FLOOR = 1e-4  # of the largest eigenvalue
 _ITERATIVE_FLOOR = 1e-9
 _TIE = 1 - 1e-10  # symmetries give many blocks the same lowest eigenvalue
 _MAX_ROUNDS = 80
+_MAX_PEELS, _MAX_KNOWN = 100, 64  # rounds of ruling columns out, and null vectors found in that way
 _MAX_STEPS = 20_000
 _EPS = float(np.finfo(float).eps)
 
@@ -77,6 +78,28 @@ def singular_directions(factor: sp.csr_array, vectors: Array) -> tuple[Array, Ar
     return sizes[::-1], vectors @ rotation[::-1].T
 
 
+def _exactly_null(factor: sp.csr_array, rounding: float) -> Array:
+    """Null columns that are cheap to find, as they keep to a small part of the block.
+
+    The one entry of a row rules its column out, which leaves other rows with one entry.
+    """
+    pattern = sp.csr_array((np.ones(factor.nnz), factor.indices, factor.indptr), factor.shape)
+    live = np.ones(factor.shape[1], bool)
+    for _ in range(_MAX_PEELS):
+        lone = live & (pattern.T @ (pattern @ live == 1) > 0)
+        if not lone.any():
+            break
+        live &= ~lone
+    if not 0 < np.count_nonzero(live) <= len(live) // 4:
+        return np.zeros((len(live), 0))
+    part = factor[:, live]
+    request = Request(count=1, ceiling=np.inf, accuracy=1e-2, max_width=_MAX_KNOWN)
+    low = lowest_subspace(part[np.flatnonzero(np.diff(part.indptr))], request)
+    known = np.zeros((len(live), min(np.count_nonzero(low.sizes <= rounding), _MAX_KNOWN)))
+    known[live] = low.vectors[:, : known.shape[1]]
+    return known
+
+
 def _iterate(factor: sp.csr_array, request: Request) -> Subspace | None:
     """Subspace iteration from a random block that grows as needed. None if dense is cheaper."""
     size = factor.shape[1]
@@ -84,10 +107,17 @@ def _iterate(factor: sp.csr_array, request: Request) -> Subspace | None:
     spectrum = Filter(factor, rng)
     top = spectrum.top
     floor = max(_ITERATIVE_FLOOR * top, request.floor**2)
-    if request.ceiling < np.inf and spectrum.lies_above(max(_TIE * request.ceiling**2, floor)):
+    irrelevant = max(_TIE * request.ceiling**2, floor)
+    if request.ceiling < np.inf and spectrum.lies_above(irrelevant):
         return Subspace(np.zeros(0), np.zeros((size, 0)), True)
-    vectors = spectrum.head_start(rng.standard_normal(size), request.accuracy)[:, None]
-    width, need = 4, 1
+    vectors = rng.standard_normal((size, 1))
+    if not spectrum.inverts:
+        known = _exactly_null(factor, 10 * _EPS * top**0.5)
+        lowest = spectrum.head_start(vectors[:, 0], known, request.accuracy, irrelevant)
+        if lowest is None:
+            return Subspace(*singular_directions(factor, known), True)
+        vectors = np.column_stack([known, lowest])
+    width, need = vectors.shape[1] + 3, 1
     for _ in range(_MAX_ROUNDS):
         if width > vectors.shape[1]:
             if width >= size or (8 * width > size and size <= MAX_DENSE):

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 
 import numpy as np
 import scipy.sparse as sp
@@ -24,22 +24,27 @@ _WAY_OUT = "Lower span or weights, or give the generator to Problem as invariant
 
 
 def symmetrized_basis(basis: Basis, generators: Sequence[Symmetry], kind: Site) -> Basis:
-    """Orbit sums for the generators that only permute the basis, then a kernel for the others."""
-    permuting, mixing = [], []
-    for index, generator in enumerate(generators):
-        matrix = _representation(basis, generator, kind, index)
-        monomial = matrix.nnz == len(basis) and np.allclose(abs(matrix.data), 1, 0, UNCHANGED)
-        if monomial:
-            permuting.append((matrix.indices, matrix.data < 0))
-        else:
-            mixing.append(matrix)
-    isometry = _orbit_sums(permuting, len(basis))
-    if mixing and isometry.shape[1]:
-        changes = sp.vstack([matrix @ isometry - isometry for matrix in mixing], format="csr")
-        isometry = isometry @ _kernel(sp.csr_array(changes))
+    """The combinations of a basis that no generator changes."""
+    matrices = (_representation(basis, g, kind, index) for index, g in enumerate(generators))
+    isometry = invariant_part(matrices, len(basis))
     if basis.isometry is not None:
         isometry = basis.isometry @ isometry
     return Basis(basis.strings, sp.csr_array(isometry))
+
+
+def invariant_part(matrices: Iterable[sp.csc_array], size: int) -> sp.csr_array:
+    """Orbit sums for the matrices that only permute the basis, then a kernel for the others."""
+    permuting, mixing = [], []
+    for matrix in matrices:
+        if matrix.nnz == size and np.allclose(abs(matrix.data), 1, 0, UNCHANGED):
+            permuting.append((matrix.indices, matrix.data < 0))
+        else:
+            mixing.append(matrix)
+    isometry = _orbit_sums(permuting, size)
+    if mixing and isometry.shape[1]:
+        changes = sp.vstack([matrix @ isometry - isometry for matrix in mixing], format="csr")
+        isometry = isometry @ _kernel(sp.csr_array(changes))
+    return sp.csr_array(isometry)
 
 
 def leaves_the_space(index: int, source: str, target: str) -> InputError:

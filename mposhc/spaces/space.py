@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from abc import ABC, abstractmethod
 from collections.abc import Iterable
+from contextlib import suppress
 from dataclasses import dataclass, fields
 from functools import cached_property
 from typing import Any
@@ -13,6 +14,7 @@ import numpy as np
 from mposhc.errors import InputError, LimitError
 from mposhc.lattices.lattice import Lattice, check_lattice
 from mposhc.operators.operator import Operator, check_operator, expand, extent, hermitian_kind
+from mposhc.operators.strings import Strings
 from mposhc.operators.sums import is_hermitian
 from mposhc.sites.catalogue import SITES
 from mposhc.spaces.basis import Basis
@@ -21,6 +23,7 @@ from mposhc.spaces.counting import count_strings
 from mposhc.spaces.description import Description
 from mposhc.spaces.listing import chain_site_sets, strings_on
 from mposhc.spaces.orbits import symmetrized_basis
+from mposhc.spaces.rings import RingBasis, ring_basis
 from mposhc.spaces.spans import span_basis
 from mposhc.spaces.supports import (
     Families,
@@ -32,6 +35,9 @@ from mposhc.spaces.supports import (
 from mposhc.support import limits
 from mposhc.support.arguments import as_tuple, choice, flag, integer, integers, real
 from mposhc.symmetries.symmetry import Symmetry, checked_symmetries
+
+# Up to so many strings, a ring's orbits are as quick to list in full.
+LISTED_ORBITS = 20_000
 
 
 @dataclass(frozen=True, init=False, repr=False)
@@ -171,7 +177,7 @@ class Space(Description):
         space = _derived(SymmetrizedSpace, self, generators=self.generators + added)
         space.__dict__["_parent"] = self.unsymmetrized()
         try:
-            basis_of(space)  # finds a generator that leads out of the space
+            space.dimension  # noqa: B018  (finds a generator that leads out of the space)
         except LimitError:  # too large to list, which does not stop DMRG
             check_closed(space)
         return space
@@ -285,6 +291,24 @@ class SymmetrizedSpace(ListedSpace):
     def unsymmetrized(self) -> Space:
         return self._parent
 
+    @cached_property
+    def _on_a_ring(self) -> RingBasis | None:
+        parent = self._parent
+        if parent.dimension <= LISTED_ORBITS:
+            return None
+
+        def on_first_sites(count: int) -> Strings:
+            window = _derived(Space, parent, sites=tuple(range(count)))
+            limits.STRINGS_TO_SYMMETRIZE.check(window.dimension, space=window)
+            return basis_of(window).strings
+
+        with suppress(LimitError):
+            return ring_basis(self, on_first_sites)
+        return None
+
+    def _count(self) -> int:
+        return len(self._listed if self._on_a_ring is None else self._on_a_ring)
+
     def _list(self) -> Basis:
         limits.STRINGS_TO_SYMMETRIZE.check(self._parent.dimension, space=self._parent)
         return symmetrized_basis(basis_of(self._parent), self.generators, self.site)
@@ -299,6 +323,11 @@ class SymmetrizedSpace(ListedSpace):
 def basis_of(space: Space) -> Basis:
     """An orthonormal basis of a space, over strings in canonical order."""
     return space._basis()
+
+
+def ring_basis_of(space: Space) -> RingBasis | None:
+    """A basis with one string to an orbit, if the space is large and invariant round a ring."""
+    return space._on_a_ring if isinstance(space, SymmetrizedSpace) else None
 
 
 def space_within(

@@ -53,11 +53,18 @@ def restart(search: Search) -> None:
     if not search.unsolved or search.satisfied:
         return
     log, kth = search.hamiltonian.log, search.kth_energy(guesses=False)
+    if search.count is None and all(sector.holds_exact_nulls for sector in search.unsolved):
+        log.note(
+            "It is proved that no further operator is exactly null. One that is null only to "
+            "within tol was searched for variationally, and may have been missed. A smaller span, "
+            'or method="exact", rules that out.'
+        )
+        return
     log.note(
         "Long strings were searched variationally, which can miss a lower or a null operator. "
         'A smaller span, or method="exact", gives a proof.'
     )
-    if skipped and search.count:
+    if skipped:
         log.note(f"{skipped} random starts were left out to save time; any target runs them all.")
     not_all_null = sum(found.null for found in search.found) < (search.count or 0)
     if not_all_null and restart_rules.is_in_doubt(kth, search.lowest_abandoned):
@@ -147,7 +154,9 @@ def _run(
             raise OutOfTime
         _advise(search, reason, goal, run)
     elif search.count is None:
-        sector.add_guess(states[0], run.scaled_energy)  # it may still give the gap
+        # It may still give the gap, and so may its start, which a first bond has cut.
+        lower = run.scaled_energy < energy
+        sector.add_guess(*((states[0], run.scaled_energy) if lower else (guesses[0].state, energy)))
     else:
         search.lowest_abandoned = min(search.lowest_abandoned, run.scaled_energy)
 

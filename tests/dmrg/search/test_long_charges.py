@@ -10,7 +10,7 @@ from bench.hard_rows import HEISENBERG, charges, l_bits
 import mposhc as shc
 from mposhc.dmrg import settings, strategies
 from mposhc.dmrg.direct.projection import KernelFinder, Undecided
-from mposhc.dmrg.search import synthesis
+from mposhc.dmrg.search import restarts, synthesis
 from mposhc.support.clock import unchecked
 
 pytestmark = pytest.mark.filterwarnings("ignore::mposhc.IncompleteWarning")
@@ -19,8 +19,9 @@ pytestmark = pytest.mark.filterwarnings("ignore::mposhc.IncompleteWarning")
 @pytest.fixture
 def pruning_alone(monkeypatch):
     monkeypatch.setattr(synthesis, "_price", lambda *arguments: np.inf)
-    for stage in "offer_guesses", "sweep_from_guesses", "restart":
+    for stage in "offer_guesses", "sweep_from_guesses":
         monkeypatch.setattr(strategies, stage, lambda *arguments: None)
+    monkeypatch.setattr(restarts, "_restart_once", lambda *arguments: False)
 
 
 @pytest.mark.parametrize(
