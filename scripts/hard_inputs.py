@@ -96,11 +96,11 @@ def circuit(rng: Generator, n: int) -> shc.OperatorMPS:
     return shc.OperatorMPS([t.reshape(len(t) * t.shape[1], 4, -1) for t in both])
 
 
-def projector(rng: Generator, n: int) -> shc.OperatorMPS:
-    """The projector on a random real or complex MPS of bond 1 or 2."""
+def projector(rng: Generator, n: int, bonds: tuple[int, ...] = (1, 2, 2)) -> shc.OperatorMPS:
+    """The projector on a random real or complex MPS of one of the `bonds`."""
     from quimb.tensor import MatrixProductState
 
-    bond = int(rng.choice([1, 2, 2]))
+    bond = int(rng.choice(bonds))
     arrays = list(_normal(rng, (n, bond, bond, 2), 1j * rng.integers(2)))
     arrays[0], arrays[-1] = arrays[0][0], arrays[-1][:, 0]
     return shc.OperatorMPS.from_state(MatrixProductState(arrays, shape="lrp"))

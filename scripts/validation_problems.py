@@ -207,9 +207,25 @@ def products(rng: Generator, n: int) -> Drawn:
     return shc.Problem(shc.Space(8, weights=[8]), commute=h), int(rng.integers(1, 5))
 
 
+def long_spans(rng: Generator, n: int) -> Drawn:
+    """Too wide for one pass, so the charges come from the strings that survive pruning."""
+    ring, n = bool(rng.random() < 0.4), 10 + n % 2
+    h = (integrable_chain if rng.random() < 0.75 else chaotic_chain)(rng, n, ring)
+    h = h + chain(n, {}, {"X": rng.choice([0, 0, 1e-9, 0.3])})
+    return shc.Problem(shc.Space(n, span=5 if ring else 6, periodic=ring), commute=h), None
+
+
+def wide_factors(rng: Generator, n: int) -> Drawn:
+    """Long-range couplings and dense states, whose square has no small MPO."""
+    n = 10 + n % 8
+    op = hard.long_range(rng, n) if rng.random() < 0.5 else hard.projector(rng, n, (3, 4, 6))
+    space = shc.Space(n, span=3) if rng.random() < 0.6 else shc.Space(n, weights=[1, 2], span=4)
+    return shc.Problem(space, commute=op), some_count(rng, 0.5)
+
+
 NARROW = (integrable, chaotic, disordered, fermionic, rings, symmetric, long_range, many_scales)
 HARD = (noisy_mpos, networks, projectors, cylinders, codes, strong_disorder)
-WIDE = (windows, random_windows, long_strings, products)
+WIDE = (windows, random_windows, long_strings, products, long_spans, wide_factors)
 FAMILIES: tuple[Callable[[Generator, int], Drawn], ...] = NARROW + HARD + 3 * WIDE[:3] + WIDE[3:]
 
 

@@ -78,6 +78,7 @@ def result_json(
         "problem": repr(result.problem),
         "options": {name: getattr(result.options, name) for name in SETTINGS},
         "sweeps": len(result.history),
+        "extrapolated": result.extrapolated and result.extrapolated._asdict(),
         "operators": [listed(op) for op in result.operators[:operators]],
     }
     return (

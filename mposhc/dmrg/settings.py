@@ -136,11 +136,16 @@ FLAT_GRADIENT, NO_DIRECTION = 1e-14, 1e-12  # norms at which a local step has no
 SMALLEST_BLOCKED_BOND = 24  # below this, sorting into blocks costs more than it saves
 BLOCKING_PAYS = 0.6  # the fraction of the dense product's operations at which blocks are quicker
 STATE_WEIGHT_FLOORS = (1e-6, 1e-20)  # of the highest energy, and absolute, in weights of 1/E
+# A density matrix from this size on sees the leading corrections only: as many as the bond has room
+# for, and this fraction of it more.
+SMALLEST_SKETCH, SKETCH_MARGIN = 96, 0.15
 LEAST_EXPANSION = 16  # the subspace expansion may add this many vectors, besides doubling
 EXPANSION_NOISE, EXPANSION_CUTOFF = 1e-3, 1e-12  # its random part; the weight that it needs
 TANGENT_ITERATIONS, TANGENT_REDUCTION = 60, 1e-8  # a global step is solved far, as it is rare
 TANGENT_CUTOFF = 1e-28  # the tangent space needs all of the state
-THREADED_SIZE = 200  # smaller matrices are faster on one thread
+# From these bonds on, two threads pay by taking a block each, and BLAS threads within a product.
+SHARED_SIZE, THREADED_SIZE = 64, 200
+REUSED_BYTES = 30_000_000  # just below the most that glibc learns to keep
 
 # A run of sweeps
 
@@ -172,13 +177,18 @@ EDGE_DECAY, EDGE_FLOOR = 0.4, 1e-3  # of the start at both ends, which a product
 # Rounds over which a restart's rate of descent is extrapolated: within its own share of the work,
 # within that of all restarts, and past it.
 HORIZONS = (10, 3, 1)
-FRUITLESS_SHARE = 0.2  # the work of restarts that find nothing, over that of the rest of the run
+FRUITLESS_SHARE = 0.25  # the work of restarts that find nothing, over that of the rest of the run
+GUESSING_SHARE = 1 / 3  # of that work, for the guesses of restarts
 LEAST_RESTART_WORK = 2e10  # about a second, which short runs may spend on them all the same
 FAIR_BOND = 24  # below this, no restart is given up for lack of bond
 ROOMY_BOND = 48  # from here, a restart that looks for a null state must be quick
 NULL_STALLS = (0.97, 0.9)  # the factor a round at which it is given up, below that bond and from it
 CROWDED = 1e-5  # a restart that is given up below this has met one of many slow states
 FAR_ABOVE = 1.5  # a restart that ends this many times too high gives no advice
+
+# Extrapolation
+
+SMALLER_BONDS, SMALLER_BOND_SWEEPS = (2 / 3, 4 / 9), 2  # fractions of the bond, and sweeps at each
 
 # Rayleigh-Ritz at the end
 
@@ -194,9 +204,9 @@ START_GRACE, END_GRACE = 2.0, 3.0  # seconds past the limit for the MPO, and for
 # ‖Lx‖ on one; a kernel step; diagonalising.
 CONTRACTION_COST, COMPRESSION_COST, RESIDUAL_COST, KERNEL_COST, EIGH_COST = 16, 100, 20, 2, 4
 CALL_COST = 5e5  # the overhead of one small product
-PRODUCT_COST, GLOBAL_STEP_COST = (
-    3,
-    8,
-)  # of a local product, for each channel; a global one, in those
+# A product of a sweep with its share of the step, fitted to timed sweeps: the operations for each
+# channel, the channels that the step's other work counts as, and the overhead.
+PRODUCT_COST, STEP_CHANNELS, PRODUCT_CALL_COST = 0.9, 8, 1.5e6
+GLOBAL_STEP_COST = 8  # a product of the global step, in those
 RECORDED_ENERGIES = 16  # of a one-pass stage, in the history
 BASIS_BATCH = 32  # operators of a listed space that are joined at a time

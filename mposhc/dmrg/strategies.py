@@ -20,6 +20,7 @@ from mposhc.dmrg.search.exact_nulls import find_exact_nulls
 from mposhc.dmrg.search.guesses import offer_guesses
 from mposhc.dmrg.search.restarts import restart, sweep_from_guesses
 from mposhc.dmrg.search.ritz import ritz_vectors
+from mposhc.dmrg.search.smaller_bonds import record_smaller_bonds
 from mposhc.dmrg.search.state import Search, SearchOptions
 from mposhc.dmrg.sectors.automaton import difference, labels_of, words_of
 from mposhc.dmrg.sectors.word_tree import WordTree
@@ -259,6 +260,8 @@ def _all_stages(job: Job, search: Search) -> None:
     if search.count is not None:
         synthesis.guess_for_restarts(search)
     restart(search)
+    if search.count is not None and not search.satisfied:
+        record_smaller_bonds(search)
 
 
 def _search_twice(job: Job, options: SearchOptions, stages: Stages) -> Spectrum:

@@ -95,7 +95,7 @@ def _exactly_null(factor: sp.csr_array, rounding: float) -> Array:
     part = factor[:, live]
     request = Request(count=1, ceiling=np.inf, accuracy=1e-2, max_width=_MAX_KNOWN)
     low = lowest_subspace(part[np.flatnonzero(np.diff(part.indptr))], request)
-    known = np.zeros((len(live), min(np.count_nonzero(low.sizes <= rounding), _MAX_KNOWN)))
+    known = np.zeros((len(live), min(int((low.sizes <= rounding).sum()), _MAX_KNOWN)))
     known[live] = low.vectors[:, : known.shape[1]]
     return known
 

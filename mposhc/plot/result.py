@@ -11,6 +11,7 @@ from mposhc.operators.operator import Operator, OperatorMPS
 from mposhc.physics import profiles
 from mposhc.plot.axes import axes_or_new, pyplot
 from mposhc.problem.problem import null_threshold
+from mposhc.problem.solution import SMALLER_BONDS
 from mposhc.solver import summary
 from mposhc.solver.result import Result
 from mposhc.support.arguments import integer
@@ -83,7 +84,10 @@ def plot_convergence(result: Result, *, ax: Any = None) -> Any:
     >>> plot_convergence(shc.solve(problem, method="dmrg", count=1)).get_xlabel()
     'sweep'
     """
-    sweeps = [(k, sweep) for k, sweep in enumerate(_checked(result).history, 1) if sweep.energies]
+    numbered = enumerate(_checked(result).history, 1)
+    sweeps = [
+        (k, sweep) for k, sweep in numbered if sweep.energies and sweep.stage != SMALLER_BONDS
+    ]
     ax = axes_or_new(ax)
     ax.set_xlabel("sweep")
     if not sweeps:

@@ -14,6 +14,9 @@ if TYPE_CHECKING:
 
 # The energy of a symmetry term, at most 2, above which an operator is said to break it.
 BROKEN_SYMMETRY = 1e-6
+# The stage that records the lowest non-null energy at its own bond, beside what two-site updates
+# would lower it to, and then at smaller bonds.
+SMALLER_BONDS = "smaller bonds"
 
 
 def near_null(tol: float) -> float:

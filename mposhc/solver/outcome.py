@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 from mposhc.operators.operator import Operator, OperatorMPS
 from mposhc.problem.problem import Problem
 from mposhc.problem.solution import Sweep
+from mposhc.solver.extrapolation import Extrapolation, extrapolate
 from mposhc.solver.options import Options
 
 
@@ -46,3 +47,23 @@ class Outcome:
         1
         """
         return int(np.count_nonzero(self.null))
+
+    @property
+    def extrapolated(self) -> Extrapolation | None:
+        """The lowest non-null energy at an unlimited bond, as `(energy, error)`.
+
+        The error is 0 if no bond limited it. None without a `count` that reaches past the null
+        operators, and for a run that reached its `target`, was stopped, or stalled.
+
+        >>> import mposhc as shc
+        >>> shc.solve(shc.Problem(shc.Space(1), commute=[shc.pauli("Z0")]), count=2).extrapolated
+        Extrapolation(energy=4.0, error=0.0)
+        """
+        above = self.energies[~self.null]
+        if not len(above) or not self.finished:
+            return None
+        if limit := extrapolate(float(above[0]), self.history):
+            return limit
+        target = self.options.target if self.method == "dmrg" else None
+        stopped_early = target is not None and self.energies[-1] <= target
+        return None if stopped_early or not self.converged else Extrapolation(float(above[0]), 0.0)

@@ -98,6 +98,8 @@ class Result(Outcome):
             "no gap found" if self.gap is None else f"gap {self.gap:.6g}",
             f"energies [{', '.join(shown)}]",
         ]
+        if (limit := self.extrapolated) and limit.error:
+            parts.append(f"extrapolated {limit.energy:.4g} ± {limit.error:.2g}")
         if self.advice:
             parts.append(f"advice {self.advice!r}")
         return f"Result({', '.join(parts)})"

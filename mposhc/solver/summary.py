@@ -44,6 +44,8 @@ def facts(result: Outcome) -> dict[str, str]:
         "nullity": nullity(result, f" at tol {result.tol:g}"),
         "gap": "none found" if result.gap is None else f"{result.gap:.10g}",
     }
+    if (limit := result.extrapolated) and limit.error:
+        lines["unlimited bond"] = f"{limit.energy:.4g} ± {limit.error:.2g}"
     return lines | ({"advice": result.advice} if result.advice else {})
 
 

@@ -30,6 +30,8 @@ def triangular_factor(matrix: Array) -> Array:
 
 def eigh(matrix: Array) -> tuple[Array, Array]:
     """The eigenpairs of a real symmetric matrix, from its lower triangle."""
+    if len(matrix) > 40:  # NumPy's call costs more, and lets other threads run
+        return np.linalg.eigh(matrix)
     values, vectors, failed = dsyevd(matrix, lower=1)
     return np.linalg.eigh(matrix) if failed else (values, vectors)
 

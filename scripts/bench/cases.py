@@ -10,34 +10,32 @@ import timeit
 import tracemalloc
 import warnings
 from contextlib import suppress
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
-from models import Model, edge_mode, slowest
+from hard_rows import ROWS as HARD_ROWS
+from models import LADDER, MODELS, slowest
 from null_spaces import ROWS
 from peers import PEERS
 
 import mposhc as shc
 from mposhc.dmrg import solve_dmrg
 from mposhc.dmrg.sectors.charges import channel_charges, conserved_charges
+from mposhc.dmrg.sweeps.blocks import BlockedSide, SiteCharges
 from mposhc.dmrg.sweeps.effective_hamiltonian import BlockedHamiltonian, EffectiveHamiltonian
 from mposhc.networks import contractions
 from mposhc.problem.mpo import hamiltonian_mpo, summands_of
-
-
-def _model(m: int, fields: list[float] | None) -> Model:
-    return edge_mode(m) if fields is None else slowest(m, *fields)
+from mposhc.support.workers import in_turn
 
 
 def _peak_megabytes() -> float:
     return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024
 
 
-def ours(
-    m: int, fields: list[float] | None, referee: bool = True, **options: Any
-) -> dict[str, Any]:
+def ours(name: str, referee: bool = True, **options: Any) -> dict[str, Any]:
     """mposhc from the terms of H to the result, with nothing warmed up."""
-    model, start = _model(m, fields), time.perf_counter()
+    model, start = MODELS[name], time.perf_counter()
     result = shc.solve(model.problem(), method="dmrg", count=1, progress=False, **options)
     seconds, megabytes = time.perf_counter() - start, _peak_megabytes()
     tensors = list(result.operators[0].tensors)
@@ -49,33 +47,47 @@ def ours(
         "seconds": seconds,
         "energy": model.energy(window) if referee else result.energies[0],
         "trace": [(sweep.seconds, sweep.energies[0]) for sweep in result.history if sweep.energies],
-        "sweeps": [(sweep.stage, sweep.bond) for sweep in result.history if sweep.energies],
+        "sweeps": [(sweep.stage, sweep.bond, sweep.seconds) for sweep in result.history],
+        "extrapolated": result.extrapolated,
         "converged": result.converged,
         "megabytes": megabytes,
     }
 
 
 def peer(
-    name: str,
-    m: int,
-    fields: list[float] | None,
-    settings: dict[str, Any],
-    target: float,
-    cap: float,
-    threads: int,
-    steps: int = 1000,
+    peer: str, name: str, settings: dict[str, Any], target: float, cap: float, threads: int
 ) -> dict[str, Any]:
     """A peer, handed the finished MPO, after a tiny run has paid for imports and compilation."""
-    model, bonds = _model(m, fields), settings["bonds"]
-    PEERS[name](slowest(4).peer_mpo(), settings, threads).step(8)
-    mpo, trace, start = model.peer_mpo(), [], time.perf_counter()
-    solver = PEERS[name](mpo, settings, threads)
-    for step in range(steps):
-        energy = solver.step(bonds[min(step, len(bonds) - 1)])
+    model, symmetry, bond = MODELS[name], settings["symmetry"], 8.0
+    PEERS[peer](replace(model, m=4).peer_problem(symmetry), settings, threads).step(8)
+    problem, trace, start = model.peer_problem(symmetry), [], time.perf_counter()
+    solver = PEERS[peer](problem, settings, threads)
+    while not trace or (trace[-1][1] > target and trace[-1][0] < cap):
+        energy = solver.step(min(round(bond), 256))
         trace.append((time.perf_counter() - start, energy))
-        if energy <= target or trace[-1][0] > cap:
-            break
-    return {"seconds": trace[-1][0], "energy": model.energy(solver.state()), "trace": trace}
+        bond *= settings["growth"] if len(trace) >= settings["first_steps"] else 1
+    return {"seconds": trace[-1][0], "trace": trace, "state": solver.state, "symmetry": symmetry}
+
+
+def refereed_peer(name: str, referee: bool = True, **arguments: Any) -> dict[str, Any]:
+    """The same with the energy of its state, if it claims to have reached the target."""
+    run = peer(name=name, **arguments)
+    state, energy = run.pop("state"), run["trace"][-1][1]
+    if energy <= arguments["target"] and referee:
+        ladder = run["symmetry"] == "U1"
+        energy = MODELS[name].energy([LADDER.T @ t if ladder else t for t in state()])
+    return run | {"energy": energy}
+
+
+def hard_row(row: int) -> dict[str, Any]:
+    """From the constraints to the result. A state whose parents are sought is there before."""
+    _, prepare, build, options, _ = HARD_ROWS[row]
+    given, start = prepare(), time.perf_counter()
+    problem = build(*given)
+    result = shc.solve(problem, progress=False, **options)
+    measured = {"seconds": time.perf_counter() - start, "megabytes": _peak_megabytes()}
+    facts = {"nullity": result.nullity, "complete": result.complete, "gap": result.gap}
+    return measured | facts | {"energies": result.energies.tolist(), "converged": result.converged}
 
 
 def null_space(row: int) -> dict[str, Any]:
@@ -100,7 +112,7 @@ def matrix_vector(bond: int) -> dict[str, float]:
     channels, (w, d, _, v) = channel_charges(mpo, charges), mpo[site].shape
     left, right = rng.normal(size=(bond, w, bond)), rng.normal(size=(bond, v, bond))
     step, halves = contractions.mpo_matrix(mpo[site]), np.arange(bond) % 2
-    blocks = (halves, channels[site], charges[site], channels[site + 1], halves)
+    blocks = SiteCharges(halves, channels[site], charges[site], channels[site + 1], halves)
     large, small = 2 * (w + v) * d * bond**3, 2 * np.count_nonzero(step) * bond**2
 
     def rate(operations: float, call: Any) -> float:
@@ -110,7 +122,11 @@ def matrix_vector(bond: int) -> dict[str, float]:
     rates = {"dgemm": rate(2 * 1024**3, lambda: square @ square)}
     for name, operator, operations in (
         ("dense", EffectiveHamiltonian(left, step, right), large + small),
-        ("blocked", BlockedHamiltonian(left, step, right, blocks, 2), large / 4 + small / 2),
+        (
+            "blocked",
+            BlockedHamiltonian(BlockedSide(left, step, blocks, 2, in_turn), right),
+            large / 4 + small / 2,
+        ),
     ):
         vector = operator.pack(rng.normal(size=bond * d * bond))
         rates[name] = rate(operations, lambda o=operator, x=vector: o.apply(x))
@@ -141,6 +157,9 @@ def sweep_cost(m: int, bond: int) -> dict[str, float]:
 
 
 if __name__ == "__main__":
-    warnings.simplefilter("ignore", shc.ConvergenceWarning)
-    cases = {case.__name__: case for case in (ours, peer, null_space, matrix_vector, sweep_cost)}
+    warnings.simplefilter("ignore")
+    cases = {
+        case.__name__: case
+        for case in (ours, refereed_peer, hard_row, null_space, matrix_vector, sweep_cost)
+    }
     print(json.dumps(cases[sys.argv[1]](**json.loads(sys.argv[2]))))

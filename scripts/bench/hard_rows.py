@@ -70,3 +70,62 @@ def charges(n: int, span: int, couplings: dict, fields: dict, ring: bool = False
 def translation_invariant_charges(n: int = 20, span: int = 10) -> shc.Problem:
     space = shc.Space(n, span=span, periodic=True).symmetrized(shc.Symmetry.translation(n))
     return shc.Problem(space, commute=hard.chain(n, HEISENBERG, {}, ring=True))
+
+
+def nothing() -> tuple[()]:
+    return ()
+
+
+DMRG, EXACT = {"method": "dmrg"}, {"method": "exact"}
+XYZ = {"X": 1, "Y": 0.7, "Z": 0.4}
+# The name, what is made before the clock starts, the problem, the options, and the nullity.
+ROWS = [
+    ("XXZ with 1/r³ couplings, n = 40, span 3", nothing, dipolar, DMRG, 1),
+    ("Haldane-Shastry, n = 20, weights 1 and 2", nothing, haldane_shastry, DMRG, 13),
+    (
+        "Tilted Ising with 1/r^1.5 couplings, 12 of 30 sites",
+        nothing,
+        algebraic_window,
+        DMRG | {"count": 1, "max_bond": 48},
+        0,
+    ),
+    ("Random-field Heisenberg, n = 32, the whole space", nothing, l_bits, DMRG | {"count": 10}, 10),
+    (
+        "Parents of an Ising ground state of bond 16, n = 20, span 2",
+        lambda: [ising_ground_state(20, 16)],
+        parent,
+        DMRG | {"count": 2},
+        None,
+    ),
+    (
+        "Transverse Ising, n = 14, span 7",
+        nothing,
+        lambda: charges(14, 7, {"Z": 1}, {"X": 0.7}),
+        DMRG,
+        6,
+    ),
+    (
+        "Heisenberg ring of 16, span 6",
+        nothing,
+        lambda: charges(16, 6, HEISENBERG, {}, ring=True),
+        DMRG,
+        8,
+    ),
+    ("XYZ ring of 12, span 6", nothing, lambda: charges(12, 6, XYZ, {}, ring=True), DMRG, 5),
+    ("Heisenberg, n = 40, span 6", nothing, lambda: charges(40, 6, HEISENBERG, {}), DMRG, 6),
+    ("Heisenberg, n = 40, span 10", nothing, lambda: charges(40, 10, HEISENBERG, {}), DMRG, 8),
+    (
+        "Heisenberg ring of 20, span 10, translation invariant",
+        nothing,
+        translation_invariant_charges,
+        EXACT,
+        12,
+    ),
+    (
+        "Parents of a random state of bond 40, n = 12, span 2",
+        lambda: [random_state(12, 40)],
+        parent,
+        EXACT,
+        0,
+    ),
+]

@@ -5,9 +5,11 @@ from __future__ import annotations
 from dataclasses import dataclass
 
 import numpy as np
+from peers import PeerProblem
 
 import mposhc as shc
-from mposhc.networks import mps
+from mposhc.dmrg.sectors.charges import conserved_charges
+from mposhc.networks import mpo, mps
 from mposhc.networks.dependence import remove_dependence
 from mposhc.problem.mpo import hamiltonian_mpo, summands_of
 
@@ -17,19 +19,23 @@ PAULI = {
     "Y": np.array([[0, -1j], [1j, 0]]),
     "Z": np.diag([1, -1]),
 }
+# The letters I, √2 σ⁺, √2 σ⁻ and Z, as rows of Pauli coefficients.
+LADDER = np.array([[2**0.5, 0, 0, 0], [0, 1, 1j, 0], [0, 1, -1j, 0], [0, 0, 0, 2**0.5]]) / 2**0.5
 
 
 @dataclass(frozen=True)
 class Model:
     """A uniform chain, and a window of `m` sites with `before` sites to its left and one after.
 
-    With `edge`, the operator must commute with ΠZ and anticommute with ΠX.
+    With `edge`, the operator must commute with ΠZ and anticommute with ΠX. A `staggered` field
+    lies along Z.
     """
 
     m: int
     couplings: dict[str, float]
     fields: dict[str, float]
     edge: bool = False
+    staggered: float = 0.0
 
     @property
     def before(self) -> int:
@@ -43,29 +49,61 @@ class Model:
         n, window = self.n, range(self.before, self.before + self.m)
         terms = {f"{p}{j} {p}{j + 1}": c for p, c in self.couplings.items() for j in range(n - 1)}
         terms |= {f"{p}{j}": c for p, c in self.fields.items() for j in range(n)}
+        field = shc.pauli({f"Z{j}": self.staggered * (-1) ** j for j in range(n)})
         return shc.Problem(
             shc.Space(n, sites=window, parity="even" if self.edge else None),
-            commute=[shc.pauli(terms)],
+            commute=[shc.pauli(terms) + field],
             anti_invariant=[shc.Symmetry.onsite(PAULI["X"])] if self.edge else [],
         )
 
-    def peer_mpo(self) -> list[np.ndarray]:
-        """The superoperator on the window, with a penalty in place of the space's restriction."""
-        terms = summands_of(self.problem().space, self.problem().constraints)
-        full = hamiltonian_mpo(terms, [term.strength for term in terms], self.n)
-        window = full[self.before : -1]
-        if self.before:
-            window[0] = np.tensordot(full[0][:, 0, 0], window[0], axes=1)
-        window[-1] = np.tensordot(window[-1], full[-1][:, 0, 0], axes=1)
+    @property
+    def symmetries(self) -> list[str]:
+        """What a peer may conserve."""
+        keeps_spin = self.couplings.get("X") == self.couplings.get("Y") and "X" not in self.fields
+        return ["Z2", "none"] + ["U1"] * keeps_spin
 
-        def product(diagonal: list[float], factor: float) -> list[np.ndarray]:
-            return mps.scaled([np.diag(diagonal)[None, :, :, None]] * self.m, factor)
-
-        if self.edge:
-            penalty = [product([1.0, 1, 1, 1], 1.0), product([1.0, -1, -1, 1], -1.0)]
+    def peer_problem(self, symmetry: str = "none") -> PeerProblem:
+        """The superoperator on the window, with a penalty in place of the identity's exclusion."""
+        if symmetry == "U1":
+            commutator = self._ladder_commutator()
+            full = mpo.product(mpo.transposed(commutator), commutator)
         else:
-            penalty = [product([1.0, 0, 0, 0], 1.0)]
-        return remove_dependence(mps.add(window, *penalty))
+            terms = summands_of(self.problem().space, self.problem().constraints)
+            full = hamiltonian_mpo(terms, [term.strength for term in terms], self.n)
+        window = full[1:-1]
+        window[0] = np.tensordot(full[0][:, 0, 0], window[0], axes=1)
+        window[-1] = np.tensordot(window[-1], full[-1][:, 0, 0], axes=1)
+        penalty = [np.diag([1.0, 0, 0, 0])[None, :, :, None]] * self.m
+        tensors = remove_dependence(mps.add(window, penalty))
+        if symmetry == "U1":
+            return PeerProblem(tensors, np.array([0, 1, -1, 0]), additive=True)
+        charges = conserved_charges(full, np.random.default_rng(0))[1] * (symmetry == "Z2")
+        return PeerProblem(tensors, charges, additive=False)
+
+    def _ladder_commutator(self) -> list[np.ndarray]:
+        """[H, ·] on the letters I, √2 σ⁺, √2 σ⁻ and Z, in which it is real and keeps the spin."""
+        letters = np.einsum("lp,pij->lij", LADDER, list(PAULI.values())).real
+        flips, size = letters[1:3], len(self.couplings) + 2
+        pairs = [
+            (flips[0], flips[1], "X"),
+            (flips[1], flips[0], "X"),
+            (letters[3], letters[3], "Z"),
+        ]
+        h = []
+        for tensor in self._hamiltonian(open_ends=False):
+            h.append(np.zeros((size, 2, 2, size)))
+            h[-1][:: size - 1, :, :, :: size - 1] = tensor[:: size - 1, :, :, :: size - 1].real
+            for channel, (first, second, p) in enumerate(pairs, 1):
+                h[-1][0, :, :, channel], h[-1][channel, :, :, -1] = (
+                    self.couplings[p] * first,
+                    second,
+                )
+        h = [h[0][:1], *h[1:-1], h[-1][..., -1:]]
+        left, right = (
+            [np.einsum(order, letters, tensor, letters) / 2 for tensor in h]
+            for order in ("pik,aijb,qjk->apqb", "pik,ajkb,qij->apqb")
+        )
+        return remove_dependence(mps.add(left, _negated(right)))
 
     def energy(self, window: list[np.ndarray]) -> float:
         """The energy of an MPS of the window, projected on the space, from 2x2 matrices alone."""
@@ -84,14 +122,17 @@ class Model:
             total += _norm(_sum(state, _signed(state, [1, 1, -1, -1]))) ** 2 / 2
         return float(total / _norm(x) ** 2)
 
-    def _hamiltonian(self) -> list[np.ndarray]:
+    def _hamiltonian(self, open_ends: bool = True) -> list[np.ndarray]:
         size = len(self.couplings) + 2
         bulk = np.zeros((size, 2, 2, size), dtype=complex)
         bulk[0, :, :, 0] = bulk[-1, :, :, -1] = PAULI["I"]
         bulk[0, :, :, -1] = sum(c * PAULI[p] for p, c in self.fields.items())
         for channel, (p, c) in enumerate(self.couplings.items(), 1):
             bulk[0, :, :, channel], bulk[channel, :, :, -1] = c * PAULI[p], PAULI[p]
-        return [bulk[:1], *[bulk] * (self.n - 2), bulk[..., -1:]]
+        tensors = [bulk.copy() for _ in range(self.n)]
+        for j, tensor in enumerate(tensors):
+            tensor[0, :, :, -1] += self.staggered * (-1) ** j * PAULI["Z"]
+        return [tensors[0][:1], *tensors[1:-1], tensors[-1][..., -1:]] if open_ends else tensors
 
 
 def slowest(m: int, x: float = 0.905, z: float = 0.809) -> Model:
@@ -100,6 +141,14 @@ def slowest(m: int, x: float = 0.905, z: float = 0.809) -> Model:
 
 def edge_mode(m: int) -> Model:
     return Model(m, {"X": 0.3, "Y": 0.2, "Z": 1.0}, {}, edge=True)
+
+
+RACES = {
+    "Tilted Ising, M = 20": slowest(20),
+    "XYZ in a tilted field, M = 12": Model(12, {"X": 1, "Y": 0.7, "Z": 0.4}, {"X": 0.6, "Z": 0.8}),
+    "XXZ in a staggered field, M = 14": Model(14, {"X": 1, "Y": 1, "Z": 0.5}, {}, staggered=0.6),
+}
+MODELS = RACES | {"XYZ edge mode, M = 32": edge_mode(32), "Tilted Ising, M = 28": slowest(28)}
 
 
 # The referee repeats a little tensor algebra on purpose: it must not trust the library's.

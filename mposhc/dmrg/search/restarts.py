@@ -44,7 +44,7 @@ def restart(search: Search) -> None:
     skipped = 0
     for done, (envelope, sector) in enumerate(plan):
         while _may_improve(search, sector):
-            spare = _spare_work(search, sector)
+            spare = search.spare_work(sector)
             if spare <= 0 and envelope is not None:
                 skipped += 1
                 break
@@ -65,7 +65,7 @@ def restart(search: Search) -> None:
         'A smaller span, or method="exact", gives a proof.'
     )
     if skipped:
-        log.note(f"{skipped} random starts were left out to save time; any target runs them all.")
+        log.note(f"{skipped} of the {len(plan)} restarts were left out, to save time.")
     not_all_null = sum(found.null for found in search.found) < (search.count or 0)
     if not_all_null and restart_rules.is_in_doubt(kth, search.lowest_abandoned):
         log.warn(
@@ -82,17 +82,6 @@ def _may_improve(search: Search, sector: ChargeSector) -> bool:
     if search.count is None:
         return not search.cut_by_bond
     return not restart_rules.is_unbeatable(search.kth_energy(guesses=False))
-
-
-def _spare_work(search: Search, sector: ChargeSector) -> float:
-    """What further restarts may waste. It has no limit where they are all that a count rests on."""
-    if search.count is None:
-        limited = sector.holds_exact_nulls
-    else:
-        nullity = sum(found.null for found in search.found)
-        crowded = nullity < search.count and search.kth_energy(guesses=False) < settings.SIX_DIGITS
-        limited = search.target is None and not crowded
-    return restart_rules.spare_work(search.work, search.fruitless_work) if limited else np.inf
 
 
 def _restart_once(
@@ -133,7 +122,12 @@ def _run(
 
     hamiltonian.log.clock.check()
     run = DMRGRun(
-        hamiltonian, sector.environments(), search.options.margins, goal, report, search.rng
+        hamiltonian,
+        sector.environments(sector.found),
+        search.options.margins,
+        goal,
+        report,
+        search.rng,
     )
     energy, bond = max(g.scaled_energy for g in guesses), max(g.bond for g in guesses)
     reason = run.run([guess.state for guess in guesses], energy, bond)
@@ -167,6 +161,8 @@ def _advise(search: Search, reason: StopReason, goal: Goal, run: DMRGRun) -> Non
         return
     missed = goal.target is not None and reason is not StopReason.REACHED_TARGET
     gain = stop_rules.gain_from_larger_bond(run.history) if energy > hamiltonian.floor else 0.0
+    if energy > hamiltonian.zero:
+        search.lowest_swept = min(search.lowest_swept, (energy, run.history.last.gains[0] / energy))
     if reason is StopReason.BOND_LIMIT or (missed and run.history.at_max_bond and not goal.to_beat):
         search.warn_of_bond("an energy that a larger bond would lower")
     elif reason is StopReason.NULL_AT_BOND_LIMIT:
@@ -176,7 +172,7 @@ def _advise(search: Search, reason: StopReason, goal: Goal, run: DMRGRun) -> Non
     elif reason is StopReason.CONVERGED and gain > settings.REPORTED_GAIN:
         log.note(
             f"Energies are upper bounds at max_bond={goal.max_bond}. A larger bond would lower "
-            f"one by about {gain:.0e} of itself at once, and in the end by perhaps ten times that."
+            f"one by about {gain:.0e} of itself at once, and more in the end."
         )
     elif reason is StopReason.STALLED:
         log.warn(

@@ -80,11 +80,10 @@ class ChargeSector:
     def labels(self) -> Labels:
         return labels_of(self.part())
 
-    def environments(self) -> Environments:
-        """The sector as sweeps see it, with the states found so far locked."""
-        return Environments(
-            self._hamiltonian.prepared, self.labels, self._charges, [f.state for f in self.found]
-        )
+    def environments(self, locked: Sequence[Eigenpair]) -> Environments:
+        """The sector as sweeps see it, which keep orthogonal to the `locked` states."""
+        states = [found.state for found in locked]
+        return Environments(self._hamiltonian.prepared, self.labels, self._charges, states)
 
     @property
     def exhausted(self) -> bool:

@@ -10,7 +10,7 @@ import numpy as np
 from mposhc.dmrg import settings
 from mposhc.dmrg.eigenpair import Eigenpair
 from mposhc.dmrg.hamiltonian import UNLIMITED, ScaledHamiltonian
-from mposhc.dmrg.search import ritz
+from mposhc.dmrg.search import restart_rules, ritz
 from mposhc.dmrg.search.sector import ChargeSector, Reach
 from mposhc.dmrg.sectors.automaton import Automaton
 from mposhc.dmrg.sectors.charges import conserved_charges
@@ -70,6 +70,8 @@ class Search:
         self.work = self.fruitless_work = (
             0.0  # of sweeps and synthesis; the part that found nothing
         )
+        # The lowest non-null energy of any run, and the fraction that two-site updates would gain.
+        self.lowest_swept = (np.inf, 0.0)
         self.lowest_abandoned = np.inf  # the energy at which a restart was given up
 
     @property
@@ -103,6 +105,16 @@ class Search:
         ]
         wanted = self.count or 1
         return sorted(energies)[wanted - 1] if len(energies) >= wanted else np.inf
+
+    def spare_work(self, sector: ChargeSector) -> float:
+        """What further restarts may waste. It has no limit where a count rests on them alone."""
+        if self.count is None:
+            limited = sector.holds_exact_nulls
+        else:
+            nullity = sum(found.null for found in self.found)
+            crowded = nullity < self.count and self.kth_energy(guesses=False) < settings.SIX_DIGITS
+            limited = not crowded
+        return restart_rules.spare_work(self.work, self.fruitless_work) if limited else np.inf
 
     def offer(self, states: Iterable[Chain], as_guesses: bool = False) -> None:
         """Keep the settled parts of left-orthogonal guesses, and low parts as guesses.

@@ -89,9 +89,9 @@ def guess_for_restarts(search: Search) -> None:
     before = search.work
     for sector in search.unsolved:
         if sector.reach and not search.satisfied:
-            reach = _widest_reach(
-                search, sector, settings.GUESS_BUDGET, settings.COUNT_BUDGET, ring=True
-            )
+            share = settings.GUESSING_SHARE * search.spare_work(sector) / len(search.unsolved)
+            budget = np.clip(share / search.window, settings.FIRST_BUDGET, settings.GUESS_BUDGET)
+            reach = _widest_reach(search, sector, float(budget), settings.COUNT_BUDGET, ring=True)
             if reach != sector.reach:
                 sector.synthesised = object()  # so that the guesses there are stay
                 zeros = _synthesise(search, sector, reach, search.hamiltonian.log.clock.check)[0]

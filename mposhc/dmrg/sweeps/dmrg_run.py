@@ -142,8 +142,9 @@ class DMRGRun:
         # Tight local solves pay only once the bond has stopped changing the problem.
         tight = history.sweeps and stop_rules.truncation_negligible(history.last)
         iterations = settings.TIGHT if tight else settings.LOOSE
-        with self._hamiltonian.log.threads_for(history.bond):
-            sweep = self._sweeper.sweep(history.bond, iterations, self._check, self._below_target)
+        log, bond = self._hamiltonian.log, history.bond
+        with log.threads_for(bond), log.workers_for(bond) as share:
+            sweep = self._sweeper.sweep(bond, iterations, self._check, self._below_target, share)
         self.work += self._work_of(iterations)
         self._hamiltonian.require_positive(sweep.energies)
         self.history = replace(history, sweeps=(*history.sweeps, sweep))

@@ -8,16 +8,19 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
 from mposhc.dmrg.sectors.automaton import Labels
 from mposhc.dmrg.sectors.charges import channel_charges, label_charges
-from mposhc.dmrg.sweeps.effective_hamiltonian import EffectiveHamiltonian, effective_hamiltonian
+from mposhc.dmrg.sweeps.blocks import BlockedSide, SiteCharges
+from mposhc.dmrg.sweeps.effective_hamiltonian import BlockedHamiltonian, EffectiveHamiltonian
 from mposhc.networks import contractions
 from mposhc.networks.chains import Chain, mirrored
 from mposhc.networks.mpo import PreparedMPO
 from mposhc.support.arrays import Array
+from mposhc.support.workers import Map, in_turn
 
 
 @dataclass(frozen=True)
@@ -38,6 +41,7 @@ class Environments:
         self, hamiltonian: PreparedMPO, labels: Labels, charges: Array, locked: Sequence[Chain]
     ) -> None:
         self._hamiltonian = hamiltonian
+        self.share: Map = in_turn  # how the blocks of a contraction are run
         self.mpo, self.matrices = hamiltonian.tensors, hamiltonian.matrices
         self.labels, self.locked, self._charges = labels, locked, charges
         self._channel_charges = channel_charges(self.mpo, charges)
@@ -57,16 +61,64 @@ class Environments:
         self, near: Environment, opposite: Environment
     ) -> EffectiveHamiltonian:
         """The effective Hamiltonian of the site between two environments."""
-        site = near.depth
-        partners = self.labels.fits[site + 1].argmax(axis=0)[opposite.labels]
-        charges = (
-            self._label_charges[site][near.labels],
-            self._channel_charges[site],
-            self._charges[site],
-            self._channel_charges[site + 1],
-            self._label_charges[site + 1][partners],
-        )
-        return effective_hamiltonian(near.env, self.matrices[site], opposite.env, charges)
+        charges = self._round(near, self._partner_charges(near, opposite.labels))
+        if (g := charges.best_split()) == 1:
+            return EffectiveHamiltonian(near.env, self.matrices[near.depth], opposite.env)
+        return BlockedHamiltonian(self._side(near, charges, g), opposite.env)
+
+    def _round(self, near: Environment, right: Array) -> SiteCharges:
+        site, channels = near.depth, self._channel_charges
+        left = self._label_charges[site][near.labels]
+        return SiteCharges(left, channels[site], self._charges[site], channels[site + 1], right)
+
+    def _partner_charges(self, near: Environment, opposite: Array) -> Array:
+        partners = self.labels.fits[near.depth + 1].argmax(axis=0)[opposite]
+        return self._label_charges[near.depth + 1][partners]
+
+    def _side(self, near: Environment, charges: SiteCharges, g: int) -> BlockedSide:
+        return BlockedSide(near.env, self.matrices[near.depth], charges, g, self.share)
+
+    def next_env(self, near: Environment, tensor: Array, labels: Array) -> Array:
+        """The MPO between the vectors that an isometry makes, which bear these labels."""
+        charges = self._round(near, self._label_charges[near.depth + 1][labels])
+        if (g := charges.best_split()) == 1:
+            return contractions.extend(near.env, self.matrices[near.depth], tensor)
+        return self._side(near, charges, g).extended(tensor)
+
+    def on_two_sites(
+        self,
+        near: Environment,
+        centres: Array,
+        back: Environments,
+        ahead: Environment,
+        beyond: Environment,
+    ) -> Array:
+        """H on each centre times the tensor `ahead`, in the precision of the centres.
+
+        ╭─      │      │     ─╮
+        near ─ mpo ── mpo ── beyond
+        ╰──── centre ─ ahead ─╯
+        """
+        dtype, following = centres.dtype.type, ahead.tensor.astype(centres.dtype)
+        charges = self._round(near, self._partner_charges(near, ahead.labels))
+        if (g := charges.best_split()) == 1:
+            far = back.half_applied(beyond, following[None], dtype)[0]
+            return self.half_applied(near, centres, dtype) @ far.T
+        # Seen from the other end, every charge differs by the sector's.
+        seen = back._round(beyond, charges.right)
+        seen = seen._replace(left=seen.left ^ self._label_charges[-1][0])
+        sides = self._side(near, charges, g), back._side(beyond, seen, g)
+        images = np.zeros((len(centres), centres[0, ..., 0].size, following[..., 0].size), dtype)
+        far = sides[1].by_partner(following)
+
+        def fill(image: Array, near: list[Array], charge: int) -> None:
+            (real_rows, rows), (real_columns, columns) = (side.rows_of(charge) for side in sides)
+            product = near[charge][real_rows] @ far[charge][real_columns].T
+            image.ravel()[(rows[:, None] * image.shape[1] + columns).ravel()] = product.ravel()
+
+        for image, centre in zip(images, centres, strict=True):
+            self.share(partial(fill, image, sides[0].by_partner(centre)), range(g))
+        return images
 
     def half_applied(self, near: Environment, sites: Array, dtype: type[np.floating]) -> Array:
         """An environment and the next MPO tensor on some site tensors."""
@@ -81,7 +133,7 @@ class Environments:
 
     def mask(self, near: Environment, opposite: Array) -> Array:
         """Which candidates make words of the space with these opposite labels."""
-        return self._fits[near.depth + 1][self.candidates(near)][:, opposite]
+        return self._fits[near.depth + 1][:, opposite][self.candidates(near)]
 
     def diagonal(self, near: Environment, opposite: Environment) -> Array:
         """The diagonal of the effective Hamiltonian of the site between two environments."""
@@ -101,7 +153,7 @@ class Environments:
         """The environment with one more site, given an isometry on its candidates."""
         tensor = basis.reshape(len(near.labels), -1, len(labels))
         if env is None:
-            env = contractions.extend(near.env, self.matrices[near.depth], tensor)
+            env = self.next_env(near, tensor, labels)
         overlaps = near.overlaps
         if self.locked:
             overlaps = tensor.reshape(-1, len(labels)).T @ self._half_overlaps(near)
@@ -115,7 +167,7 @@ class Environments:
 
 def _with_dead(fit: Array) -> Array:
     """A last row and column that fit nothing, which the label DEAD picks."""
-    padded = np.zeros((fit.shape[0] + 1, fit.shape[1] + 1))
+    padded = np.zeros((fit.shape[0] + 1, fit.shape[1] + 1), dtype=bool)
     padded[:-1, :-1] = fit
     return padded
 

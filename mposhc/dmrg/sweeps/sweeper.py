@@ -24,6 +24,7 @@ from mposhc.networks.chains import Chain, mirrored
 from mposhc.support.arrays import Array
 from mposhc.support.clock import Check
 from mposhc.support.linalg import eigh
+from mposhc.support.workers import Map, in_turn
 
 
 @dataclass(frozen=True)
@@ -80,11 +81,23 @@ class Sweeper:
         left, right = (tuple(s.tensor for s in stack[1:]) for stack in (self._left, self._right))
         return MultiTargetMPS(left, self._centres, right, self._reversed)
 
-    def sweep(self, bond: int, iterations: int, check: Check, enough: float) -> SweepStatistics:
+    def sweep(
+        self, bond: int, iterations: int, check: Check, enough: float, share: Map = in_turn
+    ) -> SweepStatistics:
         """Cross the chain once, or until all energies are below `enough`.
 
         `check` is called between steps, and may raise to stop.
         """
+        # Once glibc has freed so large an array, it reuses the memory of smaller ones. Until then
+        # each comes from the system anew, and page faults take a tenth of the sweep.
+        np.empty(settings.REUSED_BYTES if bond >= settings.SHARED_SIZE else 0, np.uint8)
+        self._forward.share = self._backward.share = share
+        try:
+            return self._cross(bond, iterations, check, enough)
+        finally:
+            self._forward.share = self._backward.share = in_turn
+
+    def _cross(self, bond: int, iterations: int, check: Check, enough: float) -> SweepStatistics:
         if not len(self._energies) or len(self._right) - 1 == self._margins[1]:
             self._optimise(iterations, check)
         gains: list[Array] = []
@@ -139,22 +152,26 @@ class Sweeper:
         forward, left, ahead = self._forward, self._left[-1], self._right.pop()
         k, a, d, m = self._centres.shape
         centres, following = self._centres.reshape(k, a * d, m), ahead.tensor.reshape(-1, m)
-        near = forward.half_applied(left, self._centres, dtype)
-        residuals, corrections = self._two_site_residuals(near, ahead, centres @ following.T)
+        residuals, corrections = self._two_site_residuals(ahead, dtype)
 
         # Weights of 1/E make the truncation hurt every energy by the same fraction.
         relative, absolute = settings.STATE_WEIGHT_FLOORS
         floor = max(self._energies[0], relative * self._energies[-1], absolute)
         weights = np.sqrt(floor / np.maximum(self._energies, floor))[:, None, None]
-        columns = (weights * np.concatenate([centres, corrections], axis=2)).swapaxes(0, 1)
+        columns, further = (
+            (weights.astype(part.dtype) * part).swapaxes(0, 1).reshape(a * d, -1)
+            for part in (centres, corrections)
+        )
         candidates = forward.candidates(left)
         pinned = forward.labels.rightward.uniform[left.depth + 1]
         basis, labels = density_matrix_basis(
-            columns.reshape(a * d, -1), candidates, bond, negligible_weight(floor), pinned
+            columns, candidates, bond, negligible_weight(floor), pinned, further, forward.share
         )
         self._needed = max(self._needed, len(labels))
         if len(labels) < min(bond, int(np.count_nonzero(candidates != DEAD))):
-            expansion = self._subspace_expansion(basis, near)
+            expansion = self._subspace_expansion(
+                basis, forward.half_applied(left, self._centres, dtype)
+            )
             room = min(bond, 2 * len(labels) + settings.LEAST_EXPANSION)
             basis, labels = density_matrix_basis(
                 np.hstack([2 * basis, expansion]), candidates, room, settings.EXPANSION_CUTOFF
@@ -163,7 +180,7 @@ class Sweeper:
         self._left.append(forward.extended(left, basis, labels, env))
         moved = ((basis.T @ centres) @ following.T).reshape(k, len(labels), -1, d)
         self._centres = np.ascontiguousarray(moved.swapaxes(2, 3))
-        return np.einsum("kij,kij->k", residuals, corrections)
+        return np.einsum("kij,kij->k", residuals, corrections).astype(float)
 
     def _subspace_expansion(self, basis: Array, near: Array) -> Array:
         """Columns of norm 1 in all, outside the basis: where the MPO leads, and then anywhere.
@@ -183,23 +200,24 @@ class Sweeper:
         return columns / max(np.linalg.norm(columns), settings.EXPANSION_NOISE)
 
     def _two_site_residuals(
-        self, near: Array, ahead: Environment, pairs: Array
+        self, ahead: Environment, dtype: type[np.floating]
     ) -> tuple[Array, Array]:
-        """(H - E)ψ on this site and the next, and the same preconditioned.
-
-        ╭─      │      │     ─╮
-        left ─ mpo ── mpo ── beyond
-        ╰──── centre ─ ahead ─╯
-        """
+        """(H - E)ψ on this site and the next, and the same preconditioned."""
         forward, back, left, beyond = self._forward, self._backward, self._left[-1], self._right[-1]
-        far = back.half_applied(beyond, ahead.tensor[None], near.dtype.type)
-        residuals = near @ far[0].T - self._energies[:, None, None] * pairs
-        residuals *= forward.mask(left, back.candidates(beyond))
-        diagonal = (
-            contractions.half_diagonal(left.env, forward.mpo[left.depth])
-            @ contractions.half_diagonal(beyond.env, back.mpo[beyond.depth]).T
+        centres, following = self._centres.astype(dtype), ahead.tensor.astype(dtype)
+        residuals = forward.on_two_sites(left, centres, back, ahead, beyond)
+        scaled = (self._energies.astype(dtype)[:, None, None, None] * centres).reshape(
+            len(centres), -1, centres.shape[-1]
         )
-        return residuals, residuals * davidson.inverse_diagonal(diagonal + self._energies[0])
+        residuals -= scaled @ following.reshape(-1, following.shape[-1]).T
+        residuals *= forward.mask(left, back.candidates(beyond))
+        near, far = (
+            contractions.half_diagonal(environment.env, side.mpo[environment.depth]).astype(dtype)
+            for side, environment in ((forward, left), (back, beyond))
+        )
+        return residuals, residuals * davidson.inverse_diagonal(
+            near @ far.T + dtype(self._energies[0])
+        )
 
     def _diagonalised(self, basis: Array, labels: Array, ahead: Environment) -> tuple[Array, Array]:
         """The basis in which the left block's mean-field Hamiltonian is diagonal, with its env.
@@ -208,7 +226,7 @@ class Sweeper:
         """
         left = self._left[-1]
         tensor = basis.reshape(len(left.labels), -1, len(labels))
-        env = contractions.extend(left.env, self._forward.matrices[left.depth], tensor)
+        env = self._forward.next_env(left, tensor, labels)
         mean_field = np.einsum("awa->w", ahead.env) @ env
         rotation = np.eye(len(labels))
         for _, rows in label_groups(labels):

@@ -11,5 +11,10 @@ from mposhc.support.arrays import Array
 def sweep_work(bonds: Array, channels: Array, products: float) -> float:
     """For sites with these bonds on their left, at so many products each."""
     sizes = 1.0 * bonds * np.append(bonds[1:], 1)
-    each = settings.PRODUCT_COST * sizes * channels * (np.sqrt(sizes) + 2 * channels)
-    return float(products * (each + settings.CALL_COST)[sizes > 1].sum())
+    each = (
+        settings.PRODUCT_COST
+        * sizes
+        * (channels + settings.STEP_CHANNELS)
+        * (np.sqrt(sizes) + 2 * channels)
+    )
+    return float(products * (each + settings.PRODUCT_CALL_COST)[sizes > 1].sum())

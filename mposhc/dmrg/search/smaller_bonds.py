@@ -1,0 +1,34 @@
+"""The lowest non-null energy again at smaller bonds, from which it is extrapolated."""
+
+from __future__ import annotations
+
+from mposhc.dmrg import settings
+from mposhc.dmrg.search.state import Search
+from mposhc.dmrg.sweeps.sweeper import Sweeper
+from mposhc.networks import mps
+from mposhc.problem.solution import SMALLER_BONDS
+
+
+def record_smaller_bonds(search: Search) -> None:
+    """Cut the state and sweep it anew. Nothing is done unless it fills `max_bond`."""
+    hamiltonian, log = search.hamiltonian, search.hamiltonian.log
+    above = [(f, sector) for sector in search.sectors for f in sector.found if not f.null]
+    if not above:
+        return
+    found, sector = min(above, key=lambda pair: pair[0].scaled_energy)
+    bond = min(search.max_bond, max(map(len, found.state)))
+    if bond < settings.SATURATED * search.max_bond or sector.solved or not search.lowest_swept[1]:
+        return
+    forward = sector.environments([f for f in sector.found if f.null])
+    directions = forward, forward.mirrored()
+    energies = {bond: [found.energy, found.energy * (1 - search.lowest_swept[1])]}
+    for fraction in settings.SMALLER_BONDS:
+        if (smaller := round(fraction * bond)) < 1 or smaller in energies:
+            continue
+        start = mps.left_orthogonalise(found.state)
+        sweeper = Sweeper(directions, start, smaller, search.options.margins, 1.0, search.rng)
+        for _ in range(settings.SMALLER_BOND_SWEEPS):
+            sweep = sweeper.sweep(smaller, settings.LOOSE, log.clock.check, 0.0)
+        energies[smaller] = [float(sweep.energies[0]) * hamiltonian.unit]
+    for size, values in energies.items():
+        log.record(SMALLER_BONDS, sector.charge, values, size)
