@@ -1,6 +1,5 @@
 """The studies and checks in scripts/, at a tiny size."""
 
-import json
 import subprocess
 import sys
 from dataclasses import replace
@@ -86,11 +85,24 @@ def test_the_cross_validation_names_each_fault(fault, changes, verdict):
     assert verdicts(replace(report, dmrg=replace(report.dmrg, **changes), **fault)) == [verdict]
 
 
-def test_the_benchmark_measures_a_peer_and_us_with_one_referee(tmp_path):
-    settings = {"sites": 2, "iterations": 40, "bonds": [16]}
-    peer = {"name": "TeNPy", "settings": settings, "target": 0.19, "cap": 60, "threads": 1}
-    for case, arguments in ("ours", {}), ("peer", peer):
-        text = json.dumps(arguments | {"m": 4, "fields": [0.905, 0.809]}, separators=(",", ":"))
-        done = run("bench/cases", f"{case} {text}", tmp_path)
-        assert done.returncode == 0, done.stderr
-        assert json.loads(done.stdout)["energy"] == pytest.approx(0.1899662892, rel=2e-4)
+@pytest.mark.parametrize("symmetry", ["none", "Z2", "U1"])
+def test_the_benchmark_measures_a_peer_and_us_with_one_referee(symmetry, monkeypatch):
+    monkeypatch.syspath_prepend(Path(__file__).parents[1] / "scripts" / "bench")
+    monkeypatch.delitem(sys.modules, "models")  # the benchmark has a module of that name too
+    monkeypatch.setattr("logging.disable", lambda level: None)
+    import cases
+    from models import Model
+
+    model = Model(4, {"X": 1, "Y": 1, "Z": 0.5}, {}, staggered=2.0)
+    monkeypatch.setitem(cases.MODELS, "small", model)
+    exact = shc.solve(model.problem(), method="exact", count=1).energies[0]
+    settings = {"symmetry": symmetry, "sites": 2, "iterations": 40, "growth": 2, "first_steps": 1}
+    peer = {
+        "peer": "TeNPy",
+        "settings": settings,
+        "target": 1.0001 * exact,
+        "cap": 20,
+        "threads": 1,
+    }
+    for run in cases.ours("small"), cases.refereed_peer("small", **peer):
+        assert run["energy"] == pytest.approx(exact, rel=1e-3)  # a peer truncates after its energy

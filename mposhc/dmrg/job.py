@@ -6,6 +6,7 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 
+import numpy as np
 import scipy.sparse
 
 from mposhc.constraints.bracket import Bracket
@@ -28,7 +29,7 @@ from mposhc.operators.operator import Operator, OperatorMPS, expand, hermitian_k
 from mposhc.problem.mpo import summands_of
 from mposhc.problem.problem import Problem
 from mposhc.spaces.basis import operators_of
-from mposhc.spaces.space import basis_of
+from mposhc.spaces.space import ListedSpace, basis_of
 from mposhc.support import limits
 from mposhc.symmetries.on_networks import merged_steps
 from mposhc.symmetries.symmetry import Permutation
@@ -69,7 +70,11 @@ class Job:
             self.problem.space, self.constraints.constraints, check=self.log.check_start
         )
         accuracy = accuracy_for(self.tol, self.count)
-        return ScaledHamiltonian(summands, self.space(None).blank, self.tol, accuracy, self.log)
+        space = self.problem.space
+        blank = (
+            np.zeros(space.n, bool) if isinstance(space, ListedSpace) else self.space(None).blank
+        )
+        return ScaledHamiltonian(summands, blank, self.tol, accuracy, self.log)
 
     def space(self, reach: Reach | None) -> Automaton:
         """The space's strings, or those within a reach."""

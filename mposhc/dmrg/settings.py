@@ -51,7 +51,7 @@ GAP_WIDTHS = (8, 1024)  # the least and the largest beam of that search
 
 WIDE_FACTOR = 16  # up to this bond, the square of a factor is quick enough as an MPO
 LISTED_WORDS, LISTED_BLOCK = 50_000, 5000  # of a space, and of a block, which takes half a minute
-LISTED_ENTRIES = 2e7  # of a sparse factor, and of the channels under way while it is built
+LISTED_ENTRIES = 3e7  # of a sparse factor, and of the channels under way while it is built
 CONTRACTED_ENTRIES, CONTRACTED_BUDGET = 2e8, 3e12  # a dense factor: its memory, and its operations
 
 # Pruned words
@@ -59,11 +59,12 @@ CONTRACTED_ENTRIES, CONTRACTED_BUDGET = 2e8, 3e12  # a dense factor: its memory,
 # Budgets are for a run without a count, and for one with a count.
 # Paths followed in all, about 1e7 a second; those on one bond; and what a site costs besides.
 PRUNING_BUDGETS = (2e8, 2e7)
-PRUNING_ENTRIES, PRUNING_CALL_COST = 1e6, 3000
+PRUNING_ENTRIES, PRUNING_CALL_COST = 1e6, 7000
 # Entries of L multiplied, about 4e8 a second, and what a product costs besides.
 PROJECTION_BUDGETS, PROJECTION_CALL_COST = (8e10, 4e9), 3e4
 PROJECTION_STEPS = 150  # products a site: the slowest mode that is no charge spreads over the chain
 WORK_PER_WORD = 2500  # entries multiplied for each word and site, if a block has a few null vectors
+IMAGE_COSTS = (1e4, 1e5)  # of listing a summand in the same unit: for each word, and each site
 DENSE_WORDS = 400  # a block of so few takes an SVD
 PROJECTION_REDUCTIONS, PROJECTED_RESIDUAL = (1e-11, 1e-5), 1e-9  # in two passes; what is kept
 # A random vector has less along a null direction once in 1e4 times, so two of them settle it.

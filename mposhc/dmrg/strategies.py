@@ -7,11 +7,11 @@ from contextlib import suppress
 from dataclasses import replace
 from functools import partial
 
-from mposhc.constraints.bracket import Bracket
-from mposhc.constraints.constraint import Constraint, FieldType, values_of
+from mposhc.constraints.constraint import FieldType, values_of
 from mposhc.constraints.invariant import SymmetrySummand
 from mposhc.dmrg import settings
 from mposhc.dmrg.direct import group, kernel, listing, whole_basis
+from mposhc.dmrg.direct.word_terms import TooWide, wide_projector
 from mposhc.dmrg.eigenpair import Eigenpair, Spectrum
 from mposhc.dmrg.hamiltonian import ScaledHamiltonian
 from mposhc.dmrg.job import Job
@@ -27,8 +27,7 @@ from mposhc.dmrg.sectors.word_tree import WordTree
 from mposhc.errors import LimitError
 from mposhc.networks import mps
 from mposhc.networks.mps import real_components
-from mposhc.operators.operator import OperatorMPS, ket_of
-from mposhc.operators.projectors import compressed_and_log_norm, pure_state
+from mposhc.operators.operator import ket_of
 from mposhc.problem.mpo import summands_of
 from mposhc.problem.problem import Problem
 from mposhc.spaces.space import ListedSpace, Space
@@ -98,7 +97,7 @@ def by_listing(job: Job, forced: bool = False) -> Spectrum | None:
     words, constraints = job.space(None), job.constraints.constraints
     if not 0 < words.size <= settings.LISTED_WORDS:
         return None
-    projectors = {c: projector for c in constraints if (projector := _projector(c, forced))}
+    projectors = {c: projector for c in constraints if (projector := wide_projector(c, forced))}
     if projectors:
         others = [c for c in constraints if c not in projectors]
         summands = summands_of(job.problem.space, others, check=job.log.check_start)
@@ -111,26 +110,10 @@ def by_listing(job: Job, forced: bool = False) -> Spectrum | None:
         spectrum = listing.among_words(
             summands, list(projectors.values()), WordTree(words), job.count, job.tol, job.log
         )
-    except listing.TooWide:
+    except TooWide:
         return None
     bond = max((max(map(len, found.state)) for found in spectrum.found), default=0)
     return spectrum if forced or bond <= (job.max_bond or bond) else None
-
-
-def _projector(constraint: Constraint, forced: bool) -> listing.Projector | None:
-    """A bracket with a projector whose factor would be wide."""
-    if not isinstance(constraint, Bracket) or not isinstance(constraint.operator, OperatorMPS):
-        return None
-    op, anti = constraint.operator, constraint.anti
-    ket = ket_of(op)
-    bond = max(map(len, ket)) ** 2 if ket else max(map(len, op.tensors))
-    if 2 * bond <= settings.WIDE_FACTOR and not forced:
-        return None
-    if not ket and (whole := compressed_and_log_norm(op.tensors)[0]):
-        ket = pure_state(whole) or ()
-    if not ket:
-        return None
-    return listing.Projector(ket, anti, op.norm() ** 2 * (1 - (not anti) * 0.5 ** len(ket)))
 
 
 def by_kernel(job: Job, forced: bool = False) -> Spectrum | None:

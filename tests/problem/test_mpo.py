@@ -6,7 +6,7 @@ from models import bonds, field, slowest_operator_problem
 
 import mposhc as shc
 from mposhc.networks import dependence
-from mposhc.problem.mpo import summands_of
+from mposhc.problem.mpo import hamiltonian_mpo, summands_of
 
 
 def xyz(n, rng):
@@ -57,3 +57,20 @@ def test_a_weak_term_survives_beside_strong_ones(site):
         shc.Space(12), commute=sum(bonds(12, "Z")) + shc.pauli({f"X{site}": 1e-7})
     )
     assert through_the_mpo(problem, shc.pauli(f"Z{site}")) == pytest.approx(4e-14, rel=1e-6, abs=0)
+
+
+def test_the_mpo_of_a_window_is_small_and_right_within_it():
+    n, window = 12, range(4, 7)
+    h = shc.pauli({f"Z{i} Z{j}": (j - i) ** -1.5 for j in range(n) for i in range(j)})
+    h += shc.pauli({f"X{j}": 0.9 for j in range(n)})
+    problem = shc.Problem(shc.Space(n, sites=window), commute=h)
+    (term,) = summands_of(problem.space, problem.constraints)
+    tensors = hamiltonian_mpo([term], [term.strength], n, blank=~np.isin(range(n), window))
+    assert max(map(len, tensors)) < 20 < term.bond**2 / 4
+    dense = np.ones((1, 1, 1))
+    for site, tensor in enumerate(tensors):
+        tensor = tensor if site in window else tensor[:, :1, :1]
+        dense = np.einsum("abw,wstv->asbtv", dense, tensor)
+        dense = dense.reshape(len(dense) * tensor.shape[1], -1, tensor.shape[-1])
+    expected = np.append(0, np.linalg.eigvalsh(problem.matrix().toarray()))
+    assert np.linalg.eigvalsh(dense[..., 0]) == pytest.approx(expected, abs=1e-11)

@@ -35,7 +35,7 @@ class KernelFinder:
         found: list[Array] = []
         columns = sp.csc_array(matrix)
         for block in members_of(column_blocks(matrix)):
-            self._check()
+            self._spend(min(len(block), settings.DENSE_WORDS) ** 3)
             part = columns[:, block]
             used, rows = np.unique(part.indices, return_inverse=True)
             part = sp.csc_array((part.data, rows, part.indptr), shape=(len(used), len(block)))
@@ -53,31 +53,32 @@ class KernelFinder:
     def _span(self, matrix: sp.csc_array, enough: int) -> Array:
         """Orthonormal rows that hold the kernel, and perhaps nearly null vectors too."""
         size, (rough, fine) = matrix.shape[1], settings.PROJECTION_REDUCTIONS
-        known, empty, rows = np.zeros((0, size)), 0, sp.csr_array(matrix)
+        known, empty = np.zeros((0, size)), 0
         while empty < settings.EMPTY_PROJECTIONS and len(known) < enough:
-            vector = self._projected(rows, matrix.T, self._rng.standard_normal(size), rough)
+            vector = self._projected(matrix, self._rng.standard_normal(size), rough)
             vector -= (known @ vector) @ known
             if (length := np.linalg.norm(vector)) < settings.LEAST_PROJECTION:
                 empty += 1
                 continue
-            polished = self._projected(rows, matrix.T, vector / length, fine)
+            polished = self._projected(matrix, vector / length, fine)
             polished -= (known @ polished) @ known
             if (rest := np.linalg.norm(polished)) > 0.5:  # less, and it was only nearly null
                 vector, length = polished, rest
             known = np.vstack([known, vector / length])
         return known
 
-    def _projected(
-        self, matrix: sp.csr_array, transposed: sp.csr_array, vector: Array, reduction: float
-    ) -> Array:
+    def _spend(self, entries: int) -> None:
+        self._check()
+        self.budget -= entries + settings.PROJECTION_CALL_COST
+        if self.budget < 0:
+            raise Undecided
+
+    def _projected(self, matrix: sp.csc_array, vector: Array, reduction: float) -> Array:
         def forwards(vector: Array) -> Array:
-            self._check()
-            self.budget -= matrix.nnz + settings.PROJECTION_CALL_COST
-            if self.budget < 0:
-                raise Undecided
+            self._spend(matrix.nnz)
             return matrix @ vector
 
-        operator = LinearOperator(matrix.shape, forwards, transposed.__matmul__, dtype=float)
+        operator = LinearOperator(matrix.shape, forwards, matrix.T.__matmul__, dtype=float)
         step, stop = lsqr(operator, matrix @ vector, 0, 0, reduction, np.inf, self._steps)[:2]
         if stop > 5:  # LSQR's codes for a condition past all digits, and for too many steps
             raise Undecided

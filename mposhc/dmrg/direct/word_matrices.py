@@ -5,7 +5,6 @@ MPO tensors are indexed (left, out, in, right).
 
 from __future__ import annotations
 
-from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -32,17 +31,18 @@ def sparse_image(factor: Chain, tree: WordTree, check: Check) -> sp.csr_array | 
     for tensor, step, (value, emits) in zip(factor, tree.steps, _on_blanks(factor), strict=True):
         check()
         _, outputs, d, width = tensor.shape
-        if len(nodes) * width + entries > settings.LISTED_ENTRIES:
-            return None
         moves = np.where(step.words != DEAD, -1 - step.words, step.children)
         possible = (step.words != DEAD) | (step.children != DEAD)
-        parts = []
+        parts: list[tuple[Array, ...]] = []
         for letter in range(d):
             going = np.flatnonzero(nodes >= 0)
             going = going[possible[nodes[going], letter]]
             waiting = np.flatnonzero((nodes < 0) & (letter == 0))
             chosen = np.append(going, waiting)
             moved = np.append(moves[nodes[going], letter], nodes[waiting])
+            held = entries + width * (outputs * len(chosen) + sum(len(part[0]) for part in parts))
+            if held > settings.LISTED_ENTRIES:
+                return None
             matrix = tensor[:, :, letter].reshape(len(tensor), -1)
             images = cancelling_product(vectors[chosen], matrix).reshape(-1, outputs, width)
             pair, out = np.nonzero(images.any(axis=2))
@@ -85,7 +85,7 @@ def contraction_cost(factor: Chain, tree: WordTree) -> float:
     return float(4 * (1 + 3 * np.iscomplexobj(factor[0])) * (bras * under_way) @ sizes)
 
 
-def contracted_gram(factor: Chain, tree: WordTree, check: Callable[[], None]) -> Array:
+def contracted_gram(factor: Chain, tree: WordTree, check: Check) -> Array:
     """The real part of ⟨L s, L t⟩ for all words, and last for the blank word against each.
 
     Environments are indexed (bra, ket, bra's channel, ket's channel).

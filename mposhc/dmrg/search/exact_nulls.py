@@ -10,8 +10,8 @@ import scipy.sparse as sp
 
 from mposhc.constraints.bracket import Bracket
 from mposhc.dmrg import settings
-from mposhc.dmrg.direct.listing import sparse_summand
 from mposhc.dmrg.direct.projection import KernelFinder, Undecided
+from mposhc.dmrg.direct.word_terms import sparse_summand
 from mposhc.dmrg.eigenpair import Eigenpair
 from mposhc.dmrg.search.sector import ChargeSector
 from mposhc.dmrg.search.state import Search
@@ -33,7 +33,10 @@ def find_exact_nulls(search: Search, problem: Problem) -> None:
     words = pruned(search.options.space(None), brackets, settings.PRUNING_BUDGETS[counted], check)
     steps = settings.PROJECTION_STEPS * search.window
     finder = KernelFinder(settings.PROJECTION_BUDGETS[counted], steps, search.rng, check)
-    if words.size * search.window * settings.WORK_PER_WORD > finder.budget:
+    per_word, per_site = settings.IMAGE_COSTS
+    listing = per_word * words.size + per_site * hamiltonian.n * len(search.unsolved)
+    solving = settings.WORK_PER_WORD * words.size * search.window
+    if len(hamiltonian.summands) * listing + solving > finder.budget:
         return
     with suppress(Undecided):
         for sector in search.unsolved:
@@ -71,10 +74,10 @@ def _solve(search: Search, sector: ChargeSector, tree: WordTree, finder: KernelF
             found += map(
                 hamiltonian.measure, filter(None, [hamiltonian.truncate(state, sector.labels)])
             )
-    found = [pair for pair in found if pair.null]
+    all_null, found = all(pair.null for pair in found), [pair for pair in found if pair.null]
     energies = [pair.energy for pair in found[: settings.RECORDED_ENERGIES]]
     bond = max((max(map(len, pair.state)) for pair in found), default=0)
     hamiltonian.log.record("pruned", sector.charge, energies, bond)
     sector.put_first(found)
-    sector.holds_exact_nulls = True
+    sector.holds_exact_nulls = all_null  # at a tol below rounding, the others may be exact too
     search.respect_max_bond(sector)

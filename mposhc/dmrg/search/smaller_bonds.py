@@ -17,16 +17,20 @@ def record_smaller_bonds(search: Search) -> None:
         return
     found, sector = min(above, key=lambda pair: pair[0].scaled_energy)
     bond = min(search.max_bond, max(map(len, found.state)))
-    if bond < settings.SATURATED * search.max_bond or sector.solved or not search.lowest_swept[1]:
+    gain = search.lowest_swept[1]
+    if bond < settings.SATURATED * search.max_bond or sector.solved or gain < settings.CONVERGED:
         return
     forward = sector.environments([f for f in sector.found if f.null])
+    penalty = max(1.0, settings.PENALTY * found.scaled_energy)
     directions = forward, forward.mirrored()
-    energies = {bond: [found.energy, found.energy * (1 - search.lowest_swept[1])]}
+    energies = {bond: [found.energy, found.energy * (1 - gain)]}
     for fraction in settings.SMALLER_BONDS:
-        if (smaller := round(fraction * bond)) < 1 or smaller in energies:
+        smaller = max(1, round(fraction * bond))
+        start = hamiltonian.truncate(mps.left_orthogonalise(found.state), sector.labels, smaller)
+        if not start or smaller in energies:
             continue
-        start = mps.left_orthogonalise(found.state)
-        sweeper = Sweeper(directions, start, smaller, search.options.margins, 1.0, search.rng)
+        start, margins = mps.left_orthogonalise(start), search.options.margins
+        sweeper = Sweeper(directions, start, smaller, margins, penalty, search.rng)
         for _ in range(settings.SMALLER_BOND_SWEEPS):
             sweep = sweeper.sweep(smaller, settings.LOOSE, log.clock.check, 0.0)
         energies[smaller] = [float(sweep.energies[0]) * hamiltonian.unit]

@@ -16,7 +16,8 @@ from collections.abc import Callable
 import numpy as np
 
 from mposhc.dmrg import settings
-from mposhc.dmrg.sectors.labelled import density_matrix_basis, labelled_from_right
+from mposhc.dmrg.sectors.density_matrix import density_matrix_basis
+from mposhc.dmrg.sectors.labelled import labelled_from_right
 from mposhc.dmrg.sweeps import davidson
 from mposhc.dmrg.sweeps.environments import Environments
 from mposhc.networks import mps

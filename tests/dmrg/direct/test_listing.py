@@ -10,7 +10,7 @@ from random_problems import case, check
 
 import mposhc as shc
 from mposhc.dmrg import settings
-from mposhc.dmrg.direct import listing
+from mposhc.dmrg.direct import word_terms
 
 
 def stages(result):
@@ -34,7 +34,7 @@ def test_factors_that_are_contracted(seed, force, monkeypatch):
     if drawn.symmetries["invariant"] + drawn.symmetries["anti_invariant"] and drawn.n > 3:
         drawn = case(6 * seed + seed % 3)
     force("listing")
-    monkeypatch.setattr(listing, "sparse_image", lambda *arguments: None)
+    monkeypatch.setattr(word_terms, "sparse_image", lambda *arguments: None)
     expected = np.linalg.eigvalsh(drawn.matrix)[: 1 + seed % 5]
     check(drawn, shc.solve(drawn.problem, method="dmrg", count=len(expected)), expected)
 

@@ -1,5 +1,6 @@
 import pytest
 
+from mposhc.dmrg import settings
 from mposhc.dmrg.search import restart_rules as rules
 
 
@@ -33,3 +34,11 @@ def test_only_a_lower_or_a_null_state_is_reason_to_go_on():
 def test_slow_restarts_beside_a_tiny_energy_prove_nothing():
     assert rules.is_in_doubt(5e-11, 2e-6)
     assert not rules.is_in_doubt(5e-11, 0.1) and not rules.is_in_doubt(1e-6, 2e-6)
+
+
+def test_fruitless_restarts_get_a_share_of_the_rest_of_the_work():
+    useful, least = 100 * settings.LEAST_RESTART_WORK, settings.LEAST_RESTART_WORK
+    allowed = rules.spare_work(useful, 0.0)
+    assert 0 < allowed / (useful + allowed) < 0.25
+    assert rules.spare_work(useful + allowed, allowed) == pytest.approx(0, abs=1e-6 * least)
+    assert rules.spare_work(least / 10, 0.0) == least

@@ -1,10 +1,14 @@
 """Variational sweeps on chains that are too long for the dense oracle."""
 
+import threading
+
 import pytest
 import threadpoolctl
 from models import SLOWEST, bonds, field, heisenberg_problem, slowest_operator_problem
 
 import mposhc as shc
+from mposhc.dmrg import settings
+from mposhc.dmrg.search import synthesis
 
 pytestmark = pytest.mark.filterwarnings("error::mposhc.ConvergenceWarning")
 
@@ -84,3 +88,25 @@ def test_a_resumed_descent_towards_zero_keeps_its_small_bond():
     second = shc.solve(problem, method="dmrg", count=1, target=1e-8, initial=first)
     sweeps = [sweep for sweep in second.history if sweep.stage == "sweep"]
     assert all(sweep.bond <= 32 and sweep.energies[0] <= 1e-4 for sweep in sweeps)
+
+
+def test_blocks_and_threads_change_nothing_but_the_time(monkeypatch):
+    """XXZ has four blocks, and the odd sector makes the two ends see different charges."""
+    h = sum(bonds(9, "XY")) + 0.5 * sum(bonds(9, "Z"))
+    problem = shc.Problem(shc.Space(9, sites=range(1, 8), parity="odd"), commute=h)
+    monkeypatch.setattr(settings, "SMALLEST_BLOCKED_BOND", 4)
+    monkeypatch.setattr(settings, "SHARED_SIZE", 4)
+
+    def energies(threads, blocked=True):
+        monkeypatch.setattr(settings, "BLOCKING_PAYS", 2.0 * blocked)
+        with (
+            threadpoolctl.threadpool_limits(threads),
+            pytest.warns(shc.ConvergenceWarning, match="max_bond"),
+        ):
+            result = shc.solve(problem, method="dmrg", count=2, max_bond=10)
+        return [sweep.energies[0] for sweep in result.history if sweep.stage == "sweep"]
+
+    monkeypatch.setattr(synthesis, "fits_whole", lambda search, sector: False)
+    before, alone = threading.active_count(), energies(1)
+    assert energies(2) == alone and threading.active_count() == before
+    assert energies(1, blocked=False)[:3] == pytest.approx(alone[:3], rel=1e-4)
