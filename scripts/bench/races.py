@@ -11,7 +11,7 @@ from harness import measure, row, table
 from models import RACES
 
 ABOVE_BEST = 1.02
-SEARCH_BOND = 24  # settings are searched on the target that this bond gives
+SEARCH_BONDS = {"block2": 48, "TeNPy": 32}  # settings are searched on the targets that these give
 # A peer is stopped at the end of the sweep in which it has taken so many times as long as mposhc.
 ENOUGH = {("block2", 1): 30, ("block2", 2): 20, ("TeNPy", 1): 100}
 
@@ -132,8 +132,10 @@ def races(picture: Path) -> None:
     energies, curves, settings = default_runs(), {}, {}
     table("Problem", "Target", "Threads", "mposhc", "block2", "TeNPy")
     for name, energy in energies.items():
-        shallow = measure("ours", name=name, referee=False, max_bond=SEARCH_BOND)["energy"]
-        settings[name] = {who: tuned(who, name, ABOVE_BEST * shallow) for who in GRIDS}
+        settings[name] = {}
+        for who, bond in SEARCH_BONDS.items():
+            shallow = measure("ours", name=name, referee=False, max_bond=bond)["energy"]
+            settings[name][who] = tuned(who, name, ABOVE_BEST * shallow)
         target = ABOVE_BEST * energy
         assert measure("ours", name=name, target=target)["energy"] <= target
         for threads in 1, 2:

@@ -95,6 +95,7 @@ def main() -> None:
         "lattices",
         "zero-modes",
         "large-bond",
+        "extrapolation",
         "races",
     ]
     parser = argparse.ArgumentParser(description=__doc__)
@@ -106,7 +107,7 @@ def main() -> None:
         print(f"\n## {part}", flush=True)
         if part == "races":
             races(arguments.picture)
-        elif part in ("limits", "lattices", "zero-modes"):
+        elif part in ("limits", "extrapolation", "lattices", "zero-modes"):
             script = HERE / f"{part.replace('-', '_')}.py"
             subprocess.run([sys.executable, script], env=environment(1), check=True)
         else:
