@@ -9,10 +9,10 @@ from typing import NamedTuple
 
 from mposhc.problem.solution import SMALLER_BONDS, Sweep
 
-# What log E has still to fall, in units of its last step between bonds; and the range within which
-# that is kept, in units of what two-site updates would gain. A step can be flat or steep by chance,
-# where the bond cuts through a multiplet. They are fitted on windows of 8 to 20 sites.
-LIKELY_STEPS, LIKELY_GAINS = 1.5, (3, 10)
+# The steps of log E between the bonds are continued as a geometric series. The most that this adds,
+# in last steps; and the range that it is kept in, in what two-site updates would gain, since a step
+# is flat or steep by chance where the bond cuts a multiplet. Fitted on windows of 8 to 20 sites.
+LIKELY_STEPS, LIKELY_GAINS = 1.5, (2, 10)
 # The same for the error bar, in units of the last two steps together.
 MOST_STEPS, MOST_GAINS = 2.5, (8, 18)
 
@@ -37,6 +37,7 @@ def extrapolate(found: float, history: Sequence[Sweep]) -> Extrapolation | None:
         least, most = (factor * (1 - two_site / own) for factor in gains)
         return found * math.exp(-min(max(steps, least), most))
 
-    energy = lowered(LIKELY_STEPS * math.log(smaller[0] / own), LIKELY_GAINS)
-    lowest = lowered(MOST_STEPS * math.log(smaller[-1] / own), MOST_GAINS)
+    last, both = math.log(smaller[0] / own), math.log(smaller[-1] / own)
+    steps = min(last / (both - 2 * last), LIKELY_STEPS) if both > 2 * last > 0 else LIKELY_STEPS
+    energy, lowest = lowered(steps * last, LIKELY_GAINS), lowered(MOST_STEPS * both, MOST_GAINS)
     return Extrapolation(energy, max(energy - lowest, found - energy))
