@@ -20,7 +20,7 @@ class Log:
         self.clock, self._on_sweep = Clock(max_seconds), on_sweep
         self.history: list[Sweep] = []
         self.problems: dict[str, str] = {}  # one for each cause
-        self.caveats: dict[str, None] = {}  # in order
+        self.caveats: dict[str, str] = {}  # the last on each topic
         self._blas = ThreadpoolController().select(user_api="blas")
         self._threads = max((pool["num_threads"] for pool in self._blas.info()), default=1)
 
@@ -48,8 +48,8 @@ class Log:
         self.history.append(sweep)
         self._on_sweep(sweep)
 
-    def note(self, caveat: str) -> None:
-        self.caveats[caveat] = None
+    def note(self, caveat: str, topic: str = "") -> None:
+        self.caveats[topic or caveat] = caveat
 
     def warn(self, cause: str, advice: str) -> None:
         self.problems.setdefault(cause, advice)

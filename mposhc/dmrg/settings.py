@@ -207,7 +207,7 @@ CONTRACTION_COST, COMPRESSION_COST, RESIDUAL_COST, KERNEL_COST, EIGH_COST = 16, 
 CALL_COST = 5e5  # the overhead of one small product
 # A product of a sweep with its share of the step, fitted to timed sweeps: the operations for each
 # channel, the channels that the step's other work counts as, and the overhead.
-PRODUCT_COST, STEP_CHANNELS, PRODUCT_CALL_COST = 0.9, 8, 1.5e6
+PRODUCT_COST, STEP_CHANNELS, PRODUCT_CALL_COST = 1.7, 8, 1.5e6
 GLOBAL_STEP_COST = 8  # a product of the global step, in those
 RECORDED_ENERGIES = 16  # of a one-pass stage, in the history
 BASIS_BATCH = 32  # operators of a listed space that are joined at a time

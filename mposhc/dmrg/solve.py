@@ -90,7 +90,7 @@ def _solution(job: Job, spectrum: Spectrum) -> Solution:
         complete=nullity >= (job.problem.space.dimension if most_null is None else most_null),
         gap=min(gaps, default=None),
         converged=not log.problems,
-        advice=" ".join(log.problems.values() or log.caveats),
+        advice=" ".join(log.problems.values() or log.caveats.values()),
         out_of_time=log.clock.expired,
         history=tuple(log.history),
         null_residuals=np.array([f.residual for f in wanted if f.null]),

@@ -172,7 +172,8 @@ def _advise(search: Search, reason: StopReason, goal: Goal, run: DMRGRun) -> Non
     elif reason is StopReason.CONVERGED and gain > settings.REPORTED_GAIN:
         log.note(
             f"Energies are upper bounds at max_bond={goal.max_bond}. A larger bond would lower "
-            f"one by about {gain:.0e} of itself at once, and more in the end."
+            f"one by about {gain:.0e} of itself at once, and more in the end.",
+            topic="bond",
         )
     elif reason is StopReason.STALLED:
         log.warn(

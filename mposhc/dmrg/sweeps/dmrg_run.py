@@ -129,7 +129,8 @@ class DMRGRun:
     def _work_of(self, products: float) -> float:
         targets = self.targets
         bonds = mps.bonds(targets.state(0))[:: -1 if targets.reversed else 1]
-        return sweep_work(bonds, self._hamiltonian.prepared.bonds, products * len(targets.centres))
+        channels, sectors = self._hamiltonian.prepared.bonds, self._directions[0].sectors
+        return sweep_work(bonds, channels, sectors, products * len(targets.centres))
 
     def _affords_global_step(self) -> bool:
         if not self._goal.to_beat or self.scaled_energy < self._goal.to_beat:

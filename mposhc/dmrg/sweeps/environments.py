@@ -44,6 +44,7 @@ class Environments:
         self.share: Map = in_turn  # how the blocks of a contraction are run
         self.mpo, self.matrices = hamiltonian.tensors, hamiltonian.matrices
         self.labels, self.locked, self._charges = labels, locked, charges
+        self.sectors = 1 << int(charges.max()).bit_length()
         self._channel_charges = channel_charges(self.mpo, charges)
         self._label_charges = label_charges(labels.rightward, charges)
         self._fits = [_with_dead(fit) for fit in labels.fits]

@@ -8,13 +8,10 @@ from mposhc.dmrg import settings
 from mposhc.support.arrays import Array
 
 
-def sweep_work(bonds: Array, channels: Array, products: float) -> float:
+def sweep_work(bonds: Array, channels: Array, sectors: int, products: float) -> float:
     """For sites with these bonds on their left, at so many products each."""
     sizes = 1.0 * bonds * np.append(bonds[1:], 1)
-    each = (
-        settings.PRODUCT_COST
-        * sizes
-        * (channels + settings.STEP_CHANNELS)
-        * (np.sqrt(sizes) + 2 * channels)
-    )
-    return float(products * (each + settings.PRODUCT_CALL_COST)[sizes > 1].sum())
+    dense = sizes * (channels + settings.STEP_CHANNELS) * (np.sqrt(sizes) + 2 * channels)
+    blocks = np.clip(np.sqrt(sizes) / settings.SMALLEST_BLOCKED_BOND, 1, sectors)
+    each = settings.PRODUCT_COST * dense / blocks + settings.PRODUCT_CALL_COST
+    return float(products * each[sizes > 1].sum())
