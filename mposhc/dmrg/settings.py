@@ -87,6 +87,9 @@ REACHES = (1, 2, 3, 4, 5, 6, 8, 12, 16, 24, 32, 48, 64)  # the spans of short st
 # Operations a site for one sector: for first guesses, for better ones, for a few states of the
 # whole sector, and for its null space, which sweeps count poorly.
 FIRST_BUDGET, GUESS_BUDGET, COUNT_BUDGET, NULL_SPACE_BUDGET = 1e8, 1e9, 1e10, 4e11
+# Past so many for all sectors, which take a second or two, a count of the exact null operators will
+# do, unless some short operator lies below NEARLY_NULL.
+PROOF_BUDGET, NEARLY_NULL = 1.5e11, 1e-6
 REACH_GROWTH = 8  # the next reach costs at least this many times more
 FEW_STATES = 12  # sweeps are slow to find more than this
 SYNTHESIS_ENTRIES = 1e8  # of one environment; a pass holds about three

@@ -229,12 +229,12 @@ def by_rotation(job: Job, forced: bool = False) -> Spectrum:
 
 def _all_stages(job: Job, search: Search) -> None:
     """What is cheap comes first, so that a `target` or a time limit can end the run early."""
-    if job.proof_only and not all(synthesis.fits_whole(search, s) for s in search.sectors):
+    if job.proof_only and not synthesis.is_quick(search):
         raise NoProof("The space is too wide for one pass.")
     with suppress(OutOfTime):
         synthesis.synthesise_cheaply(search)
     search.offer(search.options.initial, as_guesses=True)
-    if not all(synthesis.fits_whole(search, sector) for sector in search.unsolved):
+    if not synthesis.is_quick(search):
         offer_guesses(search, job.constraints, job.space(None), job.null_strings.words)
     synthesis.synthesise_thoroughly(
         search, find_exact=lambda: find_exact_nulls(search, job.constraints)

@@ -43,6 +43,17 @@ def fits_whole(search: Search, sector: ChargeSector) -> bool:
     return _price(search, sector, None) <= budget
 
 
+def is_quick(search: Search) -> bool:
+    """Whether one pass over each sector will solve the problem, with nothing tried before."""
+    return all(fits_whole(search, sector) for sector in search.unsolved) and not _is_dear(search)
+
+
+def _is_dear(search: Search) -> bool:
+    """Whether a proof of the count takes so long that pruning is tried first."""
+    prices = (_price(search, sector, None) for sector in search.unsolved)
+    return search.count is None and sum(prices) > settings.PROOF_BUDGET
+
+
 def synthesise_thoroughly(
     search: Search, force: bool = False, find_exact: Callable[[], None] = lambda: None
 ) -> None:
@@ -51,12 +62,16 @@ def synthesise_thoroughly(
     Sweeps easily miss a null state, so where there are some, the other sectors are synthesised
     further too: a little, and if `find_exact` then fails in them, much.
     """
-    for sector in search.sectors:
-        if sector.reach and not search.satisfied and (force or fits_whole(search, sector)):
-            _start_over(search, sector, None, search.hamiltonian.log.clock.check)
+    dear = not force and _is_dear(search)
+    _synthesise_whole(search, [] if dear else search.sectors, force)
     if _is_counting(search):
         _synthesise_further(search, settings.GUESS_BUDGET)
         find_exact()
+        if dear:
+            doubt = _shows_nearly_null(search)
+            _synthesise_whole(
+                search, [s for s in search.unsolved if doubt or not s.holds_exact_nulls]
+            )
         _synthesise_further(search, settings.COUNT_BUDGET)
 
     solved = sorted((s for s in search.sectors if s.solved), key=lambda s: s.lowest_guess)
@@ -67,6 +82,18 @@ def synthesise_thoroughly(
     search.adopt_guesses(solved)
     for sector in solved if search.count else ():
         search.respect_max_bond(sector)
+
+
+def _synthesise_whole(search: Search, sectors: Sequence[ChargeSector], force: bool = False) -> None:
+    for sector in sectors:
+        if sector.reach and not search.satisfied and (force or fits_whole(search, sector)):
+            _start_over(search, sector, None, search.hamiltonian.log.clock.check)
+
+
+def _shows_nearly_null(search: Search) -> bool:
+    """Whether short strings hint at operators that are null only to within `tol`."""
+    inexact = any(found.residual > settings.RESOLUTION for found in search.found)
+    return inexact or min(s.lowest_guess for s in search.sectors) < settings.NEARLY_NULL
 
 
 def _synthesise_further(search: Search, budget: float) -> None:

@@ -89,3 +89,12 @@ def test_powers_of_the_magnetisation_lie_below_all_l_bits():
     assert not {"sweep", "guard", "probe"} & {sweep.stage for sweep in result.history}
     overlaps = [[shc.overlap(a, b) for a in result.operators] for b in result.operators]
     assert np.allclose(overlaps, np.eye(10), atol=1e-9)
+
+
+@pytest.mark.parametrize(("field", "complete"), [(0.0, False), (1e-8, True)])
+def test_a_dear_proof_is_made_only_where_operators_are_nearly_null(field, complete, monkeypatch):
+    monkeypatch.setattr(settings, "PROOF_BUDGET", 0)
+    monkeypatch.setattr(settings, "GUESS_BUDGET", 1e7)
+    monkeypatch.setattr(settings, "FIRST_BUDGET", 1e7)
+    result = shc.solve(charges(10, 4, HEISENBERG, {"X": field}), method="dmrg")
+    assert (result.nullity, result.complete) == (5, complete)
