@@ -45,7 +45,7 @@ def offer_powers(search: Search, space: Automaton, constraints: Iterable[Chain])
     for index, generator in enumerate(generators):
         extend(generator, index)
     while queue and not search.satisfied and len(search.found) <= limits.LOCKED_STATES.most:
-        hamiltonian.log.clock.check()
+        hamiltonian.log.clock.check(max(s.orthogonalising_cost() for s in search.sectors))
         _, _, state, index = heapq.heappop(queue)
         product, known = _product(state, generators[index]), len(search.found)
         if product and _lies_in(product, labels):

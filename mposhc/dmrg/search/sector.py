@@ -121,6 +121,11 @@ class ChargeSector:
         """The states to which a new one is made orthogonal at once. Others are rotated later."""
         return [found for found in self.found if found.final or not self._rotated]
 
+    def orthogonalising_cost(self) -> float:
+        """The most operations that making a state orthogonal to the anchors takes."""
+        bonds = np.sum([mps.bonds(found.state) for found in self.anchors()], axis=0)
+        return settings.ORTHOGONALISING_COST * float(np.sum(bonds**3.0))
+
     def add(self, state: Chain, origin: object, measured: Eigenpair | None = None) -> None:
         """Keep a Ritz vector of some `origin`, if it is new."""
         anchors, least = self.anchors(), 1 - settings.REPEATED_STATE

@@ -141,7 +141,7 @@ class Search:
         while sector := min(sectors, key=lambda sector: sector.lowest_guess, default=None):
             if sector.lowest_guess >= settings.TIE * self.kth_energy(guesses=False):
                 break
-            self.hamiltonian.log.check_end()
+            self.hamiltonian.log.check_end(0.0 if sector.solved else sector.orthogonalising_cost())
             guess = sector.guesses.pop(0)
             limit = UNLIMITED if sector.solved else self.max_bond
             if state := self.hamiltonian.truncate(guess.state, sector.labels, limit):
