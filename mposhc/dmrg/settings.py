@@ -207,7 +207,7 @@ START_GRACE, END_GRACE = 2.0, 3.0  # seconds past the limit for the MPO, and for
 # Operations over the cube of the size: contracting a site, for each channel; compressing one;
 # ‖Lx‖ on one; a kernel step; diagonalising.
 CONTRACTION_COST, COMPRESSION_COST, RESIDUAL_COST, KERNEL_COST, EIGH_COST = 16, 100, 20, 2, 4
-ORTHOGONALISING_COST = 10  # the same for a sum of states, whose block structure saves most of it
+ORTHOGONALISING_COST = 10  # the same for the sum of all states found, few of which overlap
 CALL_COST = 5e5  # the overhead of one small product
 # A product of a sweep with its share of the step, fitted to timed sweeps: the operations for each
 # channel, the channels that the step's other work counts as, and the overhead.

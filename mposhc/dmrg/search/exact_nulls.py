@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 from contextlib import suppress
+from dataclasses import replace
 
 import numpy as np
 import scipy.sparse as sp
@@ -61,6 +62,7 @@ def _terms(problem: Problem, tol: float) -> Iterator[Terms]:
 def _solve(search: Search, sector: ChargeSector, tree: WordTree, finder: KernelFinder) -> None:
     hamiltonian, check = search.hamiltonian, search.hamiltonian.log.clock.check
     found: list[Eigenpair] = []
+    origin = object()  # they are orthonormal already
     if tree.size:
         images = [sparse_summand(s, tree, check) for s in hamiltonian.summands]
         if any(image is None for image in images):
@@ -71,9 +73,8 @@ def _solve(search: Search, sector: ChargeSector, tree: WordTree, finder: KernelF
         for vector in vectors:
             hamiltonian.log.check_end()
             state = mps.left_orthogonalise(tree.to_mps(vector, hamiltonian.cutoff**0.5))
-            found += map(
-                hamiltonian.measure, filter(None, [hamiltonian.truncate(state, sector.labels)])
-            )
+            if inside := hamiltonian.truncate(state, sector.labels):
+                found.append(replace(hamiltonian.measure(inside), origin=origin))
     all_null, found = all(pair.null for pair in found), [pair for pair in found if pair.null]
     energies = [pair.energy for pair in found[: settings.RECORDED_ENERGIES]]
     bond = max((max(map(len, pair.state)) for pair in found), default=0)

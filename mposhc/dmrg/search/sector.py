@@ -143,9 +143,9 @@ class ChargeSector:
             self.found.append(replace(found, origin=origin))
 
     def put_first(self, better: Sequence[Eigenpair]) -> None:
-        """Let orthonormal states replace their copies, which may be less accurate."""
-        others, self.found = sorted(self.found, key=lambda found: found.scaled_energy), list(better)
-        for found in others:
+        """Let these states replace their copies, which may be less accurate."""
+        others, self.found = sorted(self.found, key=lambda found: found.scaled_energy), []
+        for found in *better, *others:
             self.add(found.state, found.origin, found)
 
     def take_guesses(self, count: int, bond: int) -> list[Guess]:

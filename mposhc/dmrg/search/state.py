@@ -67,9 +67,8 @@ class Search:
         default = settings.SHORT_WINDOW_BOND if short else settings.DEFAULT_BOND
         self.max_bond = options.max_bond or default
         self.cut_by_bond = False
-        self.work = self.fruitless_work = (
-            0.0  # of sweeps and synthesis; the part that found nothing
-        )
+        # The operations of sweeps and mode synthesis, and those of restarts that found nothing.
+        self.work = self.fruitless_work = 0.0
         # The lowest non-null energy of any run, and the fraction that two-site updates would gain.
         self.lowest_swept = (np.inf, 0.0)
         self.lowest_abandoned = np.inf  # the energy at which a restart was given up

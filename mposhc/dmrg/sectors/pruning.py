@@ -1,8 +1,8 @@
 """The words that an exactly null operator can hold, found with no matrix and no tolerance.
 
 If only one word of the space leads to some string of L x, that word's coefficient in a null x is
-zero. Without it, others stand alone in turn. Proofs that a chain has no local charge begin in this
-way (Shiraishi, arXiv:1803.02637). No word is listed here: a round is two subset constructions.
+zero. Without it, others stand alone in turn. No word is listed here: a round is two subset
+constructions.
 """
 
 from __future__ import annotations
