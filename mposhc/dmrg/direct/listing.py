@@ -7,6 +7,7 @@ Each factor is applied to the words by itself instead.
 from __future__ import annotations
 
 from collections.abc import Sequence
+from functools import cache
 
 import numpy as np
 import scipy.linalg
@@ -55,6 +56,7 @@ def among_words(
     if not terms:
         terms, strengths = [SparseTerm(sp.csr_array((1, tree.size)))], np.ones(1)
 
+    @cache
     def total(weakest: float) -> sp.csr_array:
         relative = np.maximum(strengths / strengths.max(), weakest)
         return sp.csr_array(sum(r * term.gram for r, term in zip(relative, terms, strict=True)))
@@ -90,7 +92,8 @@ def among_words(
         return found
 
     def separate(mix: Array) -> Array:
-        images = [term.image(low @ mix) for term in terms]
+        vectors = low @ mix
+        images = [term.image(vectors) for term in terms]
         return svd(np.vstack([*images, np.zeros((mix.shape[1],) * 2)]))[2][::-1].T
 
     def matrix(weakest: float) -> Array:

@@ -192,6 +192,14 @@ def synthesise(
     )
 
 
+def zero_modes(
+    mpo: Chain, automaton: Automaton, zero: float, most: int, check: Callable[[float], None]
+) -> list[Chain]:
+    """Up to `most` states at energy `zero` or less, and no others."""
+    modes = synthesise(mpo, automaton, excited=0, zero=zero, shifts=(), enough=most, check=check)
+    return modes.states[:most]
+
+
 def _projected(env: Array, kept: Array) -> Array:
     """The environment after the last vectors, the finished ones, are replaced by those kept."""
     split = env.shape[1] - len(kept)

@@ -12,7 +12,7 @@ from itertools import count
 import numpy as np
 
 from mposhc.dmrg import settings
-from mposhc.dmrg.direct.mode_synthesis import cost, synthesise
+from mposhc.dmrg.direct.mode_synthesis import cost, zero_modes
 from mposhc.dmrg.search.sector import Reach
 from mposhc.dmrg.search.state import Search
 from mposhc.dmrg.sectors.automaton import Automaton, Labels, labels_of
@@ -59,17 +59,10 @@ def _one_site_nulls(search: Search) -> list[Chain]:
     hamiltonian, words = search.hamiltonian, search.options.space(Reach(1, False))
     if words.empty or cost(hamiltonian.mpo, words, settings.SYNTHESIS_ENTRIES) == np.inf:
         return []
-    modes = synthesise(
-        hamiltonian.mpo,
-        words,
-        excited=0,
-        zero=settings.NOISE,
-        shifts=(),
-        enough=settings.MAX_GENERATORS,
-        check=hamiltonian.log.clock.check,
-    )
+    most, check = settings.MAX_GENERATORS, hamiltonian.log.clock.check
+    modes = zero_modes(hamiltonian.mpo, words, settings.NOISE, most, check)
     labels = labels_of(words)
-    states = (hamiltonian.truncate(s, labels) for s in modes.states[: settings.MAX_GENERATORS])
+    states = (hamiltonian.truncate(s, labels) for s in modes)
     return [state for state in states if state]
 
 

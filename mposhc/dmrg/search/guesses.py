@@ -6,7 +6,7 @@ from collections.abc import Iterator
 
 from mposhc.dmrg import settings
 from mposhc.dmrg.direct import group
-from mposhc.dmrg.direct.mode_synthesis import cost, synthesise
+from mposhc.dmrg.direct.mode_synthesis import cost, zero_modes
 from mposhc.dmrg.search.algebra import offer_powers
 from mposhc.dmrg.search.product_states import low_products
 from mposhc.dmrg.search.state import Search
@@ -66,16 +66,7 @@ def _sums_of_strings(
     ):
         return []
     enough = min(search.count or limits.LOCKED_STATES.most, limits.LOCKED_STATES.most)
-    zeros = synthesise(
-        hamiltonian.mpo,
-        words,
-        excited=0,
-        zero=hamiltonian.zero,
-        shifts=(),
-        enough=enough,
-        check=check,
-    )
-    return zeros.states[:enough]
+    return zero_modes(hamiltonian.mpo, words, hamiltonian.zero, enough, check)
 
 
 def _offer_products(search: Search, space: Automaton) -> None:

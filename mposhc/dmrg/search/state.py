@@ -13,7 +13,7 @@ from mposhc.dmrg.hamiltonian import UNLIMITED, ScaledHamiltonian
 from mposhc.dmrg.search import restart_rules, ritz
 from mposhc.dmrg.search.sector import ChargeSector, Reach
 from mposhc.dmrg.sectors.automaton import Automaton
-from mposhc.dmrg.sectors.charges import conserved_charges
+from mposhc.dmrg.sectors.charges import conserved_charges, sector_count
 from mposhc.networks import mps
 from mposhc.networks.chains import Chain
 from mposhc.support import limits
@@ -53,7 +53,7 @@ class Search:
         self.hamiltonian, self.options, self.count = hamiltonian, options, options.count
         self.rng = np.random.default_rng(options.seed)
         charges = conserved_charges(hamiltonian.mpo, self.rng, hamiltonian.blank)
-        totals = range(1 << int(charges.max()).bit_length())
+        totals = range(sector_count(charges))
         sectors = (
             ChargeSector(hamiltonian, options.space, charges, total, self.count is not None)
             for total in totals

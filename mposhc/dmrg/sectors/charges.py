@@ -39,6 +39,11 @@ def conserved_charges(mpo: Chain, rng: np.random.Generator, blank: Array | None 
     return charges
 
 
+def sector_count(charges: Array) -> int:
+    """How many total charges the letters' bits can make."""
+    return 1 << int(charges.max()).bit_length()
+
+
 def channel_charges(mpo: Chain, charges: Array) -> list[Array]:
     """On each bond, by how much each channel of the MPO has changed the charge so far."""
     result = [np.zeros(1, dtype=int)]

@@ -13,7 +13,7 @@ from functools import partial
 import numpy as np
 
 from mposhc.dmrg.sectors.automaton import Labels
-from mposhc.dmrg.sectors.charges import channel_charges, label_charges
+from mposhc.dmrg.sectors.charges import channel_charges, label_charges, sector_count
 from mposhc.dmrg.sweeps.blocks import BlockedSide, SiteCharges
 from mposhc.dmrg.sweeps.effective_hamiltonian import BlockedHamiltonian, EffectiveHamiltonian
 from mposhc.networks import contractions
@@ -44,7 +44,7 @@ class Environments:
         self.share: Map = in_turn  # how the blocks of a contraction are run
         self.mpo, self.matrices = hamiltonian.tensors, hamiltonian.matrices
         self.labels, self.locked, self._charges = labels, locked, charges
-        self.sectors = 1 << int(charges.max()).bit_length()
+        self.sectors = sector_count(charges)
         self._channel_charges = channel_charges(self.mpo, charges)
         self._label_charges = label_charges(labels.rightward, charges)
         self._fits = [_with_dead(fit) for fit in labels.fits]
