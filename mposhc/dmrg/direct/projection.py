@@ -30,8 +30,11 @@ class KernelFinder:
     def __init__(self, budget: float, steps: int, rng: np.random.Generator, check: Check) -> None:
         self.budget, self._steps, self._rng, self._check = budget, steps, rng, check
 
-    def kernel(self, matrix: sp.csr_array, enough: int) -> list[Array]:
-        """An orthonormal basis, to rounding, or `enough` vectors of one."""
+    def kernel(self, matrix: sp.csr_array, enough: int, residual: float = 0.0) -> list[Array]:
+        """An orthonormal basis, to rounding, or `enough` vectors of one.
+
+        Others up to a `residual` are kept if they are met.
+        """
         found: list[Array] = []
         columns = sp.csc_array(matrix)
         for block in members_of(column_blocks(matrix)):
@@ -43,7 +46,7 @@ class KernelFinder:
             span = np.eye(len(block)) if small else self._span(part, enough - len(found))
             images = np.vstack([part @ span.T, np.zeros((len(span),) * 2)])
             _, sizes, mix = svd(triangular_factor(images))
-            for own in mix[sizes <= settings.PROJECTED_RESIDUAL][::-1] @ span:
+            for own in mix[sizes <= max(residual, settings.PROJECTED_RESIDUAL)][::-1] @ span:
                 found.append(np.zeros(matrix.shape[1]))
                 found[-1][block] = own
             if len(found) >= enough:

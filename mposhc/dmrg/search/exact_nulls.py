@@ -68,7 +68,7 @@ def _solve(search: Search, sector: ChargeSector, tree: WordTree, finder: KernelF
         if any(image is None for image in images):
             raise Undecided
         enough = search.count or limits.LOCKED_STATES.most + 1
-        vectors = finder.kernel(sp.csr_array(sp.vstack(images)), enough)
+        vectors = finder.kernel(sp.csr_array(sp.vstack(images)), enough, hamiltonian.accuracy)
         search.check_nullity(len(vectors), limits.LOCKED_STATES)
         for vector in vectors:
             hamiltonian.log.check_end()

@@ -67,11 +67,11 @@ def synthesise_thoroughly(
     if _is_counting(search):
         _synthesise_further(search, settings.GUESS_BUDGET)
         find_exact()
+        if _shows_nearly_null(search):  # then the exact ones are not all, and nothing is spared
+            for sector in search.unsolved:
+                sector.holds_exact_nulls = False
         if dear:
-            doubt = _shows_nearly_null(search)
-            _synthesise_whole(
-                search, [s for s in search.unsolved if doubt or not s.holds_exact_nulls]
-            )
+            _synthesise_whole(search, [s for s in search.unsolved if not s.holds_exact_nulls])
         _synthesise_further(search, settings.COUNT_BUDGET)
 
     solved = sorted((s for s in search.sectors if s.solved), key=lambda s: s.lowest_guess)

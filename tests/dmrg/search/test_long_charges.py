@@ -6,6 +6,7 @@ import pytest
 import scipy.linalg
 import scipy.sparse as sp
 from bench.hard_rows import HEISENBERG, charges, l_bits
+from validation_problems import draw
 
 import mposhc as shc
 from mposhc.dmrg import settings, strategies
@@ -98,3 +99,10 @@ def test_a_dear_proof_is_made_only_where_operators_are_nearly_null(field, comple
     monkeypatch.setattr(settings, "FIRST_BUDGET", 1e7)
     result = shc.solve(charges(10, 4, HEISENBERG, {"X": field}), method="dmrg")
     assert (result.nullity, result.complete) == (5, complete)
+
+
+@pytest.mark.parametrize(("seed", "nullity"), [(11022, 4), (11152, 8)])
+def test_a_long_charge_that_a_tiny_field_spoils_is_still_null(seed, nullity):
+    problem = draw(seed)[1]
+    assert shc.solve(problem, method="exact", tol=1e-6).nullity == nullity
+    assert shc.solve(problem, method="dmrg", seed=seed).nullity == nullity
