@@ -7,6 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
+from mposhc.dmrg.settings import DEFAULT_BOND
 from mposhc.operators.operator import Operator, OperatorMPS
 from mposhc.problem.problem import Problem
 from mposhc.problem.solution import Sweep
@@ -53,7 +54,8 @@ class Outcome:
         """The lowest non-null energy at an unlimited bond, as `(energy, error)`.
 
         The error is 0 if no bond limited it. None without a `count` that reaches past the null
-        operators, and for a run that reached its `target`, was stopped, or stalled.
+        operators, and for a run that reached its `target`, was stopped, or stalled. None
+        too if the bond was full and the history holds no smaller ones.
 
         >>> import mposhc as shc
         >>> shc.solve(shc.Problem(shc.Space(1), commute=[shc.pauli("Z0")]), count=2).extrapolated
@@ -64,6 +66,12 @@ class Outcome:
             return None
         if limit := extrapolate(float(above[0]), self.history):
             return limit
-        target = self.options.target if self.method == "dmrg" else None
-        stopped_early = target is not None and self.energies[-1] <= target
-        return None if stopped_early or not self.converged else Extrapolation(float(above[0]), 0.0)
+        if self.method == "dmrg":
+            target, first = self.options.target, self.operators[int(np.argmin(self.null))]
+            swept = any(sweep.stage == "sweep" for sweep in self.history)
+            filled = max(map(len, first.to_mps().tensors)) >= (
+                self.options.max_bond or DEFAULT_BOND
+            )
+            if (swept and filled) or (target is not None and self.energies[-1] <= target):
+                return None
+        return Extrapolation(float(above[0]), 0.0) if self.converged else None

@@ -1,5 +1,7 @@
 """The energy at an unlimited bond, against the exact path's on whole windows."""
 
+from dataclasses import replace
+
 import hard_inputs as hard
 import numpy as np
 import pytest
@@ -44,3 +46,9 @@ def test_an_energy_that_no_bond_limits_has_no_error(method):
 def test_a_run_that_was_stopped_has_none(options):
     result = shc.solve(slowest_operator_problem(10), method="dmrg", count=1, **options)
     assert result.extrapolated is None
+
+
+def test_a_full_bond_without_smaller_ones_is_not_called_exact():
+    result = shc.solve(slowest_operator_problem(7), method="dmrg", count=1, max_bond=32)
+    history = tuple(sweep for sweep in result.history if sweep.stage != "smaller bonds")
+    assert result.converged and replace(result, history=history).extrapolated is None
