@@ -5,6 +5,7 @@ from __future__ import annotations
 from dataclasses import dataclass
 
 import numpy as np
+from opt_einsum import contract
 from peers import PeerProblem
 
 import mposhc as shc
@@ -107,20 +108,18 @@ class Model:
 
     def energy(self, window: list[np.ndarray]) -> float:
         """The energy of an MPS of the window, projected on the space, from 2x2 matrices alone."""
-        if self.edge:
-            state = _sum(window, _signed(window, [1, -1, -1, 1]))
-        else:
-            state = _sum(window, _negated(_signed(window, [1, 0, 0, 0])))
+        state = _sum(window, _signed(window, [1, -1, -1, 1])) if self.edge else window
         identity = np.eye(4)[None, :1].swapaxes(1, 2)
         basis = np.array(list(PAULI.values())) / np.sqrt(2)
         padded = [identity] * self.before + state + [identity]
         x = [np.einsum("apb,pij->aijb", tensor, basis) for tensor in padded]
         h = self._hamiltonian()
+        if not self.edge:  # far from zero, so the square loses no digit that matters
+            trace = _norm(_signed(window, [1, 0, 0, 0]))
+            return _commutator_squared(h, x) / (_norm(x) ** 2 - trace**2)
         commutator = _sum(_times(h, x), _negated(_times(x, h)))
-        total = _norm(commutator) ** 2
-        if self.edge:
-            total += _norm(_sum(state, _signed(state, [1, 1, -1, -1]))) ** 2 / 2
-        return float(total / _norm(x) ** 2)
+        asymmetry = _norm(_sum(state, _signed(state, [1, 1, -1, -1])))
+        return (_norm(commutator) ** 2 + asymmetry**2 / 2) / _norm(x) ** 2
 
     def _hamiltonian(self, open_ends: bool = True) -> list[np.ndarray]:
         size = len(self.couplings) + 2
@@ -184,3 +183,23 @@ def _norm(chain: list[np.ndarray]) -> float:
         rows = (factor @ tensor.reshape(len(tensor), -1)).reshape(-1, tensor.shape[-1])
         factor = np.linalg.qr(rows, mode="r")
     return float(abs(factor[0, 0]))
+
+
+def _commutator_squared(h: list[np.ndarray], x: list[np.ndarray]) -> float:
+    left, right = (
+        [np.einsum(order, tensor, np.eye(2)).reshape(len(tensor), 4, 4, -1) for tensor in h]
+        for order in ("aikb,lj->aijklb", "aljb,ik->aijklb")
+    )
+    env = np.ones((1, 1, 1, 1))
+    for step, tensor in zip(_sum(left, _negated(right)), x, strict=True):
+        ket = tensor.reshape(len(tensor), 4, -1)
+        env = contract(
+            "awvb,bsd,vtsy,wtux,auc->cxyd",
+            env,
+            ket,
+            step,
+            step.conj(),
+            ket.conj(),
+            optimize=[(0, 1), (0, 3), (0, 2), (0, 1)],
+        )
+    return float(env.real.item())

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from concurrent.futures import ThreadPoolExecutor
+from itertools import product
 from pathlib import Path
 from statistics import median
 from typing import Any
@@ -17,7 +19,7 @@ ENOUGH = {("block2", 1): 30, ("block2", 2): 20, ("TeNPy", 1): 100}
 
 # Each setting's values, and the one at which the search starts.
 COMMON = {
-    "growth": ([1.05, 1.1, 1.2, 1.3, 1.5, 1.8, 2.2, 3], 1.3),
+    "growth": ([1.01, 1.025, 1.05, 1.1, 1.2, 1.3, 1.5, 1.8, 2.2, 3], 1.3),
     "first_steps": ([1, 2, 4, 8, 16], 2),
 }
 GRIDS: dict[str, dict[str, tuple[list[Any], Any]]] = {
@@ -110,10 +112,10 @@ def default_runs() -> dict[str, float]:
     for name in RACES:
         runs = [measure("ours", threads, name=name, referee=False) for threads in (1, 2)]
         sweeps = []
-        for run in runs:
+        for passes, run in enumerate(runs, 1):  # two threads record a sweep there and back
             stages, bonds, ends = map(np.array, zip(*run["sweeps"], strict=True))
             run["restarts"] = np.diff(ends, prepend=0)[np.isin(stages, ["guard", "probe"])].sum()
-            sweeps.append(median(np.diff(ends[(stages == "sweep") & (bonds == 128)])))
+            sweeps.append(median(np.diff(ends[(stages == "sweep") & (bonds == 128)])) / passes)
         run = runs[0]
         energies[name] = run["energy"]
         row(
@@ -128,14 +130,24 @@ def default_runs() -> dict[str, float]:
     return energies
 
 
+def searched_settings() -> dict[str, dict[str, Any]]:
+    """Two searches run at once, on a core each. No time of the search is reported."""
+
+    def search(task: tuple[str, str]) -> dict[str, Any]:
+        who, name = task
+        shallow = measure("ours", name=name, referee=False, max_bond=SEARCH_BONDS[who])["energy"]
+        return tuned(who, name, ABOVE_BEST * shallow)
+
+    tasks = list(product(GRIDS, RACES))
+    with ThreadPoolExecutor(2) as pool:
+        found = dict(zip(tasks, pool.map(search, tasks), strict=True))
+    return {name: {who: found[who, name] for who in GRIDS} for name in RACES}
+
+
 def races(picture: Path) -> None:
-    energies, curves, settings = default_runs(), {}, {}
+    energies, curves, settings = default_runs(), {}, searched_settings()
     table("Problem", "Target", "Threads", "mposhc", "block2", "TeNPy")
     for name, energy in energies.items():
-        settings[name] = {}
-        for who, bond in SEARCH_BONDS.items():
-            shallow = measure("ours", name=name, referee=False, max_bond=bond)["energy"]
-            settings[name][who] = tuned(who, name, ABOVE_BEST * shallow)
         target = ABOVE_BEST * energy
         assert measure("ours", name=name, target=target)["energy"] <= target
         for threads in 1, 2:
