@@ -10,7 +10,6 @@ from threadpoolctl import ThreadpoolController
 from mposhc.dmrg import settings
 from mposhc.problem.solution import Sweep
 from mposhc.support.clock import Clock
-from mposhc.support.workers import Map, in_turn, two_threads
 
 
 class Log:
@@ -30,10 +29,13 @@ class Log:
             return nullcontext()
         return self._blas.limit(limits=self._threads if size >= settings.THREADED_SIZE else 1)
 
-    def workers_for(self, size: int) -> AbstractContextManager[Map]:
-        """A second thread for blocks that are too small for BLAS's, if the caller allows two."""
-        pays = settings.SHARED_SIZE <= size < settings.THREADED_SIZE
-        return two_threads() if self._threads > 1 and pays else nullcontext(in_turn)
+    def allows_halves(self, bond: int) -> bool:
+        """Whether the caller allows a second thread, and BLAS has no better use for more."""
+        return (
+            self._threads > 1
+            and bond >= settings.HALVED_BOND
+            and (self._threads < 4 or bond < settings.THREADED_SIZE)
+        )
 
     def check_start(self, flops: float = 0.0) -> None:
         """The time check of the steps without which there would be no result at all."""

@@ -147,8 +147,8 @@ LEAST_EXPANSION = 16  # the subspace expansion may add this many vectors, beside
 EXPANSION_NOISE, EXPANSION_CUTOFF = 1e-3, 1e-12  # its random part; the weight that it needs
 TANGENT_ITERATIONS, TANGENT_REDUCTION = 60, 1e-8  # a global step is solved far, as it is rare
 TANGENT_CUTOFF = 1e-28  # the tangent space needs all of the state
-# From these bonds on, two threads pay by taking a block each, and BLAS threads within a product.
-SHARED_SIZE, THREADED_SIZE = 64, 200
+# From these bonds on, two threads pay by taking half the chain each, and BLAS threads in a product.
+HALVED_BOND, THREADED_SIZE = 48, 200
 REUSED_BYTES = 30_000_000  # just below the most that glibc learns to keep
 
 # A run of sweeps

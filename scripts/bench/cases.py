@@ -26,7 +26,6 @@ from mposhc.dmrg.sweeps.blocks import BlockedSide, SiteCharges
 from mposhc.dmrg.sweeps.effective_hamiltonian import BlockedHamiltonian, EffectiveHamiltonian
 from mposhc.networks import contractions
 from mposhc.problem.mpo import hamiltonian_mpo, summands_of
-from mposhc.support.workers import in_turn
 
 
 def _peak_megabytes() -> float:
@@ -124,7 +123,7 @@ def matrix_vector(bond: int) -> dict[str, float]:
         ("dense", EffectiveHamiltonian(left, step, right), large + small),
         (
             "blocked",
-            BlockedHamiltonian(BlockedSide(left, step, blocks, 2, in_turn), right),
+            BlockedHamiltonian(BlockedSide(left, step, blocks, 2), right),
             large / 4 + small / 2,
         ),
     ):

@@ -12,7 +12,6 @@ from mposhc.dmrg.sectors.automaton import DEAD
 from mposhc.support.arrays import Array
 from mposhc.support.graphs import members_of
 from mposhc.support.linalg import best_of_blocks, eigh, svd, triangular_factor
-from mposhc.support.workers import Map, in_turn
 
 
 def label_groups(labels: Array) -> list[tuple[int, Array]]:
@@ -28,7 +27,6 @@ def density_matrix_basis(
     cutoff: float,
     pinned: Array | None = None,
     further: Array | None = None,
-    share: Map = in_turn,
 ) -> tuple[Array, Array]:
     """The isometry that keeps most of `columns` without mixing rows of different labels.
 
@@ -41,8 +39,7 @@ def density_matrix_basis(
     row_weights = np.einsum("ij,ij->i", columns, columns) + np.einsum("ij,ij->i", further, further)
     spare = max(bond / columns.shape[1] - 1, 0) + settings.SKETCH_MARGIN
 
-    def spectrum(group: tuple[int, Array]) -> tuple[Array, Array, Array]:
-        label, rows = group
+    def spectrum(label: int, rows: Array) -> tuple[Array, Array, Array]:
         if pinned is not None and pinned[label] and bond > 2 * pinned.sum():
             return rows, np.full(1, np.inf), np.ones((1, 1))
         if len(rows) == 1 or row_weights[rows].sum() <= cutoff:
@@ -54,9 +51,7 @@ def density_matrix_basis(
         return rows, *_density_eigenpairs(columns[rows], further[rows], spare)
 
     groups = label_groups(labels)
-    by_size = sorted(range(len(groups)), key=lambda index: -len(groups[index][1]))
-    spectra = dict(zip(by_size, share(spectrum, [groups[i] for i in by_size]), strict=True))
-    basis, owners = best_of_blocks([spectra[i] for i in sorted(spectra)], len(labels), bond, cutoff)
+    basis, owners = best_of_blocks([spectrum(*g) for g in groups], len(labels), bond, cutoff)
     return basis, np.array([label for label, _ in groups], dtype=int)[owners]
 
 

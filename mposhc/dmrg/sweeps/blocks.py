@@ -16,7 +16,6 @@ import numpy as np
 from mposhc.dmrg import settings
 from mposhc.networks import contractions
 from mposhc.support.arrays import Array
-from mposhc.support.workers import Map, in_turn
 
 
 class SiteCharges(NamedTuple):
@@ -57,12 +56,8 @@ class Bond:
 class BlockedSide:
     """A left environment and the next MPO tensor, ready to act on packed site tensors."""
 
-    def __init__(self, env: Array, mpo: Array, charges: SiteCharges, g: int, share: Map) -> None:
-        self._share, self.letters, self.channels = (
-            share,
-            charges.letters % g,
-            charges.right_channels % g,
-        )
+    def __init__(self, env: Array, mpo: Array, charges: SiteCharges, g: int) -> None:
+        self.letters, self.channels = charges.letters % g, charges.right_channels % g
         self.left, self.right = Bond(charges.left, g), Bond(charges.right, g)
         self.partners = np.arange(g)[:, None] ^ self.letters  # the right charge of each block
         self.shape = (g, len(self.letters), self.left.real.shape[1], self.right.real.shape[1])
@@ -85,7 +80,7 @@ class BlockedSide:
                 sorted_env[charge, run, 0] = bras[order[run]].take(members[charge ^ q], axis=2)
         sorted_mpo = mpo[:, (order[:, None] * d + np.arange(d)).ravel()]
         self._parts: dict[np.dtype, tuple[Array, ...]] = {np.dtype(float): (sorted_env, sorted_mpo)}
-        self._scratch: dict[np.dtype, list[list[Array]]] = {}
+        self._scratch: dict[np.dtype, list[Array]] = {}
 
     def pack(self, rows: Array) -> Array:
         return rows.take(self._places, axis=-1) * self._real
@@ -106,17 +101,14 @@ class BlockedSide:
                 p.astype(dtype, copy=False) for p in self._parts[np.dtype(float)]
             )
             sizes = self._parts[dtype][1].shape[::-1]
-            self._scratch[dtype] = [[np.empty((h, size, k), dtype) for size in sizes] for _ in "12"]
-        env, mpo = self._parts[dtype]
-
-        def of_charge(charge: int) -> Any:
-            product, mixed = self._scratch[dtype][charge % 2 if self._share is not in_turn else 0]
-            by_channel = product.reshape(h, -1, d, k).transpose(1, 2, 0, 3)
+            self._scratch[dtype] = [np.empty((h, size, k), dtype) for size in sizes]
+        (env, mpo), (product, mixed) = self._parts[dtype], self._scratch[dtype]
+        by_channel, used = product.reshape(h, -1, d, k).transpose(1, 2, 0, 3), []
+        for charge in range(g):
             for q, run in self._classes:
                 np.matmul(env[charge, run], blocks[charge ^ q], out=by_channel[run])
-            return use(charge, contractions.mix(mpo, product, out=mixed).reshape(h, d, -1))
-
-        return self._share(of_charge, range(g))
+            used.append(use(charge, contractions.mix(mpo, product, out=mixed).reshape(h, d, -1)))
+        return used
 
     def extended(self, tensor: Array) -> Array:
         """The dense environment after a site tensor."""

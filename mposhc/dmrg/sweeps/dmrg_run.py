@@ -144,13 +144,33 @@ class DMRGRun:
         tight = history.sweeps and stop_rules.truncation_negligible(history.last)
         iterations = settings.TIGHT if tight else settings.LOOSE
         log, bond = self._hamiltonian.log, history.bond
-        with log.threads_for(bond), log.workers_for(bond) as share:
-            sweep = self._sweeper.sweep(bond, iterations, self._check, self._below_target, share)
-        self.work += self._work_of(iterations)
+        if self._suits_halves(iterations):
+            bond = stop_rules.grown_bond(history)
+            sweep = self._sweeper.sweep_halves((history.bond, bond), iterations, self._check)
+        else:
+            with log.threads_for(bond):
+                sweep = self._sweeper.sweep(bond, iterations, self._check, self._below_target)
+        self.work += self._work_of(iterations * sweep.passes)
         self._hamiltonian.require_positive(sweep.energies)
-        self.history = replace(history, sweeps=(*history.sweeps, sweep))
+        self.history = replace(history, sweeps=(*history.sweeps, sweep), bond=bond)
         self._report(self)
         return sweep
+
+    def _suits_halves(self, iterations: int) -> bool:
+        """While the bond limits the energy, the error of joining two halves is small beside it.
+
+        A restart is judged after every pass, so it keeps to those.
+        """
+        history, restart = self.history, self._goal.to_beat is not None
+        if restart or iterations > settings.LOOSE or len(history.rounds) < 2:
+            return False
+        filled = history.last.bond * settings.GROWTH >= history.bond
+        limited = filled and not stop_rules.heading_for_zero(history)
+        return (
+            limited
+            and self._sweeper.can_halve
+            and self._hamiltonian.log.allows_halves(history.bond)
+        )
 
     def _reached_target(self) -> bool:
         target, highest = self._goal.target, self.history.last.energies[-1]

@@ -8,7 +8,6 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import partial
 
 import numpy as np
 
@@ -20,7 +19,6 @@ from mposhc.networks import contractions
 from mposhc.networks.chains import Chain, mirrored
 from mposhc.networks.mpo import PreparedMPO
 from mposhc.support.arrays import Array
-from mposhc.support.workers import Map, in_turn
 
 
 @dataclass(frozen=True)
@@ -41,7 +39,6 @@ class Environments:
         self, hamiltonian: PreparedMPO, labels: Labels, charges: Array, locked: Sequence[Chain]
     ) -> None:
         self._hamiltonian = hamiltonian
-        self.share: Map = in_turn  # how the blocks of a contraction are run
         self.mpo, self.matrices = hamiltonian.tensors, hamiltonian.matrices
         self.labels, self.locked, self._charges = labels, locked, charges
         self.sectors = sector_count(charges)
@@ -77,7 +74,7 @@ class Environments:
         return self._label_charges[near.depth + 1][partners]
 
     def _side(self, near: Environment, charges: SiteCharges, g: int) -> BlockedSide:
-        return BlockedSide(near.env, self.matrices[near.depth], charges, g, self.share)
+        return BlockedSide(near.env, self.matrices[near.depth], charges, g)
 
     def next_env(self, near: Environment, tensor: Array, labels: Array) -> Array:
         """The MPO between the vectors that an isometry makes, which bear these labels."""
@@ -111,14 +108,11 @@ class Environments:
         sides = self._side(near, charges, g), back._side(beyond, seen, g)
         images = np.zeros((len(centres), centres[0, ..., 0].size, following[..., 0].size), dtype)
         far = sides[1].by_partner(following)
-
-        def fill(image: Array, near: list[Array], charge: int) -> None:
-            (real_rows, rows), (real_columns, columns) = (side.rows_of(charge) for side in sides)
-            product = near[charge][real_rows] @ far[charge][real_columns].T
-            image.ravel()[(rows[:, None] * image.shape[1] + columns).ravel()] = product.ravel()
-
         for image, centre in zip(images, centres, strict=True):
-            self.share(partial(fill, image, sides[0].by_partner(centre)), range(g))
+            for charge, half in enumerate(sides[0].by_partner(centre)):
+                (real_rows, rows), (real_columns, columns) = (s.rows_of(charge) for s in sides)
+                product = half[real_rows] @ far[charge][real_columns].T
+                image.ravel()[(rows[:, None] * image.shape[1] + columns).ravel()] = product.ravel()
         return images
 
     def half_applied(self, near: Environment, sites: Array, dtype: type[np.floating]) -> Array:

@@ -32,6 +32,7 @@ class SweepStatistics:
     energies: Array
     gains: Array
     bond: int
+    passes: int = 1  # over each site
 
 
 @dataclass(frozen=True)
@@ -59,12 +60,12 @@ class History:
     def decay(self) -> float:
         """The factor by which the last round lowered the lowest energy."""
         before, after = self.rounds[-2:]
-        return min(1.0, max(after, 0.0) / before) if before > 0 else 1.0
+        return min(1.0, max(after, 0.0) / before) ** (1 / self.last.passes) if before > 0 else 1.0
 
     def changes(self, back: int = 0) -> Array:
-        """Of each energy in the last sweep, or in one before it."""
+        """Of each energy in a pass of the last sweep, or of one before it."""
         after, before = (self.sweeps[-k - back].energies for k in (1, 2))
-        return np.abs(before[: len(after)] - after)
+        return np.abs(before[: len(after)] - after) / self.sweeps[-1 - back].passes
 
 
 def bond_saturated(history: History) -> bool:
@@ -86,6 +87,10 @@ def next_bond(history: History) -> int:
     """It is held on the way to zero: a small bond has no room for the slow errors."""
     if heading_for_zero(history) or not bond_saturated(history):
         return history.bond
+    return grown_bond(history)
+
+
+def grown_bond(history: History) -> int:
     grown = max(int(settings.GROWTH * history.bond), history.bond + settings.FIRST_BOND)
     return min(grown, history.max_bond)
 
@@ -150,7 +155,8 @@ def _is_cycling(history: History) -> bool:
 def _is_stationary(history: History, accuracy: Array) -> bool:
     """Whether sweeps gain little beside what a larger bond would."""
     changes = history.changes()
-    changes = np.maximum(changes, history.changes(1)[: len(changes)] / 2)
+    if history.last.passes == 1:  # the two directions gain unequally
+        changes = np.maximum(changes, history.changes(1)[: len(changes)] / 2)
     return bool((changes <= np.maximum(settings.PATIENCE * history.last.gains, accuracy)).all())
 
 

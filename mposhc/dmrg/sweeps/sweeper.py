@@ -9,6 +9,9 @@ whole picture is mirrored.
 
 from __future__ import annotations
 
+from collections.abc import Sequence
+from concurrent.futures import ThreadPoolExecutor
+from copy import copy
 from dataclasses import dataclass
 
 import numpy as np
@@ -21,11 +24,10 @@ from mposhc.dmrg.sweeps import davidson, lanczos
 from mposhc.dmrg.sweeps.environments import Environment, Environments
 from mposhc.dmrg.sweeps.stop_rules import SweepStatistics
 from mposhc.networks import contractions
-from mposhc.networks.chains import Chain, mirrored
+from mposhc.networks.chains import Chain, absorb_left, mirrored
 from mposhc.support.arrays import Array
 from mposhc.support.clock import Check
-from mposhc.support.linalg import eigh
-from mposhc.support.workers import Map, in_turn
+from mposhc.support.linalg import eigh, svd
 
 
 @dataclass(frozen=True)
@@ -82,23 +84,14 @@ class Sweeper:
         left, right = (tuple(s.tensor for s in stack[1:]) for stack in (self._left, self._right))
         return MultiTargetMPS(left, self._centres, right, self._reversed)
 
-    def sweep(
-        self, bond: int, iterations: int, check: Check, enough: float, share: Map = in_turn
-    ) -> SweepStatistics:
+    def sweep(self, bond: int, iterations: int, check: Check, enough: float) -> SweepStatistics:
         """Cross the chain once, or until all energies are below `enough`.
 
         `check` is called between steps, and may raise to stop.
         """
         # Once glibc has freed so large an array, it reuses the memory of smaller ones. Until then
         # each comes from the system anew, and page faults take a tenth of the sweep.
-        np.empty(settings.REUSED_BYTES if bond >= settings.SHARED_SIZE else 0, np.uint8)
-        self._forward.share = self._backward.share = share
-        try:
-            return self._cross(bond, iterations, check, enough)
-        finally:
-            self._forward.share = self._backward.share = in_turn
-
-    def _cross(self, bond: int, iterations: int, check: Check, enough: float) -> SweepStatistics:
+        np.empty(settings.REUSED_BYTES if bond >= settings.HALVED_BOND else 0, np.uint8)
         if not len(self._energies) or len(self._right) - 1 == self._margins[1]:
             self._optimise(iterations, check)
         gains: list[Array] = []
@@ -112,12 +105,72 @@ class Sweeper:
                 break
         k = len(self._energies)
         total = sum((gain[:k] for gain in gains), np.zeros(k))
+        self._turn_round()
+        return SweepStatistics(self._energies, total, self._needed)
 
+    @property
+    def can_halve(self) -> bool:
+        """Whether the centre has yet to pass the middle, and both halves have sites to sweep."""
+        behind, ahead = self._sites_beside()
+        return len(self._energies) > 0 and behind <= ahead and behind + ahead > 2
+
+    def sweep_halves(self, bonds: Sequence[int], iterations: int, check: Check) -> SweepStatistics:
+        """Two threads sweep from the middle to an end each and back, at these two bonds.
+
+        This is real-space parallel DMRG (Stoudenmire and White, Phys. Rev. B 87, 155137), but the
+        changes of the two halves are added, which needs no inverse of a singular value.
+        """
+        dtype = lanczos.precision_for(self._energies[0])
+        while (beside := self._sites_beside())[0] + 1 < beside[1]:
+            check()
+            self._advance(bonds[0], dtype)
+            self._optimise(iterations, check)
+
+        def there_and_back(half: Sweeper) -> SweepStatistics:
+            return [half.sweep(bond, iterations, check, -np.inf) for bond in bonds][-1]
+
+        ahead, behind = self._half(turned=False), self._half(turned=True)
+        with ThreadPoolExecutor(1) as helper:
+            other = helper.submit(there_and_back, behind)
+            first, second = there_and_back(ahead), other.result()
+        behind._turn_round()
+        self._join(behind, ahead, iterations, check)
+        k = len(self._energies)
+        gains, needed = first.gains[:k] + second.gains[:k], max(first.bond, second.bond)
+        return SweepStatistics(self._energies, gains, needed, passes=len(bonds))
+
+    def _sites_beside(self) -> tuple[int, int]:
+        return len(self._left) - 1 - self._margins[0], len(self._right) - 1 - self._margins[1]
+
+    def _half(self, turned: bool) -> Sweeper:
+        half = copy(self)
+        half._left, half._right, (half._rng,) = [*self._left], [*self._right], self._rng.spawn(1)
+        if turned:
+            half._turn_round()
+        half._margins = (len(half._left) - 1, half._margins[1])
+        return half
+
+    def _join(self, behind: Sweeper, ahead: Sweeper, iterations: int, check: Check) -> None:
+        """Take both changes, or the better one alone if that is lower."""
+        if len(behind._centres) == len(ahead._centres) == len(self._centres):
+            left, right = _overlaps(behind._left, self._left), _overlaps(ahead._right, self._right)
+            old, first, second = (
+                np.einsum("ab,kbsc->kasc", left, self._centres @ right.T, optimize=True),
+                behind._centres @ right.T,
+                np.einsum("ab,kbsc->kasc", left, ahead._centres, optimize=True),
+            )
+            self._left, self._right = behind._left, ahead._right
+            self._centres = _aligned(first, old) + _aligned(second, old) - old
+            self._optimise(iterations, check)
+        best = min(self, behind, ahead, key=lambda s: (-len(s._energies), s._energies.sum()))
+        self._left, self._right = best._left, best._right
+        self._centres, self._energies = best._centres, best._energies
+
+    def _turn_round(self) -> None:
         self._left, self._right = self._right, self._left
         self._forward, self._backward = self._backward, self._forward
         self._margins, self._reversed = self._margins[::-1], not self._reversed
         self._centres = np.ascontiguousarray(self._centres.swapaxes(1, 3))
-        return SweepStatistics(self._energies, total, self._needed)
 
     def _optimise(self, iterations: int, check: Check) -> None:
         forward, left, right = self._forward, self._left[-1], self._right[-1]
@@ -166,7 +219,7 @@ class Sweeper:
         candidates = forward.candidates(left)
         pinned = forward.labels.rightward.uniform[left.depth + 1]
         basis, labels = density_matrix_basis(
-            columns, candidates, bond, negligible_weight(floor), pinned, further, forward.share
+            columns, candidates, bond, negligible_weight(floor), pinned, further
         )
         self._needed = max(self._needed, len(labels))
         if len(labels) < min(bond, int(np.count_nonzero(candidates != DEAD))):
@@ -236,3 +289,19 @@ class Sweeper:
                 rotation[run, run] = eigh(mean_field[run, run])[1]
         env = (rotation.T @ env.reshape(len(labels), -1)).reshape(-1, len(labels)) @ rotation
         return basis @ rotation, env.reshape(len(labels), -1, len(labels))
+
+
+def _overlaps(new: Sequence[Environment], old: Sequence[Environment]) -> Array:
+    """Between two bases of the same sites."""
+    overlaps = np.ones((1, 1))
+    for bra, ket in zip(new[1:], old[1:], strict=True):
+        half = absorb_left(overlaps, ket.tensor).reshape(-1, len(ket.labels))
+        overlaps = bra.tensor.reshape(-1, len(bra.labels)).T @ half
+    return overlaps
+
+
+def _aligned(centres: Array, to: Array) -> Array:
+    """The centres, rotated among themselves to lie nearest to others."""
+    rows = centres.reshape(len(centres), -1)
+    u, _, v = svd(to.reshape(len(to), -1) @ rows.T)
+    return (u @ v @ rows).reshape(centres.shape)

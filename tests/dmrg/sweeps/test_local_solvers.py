@@ -6,7 +6,6 @@ from mposhc.dmrg.sweeps import davidson, lanczos
 from mposhc.dmrg.sweeps.blocks import BlockedSide, SiteCharges
 from mposhc.dmrg.sweeps.effective_hamiltonian import BlockedHamiltonian, EffectiveHamiltonian
 from mposhc.networks.contractions import mpo_matrix
-from mposhc.support.workers import in_turn
 
 
 @pytest.mark.parametrize(("g", "channels", "filling"), [(2, 5, 1), (4, 6, 1), (8, 50, 0.1)])
@@ -24,7 +23,7 @@ def test_both_layouts_give_the_full_contraction(g, channels, filling):
     step = mpo_matrix(tensor)
     for site in (
         EffectiveHamiltonian(left, step, right),
-        BlockedHamiltonian(BlockedSide(left, step, SiteCharges(a, w, s, v, b), g, in_turn), right),
+        BlockedHamiltonian(BlockedSide(left, step, SiteCharges(a, w, s, v, b), g), right),
     ):
         for dtype, accuracy in (np.float64, 1e-12), (np.float32, 1e-4):
             image = site.apply(site.pack(x.ravel()).astype(dtype))

@@ -90,23 +90,30 @@ def test_a_resumed_descent_towards_zero_keeps_its_small_bond():
     assert all(sweep.bond <= 32 and sweep.energies[0] <= 1e-4 for sweep in sweeps)
 
 
-def test_blocks_and_threads_change_nothing_but_the_time(monkeypatch):
+def swept_xxz(monkeypatch, count, threads=1, blocked=True):
     """XXZ has four blocks, and the odd sector makes the two ends see different charges."""
     h = sum(bonds(9, "XY")) + 0.5 * sum(bonds(9, "Z"))
     problem = shc.Problem(shc.Space(9, sites=range(1, 8), parity="odd"), commute=h)
     monkeypatch.setattr(settings, "SMALLEST_BLOCKED_BOND", 4)
-    monkeypatch.setattr(settings, "SHARED_SIZE", 4)
-
-    def energies(threads, blocked=True):
-        monkeypatch.setattr(settings, "BLOCKING_PAYS", 2.0 * blocked)
-        with (
-            threadpoolctl.threadpool_limits(threads),
-            pytest.warns(shc.ConvergenceWarning, match="max_bond"),
-        ):
-            result = shc.solve(problem, method="dmrg", count=2, max_bond=10)
-        return [sweep.energies[0] for sweep in result.history if sweep.stage == "sweep"]
-
+    monkeypatch.setattr(settings, "HALVED_BOND", 4)
+    monkeypatch.setattr(settings, "BLOCKING_PAYS", 2.0 * blocked)
     monkeypatch.setattr(synthesis, "fits_whole", lambda search, sector: False)
-    before, alone = threading.active_count(), energies(1)
-    assert energies(2) == alone and threading.active_count() == before
-    assert energies(1, blocked=False)[:3] == pytest.approx(alone[:3], rel=1e-4)
+    with threadpoolctl.threadpool_limits(threads), pytest.warns(shc.ConvergenceWarning):
+        result = shc.solve(problem, method="dmrg", count=count, max_bond=10)
+    return result, [sweep.energies[0] for sweep in result.history if sweep.stage == "sweep"]
+
+
+def test_blocks_change_nothing_but_the_time(monkeypatch):
+    blocked, dense = (swept_xxz(monkeypatch, 2, blocked=b)[1] for b in (True, False))
+    assert dense[:3] == pytest.approx(blocked[:3], rel=1e-4)
+
+
+@pytest.mark.parametrize("count", [1, 2])
+def test_two_threads_sweep_a_half_each_to_the_same_energies(count, monkeypatch):
+    before, (alone, serial) = threading.active_count(), swept_xxz(monkeypatch, count)
+    result, halved = swept_xxz(monkeypatch, count, threads=2)
+    assert halved != serial and halved == swept_xxz(monkeypatch, count, threads=2)[1]
+    assert result.energies == pytest.approx(alone.energies, rel=0.02)
+    measured = [result.problem.energy(op.to_operator()) for op in result.operators]
+    assert measured == pytest.approx(result.energies, rel=1e-8)
+    assert threading.active_count() == before
