@@ -6,7 +6,7 @@ PIP := $(BIN)/python -m pip install --quiet --disable-pip-version-check
 # The matrices of the demo and the tests are small, and run fastest on one thread.
 ONE_THREAD := OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 MKL_NUM_THREADS=1
 
-.PHONY: demo test lint bench cross-validate setup
+.PHONY: demo test lint docs wheel bench cross-validate setup
 
 demo: $(VENV)/.core
 	$(ONE_THREAD) $(BIN)/mposhc solve examples/edge_mode.toml
@@ -19,6 +19,12 @@ lint: $(VENV)/.dev
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
+
+docs: $(VENV)/.docs
+	$(BIN)/python -m sphinx --quiet --fresh-env --fail-on-warning docs build/site
+
+wheel: $(VENV)/.core
+	$(ONE_THREAD) $(BIN)/python scripts/check_wheel.py
 
 bench: $(VENV)/.bench
 	$(BIN)/python scripts/bench/run.py
@@ -33,6 +39,6 @@ $(VENV)/.core: pyproject.toml
 	$(PIP) --editable .
 	touch $@
 
-$(VENV)/.dev $(VENV)/.bench: $(VENV)/.%: $(VENV)/.core
+$(VENV)/.dev $(VENV)/.docs $(VENV)/.bench: $(VENV)/.%: $(VENV)/.core
 	$(PIP) --editable ".[$*]"
 	touch $@

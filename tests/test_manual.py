@@ -1,33 +1,43 @@
 """Everything that the manual shows runs as shown."""
 
-import doctest
 import os
 import re
 import subprocess
 import sys
-from pathlib import Path
 
 import pytest
+from manual import PAGES, ROOT, TEXTS, code_fails, commands, run_commands
 
-ROOT = Path(__file__).parent.parent
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
-TEXTS = {page.name: page.read_text(encoding="utf-8") for page in PAGES}
+import mposhc as shc
 
 
+@pytest.mark.filterwarnings("ignore::mposhc.ConvergenceWarning")
 @pytest.mark.parametrize("name", [name for name, text in TEXTS.items() if ">>>" in text])
 def test_code_in_the_pages(name, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
-    code = "\n".join(re.findall(r"```pycon\n(.*?)```", TEXTS[name], re.S))
-    examples = doctest.DocTestParser().get_doctest(code, {}, name, name, 0)
-    outcome = doctest.DocTestRunner().run(examples)
-    assert outcome.attempted and not outcome.failed
+    assert not code_fails(name)
+
+
+@pytest.mark.parametrize("name", [name for name in TEXTS if commands(name)])
+def test_commands_in_the_pages(name, tmp_path):
+    run_commands(name, tmp_path)
 
 
 def test_links_lead_somewhere_and_the_readme_lists_every_page():
     for page in PAGES:
         for link in re.findall(r"\]\((?!https?:)([^)#]+)", TEXTS[page.name]):
             assert (page.parent / link).exists(), f"{page.name} links to {link}"
-    assert all(f"docs/{page.name}" in TEXTS["README.md"] for page in PAGES[1:])
+    assert all(f"docs/{p.name}" in TEXTS["README.md"] for p in PAGES[1:] if p.stem != "index")
+
+
+def test_the_reference_has_every_public_name():
+    elsewhere = {
+        *shc.lattices.__all__,
+        *shc.physics.zero_mode.__all__,
+        *shc.physics.spin_liquid.__all__,
+    }
+    for name in {*shc.__all__, *shc.constraints.__all__} - elsewhere:
+        assert re.search(rf"(:: |\.){name}\b", TEXTS["reference.md"]), name
 
 
 @pytest.mark.parametrize(

@@ -20,7 +20,7 @@ LAYERS = [
     {"networks"},
     {"sites"},
     {"operators"},
-    {"symmetries"},
+    {"symmetries", "foreign"},
     {"lattices"},
     {"spaces"},
     {"constraints"},
@@ -33,7 +33,7 @@ LAYERS = [
     {"__init__", "__main__"},
 ]
 DMRG_LAYERS = [
-    {"settings"},
+    {"settings", "progress"},
     {"sectors", "log", "eigenpair"},
     {"hamiltonian"},
     {"direct", "sweeps"},

@@ -2,17 +2,20 @@
 
 from __future__ import annotations
 
-import json
 import os
-import sys
+import re
 import warnings
 from argparse import Namespace
 from collections.abc import Sequence
+from contextlib import suppress
 from enum import IntEnum
 from typing import Any
 
+import numpy as np
+
 from mposhc.cli import output
 from mposhc.cli.arguments import SOLVER_FLAGS, parser
+from mposhc.cli.streams import NotPrinted, emit, tell
 from mposhc.errors import ConvergenceWarning, IncompleteWarning, InputError, LimitError
 from mposhc.io.problem_file import ProblemFile
 from mposhc.problem.problem import Problem
@@ -23,7 +26,10 @@ from mposhc.solver.cross_validation import cross_validate
 from mposhc.solver.option_checks import checked_options
 from mposhc.solver.result import Result
 from mposhc.solver.solve import solve
+from mposhc.solver.storage.files import as_path, holds_anything
 from mposhc.solver.storage.reading import load
+
+_TRIED_POINTS = 12  # spread over a scan; a fault that all of them have is the file's
 
 
 class Status(IntEnum):
@@ -40,11 +46,24 @@ def main(argv: Sequence[str] | None = None) -> int:
     """Run a command, and return its exit status."""
     arguments = parser().parse_args(argv)
     command = {"solve": _solve, "check": _check, "show": _show, "scan": _scan}[arguments.command]
+    unsaved: list[str] = []
+
+    def show(message: Warning | str, category: type[Warning], *place: Any, **more: Any) -> None:
+        unsaved.extend([str(message)] * issubclass(category, NotSavedWarning))
+        tell(message)
+
     try:
         with warnings.catch_warnings():
             for category in ConvergenceWarning, IncompleteWarning:  # the output has the advice
                 warnings.simplefilter("ignore", category)
-            return int(command(arguments))
+            warnings.simplefilter("always", NotSavedWarning)
+            warnings.showwarning = show
+            status = command(arguments)
+        lost = any(message.startswith("The result was not saved") for message in unsaved)
+        return int(Status.FAILURE if lost else status)
+    except NotPrinted as error:
+        tell(f"Cannot write to standard output: {error}.{_kept(arguments, unsaved)}")
+        return int(Status.FAILURE)
     except (InputError, LimitError, ImportError) as error:
         status = Status.PAST_A_LIMIT if isinstance(error, LimitError) else Status.BAD_INPUT
         return _fail(arguments, str(error), status)
@@ -52,30 +71,26 @@ def main(argv: Sequence[str] | None = None) -> int:
         advice = "Out of memory. Lower max_bond, or restrict the space."
         return _fail(arguments, advice, Status.FAILURE)
     except KeyboardInterrupt:
-        saved = getattr(arguments, "output", None)
-        advice = f" The same command goes on from {saved}." if saved else ""
-        return _fail(arguments, f"Interrupted.{advice}", Status.INTERRUPTED)
+        return _fail(arguments, f"Interrupted.{_kept(arguments, unsaved)}", Status.INTERRUPTED)
+
+
+def _kept(arguments: Namespace, unsaved: list[str]) -> str:
+    """A promise to go on, only if it can be kept."""
+    if not (path := getattr(arguments, "output", None)):
+        return ""
+    if not os.path.isdir(path) and not holds_anything(as_path("--output", path)):
+        return f" Nothing was saved to {path}."
+    if unsaved:
+        return f" Saving has failed, so {path} may hold only an earlier state."
+    return f" The same command goes on from {path}."
 
 
 def _fail(arguments: Namespace, message: str, status: Status) -> int:
-    _tell(message)
+    tell(message)
     if arguments.json:
-        _print({"error": message})
+        with suppress(NotPrinted):
+            emit({"error": message})
     return int(status)
-
-
-def _tell(message: object) -> None:
-    sys.stderr.write(f"mposhc: {message}\n")
-
-
-def _print(content: str | dict[str, Any]) -> None:
-    text = content if isinstance(content, str) else json.dumps(content, indent=2, default=str)
-    encoding = getattr(sys.stdout, "encoding", None) or "utf-8"
-    try:
-        sys.stdout.write(text.encode(encoding, "backslashreplace").decode(encoding) + "\n")
-        sys.stdout.flush()
-    except BrokenPipeError:  # the reader, such as head, has seen enough
-        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
 
 
 def _build(
@@ -89,19 +104,13 @@ def _build(
 
 def _solve(arguments: Namespace) -> Status:
     problem, options = _build(ProblemFile(arguments.problem), arguments, {})
-    with warnings.catch_warnings():
-        warnings.simplefilter("always", NotSavedWarning)
-        told: list[str] = []
-
-        def tell(message: Warning | str, *details: Any, **more: Any) -> None:
-            told.append(str(message))
-            _tell(message)
-
-        warnings.showwarning = tell
-        result = solve(problem, checkpoint=arguments.output, **options)
-    status = _present(result, arguments)
-    lost = any(message.startswith("The result was not saved") for message in told)
-    return Status.FAILURE if lost else status
+    with suppress(OSError):
+        if arguments.output and os.path.samefile(arguments.output, arguments.problem):
+            raise InputError(
+                f"--output is the problem file {arguments.problem}, which was left untouched. "
+                "Give the result a name of its own, such as result.h5."
+            )
+    return _present(solve(problem, checkpoint=arguments.output, **options), arguments)
 
 
 def _show(arguments: Namespace) -> Status:
@@ -114,21 +123,26 @@ def _present(result: Result, arguments: Namespace) -> Status:
         try:
             basis = result.sparse_basis()
         except LimitError as error:  # the result itself must still be printed
-            _tell(f"No sparse basis: {error}")
+            tell(f"No sparse basis: {error}")
     form = output.result_json if arguments.json else output.result_text
-    _print(form(result, arguments.operators, arguments.terms, basis))
+    emit(form(result, arguments.operators, arguments.terms, basis))
     return Status.SUCCESS if result.converged else Status.NOT_CONVERGED
 
 
 def _check(arguments: Namespace) -> Status:
     problem, options = _build(ProblemFile(arguments.problem), arguments, {})
     report = cross_validate(problem, count=options.get("count"), seed=options.get("seed", 0))
-    _print(output.report_json(report) if arguments.json else str(report))
+    emit(output.report_json(report) if arguments.json else str(report))
     return Status.SUCCESS if report.ok else Status.PATHS_DISAGREE
 
 
 def _scan(arguments: Namespace) -> Status:
     file = ProblemFile(arguments.problem)
+    names = [name for name, _ in arguments.over]
+    for name in sorted(dict(arguments.set).keys() & names):
+        raise InputError(f"{name} is given to both --set and --over. Remove one of them.")
+    for name in sorted({name for name in names if names.count(name) > 1}):
+        tell(f"{name} is given to --over twice, and only its last values count.")
     grid = file.grid(dict(arguments.set), dict(arguments.over))
     if not grid:
         raise InputError("There is nothing to scan. Add a [scan] table, or --over NAME=VALUES.")
@@ -142,7 +156,7 @@ def _scan(arguments: Namespace) -> Status:
             workers=arguments.workers,
             client=arguments.scheduler,
         )
-    _print(output.scan_json(points) if arguments.json else output.scan_text(points))
+    emit(output.scan_json(points) if arguments.json else output.scan_text(points))
     if any(point.error for point in points):
         return Status.FAILURE
     return Status.SUCCESS if all(point.converged for point in points) else Status.NOT_CONVERGED
@@ -152,13 +166,13 @@ def _refuse_if_no_point_builds(
     file: ProblemFile, arguments: Namespace, points: list[dict[str, Any]]
 ) -> None:
     """A slip in the file is bad input, and is told once, not as a failure of every point."""
-    first = None
-    for point in points:
+    errors = []
+    for index in dict.fromkeys(np.linspace(0, len(points) - 1, _TRIED_POINTS, dtype=int).tolist()):
         try:
-            problem, options = _build(file, arguments, point)
+            problem, options = _build(file, arguments, points[index])
             checked_options(problem, **options)
             return
         except (InputError, LimitError) as error:
-            first = first or error
-    if first:
-        raise first
+            errors.append(error)
+    if len(errors) == len(points) or len({re.sub(r"[-\d.]+", "", str(e)) for e in errors}) == 1:
+        raise errors[0]

@@ -107,11 +107,11 @@ def scan_json(points: Sequence[Point]) -> dict[str, Any]:
 
 def scan_text(points: Sequence[Point]) -> str:
     rows = [[*points[0].parameters, "status", "nullity", "gap", "energies"]]
-    notes: dict[str, None] = {}
+    notes: dict[str, list[str]] = {}
     for point in points:
         values, result = [str(value) for value in point.parameters.values()], point.result
         if note := result.advice if result else point.error:
-            notes[f"{point.path.stem}: {note}"] = None
+            notes.setdefault(note, []).append(point.path.stem)
         if result is None:
             rows.append([*values, "FAILED", "", "", ""])
             continue
@@ -121,4 +121,8 @@ def scan_text(points: Sequence[Point]) -> str:
         nullity = f"{'' if result.complete else '>= '}{result.nullity}"
         gap = "" if result.gap is None else f"{result.gap:.10g}"
         rows.append([*values, status, nullity, gap, " ".join(energies)])
-    return "\n\n".join(filter(None, [_aligned(rows), "\n".join(notes)]))
+    told = (
+        f"{names[0]}{f' and {len(names) - 1} more' * (len(names) > 1)}: {note}"
+        for note, names in notes.items()
+    )
+    return "\n\n".join(filter(None, [_aligned(rows), "\n".join(told)]))

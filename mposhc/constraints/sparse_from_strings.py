@@ -44,21 +44,16 @@ def bracket_residuals(
 ) -> Residuals:
     """The (anti)commutators of each string with each operator, in all the strings they produce."""
     terms, values, parts, scales = hermitian_parts(operators, kind, anti)
-    find_pairs = commuting_pairs if anti else interacting_pairs
-    stride = len(strings) * len(terms) // _SAMPLE
-    if stride > 1:
+    if (stride := len(strings) * len(terms) // _SAMPLE) > 1:
         sample = np.random.default_rng(0).integers(len(strings), size=len(strings) // stride + 1)
-        found = len(find_pairs(strings.take(sample), terms, kind)[0])
-        check_pairs(found * len(strings) / len(sample) / 2)
-    columns, chosen = find_pairs(strings, terms, kind)
-    check_pairs(len(columns))
+        foresee(operators, strings.take(sample), len(strings), kind, anti=anti)
+    columns, chosen = (commuting_pairs if anti else interacting_pairs)(strings, terms, kind)
+    check_pairs(_size(strings, terms, parts, columns, chosen))
     entries, pair_parts = 2 * values[chosen], parts[chosen]
 
     # A lone string sends different strings to different products, so those need not be formed.
     products = columns.copy()
     in_sums = np.flatnonzero(np.bincount(parts)[pair_parts] > 1)
-    factors = strings.weights[columns[in_sums]].sum() + terms.weights[chosen[in_sums]].sum()
-    check_pairs(factors / 8)
     tables, inverses, listed = [], [np.zeros(0, np.int64)], 0
     for start in range(0, len(in_sums), _CHUNK):
         pairs = in_sums[start : start + _CHUNK]
@@ -76,6 +71,28 @@ def bracket_residuals(
     keys, rows = np.unique(pair_parts * width + products, return_inverse=True)
     matrix = sp.csr_array((entries, (rows, columns)), shape=(len(keys), len(strings)))
     return Residuals(matrix, keys // width // 2, scales)
+
+
+def foresee(
+    operators: Sequence[Operator], sample: Strings, total: int, kind: Site, *, anti: bool
+) -> None:
+    """Refuse the matrix on `total` strings if a sample of them shows that it is too large."""
+    terms, _, parts, _ = hermitian_parts(operators, kind, anti)
+    sample = sample.take(
+        np.random.default_rng(0).permutation(len(sample))[: 1 + _SAMPLE // (len(terms) + 1)]
+    )
+    pairs = (commuting_pairs if anti else interacting_pairs)(sample, terms, kind)
+    least = 1 - min(0.5, 4 / len(sample) ** 0.5)  # for the error of the sample
+    check_pairs(least * _size(sample, terms, parts, *pairs) * total / len(sample))
+
+
+def _size(
+    strings: Strings, terms: Strings, parts: Indices, columns: Indices, chosen: Indices
+) -> float:
+    """In entries of the matrix, or what the products that must be formed take, if that is more."""
+    in_sums = np.bincount(parts)[parts[chosen]] > 1
+    factors = strings.weights[columns[in_sums]].sum() + terms.weights[chosen[in_sums]].sum()
+    return max(len(columns), factors / 8)
 
 
 def hermitian_parts(

@@ -9,9 +9,11 @@ from numpy.typing import ArrayLike
 
 from mposhc.constraints.null_test import is_null
 from mposhc.dmrg import settings
+from mposhc.dmrg.progress import resumable
 from mposhc.networks.chains import Chain
 
 
+@resumable
 @dataclass(frozen=True, eq=False)
 class Eigenpair:
     """A state of norm 1, with its energy in the paper's units and scaled.

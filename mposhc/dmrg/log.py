@@ -8,6 +8,7 @@ from contextlib import AbstractContextManager, nullcontext
 from threadpoolctl import ThreadpoolController
 
 from mposhc.dmrg import settings
+from mposhc.dmrg.progress import Progress
 from mposhc.problem.solution import Sweep
 from mposhc.support.clock import Clock
 
@@ -17,6 +18,7 @@ class Log:
 
     def __init__(self, max_seconds: float | None, on_sweep: Callable[[Sweep], None]) -> None:
         self.clock, self._on_sweep = Clock(max_seconds), on_sweep
+        self.progress = Progress(self.clock)
         self.history: list[Sweep] = []
         self.problems: dict[str, str] = {}  # one for each cause
         self.caveats: dict[str, str] = {}  # the last on each topic

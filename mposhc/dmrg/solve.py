@@ -12,11 +12,14 @@ from mposhc.dmrg import strategies
 from mposhc.dmrg.eigenpair import Eigenpair, Spectrum
 from mposhc.dmrg.job import Job
 from mposhc.dmrg.log import Log
+from mposhc.dmrg.progress import Keeper, Progress
+from mposhc.dmrg.sectors.restrictions import check_labels
 from mposhc.errors import LimitError
 from mposhc.networks import mpo
 from mposhc.operators.operator import OperatorMPS
 from mposhc.problem.problem import Problem, with_short_sums
 from mposhc.problem.solution import BROKEN_SYMMETRY, Solution, Sweep
+from mposhc.spaces.space import ListedSpace
 from mposhc.support import limits
 from mposhc.support.clock import OutOfTime
 
@@ -35,16 +38,19 @@ def solve_dmrg(
     on_state: Callable[[Callable[[], list[OperatorMPS]]], None] = lambda snapshot: None,
     proof_only: bool = False,
     strategy: str | None = None,
+    keeper: Keeper | None = None,
 ) -> Solution:
     """The `count` lowest operators, or the null space, without ever listing the space.
 
     After each sweep, `on_state` gets a function that gives the operators of that moment, now or
-    at any later time. A run with those as `initial` goes on from there. With `proof_only`, a
+    at any later time. A run with those as `initial` starts from there, and one with a
+    `keeper` goes on where it was. With `proof_only`, a
     problem that needs sweeps raises `NoProof`. A `strategy` of `strategies.BY_NAME` is used
     whether or not it is the quickest.
     """
     log = Log(max_seconds, on_sweep)
-    limits.DMRG_SITES.check(problem.space.n)
+    log.progress = Progress(log.clock, keeper)
+    check_size(problem)
     with log.threads_for(0):
         problem = with_short_sums(problem)
         job = Job(problem, count, tol, target, max_bond, seed, initial, proof_only, log, on_state)
@@ -59,6 +65,15 @@ def solve_dmrg(
             "operators. Raise max_seconds, or go on with initial=result.",
         )
     return _solution(job, spectrum)
+
+
+def check_size(problem: Problem) -> None:
+    """The refusals that take no work."""
+    limits.DMRG_SITES.check(problem.space.n)
+    if isinstance(problem.space, ListedSpace):
+        limits.SPANNING_OPERATORS.check(problem.space.dimension)
+    else:
+        check_labels(problem.space)
 
 
 def _spectrum(job: Job, forced: str | None) -> Spectrum:

@@ -233,16 +233,17 @@ def _all_stages(job: Job, search: Search) -> None:
         raise NoProof("The space is too wide for one pass.")
     with suppress(OutOfTime):
         synthesis.synthesise_cheaply(search)
-    search.offer(search.options.initial, as_guesses=True)
+    search.in_turn(initial=lambda: search.offer(search.options.initial, as_guesses=True))
     if not synthesis.is_quick(search):
         offer_guesses(search, job.constraints, job.space(None), job.null_strings.words)
-    synthesis.synthesise_thoroughly(
-        search, find_exact=lambda: find_exact_nulls(search, job.constraints)
+    find_exact = partial(search.in_turn, exact=partial(find_exact_nulls, search, job.constraints))
+    search.in_turn(
+        synthesis=lambda: synthesis.synthesise_thoroughly(search, find_exact=find_exact),
+        sweeps=lambda: sweep_from_guesses(search),
     )
-    sweep_from_guesses(search)
     if search.count is not None:
         synthesis.guess_for_restarts(search)
-    restart(search)
+    search.in_turn(restarts=lambda: restart(search))
     if search.count is not None and not search.satisfied:
         record_smaller_bonds(search)
 
@@ -266,7 +267,7 @@ def _search(
     settled: list[Eigenpair] | None = None,
 ) -> Spectrum:
     try:
-        search = Search(hamiltonian, options)
+        search = Search(hamiltonian, options, "search" if settled is None else "second search")
     except OutOfTime:
         return Spectrum([])
     with suppress(OutOfTime):

@@ -8,8 +8,10 @@ from contextlib import suppress
 import numpy as np
 import scipy.sparse as sp
 
+from mposhc.constraints.bracket import Bracket
+from mposhc.constraints.constraint import FieldType, by_kind, values_of
 from mposhc.constraints.invariant import SymmetryConstraint
-from mposhc.constraints.sparse_from_strings import Residuals
+from mposhc.constraints.sparse_from_strings import Residuals, foresee
 from mposhc.errors import LimitError
 from mposhc.exact.blocks import search
 from mposhc.exact.findings import ROUNDING, Findings, check_answer
@@ -19,9 +21,12 @@ from mposhc.problem.matrix import residuals_of
 from mposhc.problem.problem import Problem, with_short_sums
 from mposhc.problem.solution import BROKEN_SYMMETRY, Solution
 from mposhc.spaces.basis import Basis, operators_of
-from mposhc.spaces.space import basis_of, ring_basis_of
+from mposhc.spaces.listing import sampled_strings
+from mposhc.spaces.space import Space, basis_of, ring_basis_of
+from mposhc.support import limits
 from mposhc.support.arrays import Array
 
+_QUICKLY_LISTED, _SAMPLE = 200_000, 1000
 _NOISE = 1e-15  # of a vector's largest coefficient
 
 
@@ -38,7 +43,21 @@ def solve_exact(problem: Problem, *, count: int | None, tol: float) -> Solution:
     if ring and (residuals := ring_residuals(with_short_sums(problem).constraints, ring)):
         check_answer(min(count or 0, len(ring)), 0)
         return _solution(problem, residuals, ring.operators, count, tol)
+    check_size(problem)
     return solve_in_basis(problem, basis_of(problem.space), count=count, tol=tol)
+
+
+def check_size(problem: Problem) -> None:
+    """Refuse a chain's space or matrix before either is listed."""
+    space = problem.space
+    if type(space) is not Space or space.dimension < _QUICKLY_LISTED:
+        return
+    limits.EXACT_STRINGS.check(space.dimension, space=space, reach="span")
+    sample = sampled_strings(space, _SAMPLE)
+    for kind, alike in by_kind(problem.constraints).items():
+        sums = [op for op in values_of(alike, FieldType.OPERATOR) if isinstance(op, Operator)]
+        if issubclass(kind, Bracket) and sums:
+            foresee(sums, sample, space.dimension, space.site, anti=kind.anti)
 
 
 def solve_in_basis(problem: Problem, basis: Basis, *, count: int | None, tol: float) -> Solution:

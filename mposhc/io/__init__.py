@@ -1,7 +1,9 @@
 """Problem files, and the types of other libraries."""
 
-from mposhc.io.interchange import (
+from mposhc.foreign.arrays import from_matrix, from_vector
+from mposhc.foreign.libraries import (
     from_openfermion,
+    from_pennylane,
     from_qiskit,
     from_stim,
     from_tenpy,
@@ -9,13 +11,18 @@ from mposhc.io.interchange import (
     to_qiskit,
     to_stim,
 )
+from mposhc.foreign.quspin_lists import from_quspin
 from mposhc.io.problem_file import read_problem
 
 __all__ = [
+    "from_matrix",
     "from_openfermion",
+    "from_pennylane",
     "from_qiskit",
+    "from_quspin",
     "from_stim",
     "from_tenpy",
+    "from_vector",
     "read_problem",
     "to_openfermion",
     "to_qiskit",

@@ -7,7 +7,7 @@ import re
 import statistics
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import Any, NoReturn
 
 from mposhc.errors import InputError
 from mposhc.io.expressions import CONSTANTS, NAME, suggestion
@@ -30,6 +30,12 @@ class RandomField:
     distribution: str
     arguments: list[float]
     seed: int
+
+    def __iter__(self) -> NoReturn:
+        raise InputError(
+            f"{self.name} is a random field, which has no end. Give it an index, as in "
+            f"{self.name}[j], or list some values, as in [{self.name}[0], {self.name}[1]]."
+        )
 
     def __getitem__(self, index: int | tuple[int, ...]) -> float:
         indices = index if isinstance(index, tuple) else (index,)

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections import defaultdict
+from collections.abc import Callable
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -10,33 +11,43 @@ from typing import Any
 import numpy as np
 
 from mposhc.errors import InputError
+from mposhc.foreign.quspin_lists import CONVENTIONS
 from mposhc.io.expressions import Expression
+from mposhc.io.operator_files import read_operator
 from mposhc.io.parameters import PLACE_NAMES
 from mposhc.io.tables import Table
-from mposhc.io.text_files import read_text
 from mposhc.lattices.lattice import Lattice
 from mposhc.operators import sums
-from mposhc.operators.constructors import fermion, majorana, pauli
-from mposhc.operators.operator import Operator, common_kind, expand, extent, from_strings, site_of
+from mposhc.operators.dense_labels import ORDERS
+from mposhc.operators.operator import (
+    Operator,
+    OperatorMPS,
+    common_kind,
+    expand,
+    extent,
+    from_strings,
+    site_of,
+)
+from mposhc.operators.parsing import parse
 from mposhc.operators.products import POWERS_OF_I, hermitian_phase
 from mposhc.operators.strings import Coefficients, Strings
-from mposhc.sites.catalogue import FERMION, MAJORANA, PAULI, SITES
+from mposhc.sites.catalogue import MAJORANA, PAULI, SITES
 from mposhc.sites.site import Site
 from mposhc.support import limits
 from mposhc.support.arguments import flag, integers
 from mposhc.support.arrays import Indices, row_sums
 from mposhc.support.graphs import members_of
 
-_CONSTRUCTORS = {PAULI: pauli, MAJORANA: majorana, FERMION: fermion}
+_Constructor = Callable[[Any], Operator]
 _SOURCES = ("text", "file", "terms")
-_KEYS = (*_SOURCES, "kind", "repeat", "at")
+_KEYS = (*_SOURCES, "kind", "order", "quspin", "repeat", "at")
 
 
 @dataclass(frozen=True)
 class _Part:
     """Terms of a pattern, times a coefficient that depends on the place."""
 
-    op: Operator
+    op: Any
     coefficient: Expression | None = None
     key: str = ""
 
@@ -49,14 +60,14 @@ class _Places:
     sites: Indices
 
 
-def read_operators(table: Table, n: int, lattice: Lattice | None) -> list[Operator]:
+def read_operators(table: Table, n: int, lattice: Lattice | None) -> list[Any]:
     """The operator that a table states, or one for each place if it says `separate`."""
     table = table.with_keys(*_KEYS, "separate", "plus")
     with table.about():
         separate = "separate" in table and flag("separate", table.value("separate"))
         if separate and ("plus" in table or "repeat" not in table):
             raise InputError("separate needs repeat, and cannot go with plus. Remove it.")
-        kind = SITES[table.choice("kind", SITES)] if "kind" in table else PAULI
+        kind = SITES[table.choice("kind", SITES)] if "kind" in table else None
         operators = _piece(table, kind, n, lattice, separate)
         for more in table.tables("plus", "text"):
             more = more.with_keys(*_KEYS)
@@ -65,15 +76,21 @@ def read_operators(table: Table, n: int, lattice: Lattice | None) -> list[Operat
                 operators += _piece(more, own_kind, n, lattice, False)
         if "plus" not in table:
             return operators
+        if not all(isinstance(op, Operator) for op in operators):
+            raise InputError("A state cannot go with plus. Give it a table of its own.")
         # Each goes straight to the common kind, which a running sum would reach by steps.
         common = common_kind(*operators)
         return [from_strings(*sums.add([expand(op, common) for op in operators]), common)]
 
 
 def _piece(
-    table: Table, kind: Site, n: int, lattice: Lattice | None, separate: bool
-) -> list[Operator]:
+    table: Table, kind: Site | None, n: int, lattice: Lattice | None, separate: bool
+) -> list[Any]:
     parts = _parts(table, kind)
+    if isinstance(parts[0].op, OperatorMPS):
+        if "repeat" in table:
+            raise InputError("A state cannot be repeated. Remove repeat.")
+        return [parts[0].op]
     width = max(extent(part.op) for part in parts)
     if "repeat" in table:
         with table.about("repeat"):
@@ -88,41 +105,49 @@ def _piece(
     return [parts[0].op]
 
 
-def _parts(table: Table, kind: Site) -> list[_Part]:
+def _parts(table: Table, kind: Site | None) -> list[_Part]:
     given = [key for key in _SOURCES if key in table]
     if len(given) != 1:
         raise InputError(f"An operator needs one of text, file and terms; this has {len(given)}.")
-    construct = _CONSTRUCTORS[kind]
+    order, basis = _order(table), table.choice("quspin", CONVENTIONS) if "quspin" in table else None
+    if (order and kind not in (None, PAULI)) or (basis and (given != ["file"] or kind or order)):
+        raise InputError("order goes only with Pauli strings, and quspin only with file alone.")
+
+    def construct(spec: Any) -> Operator:
+        return from_strings(*parse(spec, kind or PAULI, order), kind or PAULI)
+
     with table.about(given[0]):
         if given == ["terms"]:
-            return _parts_of_terms(table.table("terms"), kind, repeated="repeat" in table)
+            return _parts_of_terms(table.table("terms"), construct, repeated="repeat" in table)
         if given == ["text"]:
-            return [_Part(_from_text(table, kind))]
+            return [_Part(_from_text(table, construct))]
         path = table.file.parent / Path(table.string("file").replace("\\", "/")).expanduser()
-        text = read_text(path)
-        try:
-            return [_Part(construct(text))]
-        except InputError as error:
-            raise InputError(f"In {path}: {error}") from None
+        return [_Part(read_operator(path, kind, order, basis))]
 
 
-def _from_text(table: Table, kind: Site) -> Operator:
+def _order(table: Table) -> str | None:
+    if "order" not in table:
+        return None
+    return table.choice("order", [order.replace("-", "_") for order in ORDERS]).replace("_", "-")
+
+
+def _from_text(table: Table, construct: _Constructor) -> Operator:
     text = table.string("text")
     try:
-        return _CONSTRUCTORS[kind](text)
+        return construct(text)
     except InputError:
         line = table.line("text")
     # Read again behind blank lines, so that the error counts the lines of the file.
     line += table.text.split("\n")[line - 1].rstrip().endswith(('"""', "'''"))
     try:
-        return _CONSTRUCTORS[kind]("\n" * (line - 1) * bool(text.strip()) + text)
+        return construct("\n" * (line - 1) * bool(text.strip()) + text)
     except InputError as error:
         raise InputError(
             f"{error} Parameters go in terms, and other factors need their kind."
         ) from None
 
 
-def _parts_of_terms(terms: Table, kind: Site, repeated: bool) -> list[_Part]:
+def _parts_of_terms(terms: Table, construct: _Constructor, repeated: bool) -> list[_Part]:
     """The terms that are the same in every place, then those of each varying coefficient."""
     if not terms.entries:
         raise InputError('terms is empty. Add some, as in { "X0 X1" = "J" }.')
@@ -138,11 +163,11 @@ def _parts_of_terms(terms: Table, kind: Site, repeated: bool) -> list[_Part]:
         with terms.about(keys[0]):
             expression = Expression.parse(formula)
             if repeated and not expression.names.isdisjoint(PLACE_NAMES):
-                op = _CONSTRUCTORS[kind](dict.fromkeys(keys, 1.0))
+                op = construct(dict.fromkeys(keys, 1.0))
                 varying.append(_Part(op, expression, keys[0]))
             else:
                 fixed |= dict.fromkeys(keys, _coefficient(expression, terms.lookup))
-    return [_Part(_CONSTRUCTORS[kind](fixed)), *varying]
+    return [_Part(construct(fixed)), *varying]
 
 
 def _coefficient(expression: Expression, lookup: Any) -> complex:

@@ -15,7 +15,7 @@ from mposhc.errors import InputError
 from mposhc.io.expressions import CONSTANTS, suggestion
 from mposhc.io.parameters import Parameters
 from mposhc.io.patterns import read_operators
-from mposhc.io.tables import Table
+from mposhc.io.tables import Table, evaluate
 from mposhc.io.text_files import parse_toml, read_text
 from mposhc.lattices.lattice import Lattice
 from mposhc.operators.constructors import pauli
@@ -99,16 +99,16 @@ class ProblemFile:
         root = self._bound(overrides)
         scan, parameters = root.table("scan"), root.table("parameters")
         grid = {}
-        for name in scan.entries:
-            with scan.about(name):
+        for name in [*scan.entries, *axes]:
+            with scan.about(name) if name in scan else root.about():
                 if name not in parameters:
                     hint = suggestion(name, parameters.entries)
                     raise InputError(f"There is no parameter {name!r} to scan. {hint}")
-            if name not in overrides:
-                grid[name] = scan.value(name)
-        for name, text in axes.items():
-            listed = self._bound({**overrides, name: f"[{text}]"}).lookup(name)
-            grid[name] = listed[0] if len(listed) == 1 else listed
+                if name in axes:
+                    listed = evaluate(f"[{axes[name]}]", root.lookup)
+                    grid[name] = listed[0] if len(listed) == 1 else listed
+                elif name not in overrides:
+                    grid[name] = scan.value(name)
         return {name: axis if isinstance(axis, list) else [axis] for name, axis in grid.items()}
 
     def _bound(self, overrides: Mapping[str, Any]) -> Table:

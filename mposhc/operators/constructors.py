@@ -4,18 +4,25 @@ from __future__ import annotations
 
 from collections.abc import Mapping
 
+from mposhc.operators.dense_labels import ORDERS
 from mposhc.operators.operator import Operator, from_strings
 from mposhc.operators.parsing import parse
 from mposhc.sites.catalogue import FERMION, MAJORANA, PAULI
+from mposhc.support.arguments import choice
 
 
-def pauli(spec: str | Mapping[str, complex]) -> Operator:
+def pauli(spec: str | Mapping[str, complex], *, order: str | None = None) -> Operator:
     """An operator from Pauli strings, given as text or as a mapping; the key "" is the identity.
+
+    Labels with a letter for every site need their `order`: "left-to-right" if site 0 is the first
+    letter, or "right-to-left" as in Qiskit. They may also come as a list of (label, coefficient).
 
     >>> pauli("0.5 X0 X1 - Z2") == pauli({"X0 X1": 0.5, "Z2": -1})
     True
+    >>> pauli("0.5 IXX - ZII", order="right-to-left")
+    pauli('-Z2 + 0.5 X0 X1')
     """
-    return from_strings(*parse(spec, PAULI), PAULI)
+    return from_strings(*parse(spec, PAULI, choice("order", order, (*ORDERS, None))), PAULI)
 
 
 def majorana(spec: str | Mapping[str, complex]) -> Operator:

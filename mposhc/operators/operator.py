@@ -72,7 +72,7 @@ class Operator:
 
     @property
     def kind(self) -> str:
-        """How the terms are spelled: "pauli", "majorana" or "fermion".
+        """How the terms are spelled, which is "pauli", "majorana" or "fermion".
 
         >>> from mposhc import fermion
         >>> fermion("0^ 1").kind
@@ -317,7 +317,7 @@ class OperatorMPS:
         self._tensors, self._ket = _read_only(real_if_hermitian(checked_copies(tensors))), ()
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return (_projector, (self._ket,)) if self._ket else (sharing, (self._tensors,))
+        return (projector_on, (self._ket,)) if self._ket else (sharing, (self._tensors,))
 
     def __repr__(self) -> str:
         n = site_count(self)
@@ -432,7 +432,7 @@ class OperatorMPS:
         >>> round(op.coefficient("Z0 Z1"), 12)
         -0.5
         """
-        return _projector(quimb_networks.read_state(mps))
+        return projector_on(quimb_networks.read_state(mps))
 
 
 def sharing(tensors: Chain) -> OperatorMPS:
@@ -442,7 +442,7 @@ def sharing(tensors: Chain) -> OperatorMPS:
     return op
 
 
-def _projector(ket: Chain) -> OperatorMPS:
+def projector_on(ket: Chain) -> OperatorMPS:
     op = object.__new__(OperatorMPS)
     op._tensors, op._ket = (), _read_only(ket)
     return op

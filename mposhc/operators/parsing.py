@@ -6,12 +6,16 @@ import cmath
 import numbers
 import re
 from collections.abc import Callable, Mapping
+from contextlib import suppress
 from functools import cache
 from typing import Any
 
 import numpy as np
 
 from mposhc.errors import InputError
+from mposhc.operators.dense_labels import LABEL, ORDER_ADVICE, pairs_with_sites, text_with_sites
+from mposhc.operators.formulas import SPIN_NAMES, Formulas, Terms, Unreadable
+from mposhc.operators.printing import Word
 from mposhc.operators.strings import Coefficients, Strings
 from mposhc.operators.sums import Sum, multiply_out
 from mposhc.sites.catalogue import FERMION, MAJORANA, PAULI
@@ -35,20 +39,33 @@ _NUMBER = rf"{_REAL}[jJ]?+|\( *+[-+]?+ *+{_REAL}[jJ]?+ *+(?:[-+] *+{_REAL}[jJ] *
 _TIDY = str.maketrans(
     dict.fromkeys("\t\u00a0\u2009\u202f\ufeff", " ") | dict.fromkeys("\u2212\u2013", "-")
 )
+_SAVED_KINDS = {"Qubit": PAULI, "Fermion": FERMION}
+_HEADER = re.compile(r"\s*(Qubit|Fermion)Operator:")
 _LETTER_CODES = np.zeros(128, np.uint8)
 _LETTER_CODES[list(b"XYZxyzabdABD")] = [1, 2, 3] * 4
 
 
-def parse(spec: object, kind: Site) -> Sum:
+def parse(spec: object, kind: Site, order: str | None = None) -> Sum:
     """The terms of a text or a mapping as basis strings, not yet collected."""
+    if isinstance(spec, Word):
+        spec = {spec: 1.0}
     if isinstance(spec, str):
-        return _parse_text(spec, kind)
+        return _parse_text(spec, kind, order)
+    if order is not None:
+        return _parse_pairs(pairs_with_sites(spec, order), kind)
     if isinstance(spec, Mapping):
-        return _parse_mapping(spec, kind)
+        return _parse_pairs(list(spec.items()), kind)
+    labelled = kind == PAULI and isinstance(spec, list | tuple) and LABEL.search(repr(spec[:1]))
     raise InputError(
         f"spec must be text or a mapping from terms to coefficients, not {type(spec).__name__}. "
-        + _SPELLING[kind]
+        + (ORDER_ADVICE if labelled else _SPELLING[kind])
     )
+
+
+def saved_kind(text: str) -> Site | None:
+    """The kind that the first line of a text saved by OpenFermion names."""
+    header = _HEADER.match(text)
+    return header and _SAVED_KINDS[header[1]]
 
 
 def spelling_of(term: object, preferred: Site) -> Site:
@@ -81,9 +98,14 @@ def _term_pattern(kind: Site) -> re.Pattern[str]:
     )
 
 
-def _parse_text(spec: str, kind: Site) -> Sum:
+def _parse_text(spec: str, kind: Site, order: str | None) -> Sum:
     text = spec if spec.isascii() and "\t" not in spec else spec.translate(_TIDY)
-    text = re.sub(r"#[^\n]*", "", text.replace("\r\n", "\n").replace("\r", "\n")).rstrip()
+    text = text.replace("\r\n", "\n").replace("\r", "\n")
+    if saved := saved_kind(text):
+        if saved != kind:
+            raise InputError(f"This text is OpenFermion's for {saved} operators. Read it as such.")
+        text = _HEADER.sub(lambda header: "\n" * header[0].count("\n"), text, count=1)
+    text = re.sub(r"#[^\n]*", "", text_with_sites(text, order) if order else text).rstrip()
     if not text:
         raise InputError(
             f"spec={spec[:40]!r} has no terms. Write '1.0' for the identity or '0.0' for zero."
@@ -100,6 +122,14 @@ def _parse_text(spec: str, kind: Site) -> Sum:
         starts.append(position)
         found = match_term(text, position)
         if found is None or not any(found.group(3, 4, 5)):
+            if kind == PAULI:
+                try:
+                    return sum_of(Formulas(SPIN_NAMES).read(text), kind)
+                except Unreadable as fault:
+                    if "\n" in text[position : fault.position].strip():  # it got further
+                        position = text.rfind("\n", 0, fault.position)
+                        starts += [position] * text[starts[-1] : position].strip().count("\n")
+                        starts.append(position)
             raise InputError(f"Cannot read {where(len(starts) - 1)}. {_hint(text, position, kind)}")
         sign, second_sign, number, word, bracketed = found.groups()
         if kind.ladder and word and not number and _may_be_coefficient(word):
@@ -146,26 +176,51 @@ def _hint(text: str, position: int, kind: Site) -> str:
     excerpt = _excerpt(text, position)[1]
     if re.search(r"[0-9],[0-9]", excerpt):
         return COMMA_ADVICE
+    if kind == PAULI and _has_label(excerpt):
+        return ORDER_ADVICE
     if re.search(r"(?i)nan|inf", excerpt):
         return "A coefficient must be finite, not NaN or infinity."
     return f"{_SPELLING[kind]} One coefficient may lead each term, such as 2.5, 1j or (1+2j)."
 
 
-def _parse_mapping(spec: Mapping[Any, Any], kind: Site) -> Sum:
-    words = list(spec)
+def _has_label(text: str) -> bool:
+    return any(label != "I" for label in LABEL.findall(text)) and not re.search(r"[XYZ]\d", text)
+
+
+def sum_of(terms: Terms, kind: Site) -> Sum:
+    """Literal products as basis strings."""
+    factors = np.array([factor for word, _ in terms for factor in word], int).reshape(-1, 2)
+    words = Strings(offsets_of([len(word) for word, _ in terms]), *factors.T)
+    return multiply_out(words, np.array([value for _, value in terms], complex), kind)
+
+
+def _parse_pairs(pairs: list[tuple[Any, Any]], kind: Site) -> Sum:
+    words = [word for word, _ in pairs]
 
     def where(index: int) -> str:
         return f"term {index + 1}, {words[index]!r:.80}"
 
-    is_term = _key_pattern(kind).fullmatch
+    is_term, formulas = _key_pattern(kind).fullmatch, Formulas(SPIN_NAMES)
+    others: dict[int, Terms] = {}
     for index, word in enumerate(words):
-        if not isinstance(word, str) or not is_term(word):
-            raise InputError(
-                f"Cannot read {where(index)}{_first_fault(word, kind)}. A key is the text of one "
-                f"product, without a coefficient. {_SPELLING[kind]}"
-            )
-    coefficients = _read_values(list(spec.values()), where)
-    return multiply_out(_read_words(words, kind, where), coefficients, kind)
+        if isinstance(word, str) and is_term(word):
+            continue
+        advice = f"A key is the text of one product, without a coefficient. {_SPELLING[kind]}"
+        if isinstance(word, str) and kind == PAULI:
+            with suppress(Unreadable):
+                others[index] = formulas.read(word, product_only=True)
+                continue
+            advice = ORDER_ADVICE if _has_label(word) else advice
+        raise InputError(f"Cannot read {where(index)}{_first_fault(word, kind)}. {advice}")
+    coefficients = _read_values([value for _, value in pairs], where)
+    plain = ["" if index in others else word for index, word in enumerate(words)]
+    more = [(word, value * coefficients[i]) for i, terms in others.items() for word, value in terms]
+    coefficients[list(others)] = 0
+    strings, values = multiply_out(_read_words(plain, kind, where), coefficients, kind)
+    if not more:
+        return strings, values
+    further, factors = sum_of(more, kind)
+    return Strings.concatenate([strings, further]), np.append(values, factors)
 
 
 def _first_fault(word: object, kind: Site) -> str:
@@ -174,13 +229,16 @@ def _first_fault(word: object, kind: Site) -> str:
 
 
 def as_number(value: object) -> complex | None:
-    """A Python or NumPy scalar as a complex number, and None for anything else."""
+    """A Python, NumPy or SymPy scalar as a complex number, and None for anything else."""
     if isinstance(value, np.ndarray) and value.ndim == 0:
         value = value.item()
-    if not isinstance(value, numbers.Number | np.bool_):
+    if (
+        not isinstance(value, numbers.Number | np.bool_)
+        and getattr(value, "is_number", 0) is not True
+    ):
         return None
     try:
-        return complex(value)  # type: ignore[arg-type]
+        return complex(value)  # type: ignore[call-overload]
     except OverflowError:
         return complex("inf")
 

@@ -11,6 +11,12 @@ from mposhc.sites.catalogue import MAJORANA
 from mposhc.sites.site import Site
 
 
+class Word(str):
+    """The text of one product. As a whole spec it is that product, even if it is empty."""
+
+    __slots__ = ()
+
+
 def plain_number(value: complex) -> complex:
     """A Python float if the value is real and a complex otherwise, without negative zeros."""
     real, imag = float(value.real) + 0.0, float(value.imag)
@@ -29,7 +35,9 @@ def spell_terms(strings: Strings, coefficients: Coefficients, kind: Site) -> dic
         formats[letter] % site
         for letter, site in zip(strings.letters.tolist(), strings.sites.tolist(), strict=True)
     ]
-    words = (" ".join(factors[start:stop]) for start, stop in pairwise(strings.offsets.tolist()))
+    words = (
+        Word(" ".join(factors[start:stop])) for start, stop in pairwise(strings.offsets.tolist())
+    )
     return dict(zip(words, map(plain_number, coefficients.tolist()), strict=True))
 
 

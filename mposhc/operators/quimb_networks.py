@@ -34,6 +34,10 @@ def open_mpo(tensors: Chain) -> Any:
     import quimb.tensor as qtn
 
     arrays = list(tensors)
+    if len(arrays) == 1:  # which the constructor of quimb 1.10 refuses
+        network = qtn.TensorNetwork([qtn.Tensor(arrays[0][0, 0], ("k0", "b0"), "I0")])
+        names = {"site_tag_id": "I{}", "upper_ind_id": "k{}", "lower_ind_id": "b{}"}
+        return network.view_as(qtn.MatrixProductOperator, L=1, cyclic=False, **names)
     # quimb takes an outer bond, even of size 1, to mean a ring.
     arrays[-1] = arrays[-1][:, 0]
     arrays[0] = arrays[0][0]

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterable
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -20,6 +21,7 @@ from mposhc.constraints.constraint import (
 )
 from mposhc.constraints.null_test import highest_null_energy
 from mposhc.errors import InputError
+from mposhc.foreign.recognition import operators_in, recognised
 from mposhc.operators.conserved_strings import generators
 from mposhc.operators.operator import AnyOperator, Operator
 from mposhc.operators.short_sums import short_sum
@@ -40,9 +42,11 @@ _NOUNS: dict[tuple[FieldType, ...], tuple[str, str]] = {
 class Problem:
     """The superoperator Hamiltonian of a set of constraints, restricted to a space.
 
-    An operator x of norm 1 has the energy |[x, O]|² for each O in `commute`, |{x, O}|² for each O
-    in `anticommute`, |x - g(x)|²/2 for each g in `invariant` and |x + g(x)|²/2 for each g in
+    An operator x of norm 1 has the energy ‖[x, O]‖² for each O in `commute`, ‖{x, O}‖² for each O
+    in `anticommute`, ‖x - g(x)‖²/2 for each g in `invariant` and ‖x + g(x)‖²/2 for each g in
     `anti_invariant`, all added up. Operators of zero energy meet every constraint.
+
+    An operator may be another library's, or a matrix. A state stands for its projector.
 
     Each of those four is short for a kind in `mposhc.constraints`, and `constraints` takes any
     kind. The attribute `constraints` holds them all, and the four others are views of it.
@@ -74,10 +78,16 @@ class Problem:
         if not isinstance(space, Space):
             raise InputError(f"space must be a Space, such as Space(8, span=2), not {space!r}.")
         short = zip(KEYWORDS, (commute, anticommute, invariant, anti_invariant), strict=True)
-        given = [c for name, values in short for c in map(KINDS[name], as_tuple(values))]
+        given = [
+            KINDS[name](member)  # type: ignore[call-arg]
+            for name, values in short
+            for member in (
+                operators_in(name, values, space.n) if "commute" in name else as_tuple(values)
+            )
+        ]
         for index, member in enumerate((*as_tuple(constraints), *_further)):
-            check_kind(f"constraints[{index}]", member)
-            given.append(member)
+            check_kind(label := f"constraints[{index}]", member)
+            given.append(member.mapped(FieldType.OPERATOR, partial(recognised, label, n=space.n)))
         groups = by_kind(given)
         for kind, members in groups.items():
             for index, member in enumerate(members):
@@ -111,6 +121,7 @@ class Problem:
         >>> Problem(shc.Space(1), commute=[shc.pauli("Z0")]).energy(shc.pauli("3 X0"))
         4.0
         """
+        op = recognised("op", op, self.space.n)
         check_operator_fits("op", op, self.space.n)
         return energy(self.space, self.constraints, op)
 

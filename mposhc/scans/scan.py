@@ -7,23 +7,25 @@ import os
 import threading
 import warnings
 from collections.abc import Callable, Iterator, Mapping
-from concurrent.futures import FIRST_COMPLETED, CancelledError, Executor, Future, wait
-from contextlib import ExitStack, contextmanager
+from concurrent.futures import FIRST_COMPLETED, CancelledError, Future, wait
+from contextlib import contextmanager
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
 from mposhc.errors import ConvergenceWarning, IncompleteWarning, InputError, LimitError
 from mposhc.problem.problem import Problem
+from mposhc.scans.cluster import POLL, Cluster, ClusterLost
 from mposhc.scans.points import Points, file_name, listed
 from mposhc.scans.workers import LocalWorkers, WorkerDied
-from mposhc.solver.checkpoint import Checkpoint
+from mposhc.solver.checkpoint import answer, store, stored
 from mposhc.solver.option_checks import checked_options
 from mposhc.solver.options import Options
 from mposhc.solver.progress import point_reporter
 from mposhc.solver.result import Result
 from mposhc.solver.solve import solve_checked
 from mposhc.solver.storage import files
+from mposhc.solver.storage.claims import claimed_names
 from mposhc.solver.storage.reading import load
 from mposhc.solver.summary import is_unproven_count
 from mposhc.support.arguments import flag, integer
@@ -77,7 +79,8 @@ def scan(
     """Solve `build(**point)` at every point, and save each result as it ends.
 
     A point that fails keeps its `error`, and the others go on. Running the scan again skips the
-    finished points and resumes the rest. No result depends on the number of workers.
+    finished points and resumes the rest. No result depends on the number of workers. If a cluster
+    is lost, the points that are left get that as their `error`.
 
     Args:
         build: Returns a `Problem`, or a problem and a dict of options for that point. It runs in
@@ -107,10 +110,17 @@ def scan(
     outcomes: dict[Path, Point] = {}
     with _executor(workers, client) as (executor, room):
         _make_folder(folder)
-        with point_reporter(progress, len(distinct)) as report:
-            for point in _run(build, distinct, options, executor, room):
-                outcomes[point.path] = point
-                report()
+        with (
+            claimed_names(folder, [path.name for path in distinct]),
+            point_reporter(progress, len(distinct)) as report,
+        ):
+            try:
+                for point in _run(build, distinct, options, executor, room):
+                    outcomes[point.path] = point
+                    report()
+            except ClusterLost as lost:
+                error = f"{lost} The same scan goes on from the points that are done."
+                outcomes = {p: Point(distinct[p], p, error) for p in distinct} | outcomes
     _warn(list(outcomes.values()))
     return [outcomes[path] for path in paths]
 
@@ -136,65 +146,61 @@ def _make_folder(folder: Path) -> None:
 
 
 @contextmanager
-def _executor(workers: int | None, client: Any) -> Iterator[tuple[Executor, int]]:
+def _executor(workers: int | None, client: Any) -> Iterator[tuple[LocalWorkers | Cluster, int]]:
     """Where the points run, and how many may be waiting there."""
-    with ExitStack() as stack:
-        if client is None:
-            cores = os.sched_getaffinity(0) if hasattr(os, "sched_getaffinity") else None
-            workers = workers or (len(cores) if cores else os.cpu_count() or 1)
-            executor, room = LocalWorkers(workers), 2 * workers
-        else:
-            if isinstance(client, str):
-                client = stack.enter_context(_connect(client))
-            if not hasattr(client, "get_executor"):
-                raise InputError(
-                    f"client must be a Dask Client or a scheduler's address, not {client!r:.60}."
-                )
-            executor, room = client.get_executor(pure=False), DASK_QUEUE
-        stack.callback(executor.shutdown, wait=client is None)
-        yield executor, room
-
-
-def _connect(address: str) -> Any:
+    cores = os.sched_getaffinity(0) if hasattr(os, "sched_getaffinity") else None
+    workers = workers or (len(cores) if cores else os.cpu_count() or 1)
+    executor = LocalWorkers(workers) if client is None else Cluster(client)
     try:
-        from distributed import Client
-    except ImportError:
-        raise ImportError("A scan on a cluster needs Dask: pip install 'mposhc[dask]'.") from None
-    try:
-        return Client(address, set_as_default=False)
-    except (OSError, ValueError) as error:
-        raise InputError(
-            f"No Dask scheduler answers at {address!r} ({error}). Check the address."
-        ) from None
+        yield executor, 2 * workers if client is None else DASK_QUEUE
+    finally:
+        executor.shutdown()
 
 
 def _run(
     build: Build,
     points: dict[Path, dict[str, Any]],
     options: dict[str, Any],
-    executor: Executor,
+    executor: LocalWorkers | Cluster,
     room: int,
 ) -> Iterator[Point]:
     """The points as they end. Each is built only when there is room for it."""
-    running: dict[Future[Result | str], Path] = {}
+    running: dict[Future[Any], Path] = {}
 
-    def ended(timeout: float | None) -> Iterator[Point]:
-        for future in wait(running, timeout, FIRST_COMPLETED).done:
+    def failed(path: Path, error: BaseException) -> Point:
+        if isinstance(error, ClusterLost):
+            raise error
+        if not isinstance(error, InputError | LimitError):
+            executor.check(now=True)  # it may be the cluster's fault, and not the point's
+        return Point(points[path], path, _explain(error))
+
+    def ended(timeout: float) -> Iterator[Point]:
+        done = wait(running, timeout, FIRST_COMPLETED).done
+        # Results first: a failure may end the scan.
+        for future in sorted(done, key=lambda f: f.cancelled() or f.exception() is not None):
             path = running.pop(future)
-            yield _collect(future, points[path], path)
+            try:
+                point = _collect(executor.result(future), points[path], path)
+            except (Exception, CancelledError) as error:
+                point = failed(path, error)
+            yield point
+        if running:
+            executor.check()
 
     for path, parameters in points.items():
         try:
             job = _job(build(**parameters), options, path)
-            if stored := Checkpoint(path, job.problem, job.options).result:
-                yield _solved(parameters, path, stored)
+            if known := answer(stored(path, job.problem), job.problem, job.options):
+                yield _solved(parameters, path, known)
             else:
                 running[executor.submit(_solve_point, job)] = path
         except Exception as error:
-            yield Point(parameters, path, _explain(error))
-        yield from ended(None if len(running) >= room else 0)
+            yield failed(path, error)
+        yield from ended(0)
+        while len(running) >= room:
+            yield from ended(POLL)
     while running:
-        yield from ended(None)
+        yield from ended(POLL)
 
 
 def _job(built: Any, options: dict[str, Any], path: Path) -> _Job:
@@ -202,14 +208,10 @@ def _job(built: Any, options: dict[str, Any], path: Path) -> _Job:
     return _Job(problem, checked_options(problem, **{**options, **own, "progress": False}), path)
 
 
-def _collect(future: Future[Result | str], parameters: dict[str, Any], path: Path) -> Point:
-    try:
-        outcome = future.result()
-        if isinstance(outcome, str):
-            return Point(parameters, path, outcome)
-        outcome.save(path)  # the worker may be on a machine that does not see this directory
-    except (Exception, CancelledError) as error:
-        return Point(parameters, path, _explain(error))
+def _collect(outcome: Result | str, parameters: dict[str, Any], path: Path) -> Point:
+    if isinstance(outcome, str):
+        return Point(parameters, path, outcome)
+    store(path, outcome)  # the worker may be on a machine that does not see this directory
     return _solved(parameters, path, outcome)
 
 
@@ -247,6 +249,8 @@ def _one_thread() -> Iterator[None]:
 
 def _explain(error: BaseException) -> str:
     worded = isinstance(error, InputError | LimitError | WorkerDied)
+    if isinstance(error, CancelledError):
+        return "The cluster cancelled it."
     return str(error) if worded else f"{type(error).__name__}: {error}"
 
 

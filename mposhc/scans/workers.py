@@ -43,6 +43,12 @@ class LocalWorkers(Executor):
     def submit(self, fn: Callable[..., Any], /, *args: Any, **kwargs: Any) -> Future[Any]:
         return self._threads.submit(self._call, (fn, args, kwargs))
 
+    def result(self, future: Future[Any]) -> Any:
+        return future.result()
+
+    def check(self, now: bool = False) -> None:
+        """Unlike a cluster, these are never lost: a worker that dies is replaced."""
+
     def shutdown(self, wait: bool = True, *, cancel_futures: bool = False) -> None:
         with self._lock:
             self._closed = True

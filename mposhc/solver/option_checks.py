@@ -7,6 +7,7 @@ from collections.abc import Iterable
 from typing import Any
 
 from mposhc.errors import InputError
+from mposhc.foreign.recognition import operators_in
 from mposhc.operators.operator import Operator, OperatorMPS, extent
 from mposhc.problem.problem import Problem
 from mposhc.solver.options import METHODS, Options
@@ -65,7 +66,7 @@ def _starts(initial: Any, n: int) -> tuple[Operator | OperatorMPS, ...]:
     if isinstance(initial, Result):
         initial = initial.operators
     several = isinstance(initial, Iterable) and not isinstance(initial, str | dict)
-    starts = tuple(initial) if several else (initial,)
+    starts = operators_in("initial", initial, n)
     for index, op in enumerate(starts):
         name = f"initial[{index}]" if several else "initial"
         if not isinstance(op, Operator | OperatorMPS):

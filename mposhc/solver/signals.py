@@ -11,10 +11,13 @@ from typing import Any
 
 
 class LastWords:
-    """In this context, either signal first calls `action`, and then does what it did before."""
+    """In this context, either signal first calls `action`, and then does what it did before.
 
-    def __init__(self, action: Callable[[], None]) -> None:
-        self._action = action
+    If that is to end the process with no unwinding, `tidy` is called last.
+    """
+
+    def __init__(self, action: Callable[[], None], tidy: Callable[[], None]) -> None:
+        self._action, self._tidy = action, tidy
         self._previous: dict[int, Any] = {}
         self._held = False
         self._waiting: list[tuple[int, FrameType | None]] = []
@@ -54,6 +57,7 @@ class LastWords:
             if callable(previous):
                 previous(number, frame)
             else:
+                self._tidy()
                 signal.signal(number, previous)
                 signal.raise_signal(number)
                 raise SystemExit(128 + number)  # the first process of a container survives that

@@ -7,6 +7,7 @@ import os
 import warnings
 from collections.abc import Iterable
 from dataclasses import replace
+from functools import partial
 
 from mposhc import dmrg, exact
 from mposhc.errors import ConvergenceWarning, IncompleteWarning, LimitError
@@ -14,10 +15,11 @@ from mposhc.operators.operator import Operator, OperatorMPS
 from mposhc.problem.problem import Problem
 from mposhc.problem.solution import Solution, Sweep
 from mposhc.solver.advice import advice_on
-from mposhc.solver.checkpoint import Checkpoint
+from mposhc.solver.checkpoint import Checkpoint, run_with_checkpoint
 from mposhc.solver.option_checks import checked_options
 from mposhc.solver.options import DEFAULT_TOL, Options
 from mposhc.solver.progress import sweep_reporter
+from mposhc.solver.refusals import admits, without_other_path
 from mposhc.solver.result import Result
 from mposhc.solver.signs import with_positive_leads
 from mposhc.solver.summary import is_unproven_count
@@ -26,6 +28,7 @@ from mposhc.support import limits
 
 # Above this dimension DMRG is tried first, although the space could still be listed.
 AUTO_EXACT_DIMENSION = 200_000
+_OTHER = {"exact": "dmrg", "dmrg": "exact"}
 
 _log = logging.getLogger(__name__)
 
@@ -102,10 +105,7 @@ def solve_checked(
     """`solve` for checked options, without the warning."""
     if path is None:
         return _run_chosen(problem, options, None)
-    checkpoint = Checkpoint(path, problem, options)
-    return checkpoint.result or checkpoint.protect(
-        lambda: _run_chosen(problem, options, checkpoint)
-    )
+    return run_with_checkpoint(path, problem, options, partial(_run_chosen, problem, options))
 
 
 def run(
@@ -141,7 +141,7 @@ def run(
 def _run_dmrg(
     problem: Problem, options: Options, tol: float, checkpoint: Checkpoint | None, proof_only: bool
 ) -> Solution:
-    starts = checkpoint.begin_sweeps() if checkpoint else options.initial
+    starts, keeper = checkpoint.begin_sweeps() if checkpoint else (list(options.initial), None)
     with sweep_reporter(options.progress) as report:
 
         def on_sweep(sweep: Sweep) -> None:
@@ -161,6 +161,7 @@ def _run_dmrg(
             on_sweep=on_sweep,
             on_state=checkpoint.on_state if checkpoint else lambda snapshot: None,
             proof_only=proof_only,
+            keeper=keeper,
         )
     return replace(
         solution,
@@ -171,10 +172,13 @@ def _run_dmrg(
 
 def _run_chosen(problem: Problem, options: Options, checkpoint: Checkpoint | None) -> Result:
     if options.method != "auto":
-        return run(problem, options.method, options, checkpoint)
+        try:
+            return run(problem, options.method, options, checkpoint)
+        except LimitError as error:
+            if "method=" not in str(error) or admits(problem, _OTHER[options.method]):
+                raise
+            raise without_other_path(problem.space, {options.method: str(error)}) from None
     dimension = problem.space.dimension
-    if dimension > limits.EXACT_STRINGS.most:
-        return run(problem, "dmrg", options, checkpoint)
     space = problem.space
     # The exact path is linear in n on short strings, and a lattice is no chain.
     listed = isinstance(space, LatticeSpace | ListedSpace)
@@ -182,7 +186,9 @@ def _run_chosen(problem: Problem, options: Options, checkpoint: Checkpoint | Non
     # The exact path knows no limits and no start, so a caller who gives them keeps DMRG.
     steered = options.max_bond or options.max_seconds or options.initial
     attempts = [("exact", False), ("dmrg", False)]
-    if not suits_exact:
+    if dimension > limits.EXACT_STRINGS.most:
+        attempts.reverse()
+    elif not suits_exact:
         attempts = [("dmrg", options.count is None and not steered), ("exact", False)]
     refusals = {}  # only the texts are kept, so that each attempt's arrays are freed
     while attempts:
@@ -192,6 +198,6 @@ def _run_chosen(problem: Problem, options: Options, checkpoint: Checkpoint | Non
         except dmrg.NoProof:
             attempts.append(("dmrg", False))
         except LimitError as error:
-            refusals[method] = f"{method}: {error}"
+            refusals[method] = str(error)
             _log.info("method=%r is past a limit: %s", method, error)
-    raise LimitError("\n".join(["Both paths are past a limit.", *refusals.values()]))
+    raise without_other_path(space, refusals)

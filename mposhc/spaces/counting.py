@@ -14,6 +14,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from mposhc.support import limits
+
 # {(k, m): c} stands for the sum of c x^k (1 + x)^m: k sites are occupied and m are free.
 Terms = dict[tuple[int, int], int]
 # Python integers: the values at 3 and -1 if `degree` is None, else the coefficients up to it.
@@ -29,6 +31,7 @@ def count_strings(
     parity: str | None,
 ) -> int:
     """The number of non-identity strings that meet the restrictions."""
+    limits.SPACE_SITES.check(n if sites is None else len(sites))
     allowed = np.arange(n) if sites is None else np.array(sites, dtype=np.int64)
     if weights is None:
         total, excess = _count_supports(n, allowed, span, periodic, None)
@@ -56,11 +59,13 @@ def _count_supports(
     if span is None or span >= n:
         return _tally(non_empty, degree)
     if not periodic or 2 * span <= n + 1:  # one site of a support can open its window
-        free = Counter(followers(n, allowed, span, periodic).tolist())
-        return _tally({(1, m): count for m, count in free.items()}, degree)
+        # x (1 + x)^m is a difference of two powers, and so most of the sum cancels.
+        steps = -np.diff(np.bincount(followers(n, allowed, span, periodic)), prepend=0, append=0)
+        return _tally({(0, m): int(steps[m]) for m in np.flatnonzero(steps).tolist()}, degree)
     gap = n - span
     if len(allowed) < n:
         return _tally(non_empty, degree) - _gapless_supports(n, allowed, gap, degree)
+    _check_steps(n // (gap + 1) * n // 30, n, degree)
     # Inclusion-exclusion over the k occupied sites that follow `gap` empty ones.
     terms = {
         (k, n - k * (gap + 1)): (-1) ** (k + 1) * (n * comb(n - k * gap, k) // (n - k * gap))
@@ -69,10 +74,18 @@ def _count_supports(
     return _tally(terms, degree)
 
 
+def _check_steps(tallies: int, sites: int, degree: int | None) -> None:
+    """A step adds 30 bits, and an addition costs some steps by itself."""
+    bits = 2 * sites if degree is None else min(sites, degree * sites.bit_length())
+    limits.COUNTING_STEPS.check(tallies * (degree or 1) * (5 + bits // 30))
+
+
 def _tally(terms: Terms, degree: int | None) -> Tally:
+    _check_steps(len(terms), max((k + m for k, m in terms), default=0), degree)
     if degree is None:
-        values = [sum(c * x**k * (1 + x) ** m for (k, m), c in terms.items()) for x in (3, -1)]
-        return np.array(values, dtype=object)
+        total = sum(c * 3**k << 2 * m for (k, m), c in terms.items())
+        excess = sum(c * (-1) ** k for (k, m), c in terms.items() if not m)
+        return np.array([total, excess], dtype=object)
     coefficients = [0] * (degree + 1)
     for (k, m), c in terms.items():
         for j in range(min(m, degree - k) + 1):
@@ -84,6 +97,7 @@ def _tally(terms: Terms, degree: int | None) -> Tally:
 def _gapless_supports(n: int, allowed: NDArray[np.int64], gap: int, degree: int | None) -> Tally:
     """Supports on a ring that leave no `gap` adjacent sites empty, summed over their first site."""
     firsts = allowed[allowed < gap]
+    _check_steps(len(firsts) * len(allowed), len(allowed), degree)
     one = _tally({(0, 0): 1}, degree)
     total = 0 * one
     reachable = np.zeros((len(firsts), len(one)), dtype=object)

@@ -53,3 +53,17 @@ def _with_letters(supports: Indices, parity: str | None) -> Strings:
         np.repeat(supports, len(letters), axis=0).ravel(),
         np.tile(letters.ravel(), len(supports)),
     )
+
+
+def sampled_strings(space: Description, count: int) -> Strings:
+    """About so many of a chain's strings, drawn evenly but for their parity."""
+    rng, sets = np.random.default_rng(0), list(chain_site_sets(space))
+    shares = np.array([len(rows) * 3.0 ** rows.shape[1] for rows in sets])
+    tables = []
+    for rows, drawn in zip(sets, rng.multinomial(count, shares / shares.sum()), strict=True):
+        sites = rng.choice(rows, drawn).ravel() if drawn else rows[:0].ravel()
+        offsets = rows.shape[1] * np.arange(drawn + 1)
+        tables.append(Strings(offsets, sites, rng.integers(1, 4, len(sites))))
+    strings = Strings.concatenate(tables)
+    wanted = strings.odd_counts % 2 == (space.parity == "odd")
+    return strings.take(wanted) if space.parity else strings

@@ -12,6 +12,7 @@ from typing import Any
 import numpy as np
 
 from mposhc.errors import InputError, LimitError
+from mposhc.foreign.recognition import operators_in
 from mposhc.lattices.lattice import Lattice, check_lattice
 from mposhc.operators.operator import Operator, check_operator, expand, extent, hermitian_kind
 from mposhc.operators.strings import Strings
@@ -153,7 +154,7 @@ class Space(Description):
         >>> Space.spanned_by([pauli("X0"), pauli("X0 + Z1"), pauli("Z1")], 2).dimension
         2
         """
-        n, given = integer("n", n, minimum=1), as_tuple(operators)
+        given = operators_in("operators", operators, n := integer("n", n, minimum=1))
         identity = [_check_member(f"operators[{i}]", op, n) for i, op in enumerate(given)]
         if not any(given):
             raise InputError("operators holds no non-zero operator. Pass at least one.")

@@ -36,11 +36,15 @@ class Clock:
     Attributes:
         reserved: Floating-point operations that are still to be done after the run has stopped.
         expired: Whether anything has been stopped.
+        resumable: Whether another process can go on with work that does not fit.
+        owes_a_step: Whether this is such a process, and has yet to get further. It is not stopped
+            before, or the run might never end.
     """
 
     def __init__(self, max_seconds: float | None) -> None:
         self._start, self._limit = time.monotonic(), max_seconds or math.inf
         self.reserved, self.expired = 0.0, False
+        self.resumable = self.owes_a_step = False
 
     @property
     def seconds(self) -> float:
@@ -48,7 +52,7 @@ class Clock:
 
     def allows(self, flops: float, grace: float) -> bool:
         """Whether so much work fits in the whole limit, however much of it has passed."""
-        return flops / FLOPS_PER_SECOND <= self._limit + grace
+        return self.resumable or flops / FLOPS_PER_SECOND <= self._limit + grace
 
     def fits(self, flops: float, grace: float) -> bool:
         """Whether so much work, begun now, ends by `grace` seconds after the limit."""
@@ -56,6 +60,8 @@ class Clock:
 
     def check(self, flops: float = 0.0, grace: float = 0.0) -> None:
         """Raise OutOfTime unless a step of this size fits, with the work that is reserved."""
+        if self.owes_a_step and not self.expired:
+            return
         if not self.fits(flops + self.reserved, grace) or (self.expired and not grace):
             self.expired = True
             raise OutOfTime

@@ -44,6 +44,10 @@ SITE_NUMBER = Limit(
     10**9, "A site of {where}, is past the limit of {most:,}. Number the sites from 0."
 )
 FACTORS = Limit(10**8, "{what} needs about {size:.1e} factors; the limit is {most:.0e}. {way_out}")
+FORMULA_FACTORS = Limit(
+    10**6,
+    "Multiplying out a term gives over {most:,} factors. Build it by arithmetic on operators.",
+)
 STRING_PAIRS = Limit(
     2 * 10**8,
     "The product needs {size:.1e} pairs of strings; the limit is {most:.0e}. "
@@ -90,6 +94,16 @@ LISTED_TERMS = Limit(
 
 # Spaces and lattices
 
+SPACE_SITES = Limit(
+    10**7,
+    "The space's strings may act on {size:,} sites; the limit is {most:,}. "
+    "Use fewer sites, or choose some with sites.",
+)
+COUNTING_STEPS = Limit(
+    2 * 10**8,
+    "Counting the strings of this space takes {about} steps; the limit is {limit}. "
+    "Use fewer sites, or lower weights or span.",
+)
 LATTICE_SITES = Limit(
     10**6, "shape={shape} gives {size} sites; lattices stop at {most}. Use fewer cells."
 )
@@ -152,6 +166,11 @@ LABELS = Limit(
     20_000,
     "The space's restrictions need over {most} labels after site {site}. "
     'Use fewer restrictions, or method="exact".',
+)
+ALL_LABELS = Limit(
+    5 * 10**6,
+    "The space's restrictions need {about} labels along the chain; DMRG stops at {limit}. "
+    "Use fewer sites, or lower weights or span.",
 )
 SPANNING_OPERATORS = Limit(
     1000,
@@ -249,6 +268,11 @@ FILE_BYTES = Limit(
     256 * 2**20,
     "{path} is larger than the limit of {mebibytes} MiB. Use a pattern with repeat, or build the "
     "operator in Python.",
+)
+LITERAL_LENGTH = Limit(
+    4 * 10**6,
+    "A list or mapping of {size:,} characters is past the limit of {most:,}. "
+    "Write one term a line, as in 0.5 X0 X1.",
 )
 FILE_SITES = Limit(10**6, "n = {size} is past a problem file's limit of {most:,}. Lower it.")
 LIST_LENGTH = Limit(10**6, "A list of {size:,} values is past the limit of {most:,}. Shorten it.")

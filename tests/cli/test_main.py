@@ -134,3 +134,64 @@ def test_the_files_in_the_manual(run):
     # H and the total spin. 6 occupations, N², and 2 pairings of the modes at ±ε that have a node
     # on the impurity. The symmetric 3x3 couplings.
     assert nullities == [4, 9, 6]
+
+
+def test_a_parameter_that_another_uses_can_be_scanned(run):
+    words = ["--over", "W=1,2*4", "--set", "sample=1", "--set", "n=4"]
+    points = run("scan", DISORDER, "-o", "d", *words, "--workers", 1, "--json")["points"]
+    alone = run("solve", DISORDER, "--set", "W=8", *words[2:], "--json")
+    assert [p["parameters"] for p in points] == [{"W": 1}, {"W": 8}]
+    assert points[1]["gap"] == alone["gap"]
+
+
+@pytest.mark.parametrize(
+    "words, message",
+    [
+        (["solve", "p.toml", "-o", "./p.toml"], "is the problem file"),
+        (["solve", "p.toml", "-o", "new/"], "names a folder"),
+        (["solve", "p.toml", "-o", EDGE], "not an mposhc file"),
+        (["solve", "p.toml", "--set", "n=max(h)"], "h is a random field"),
+        (["solve", "p.toml", "--set", "n=min([h])"], "must be"),
+        (["scan", "p.toml", "-o", "d", "--set", "W=5", "--over", "W=1,2"], "both --set and --over"),
+        (["scan", "p.toml", "-o", "d", "--over", "w=1,2"], "Did you mean 'W'"),
+    ],
+)
+def test_slips_lose_nothing(run, words, message):
+    Path("p.toml").write_bytes(DISORDER.read_bytes())
+    said = run(*words, status=2)
+    assert message in said and "delete" not in said
+    assert os.listdir() == ["p.toml"] and Path("p.toml").read_bytes() == DISORDER.read_bytes()
+
+
+def test_a_typo_is_met_a_few_times_and_told_once(run, monkeypatch):
+    Path("p.toml").write_text(DISORDER.read_text().replace("h[j]", "hh[j]"))
+    build, calls = commands._build, []
+    monkeypatch.setattr(commands, "_build", lambda *a: calls.append(a) or build(*a))
+    said = run("scan", "p.toml", "-o", "d", "--over", "sample=range(50000)", status=2)
+    assert said.count("'hh'") == 1 and len(calls) < 20
+
+
+@pytest.mark.parametrize("redirection", [">&-", "> /dev/full"])
+def test_an_output_that_cannot_be_written(redirection, tmp_path):
+    command = f'"$0" -m mposhc solve "$1" -o r.h5 {redirection}'
+    done = subprocess.run(
+        ["sh", "-c", command, sys.executable, DISORDER],
+        cwd=tmp_path,
+        capture_output=True,
+        text=True,
+    )
+    assert done.returncode == 1 and (tmp_path / "r.h5").exists()
+    assert re.fullmatch(r"mposhc: Cannot write to standard output.*r\.h5\.\n", done.stderr)
+
+
+def test_no_promise_to_resume_after_a_failed_save(run, monkeypatch):
+    def full(descriptor):
+        raise OSError(28, "No space left on device")
+
+    def interrupted(*arguments, **options):
+        raise KeyboardInterrupt
+
+    monkeypatch.setattr(os, "fsync", full)
+    monkeypatch.setattr("mposhc.dmrg.strategies.restart", interrupted)
+    said = run("solve", EDGE, "--set", "window=8", "-o", "r.h5", status=130)
+    assert "Nothing was saved" in said and "goes on" not in said

@@ -48,7 +48,7 @@ def test_fermion_text():
         (shc.pauli, "1 000 X0", "term 1"),
         (shc.pauli, "1.2.3 X0", "term 1"),
         (shc.pauli, "2i X0", "1j"),
-        (shc.pauli, "2 (X0 + X1)", "term 1"),
+        (shc.pauli, "2 (X0 + X1", "term 1"),
         (shc.pauli, "X\u0663", "term 1"),
         (shc.pauli, "a0", "X, Y or Z"),
         (shc.pauli, "nan X0", "NaN"),

@@ -16,6 +16,7 @@ import mposhc as shc
 from mposhc.scans import workers
 from mposhc.scans.points import file_name
 from mposhc.scans.scan import scan
+from mposhc.solver.checkpoint import store
 from mposhc.solver.storage.reading import load
 
 GRID = {"W": [0.5, 2], "sample": range(2)}
@@ -180,3 +181,22 @@ def test_a_count_that_is_not_proved_warns(tmp_path):
 
     with pytest.warns(shc.IncompleteWarning, match="At 1 of 2 points.*1e-08"):
         shc.scan(build, {"weak": [1e-8, 1.0]}, tmp_path, workers=1, method="dmrg", tol=1e-10)
+
+
+def test_a_second_scan_may_have_only_other_points(tmp_path):
+    seen = []
+
+    def build(W, sample):
+        with pytest.raises(shc.InputError, match="in use by another run"):
+            scan(disordered, GRID, tmp_path / "d", workers=1)
+        seen.extend(scan(disordered, {"W": 9, "sample": 0}, tmp_path / "d", workers=1))
+        return disordered(W, sample)
+
+    seen += scan(build, {"W": 2, "sample": 0}, tmp_path / "d", workers=1)
+    assert [point.converged for point in seen] == [True, True] and os.listdir(tmp_path) == ["d"]
+
+
+def test_a_result_from_afar_never_replaces_another_problem(tmp_path):
+    shc.solve(disordered(1, 0)).save(tmp_path / "point.h5")
+    with pytest.raises(shc.InputError, match="another problem"):
+        store(tmp_path / "point.h5", shc.solve(disordered(2, 0)))

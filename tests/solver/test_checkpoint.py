@@ -89,12 +89,15 @@ def test_a_killed_process_resumes(tmp_path, number):
 def test_a_signal_waits_for_a_write_and_reaches_the_callers_handler(tmp_path, monkeypatch):
     path, fsync, seen = tmp_path / "c.h5", os.fsync, []
 
+    def written():
+        return [name for name in os.listdir(tmp_path) if not name.endswith(".claim")]
+
     def signalled(descriptor):
         monkeypatch.setattr(os, "fsync", fsync)
         signal.raise_signal(signal.SIGTERM)
 
     monkeypatch.setattr(os, "fsync", signalled)
-    previous = signal.signal(signal.SIGTERM, lambda *_: seen.append(os.listdir(tmp_path)))
+    previous = signal.signal(signal.SIGTERM, lambda *_: seen.append(written()))
     try:
         assert shc.solve(slowest_operator_problem(4), checkpoint=path, **DMRG).converged
     finally:

@@ -26,6 +26,7 @@ from typing import Any
 import numpy as np
 
 from mposhc.dmrg import settings
+from mposhc.dmrg.progress import UNKEPT, Part, resumable
 from mposhc.dmrg.sectors.automaton import DEAD, Automaton
 from mposhc.networks.chains import Chain
 from mposhc.support.arrays import Array
@@ -58,6 +59,7 @@ class SynthesisedModes:
         return int(np.count_nonzero(self.spectrum <= 1 / margin)) if margin > 0 else None
 
 
+@resumable
 @dataclass(frozen=True)
 class _Isometry:
     """A site tensor that passes the strings under way on as they are, and mixes the finished.
@@ -121,22 +123,29 @@ def synthesise(
     shifts: Sequence[float],
     enough: int,
     check: Callable[[float], None],
+    part: Part = UNKEPT,
 ) -> SynthesisedModes:
     """All states at energy `zero` or less, and `excited` more.
 
     Those at energy 0 or at one of the `shifts` are exact, and so is the number below a shift. The
     pass ends early once it has `enough` zero modes. Energies are in units of a short string's.
-    `check` is called with the operations of each step, and may raise to stop the pass.
+    `check` is called with the operations of each step, and may raise to stop the pass. It goes
+    on from the site that `part` has kept.
     """
     d = mpo[0].shape[1]
     blank = np.eye(d)[:1, :, None]
     limit = settings.LEAST_MODES + 2 * excited + 2 * basis_size(automaton)
     env, labels = np.ones((1, 1, 1)), np.zeros(1, dtype=int)
     tensors: list[Any] = []
-    found: list[tuple[float, Chain]] = []
+    found: list[tuple[float, int, Array]] = []  # energies, with the last site and its tensor
     bond, whole, softness, error, unasked = 1, True, 0.0, 0.0, np.zeros(0)
+    if earlier := part.get():
+        env, labels, tensors, found, bond, whole, softness, error = earlier
+        tensors, found = list(tensors), list(found)
+    views = _views_to_the_right(mpo, automaton)
 
-    for site, (to_blank, to_any) in enumerate(_views_to_the_right(mpo, automaton)):
+    for site in range(len(tensors), len(mpo)):
+        to_blank, to_any = views[site]
         following = automaton.transitions[site][labels]
         letter, parent = np.nonzero(following.T != DEAD)
         ended = following[parent, letter] == automaton.finished[site + 1]
@@ -173,7 +182,7 @@ def synthesise(
             for energy, mode in zip(energies[final], modes.T[final], strict=True):
                 last = np.zeros((len(following), d, 1))
                 last[parent[finished], letter[finished], 0] = mode
-                found.append((energy, [*tensors, last, *[blank] * (len(mpo) - site - 1)]))
+                found.append((energy, site, last))
 
         size = int(split) + kept.shape[1]
         if not size:
@@ -184,9 +193,13 @@ def synthesise(
         tensors.append(_Isometry(len(following), d, places[under_way], places[finished], kept))
         env, labels = _projected(env, kept), labels[:size]
         bond = max(bond, size)
+        part.put((env, labels, list(tensors), list(found), bond, whole, softness, error))
 
     found.sort(key=lambda pair: pair[0])
-    states, lowest = ([state for _, state in found], np.array([energy for energy, _ in found]))
+    states: list[Chain] = [
+        [*tensors[:j], last, *[blank] * (len(mpo) - j - 1)] for _, j, last in found
+    ]
+    lowest = np.array([energy for energy, _, _ in found])
     return SynthesisedModes(
         states, lowest, bond, whole, np.append(lowest, unasked), softness, error
     )

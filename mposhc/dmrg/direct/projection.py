@@ -11,6 +11,7 @@ import scipy.sparse as sp
 from scipy.sparse.linalg import LinearOperator, lsqr
 
 from mposhc.dmrg import settings
+from mposhc.dmrg.progress import UNKEPT, Part
 from mposhc.support.arrays import Array
 from mposhc.support.clock import Check
 from mposhc.support.graphs import column_blocks, members_of
@@ -30,7 +31,9 @@ class KernelFinder:
     def __init__(self, budget: float, steps: int, rng: np.random.Generator, check: Check) -> None:
         self.budget, self._steps, self._rng, self._check = budget, steps, rng, check
 
-    def kernel(self, matrix: sp.csr_array, enough: int, residual: float = 0.0) -> list[Array]:
+    def kernel(
+        self, matrix: sp.csr_array, enough: int, residual: float = 0.0, kept: Part = UNKEPT
+    ) -> list[Array]:
         """An orthonormal basis, to rounding, or `enough` vectors of one.
 
         Others up to a `residual` are kept if they are met.
@@ -43,7 +46,11 @@ class KernelFinder:
             used, rows = np.unique(part.indices, return_inverse=True)
             part = sp.csc_array((part.data, rows, part.indptr), shape=(len(used), len(block)))
             small = len(block) <= settings.DENSE_WORDS
-            span = np.eye(len(block)) if small else self._span(part, enough - len(found))
+            span = (
+                np.eye(len(block))
+                if small
+                else self._span(part, enough - len(found), kept.within(block[0]))
+            )
             images = np.vstack([part @ span.T, np.zeros((len(span),) * 2)])
             _, sizes, mix = svd(triangular_factor(images))
             for own in mix[sizes <= max(residual, settings.PROJECTED_RESIDUAL)][::-1] @ span:
@@ -53,21 +60,23 @@ class KernelFinder:
                 break
         return found
 
-    def _span(self, matrix: sp.csc_array, enough: int) -> Array:
+    def _span(self, matrix: sp.csc_array, enough: int, kept: Part) -> Array:
         """Orthonormal rows that hold the kernel, and perhaps nearly null vectors too."""
         size, (rough, fine) = matrix.shape[1], settings.PROJECTION_REDUCTIONS
-        known, empty = np.zeros((0, size)), 0
+        known, empty, self.budget = kept.get((np.zeros((0, size)), 0, self.budget))
+        self._rng.standard_normal((len(known) + empty, size))  # an earlier process has used those
         while empty < settings.EMPTY_PROJECTIONS and len(known) < enough:
             vector = self._projected(matrix, self._rng.standard_normal(size), rough)
             vector -= (known @ vector) @ known
             if (length := np.linalg.norm(vector)) < settings.LEAST_PROJECTION:
                 empty += 1
-                continue
-            polished = self._projected(matrix, vector / length, fine)
-            polished -= (known @ polished) @ known
-            if (rest := np.linalg.norm(polished)) > 0.5:  # less, and it was only nearly null
-                vector, length = polished, rest
-            known = np.vstack([known, vector / length])
+            else:
+                polished = self._projected(matrix, vector / length, fine)
+                polished -= (known @ polished) @ known
+                if (rest := np.linalg.norm(polished)) > 0.5:  # less, and it was only nearly null
+                    vector, length = polished, rest
+                known = np.vstack([known, vector / length])
+            kept.put((known, empty, self.budget))
         return known
 
     def _spend(self, entries: int) -> None:

@@ -31,7 +31,8 @@ def find_exact_nulls(search: Search, problem: Problem) -> None:
         return
     hamiltonian, counted = search.hamiltonian, search.count is not None
     brackets, check = list(_terms(problem, hamiltonian.tol)), hamiltonian.log.clock.check
-    words = pruned(search.options.space(None), brackets, settings.PRUNING_BUDGETS[counted], check)
+    budget, part = settings.PRUNING_BUDGETS[counted], search.part.within("pruned")
+    words = pruned(search.options.space(None), brackets, budget, check, part)
     steps = settings.PROJECTION_STEPS * search.window
     finder = KernelFinder(settings.PROJECTION_BUDGETS[counted], steps, search.rng, check)
     per_word, per_site = settings.IMAGE_COSTS
@@ -40,7 +41,7 @@ def find_exact_nulls(search: Search, problem: Problem) -> None:
     if len(hamiltonian.summands) * listing + solving > finder.budget:
         return
     with suppress(Undecided):
-        for sector in search.unsolved:
+        for sector in search.each("pruned", search.unsolved):
             if not search.satisfied:
                 _solve(search, sector, WordTree(sector.among(words)), finder)
     search.check_nullity(len(search.found), limits.DIRECT_NULLITY)
@@ -68,7 +69,12 @@ def _solve(search: Search, sector: ChargeSector, tree: WordTree, finder: KernelF
         if any(image is None for image in images):
             raise Undecided
         enough = search.count or limits.LOCKED_STATES.most + 1
-        vectors = finder.kernel(sp.csr_array(sp.vstack(images)), enough, hamiltonian.accuracy)
+        vectors = finder.kernel(
+            sp.csr_array(sp.vstack(images)),
+            enough,
+            hamiltonian.accuracy,
+            search.scratch.within(sector.charge),
+        )
         search.check_nullity(len(vectors), limits.LOCKED_STATES)
         for vector in vectors:
             hamiltonian.log.check_end()

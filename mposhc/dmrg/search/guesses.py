@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
+from functools import partial
 
 from mposhc.dmrg import settings
 from mposhc.dmrg.direct import group
@@ -21,15 +22,19 @@ from mposhc.support import limits
 
 def offer_guesses(search: Search, problem: Problem, space: Automaton, known: Automaton) -> None:
     """The constraints, sums of strings, powers and products. `known` are the null strings."""
-    for offer in (
-        lambda: search.offer(_constraints(problem)),
-        lambda: search.offer(_sums_of_strings(search, problem, space, known)),
-        lambda: _offer_powers(search, problem, space),
-        lambda: _offer_products(search, space),
-    ):
+
+    def if_of_use(offer: Callable[[], None]) -> None:
         if search.unsolved and not search.satisfied:
             search.hamiltonian.log.clock.check()
             offer()
+
+    offers = {
+        "constraints": lambda: search.offer(_constraints(problem)),
+        "sums": lambda: search.offer(_sums_of_strings(search, problem, space, known)),
+        "powers": lambda: _offer_powers(search, problem, space),
+        "products": lambda: _offer_products(search, space),
+    }
+    search.in_turn(**{name: partial(if_of_use, offer) for name, offer in offers.items()})
 
 
 def _constraints(problem: Problem) -> Iterator[Chain]:

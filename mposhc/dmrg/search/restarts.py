@@ -6,26 +6,50 @@ to get below the k-th energy so far.
 
 from __future__ import annotations
 
+from dataclasses import dataclass
+from functools import cache
 from itertools import product
+from typing import Any
 
 import numpy as np
 
 from mposhc.dmrg import settings
+from mposhc.dmrg.progress import resumable
 from mposhc.dmrg.search import restart_rules
 from mposhc.dmrg.search.sector import ChargeSector, Guess
 from mposhc.dmrg.search.state import Search
 from mposhc.dmrg.sectors.labelled import random_state
 from mposhc.dmrg.sweeps import stop_rules
 from mposhc.dmrg.sweeps.dmrg_run import DMRGRun, Goal
-from mposhc.dmrg.sweeps.stop_rules import StopReason
+from mposhc.dmrg.sweeps.stop_rules import History, StopReason
 from mposhc.networks import mps
 from mposhc.support import limits
 from mposhc.support.arrays import Array
 from mposhc.support.clock import OutOfTime
 
+_SKIPPED = "a restart left out"
+
+
+@resumable
+@dataclass(frozen=True)
+class RunUnderWay:
+    """A run after one of its sweeps. `step` names the entry of the plan that a restart is for."""
+
+    charge: int
+    step: str
+    stage: str
+    goal: Goal
+    guesses: list[Guess]
+    states: Any
+    history: History
+    work: float
+
 
 def sweep_from_guesses(search: Search) -> None:
     """Improve the lowest guesses of every unsolved sector, until the count is filled."""
+    if run := search.under_way:
+        _run(search, _sector_of(search, run), run.guesses, run.goal, run.stage)
+        search.commit()
     for sector in search.unsolved:
         while search.count is not None and not search.satisfied:
             kth = search.kth_energy(guesses=True)
@@ -35,21 +59,33 @@ def sweep_from_guesses(search: Search) -> None:
             if not (guesses := sector.take_guesses(size, search.max_bond)):
                 break
             _run(search, sector, guesses, Goal(search.max_bond, search.target), "sweep")
+            search.commit()
+
+
+def _sector_of(search: Search, run: RunUnderWay) -> ChargeSector:
+    return next(sector for sector in search.sectors if sector.charge == run.charge)
 
 
 def restart(search: Search) -> None:
     """Go on in each unsolved sector until each kind of start fails to improve the result."""
     envelopes = restart_rules.random_envelopes(search.hamiltonian.n, search.options.margins)
-    plan = list(product((None, *envelopes), search.unsolved))
-    skipped = 0
-    for done, (envelope, sector) in enumerate(plan):
-        while _may_improve(search, sector):
-            spare = search.spare_work(sector)
+    plan = {
+        f"restart {kind} {sector.charge}": (envelope, sector)
+        for (kind, envelope), sector in product(enumerate((None, *envelopes)), search.unsolved)
+    }
+    if run := search.under_way:
+        improved = _improves(
+            search, _sector_of(search, run), run.guesses, run.goal, run.stage, run.step
+        )
+        search.commit(*[run.step] * (not improved))
+    for step, (envelope, sector) in plan.items():
+        while step not in search.done and _may_improve(search, sector):
+            spare, left = search.spare_work(sector), len(plan.keys() - search.done)
             if spare <= 0 and envelope is not None:
-                skipped += 1
-                break
-            if not _restart_once(search, sector, envelope, (spare / (len(plan) - done), spare)):
-                break
+                search.commit(step, _SKIPPED)
+            else:
+                improved = _restart_once(search, sector, envelope, (spare / left, spare), step)
+                search.commit(*[step] * (not improved))
     if not search.unsolved or search.satisfied:
         return
     log, kth = search.hamiltonian.log, search.kth_energy(guesses=False)
@@ -64,7 +100,7 @@ def restart(search: Search) -> None:
         "Long strings were searched variationally, which can miss a lower or a null operator. "
         'A smaller span, or method="exact", gives a proof.'
     )
-    if skipped:
+    if skipped := search.done.count(_SKIPPED):
         log.note(f"{skipped} of the {len(plan)} restarts were left out, to save time.")
     not_all_null = sum(found.null for found in search.found) < (search.count or 0)
     if not_all_null and restart_rules.is_in_doubt(kth, search.lowest_abandoned):
@@ -85,7 +121,11 @@ def _may_improve(search: Search, sector: ChargeSector) -> bool:
 
 
 def _restart_once(
-    search: Search, sector: ChargeSector, envelope: Array | None, allowances: tuple[float, float]
+    search: Search,
+    sector: ChargeSector,
+    envelope: Array | None,
+    allowances: tuple[float, float],
+    step: str,
 ) -> bool:
     """From the next guess, or at random within an envelope. True if the result has improved."""
     search.check_nullity(len(search.found), limits.LOCKED_STATES)
@@ -94,10 +134,17 @@ def _restart_once(
         guesses = [Guess(state, search.hamiltonian.measure(state).scaled_energy)]
     elif not (guesses := sector.take_guesses(1, search.max_bond)):
         return False
-    kth, known = search.kth_energy(guesses=False) if search.count else 0.0, len(sector.found)
+    kth = search.kth_energy(guesses=False) if search.count else 0.0
     goal = Goal(search.max_bond, search.target, None if kth == np.inf else kth, allowances)
+    return _improves(search, sector, guesses, goal, "guard" if envelope is None else "probe", step)
+
+
+def _improves(
+    search: Search, sector: ChargeSector, guesses: list[Guess], goal: Goal, stage: str, step: str
+) -> bool:
+    kth, known = np.inf if goal.to_beat is None else goal.to_beat, len(sector.found)
     before = search.work
-    _run(search, sector, guesses, goal, "guard" if envelope is None else "probe")
+    _run(search, sector, guesses, goal, stage, step)
     new = ((found.scaled_energy, found.null) for found in sector.found[known:])
     if not (improved := restart_rules.has_improved(new, kth)):
         search.fruitless_work += search.work - before
@@ -105,13 +152,19 @@ def _restart_once(
 
 
 def _run(
-    search: Search, sector: ChargeSector, guesses: list[Guess], goal: Goal, stage: str
+    search: Search,
+    sector: ChargeSector,
+    guesses: list[Guess],
+    goal: Goal,
+    stage: str,
+    step: str = "",
 ) -> None:
-    hamiltonian = search.hamiltonian
+    hamiltonian, earlier, search.under_way = search.hamiltonian, search.under_way, None
 
     def report(run: DMRGRun) -> None:
         targets, sweep = run.targets, run.history.last
-        search.publish(lambda: list(run.states(targets)))
+        states: Any = cache(lambda: list(run.states(targets)))
+        search.publish(states)
         winning = np.count_nonzero(
             sweep.energies < (np.inf if goal.to_beat is None else goal.to_beat)
         )
@@ -119,6 +172,8 @@ def _run(
         search.reserve_time(run.closing_cost(), sector, [bonds] * int(winning))
         energies = np.abs(sweep.energies) * hamiltonian.unit
         hamiltonian.log.record(stage, sector.charge, energies, sweep.bond)
+        now = RunUnderWay(sector.charge, step, stage, goal, guesses, states, run.history, run.work)
+        search.commit(under_way=now)
 
     hamiltonian.log.clock.check()
     run = DMRGRun(
@@ -130,7 +185,10 @@ def _run(
         search.rng,
     )
     energy, bond = max(g.scaled_energy for g in guesses), max(g.bond for g in guesses)
-    reason = run.run([guess.state for guess in guesses], energy, bond)
+    if earlier:
+        reason = run.resume(earlier.states, earlier.history, earlier.work)
+    else:
+        reason = run.run([guess.state for guess in guesses], energy, bond)
     search.work += run.work
     search.reserve_time(0.0, sector, ())
     if reason is StopReason.OUT_OF_TIME and not run.history.sweeps:
@@ -140,7 +198,7 @@ def _run(
     if reason is StopReason.FALLING:
         for state in states:
             sector.add_guess(state, hamiltonian.measure(state).scaled_energy)
-        _run(search, sector, [sector.guesses.pop(0)], goal, stage)
+        _run(search, sector, [sector.guesses.pop(0)], goal, stage, step)
     elif reason is not StopReason.LOST:
         search.keep(sector, states, origin=object())
         search.publish()

@@ -11,6 +11,7 @@ import numpy as np
 from mposhc.dmrg import settings
 from mposhc.dmrg.eigenpair import Eigenpair
 from mposhc.dmrg.hamiltonian import ScaledHamiltonian
+from mposhc.dmrg.progress import resumable
 from mposhc.dmrg.sectors.automaton import Automaton, Labels, labels_of, with_charge
 from mposhc.dmrg.sweeps.environments import Environments
 from mposhc.networks import mps
@@ -18,6 +19,7 @@ from mposhc.networks.chains import Chain
 from mposhc.support.arrays import Array
 
 
+@resumable
 @dataclass(frozen=True)
 class Reach:
     """The strings that fit in `sites` adjacent sites, counted round the `ring` if it is one."""
@@ -26,6 +28,7 @@ class Reach:
     ring: bool
 
 
+@resumable
 @dataclass(frozen=True, eq=False)
 class Guess:
     """A left-orthogonal state to start from, and the bond at which to start."""
@@ -48,6 +51,16 @@ class ChargeSector:
         holds_exact_nulls: Whether all its exactly null operators are among those found.
         most_null: A proved bound on the number of null states.
     """
+
+    RESUMED = (
+        "found",
+        "guesses",
+        "synthesised",
+        "reach",
+        "solved",
+        "holds_exact_nulls",
+        "most_null",
+    )
 
     def __init__(
         self,

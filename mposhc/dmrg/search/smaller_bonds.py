@@ -23,7 +23,8 @@ def record_smaller_bonds(search: Search) -> None:
     forward = sector.environments([f for f in sector.found if f.null])
     penalty = max(1.0, settings.PENALTY * found.scaled_energy)
     directions = forward, forward.mirrored()
-    energies = {bond: [found.energy, found.energy * (1 - gain)]}
+    part = search.part.within(SMALLER_BONDS)
+    energies = dict(part.get([(bond, [found.energy, found.energy * (1 - gain)])]))
     for fraction in settings.SMALLER_BONDS:
         smaller = max(1, round(fraction * bond))
         start = hamiltonian.truncate(mps.left_orthogonalise(found.state), sector.labels, smaller)
@@ -34,5 +35,6 @@ def record_smaller_bonds(search: Search) -> None:
         for _ in range(settings.SMALLER_BOND_SWEEPS):
             sweep = sweeper.sweep(smaller, settings.LOOSE, log.clock.check, 0.0)
         energies[smaller] = [float(sweep.energies[0]) * hamiltonian.unit]
+        part.put(list(energies.items()))
     for size, values in energies.items():
         log.record(SMALLER_BONDS, sector.charge, values, size)

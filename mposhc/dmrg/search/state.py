@@ -2,14 +2,17 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from copy import copy
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 
 from mposhc.dmrg import settings
 from mposhc.dmrg.eigenpair import Eigenpair
 from mposhc.dmrg.hamiltonian import UNLIMITED, ScaledHamiltonian
+from mposhc.dmrg.progress import Part
 from mposhc.dmrg.search import restart_rules, ritz
 from mposhc.dmrg.search.sector import ChargeSector, Reach
 from mposhc.dmrg.sectors.automaton import Automaton
@@ -22,6 +25,7 @@ from mposhc.support.clock import OutOfTime
 from mposhc.support.limits import Limit
 
 Snapshot = Callable[[], list[Chain]]
+_SCRATCH = "scratch"
 
 
 @dataclass(frozen=True)
@@ -47,9 +51,15 @@ class SearchOptions:
 
 
 class Search:
-    """The sectors of one Hamiltonian. `target` is scaled, and `max_bond` that of the sweeps."""
+    """The sectors of one Hamiltonian. `target` is scaled, and `max_bond` that of the sweeps.
 
-    def __init__(self, hamiltonian: ScaledHamiltonian, options: SearchOptions) -> None:
+    It begins where the run's progress has it under `name`. A loop within a step keeps its own
+    progress in `scratch`.
+    """
+
+    RESUMED = ("done", "cut_by_bond", "work", "fruitless_work", "lowest_swept", "lowest_abandoned")
+
+    def __init__(self, hamiltonian: ScaledHamiltonian, options: SearchOptions, name: str) -> None:
         self.hamiltonian, self.options, self.count = hamiltonian, options, options.count
         self.rng = np.random.default_rng(options.seed)
         charges = conserved_charges(hamiltonian.mpo, self.rng, hamiltonian.blank)
@@ -72,6 +82,47 @@ class Search:
         # The lowest non-null energy of any run, and the fraction that two-site updates would gain.
         self.lowest_swept = (np.inf, 0.0)
         self.lowest_abandoned = np.inf  # the energy at which a restart was given up
+        self.done: tuple[str, ...] = ()
+        self.under_way: Any = None  # the run of sweeps that an earlier process was stopped in
+        self._name, progress = name, hamiltonian.log.progress
+        self.part, self.scratch = Part(progress, name), Part(progress, _SCRATCH)
+        if earlier := self.part.get():
+            self._restore(*earlier)
+
+    def each(self, stage: str, sectors: Iterable[ChargeSector]) -> Iterator[ChargeSector]:
+        """The sectors in which a stage is still to do. Each is done when the next is asked for."""
+        for sector in sectors:
+            if (step := f"{stage} {sector.charge}") not in self.done:
+                yield sector
+                self.commit(step)
+
+    def in_turn(self, **stages: Callable[[], object]) -> None:
+        """Run those of the stages that are still to do."""
+        for step, stage in stages.items():
+            if step not in self.done:
+                stage()
+                self.commit(step)
+
+    def commit(self, *done: str, under_way: object = None) -> None:
+        """Between two steps: another process could go on from here."""
+        log, self.done = self.hamiltonian.log, self.done + done
+        kept = [
+            [copy(getattr(holder, name)) for name in holder.RESUMED] for holder in self._holders
+        ]
+        advice = dict(log.problems), dict(log.caveats)
+        state = kept, advice, self.rng.bit_generator.state, under_way
+        log.progress.put(self._name, state, replacing=_SCRATCH)
+
+    @property
+    def _holders(self) -> list[Search | ChargeSector]:
+        return [self, *self.sectors]
+
+    def _restore(self, kept: list[list[Any]], advice: Any, rng: Any, under_way: Any) -> None:
+        for holder, values in zip(self._holders, kept, strict=True):
+            vars(holder).update(zip(holder.RESUMED, map(copy, values), strict=True))
+        log = self.hamiltonian.log
+        log.problems, log.caveats = map(dict, advice)
+        self.rng.bit_generator.state, self.under_way = rng, under_way
 
     @property
     def found(self) -> list[Eigenpair]:

@@ -25,7 +25,7 @@ from mposhc.support.arrays import Array
 def synthesise_cheaply(search: Search) -> None:
     """A first pass over each sector, so that there is a result whenever time runs out."""
     log = search.hamiltonian.log
-    for index, sector in enumerate(search.sectors):
+    for index, sector in enumerate(search.each("first pass", search.sectors)):
         if not search.satisfied:
             reach = None
             if _price(search, sector, None) > settings.GUESS_BUDGET:
@@ -75,7 +75,7 @@ def synthesise_thoroughly(
         _synthesise_further(search, settings.COUNT_BUDGET)
 
     solved = sorted((s for s in search.sectors if s.solved), key=lambda s: s.lowest_guess)
-    for sector in solved:
+    for sector in search.each("refinement", solved):
         if not search.satisfied:
             _refine(search, sector)
     solved = [sector for sector in solved if sector.solved]
@@ -113,8 +113,8 @@ def _synthesise_further(search: Search, budget: float) -> None:
 
 def guess_for_restarts(search: Search) -> None:
     """Renew the guesses from longer strings, which may join the two ends, as low states can."""
-    before = search.work
-    for sector in search.unsolved:
+    for sector in search.each("guesses for restarts", search.unsolved):
+        before = search.work
         if sector.reach and not search.satisfied:
             share = settings.GUESSING_SHARE * search.spare_work(sector) / len(search.unsolved)
             budget = np.clip(share / search.window, settings.FIRST_BUDGET, settings.GUESS_BUDGET)
@@ -123,7 +123,7 @@ def guess_for_restarts(search: Search) -> None:
                 sector.synthesised = object()  # so that the guesses there are stay
                 zeros = _synthesise(search, sector, reach, search.hamiltonian.log.clock.check)[0]
                 search.offer(guess.state for guess in zeros[: limits.LOCKED_STATES.most])
-    search.fruitless_work += search.work - before
+        search.fruitless_work += search.work - before
 
 
 def _is_counting(search: Search) -> bool:
@@ -190,6 +190,7 @@ def _start_over(
     for other in () if sector.solved else earlier:
         sector.add(other.state, other.origin, other)
     search.publish()
+    search.commit()
 
 
 def _separated(search: Search, sector: ChargeSector, zeros: Sequence[Guess]) -> list[Eigenpair]:
@@ -247,6 +248,7 @@ def _synthesise(
             shifts=shifts,
             enough=enough,
             check=check,
+            part=search.scratch.within((sector.charge, reach, enough, list(map(float, shifts)))),
         )
     search.work += cost(hamiltonian.mpo, sector.part(reach), np.inf)
     hamiltonian.require_positive(synthesised.energies)
@@ -304,6 +306,7 @@ def _refine(search: Search, sector: ChargeSector) -> None:
             settings.DECOUPLED_ENERGY,
         ):
             return
+        search.commit()
     sector.solved = False
 
 

@@ -9,6 +9,7 @@ from typing import TypeVar
 
 import numpy as np
 
+from mposhc.dmrg.progress import resumable
 from mposhc.support import limits
 from mposhc.support.arrays import Array
 from mposhc.support.clock import Check, unchecked
@@ -18,6 +19,7 @@ State = TypeVar("State", bound=Hashable)
 DEAD = -1
 
 
+@resumable
 @dataclass(frozen=True, eq=False)
 class Automaton:
     """`transitions[site][state, letter]` is the state on the next bond, or DEAD."""

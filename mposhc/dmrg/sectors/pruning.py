@@ -15,6 +15,7 @@ import numpy as np
 import scipy.sparse as sp
 
 from mposhc.dmrg import settings
+from mposhc.dmrg.progress import UNKEPT, Part
 from mposhc.dmrg.sectors.automaton import DEAD, Automaton, minimal
 from mposhc.networks.words import share_tails
 from mposhc.operators.products import SITE_PHASE
@@ -55,7 +56,9 @@ class _Spent(Exception):
     """The automata have grown past the budget."""
 
 
-def pruned(space: Automaton, brackets: Sequence[Terms], budget: float, check: Check) -> Automaton:
+def pruned(
+    space: Automaton, brackets: Sequence[Terms], budget: float, check: Check, part: Part = UNKEPT
+) -> Automaton:
     """Words of the space that hold all its exact null operators: the fewest that a `budget` of
     steps finds."""
 
@@ -66,9 +69,9 @@ def pruned(space: Automaton, brackets: Sequence[Terms], budget: float, check: Ch
         if budget < 0 or entries > settings.PRUNING_ENTRIES:
             raise _Spent
 
+    space, budget, idle, turn = part.get((space, budget, 0, 0))
     with suppress(_Spent):
         products = [list(_moves(terms, len(space.transitions))) for terms in brackets]
-        idle = turn = 0
         while idle < len(products) and not space.empty:
             moves, turn = products[turn % len(products)], turn + 1
             tables, counts = _determinised(_steps(moves, space, forwards=True), None, spend)
@@ -77,6 +80,8 @@ def pruned(space: Automaton, brackets: Sequence[Terms], budget: float, check: Ch
             if not alone.empty:
                 tables, counts = _determinised(_steps(moves, alone, forwards=False), space, spend)
                 space = minimal(tables, counts == 0)
+            part.put((space, budget, idle, turn))
+    part.put((space, budget, len(brackets), turn))
     return space
 
 

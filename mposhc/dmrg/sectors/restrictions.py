@@ -6,6 +6,7 @@ from collections.abc import Iterable, Sequence
 
 from mposhc.dmrg.sectors.automaton import Automaton, explore
 from mposhc.spaces.space import Space
+from mposhc.support import limits
 from mposhc.support.clock import Check, unchecked
 
 Tails = frozenset[int] | None
@@ -50,6 +51,19 @@ def _windows(sites: Sequence[int], span: int, periodic: bool) -> list[Sequence[i
 def allowed_sites(space: Space) -> Sequence[int]:
     """The sites that a string may touch."""
     return range(space.n) if space.sites is None else space.sites
+
+
+def check_labels(space: Space) -> None:
+    """Refuse at once a chain whose automaton would be found too large only while it is built."""
+    if space.supports is not None or space.sites is not None:
+        return
+    n, heaviest = space.n, min(space.weights[-1] if space.weights else 1, space.n)
+    # On the middle bonds, a string may have begun so many sites ago, with any weight that fits.
+    ages = min(space.span, n - space.span) if space.span and space.span < n else 0
+    labels = sum(min(age, heaviest) for age in range(ages)) or heaviest
+    # Round a ring, the places of its first and its last letter both matter for a while.
+    limits.LABELS.check(max(labels, space.periodic * ages * (ages - 1) // 2), site=n // 2)
+    limits.ALL_LABELS.check(labels * (n - (ages or heaviest / 2)))
 
 
 def space_automaton(

@@ -9,6 +9,7 @@ import numpy as np
 
 from mposhc.dmrg import settings
 from mposhc.dmrg.hamiltonian import ScaledHamiltonian
+from mposhc.dmrg.progress import resumable
 from mposhc.dmrg.sectors.labelled import joined
 from mposhc.dmrg.sweeps import stop_rules
 from mposhc.dmrg.sweeps.environments import Environments
@@ -22,6 +23,7 @@ from mposhc.support.arrays import Array
 from mposhc.support.clock import OutOfTime
 
 
+@resumable
 @dataclass(frozen=True)
 class Goal:
     """Where a run stops, in scaled energies. It gives up once it cannot get below `to_beat`.
@@ -64,10 +66,14 @@ class DMRGRun:
         start = joined(starts) if len(starts) > 1 else starts[0]
         self._load(start, max(first, min(max_bond, 2 * least)))
         resumed = len(starts) == 1 and 0 < bond <= settings.RESUMED_BOND and energy < settings.LOW
-        try:
-            return self._descend(global_step=resumed)
-        except OutOfTime:
-            return StopReason.OUT_OF_TIME
+        return self._descend(global_step=resumed)
+
+    def resume(self, states: Sequence[Chain], history: History, work: float) -> StopReason:
+        """Go on from the states after the last sweep of a history."""
+        self.history, self.work = history, work
+        self._penalty = max(1.0, settings.PENALTY * history.rounds[0])
+        self._load(joined(states), history.bond)
+        return self._descend(global_step=False, swept=True)
 
     @property
     def targets(self) -> MultiTargetMPS:
@@ -106,7 +112,13 @@ class DMRGRun:
             self._directions, start, bond, self._margins, self._penalty, self._rng
         )
 
-    def _descend(self, global_step: bool) -> StopReason:
+    def _descend(self, global_step: bool, swept: bool = False) -> StopReason:
+        try:
+            return self._rounds(global_step, swept)
+        except OutOfTime:
+            return StopReason.OUT_OF_TIME
+
+    def _rounds(self, global_step: bool, swept: bool) -> StopReason:
         while len(self.history.sweeps) < settings.MAX_SWEEPS:
             if global_step:
                 self.work += self._work_of(settings.TANGENT_ITERATIONS * settings.GLOBAL_STEP_COST)
@@ -118,7 +130,10 @@ class DMRGRun:
                 self._sweep()
                 if self._reached_target():
                     return StopReason.REACHED_TARGET
-            lowest = float(self._sweep().energies[0])
+            lowest, swept = (
+                float((self.history.last if swept else self._sweep()).energies[0]),
+                False,
+            )
             self.history = replace(self.history, rounds=(*self.history.rounds, lowest))
             if reason := self._stop_reason():
                 return reason

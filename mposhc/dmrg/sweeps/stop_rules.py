@@ -11,6 +11,7 @@ from enum import Enum, auto
 import numpy as np
 
 from mposhc.dmrg import settings
+from mposhc.dmrg.progress import resumable
 from mposhc.support.arrays import Array
 
 
@@ -25,6 +26,7 @@ class StopReason(Enum):
     OUT_OF_TIME = auto()
 
 
+@resumable
 @dataclass(frozen=True)
 class SweepStatistics:
     """The energies after a sweep, what two-site updates would still gain, and the bond needed."""
@@ -35,6 +37,7 @@ class SweepStatistics:
     passes: int = 1  # over each site
 
 
+@resumable
 @dataclass(frozen=True)
 class History:
     """A run so far, at its present `bond`.

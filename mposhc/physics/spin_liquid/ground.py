@@ -41,7 +41,7 @@ class GroundSpace:
 
     @cached_property
     def states(self) -> Array | States:
-        """Orthonormal ground states: `states[i]` has 2^n amplitudes, ordered as in `to_dense`.
+        """Orthonormal ground states, each with 2^n amplitudes, ordered as in `to_dense`.
 
         It is an array with one state a row. If that would pass 2^25 amplitudes, it is a sequence
         that computes each state when asked.

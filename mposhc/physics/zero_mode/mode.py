@@ -46,7 +46,7 @@ class Mode:
 
     @classmethod
     def exponential(cls, positions: Any, centre: ArrayLike, xi: float, *, on: str = "a") -> Mode:
-        """Amplitudes ∝ exp(-|x - centre| / xi).
+        """Amplitudes ∝ exp(-‖x - centre‖ / xi).
 
         >>> Mode.exponential(3, 2, 1.0, on="b").amplitudes[:, 1].round(3).tolist()
         [0.126, 0.343, 0.931]
@@ -55,7 +55,7 @@ class Mode:
 
     @classmethod
     def gaussian(cls, positions: Any, centre: ArrayLike, sigma: float, *, on: str = "a") -> Mode:
-        """Amplitudes ∝ exp(-|x - centre|² / 2 sigma²).
+        """Amplitudes ∝ exp(-‖x - centre‖² / 2 sigma²).
 
         >>> Mode.gaussian(3, 1, 1.0).amplitudes[:, 0].round(3).tolist()
         [0.46, 0.759, 0.46]
@@ -79,7 +79,7 @@ class Mode:
     def ring(
         cls, positions: Any, centre: ArrayLike, radius: float, sigma: float, *, on: str = "a"
     ) -> Mode:
-        """Amplitudes ∝ exp(-(|x - centre| - radius)² / 2 sigma²).
+        """Amplitudes ∝ exp(-(‖x - centre‖ - radius)² / 2 sigma²).
 
         >>> Mode.ring([[0, 0], [3, 4], [5, 0]], (0, 0), 5, 1.0).amplitudes[:, 0].round(2).tolist()
         [0.0, 0.71, 0.71]

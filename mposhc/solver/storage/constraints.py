@@ -30,9 +30,8 @@ _STEPS: dict[str, Any] = {
 _STEP_NAMES = {step: name for name, step in _STEPS.items()}
 
 
-def newest_format() -> int:
-    """Format 2 exists only once there is a kind that needs it."""
-    return 1 + any(name not in KEYWORDS for name in KINDS)
+class UnknownKind(Exception):
+    """The file holds something that a later release has added."""
 
 
 def describe_constraints(constraints: Sequence[Constraint], packer: Packer) -> dict[str, Any]:
@@ -53,6 +52,8 @@ def rebuild_constraints(described: dict[str, Any], unpacker: Unpacker) -> list[C
         for value in described[name]
     ]
     entries += [(entry["kind"], entry["fields"]) for entry in described.get(FURTHER, ())]
+    for name in {name for name, _ in entries} - KINDS.keys():
+        raise UnknownKind(f"a constraint of the kind {name!r:.40}")
     return [
         KINDS[name](
             **{

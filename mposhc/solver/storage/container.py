@@ -29,16 +29,22 @@ DATASETS = {
     "tensors/index": "<i8",
     "tensors/values": "<f8",
 }
+NEWEST = 2
 
 
 def damaged(path: Path, reason: object) -> InputError:
     return InputError(
         f"{path} is damaged, or is not an mposhc file ({reason}). It was left untouched. "
-        "Restore it from a copy, or delete it and run again."
+        "Restore it from a copy, or use another path."
     )
 
 
-def write(path: Path, arrays: dict[str, Any], version: int) -> None:
+def newer(path: Path, what: str) -> InputError:
+    return InputError(f"{path} has {what}. It was left untouched. Upgrade mposhc.")
+
+
+def write(path: Path, arrays: dict[str, Any], version: int, keep_notes: bool = False) -> None:
+    """With `keep_notes`, all that the user has added to the file that is there stays in it."""
     import h5py
 
     typed = {name: np.ascontiguousarray(arrays[name], dtype) for name, dtype in DATASETS.items()}
@@ -52,10 +58,30 @@ def write(path: Path, arrays: dict[str, Any], version: int) -> None:
         file.attrs["sha256"] = np.bytes_(_checksum(typed))
         for name, array in typed.items():
             file.create_dataset(name, data=array, track_times=False)
+        if keep_notes and files.holds_anything(path):
+            try:
+                with open(path, "rb") as stream, h5py.File(stream, "r") as old:
+                    _copy_notes(old, file)
+            except (OSError, KeyError, ValueError, TypeError, RuntimeError) as error:
+                raise damaged(path, error) from None
     files.write(path, image.getbuffer())
 
 
-def read(path: Path, newest: int) -> dict[str, Array]:
+def _copy_notes(old: Any, new: Any) -> None:
+    import h5py
+
+    for name in old.attrs.keys() - new.attrs.keys():
+        new.attrs.create(name, old.attrs[name], dtype=old.attrs.get_id(name).dtype)
+    for name in old if isinstance(old, h5py.Group) else ():
+        if name in new:
+            _copy_notes(old[name], new[name])
+        elif isinstance(link := old.get(name, getlink=True), h5py.HardLink):
+            old.copy(name, new)
+        else:
+            new[name] = link
+
+
+def read(path: Path) -> dict[str, Array]:
     import h5py
 
     try:
@@ -66,7 +92,7 @@ def read(path: Path, newest: int) -> dict[str, Array]:
         raise InputError(f"Cannot read {path}: {error.strerror}. Check the path.") from None
     try:
         with stream, h5py.File(stream, "r") as file:
-            _check_version(path, file.attrs, newest)
+            _check_version(path, file.attrs)
             size = path.stat().st_size
             arrays = {name: _array(file[name], dtype, size) for name, dtype in DATASETS.items()}
             if _text(file.attrs["sha256"]) != _checksum(arrays):
@@ -78,15 +104,16 @@ def read(path: Path, newest: int) -> dict[str, Array]:
     return arrays
 
 
-def _check_version(path: Path, attributes: Any, newest: int) -> None:
+def _check_version(path: Path, attributes: Any) -> None:
     if _text(attributes.get("format", "")) != FORMAT:
         raise ValueError(f"it has no attribute format = {FORMAT!r}")
     version = int(attributes["format_version"])
-    if version > newest:
-        raise InputError(
-            f"{path} has the newer format version {version}, written by mposhc "
-            f"{_text(attributes.get('package_version', '?'))}; this release reads versions up to "
-            f"{newest}. It was left untouched. Upgrade mposhc."
+    if version > NEWEST:
+        writer = _text(attributes.get("package_version", "?"))
+        raise newer(
+            path,
+            f"the newer format version {version}, written by mposhc {writer}; this release reads "
+            f"versions up to {NEWEST}",
         )
     if version < 1:
         raise ValueError(f"there is no format version {version}")

@@ -23,6 +23,22 @@ def as_path(name: str, value: Any) -> Path:
     return Path(os.path.realpath(os.path.expanduser(value)))
 
 
+def as_file(name: str, value: Any) -> Path:
+    """`as_path` for a file that is to be written."""
+    path = as_path(name, value)
+    if str(value).endswith(("/", os.sep)):
+        raise InputError(
+            f"{name}={str(value)!r} names a folder. Add the name of a file, as in "
+            f"{str(value) + 'result.h5'!r}."
+        )
+    return path
+
+
+def holds_anything(path: Path) -> bool:
+    """An empty file, as from mktemp or touch, is as good as none."""
+    return os.path.isfile(path) and os.path.getsize(path) > 0
+
+
 def check_writable(path: Path) -> None:
     """Raise now the error that `write` would raise."""
     with _temporary_beside(path) as temporary:
@@ -43,9 +59,18 @@ def write(path: Path, content: bytes | memoryview) -> None:
 
 def remove_leftovers(path: Path) -> None:
     """Delete the temporary files of writers of this path that were killed."""
-    for leftover in path.parent.glob(glob.escape(_prefix(path)) + "*.partial"):
+    for leftover in all_hidden_beside(path, "*.partial"):
         with suppress(OSError):
             leftover.unlink()
+
+
+def hidden_beside(path: Path, suffix: str) -> Path:
+    """A hidden file that belongs to `path`."""
+    return path.parent / (_prefix(path) + suffix)
+
+
+def all_hidden_beside(path: Path, pattern: str) -> list[Path]:
+    return list(path.parent.glob(glob.escape(_prefix(path)) + pattern))
 
 
 def _prefix(path: Path) -> str:
@@ -55,7 +80,7 @@ def _prefix(path: Path) -> str:
 
 @contextmanager
 def _temporary_beside(path: Path) -> Iterator[Path]:
-    temporary = path.parent / f"{_prefix(path)}{uuid.uuid4().hex[:8]}.partial"
+    temporary = hidden_beside(path, f"{uuid.uuid4().hex[:8]}.partial")
     try:
         if path.exists() and not path.is_file():
             raise OSError(0, "it is not a regular file")

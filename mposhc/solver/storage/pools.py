@@ -50,7 +50,8 @@ class Packer:
             is_complex = np.iscomplexobj(tensor)
             flat = np.ascontiguousarray(tensor, complex if is_complex else float).reshape(-1)
             values.append(flat.view(float))
-            index.append((start, is_complex, *(1,) * (3 - tensor.ndim), *tensor.shape))
+            shape = tensor.shape if tensor.ndim <= 3 else (tensor.size,)
+            index.append((start, is_complex, *(1,) * (3 - len(shape)), *shape))
             start += len(values[-1])
         return {
             "operators/kinds": kinds,

@@ -11,10 +11,17 @@ from mposhc.problem.solution import Sweep
 from mposhc.solver.options import Options
 from mposhc.solver.result import Result
 from mposhc.solver.storage import container, files
-from mposhc.solver.storage.constraints import newest_format
+from mposhc.solver.storage.constraints import UnknownKind
 from mposhc.solver.storage.pools import Unpacker
 from mposhc.solver.storage.problems import rebuild_problem
-from mposhc.solver.storage.records import INTEGER_OPTIONS, OUTCOME_KEYS, PLAIN_OPTIONS, Record
+from mposhc.solver.storage.records import (
+    INTEGER_OPTIONS,
+    OUTCOME_KEYS,
+    PLAIN_OPTIONS,
+    PROGRESS,
+    Record,
+)
+from mposhc.solver.storage.trees import rebuild_tree
 from mposhc.solver.unfinished import measured
 
 
@@ -37,9 +44,11 @@ def load(path: str | os.PathLike[str]) -> Result:
 
 
 def read_record(path: Path) -> Record[Result]:
-    arrays = container.read(path, newest_format())
+    arrays = container.read(path)
     try:
         return _rebuild(arrays)
+    except UnknownKind as kind:
+        raise container.newer(path, f"{kind}, which this release does not know") from None
     except (LookupError, ValueError, TypeError) as error:
         raise container.damaged(path, repr(error)) from None
 
@@ -52,8 +61,9 @@ def _rebuild(arrays: dict[str, Any]) -> Record[Result]:
     history = tuple(
         Sweep(**sweep | {"energies": tuple(sweep["energies"])}) for sweep in description["history"]
     )
+    progress = rebuild_tree(description.get(PROGRESS), unpacker)
     if description["outcome"] is None:
-        return Record(problem, options, operators, history)
+        return Record(problem, options, operators, history, None, progress)
     result = Result(
         problem=problem,
         operators=operators,
@@ -63,7 +73,7 @@ def _rebuild(arrays: dict[str, Any]) -> Record[Result]:
         options=options,
         **{name: description["outcome"][name] for name in OUTCOME_KEYS},
     )
-    return Record(problem, options, operators, history, result)
+    return Record(problem, options, operators, history, result, progress)
 
 
 def _rebuild_options(described: dict[str, Any], unpacker: Unpacker) -> Options:

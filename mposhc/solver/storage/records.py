@@ -15,12 +15,15 @@ from mposhc.problem.solution import Sweep
 from mposhc.solver.options import Options
 from mposhc.solver.outcome import Outcome
 from mposhc.solver.storage import container, files
+from mposhc.solver.storage.claims import Claim
 from mposhc.solver.storage.constraints import FURTHER
 from mposhc.solver.storage.pools import Packer
 from mposhc.solver.storage.problems import describe_problem
+from mposhc.solver.storage.trees import describe_tree
 
 # Spelled out, so that a new field of a class cannot change the format by accident.
 OUTCOME_KEYS = ("finished", "converged", "complete", "gap", "advice", "method", "tol")
+PROGRESS = "progress"
 _SWEEP = ("stage", "sector", "energies", "bond", "seconds")
 PLAIN_OPTIONS = ("method", "tol", "target", "max_seconds")
 INTEGER_OPTIONS = ("count", "max_bond", "seed")
@@ -38,14 +41,19 @@ class Record(Generic[AnyOutcome]):
     operators: Sequence[Operator | OperatorMPS]
     history: Sequence[Sweep]
     result: AnyOutcome | None = None
+    progress: dict[str, Any] | None = None  # from which DMRG goes on, if the run has not ended
+
+
+def record_of(result: AnyOutcome) -> Record[AnyOutcome]:
+    return Record(result.problem, result.options, result.operators, result.history, result)
 
 
 def save(result: Outcome, path: str | os.PathLike[str]) -> None:
-    record = Record(result.problem, result.options, result.operators, result.history, result)
-    write_record(files.as_path("path", path), record)
+    with Claim(file := files.as_file("path", path)):
+        write_record(file, record_of(result))
 
 
-def write_record(path: Path, record: Record[Any]) -> None:
+def write_record(path: Path, record: Record[Any], keep_notes: bool = False) -> None:
     packer, result = Packer(), record.result
     problem = describe_problem(record.problem, packer)
     description = {
@@ -55,13 +63,16 @@ def write_record(path: Path, record: Record[Any]) -> None:
         "history": [{name: getattr(sweep, name) for name in _SWEEP} for sweep in record.history],
         "outcome": result and {name: getattr(result, name) for name in OUTCOME_KEYS},
     }
+    if record.progress:
+        description[PROGRESS] = describe_tree(record.progress, packer)
     text = json.dumps(description, default=lambda number: number.item())  # NumPy's scalars
     arrays: dict[str, Any] = {
         "description": memoryview(text.encode()),
         "energies": result.energies if result else [],
         "null": result.null if result else [],
     }
-    container.write(path, arrays | packer.arrays(), version=1 + (FURTHER in problem))
+    version = 2 if FURTHER in problem or record.progress else 1
+    container.write(path, arrays | packer.arrays(), version, keep_notes)
 
 
 def _describe_options(options: Options, packer: Packer) -> dict[str, Any]:

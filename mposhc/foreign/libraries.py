@@ -1,16 +1,18 @@
-"""To and from the operators of OpenFermion, Qiskit, stim and TeNPy."""
+"""To and from the operators of OpenFermion, PennyLane, Qiskit, stim and TeNPy."""
 
 from __future__ import annotations
 
 import cmath
 import importlib
-from collections.abc import Iterable
+import numbers
+from collections.abc import Iterable, Sequence
 from typing import Any
 
 import numpy as np
 
 from mposhc.errors import InputError
-from mposhc.io import tenpy_networks
+from mposhc.foreign import tenpy_networks
+from mposhc.foreign.arrays import from_matrix, from_vector, strings_of_bits
 from mposhc.operators import sums
 from mposhc.operators.operator import (
     Operator,
@@ -46,10 +48,10 @@ def from_openfermion(op: Any) -> Operator:
     library = _library("openfermion")
     if isinstance(op, library.QubitOperator | library.IsingOperator):
         words = [[(site, _PAULI_LETTERS[name]) for site, name in term] for term in op.terms]
-        return _from_words(words, op.terms.values(), PAULI)
+        return from_words(words, op.terms.values(), PAULI)
     if isinstance(op, library.MajoranaOperator):
         words = [[(index // 2, index % 2 + 1) for index in term] for term in op.terms]
-        return _from_words(words, op.terms.values(), MAJORANA)
+        return from_words(words, op.terms.values(), MAJORANA)
     if isinstance(op, library.FermionOperator):
         terms = op.terms
     elif isinstance(op, library.InteractionOperator | library.QuadraticHamiltonian):
@@ -57,7 +59,7 @@ def from_openfermion(op: Any) -> Operator:
     else:
         raise _wrong_type(op, "an OpenFermion QubitOperator, FermionOperator or MajoranaOperator")
     words = [[(site, _LADDER_LETTERS[action]) for site, action in term] for term in terms]
-    return _from_words(words, terms.values(), FERMION)
+    return from_words(words, terms.values(), FERMION)
 
 
 def to_openfermion(op: Operator | OperatorMPS) -> Any:
@@ -86,20 +88,28 @@ def to_openfermion(op: Operator | OperatorMPS) -> Any:
     return result
 
 
-def from_qiskit(op: Any) -> Operator:
+def from_qiskit(op: Any) -> Any:
     """A Qiskit SparsePauliOp or Pauli. Qubit j, counted from the right of a label, is site j.
+
+    A PauliList gives a list of operators, and a Statevector its projector.
 
     >>> from qiskit.quantum_info import SparsePauliOp
     >>> from_qiskit(SparsePauliOp("XYZ"))
     pauli('Z0 Y1 X2')
     """
     library = _library("qiskit.quantum_info")
+    if isinstance(op, library.PauliList):
+        return [from_qiskit(member) for member in op]
+    if isinstance(op, library.Statevector):
+        return from_vector(op.data, order="right-to-left")
+    if isinstance(op, library.Operator):
+        return from_matrix(op.data, order="right-to-left")
     if isinstance(op, library.Pauli):
         op = library.SparsePauliOp(op)
     if not isinstance(op, library.SparsePauliOp):
         raise _wrong_type(op, "a Qiskit SparsePauliOp or Pauli")
     values = _numbers(op.coeffs) * POWERS_OF_I[-op.paulis.phase.astype(int) % 4]
-    return from_strings(_from_bits(op.paulis.x, op.paulis.z), values, PAULI)
+    return from_strings(strings_of_bits(op.paulis.x, op.paulis.z), values, PAULI)
 
 
 def to_qiskit(op: Operator | OperatorMPS, n: int | None = None) -> Any:
@@ -116,6 +126,39 @@ def to_qiskit(op: Operator | OperatorMPS, n: int | None = None) -> Any:
     return library.SparsePauliOp(library.PauliList.from_symplectic(z, x), values)
 
 
+def from_pennylane(op: Any) -> Operator:
+    """A PennyLane operator, PauliSentence or FermiSentence. Wire j is site j.
+
+    >>> import pennylane as qml
+    >>> from_pennylane(0.1 * (qml.X(0) @ qml.Z(2)))
+    pauli('0.1 X0 Z2')
+    """
+    library = _library("pennylane")
+    if isinstance(op, library.fermi.FermiWord | library.fermi.FermiSentence):
+        terms = {op: 1} if isinstance(op, library.fermi.FermiWord) else op
+        letters = {"+": sums.CREATE, "-": sums.ANNIHILATE}
+        words = [[(j, letters[sign]) for (_, j), sign in sorted(word.items())] for word in terms]
+        return from_words(words, terms.values(), FERMION)
+    if not hasattr(op, "pauli_rep"):
+        raise _wrong_type(op, "a PennyLane operator")
+    for wire in op.wires:
+        if not isinstance(wire, numbers.Integral):
+            raise InputError(f"op has the wire {wire!r}. Number the wires from 0 with map_wires.")
+    if (terms := op.pauli_rep) is not None:
+        words = [[(j, _PAULI_LETTERS[name]) for j, name in word.items()] for word in terms]
+        return from_words(words, terms.values(), PAULI)
+    if isinstance(op, library.ops.Sum):  # whose own matrix would span all the wires
+        return sum(map(from_pennylane, op.operands), from_words([], [], PAULI))
+    limits.DENSE_SITES.check(len(op.wires))
+    try:
+        matrix = op.sparse_matrix() if op.has_sparse_matrix else library.matrix(op)
+    except library.exceptions.MatrixUndefinedError:
+        raise _wrong_type(op, "a PennyLane operator that has a matrix") from None
+    strings, values = expand(from_matrix(matrix), PAULI)
+    placed = Strings(strings.offsets, np.array(op.wires, int)[strings.sites], strings.letters)
+    return from_strings(*sums.multiply_out(placed, values, PAULI), PAULI)
+
+
 def from_stim(op: Any) -> Operator:
     """A stim.PauliString, with its sign. The leftmost letter is site 0.
 
@@ -126,7 +169,7 @@ def from_stim(op: Any) -> Operator:
     if not isinstance(op, _library("stim").PauliString):
         raise _wrong_type(op, "one stim.PauliString")
     x, z = op.to_numpy()
-    return from_strings(_from_bits(x[None], z[None]), [op.sign], PAULI)
+    return from_strings(strings_of_bits(x[None], z[None]), [op.sign], PAULI)
 
 
 def to_stim(op: Operator | OperatorMPS, n: int | None = None) -> Any:
@@ -191,20 +234,22 @@ def _as_operator(op: Any) -> Operator:
 
 
 def _numbers(coefficients: Iterable[Any]) -> np.ndarray:
-    numbers = []
+    read = []
     for value in coefficients:
         try:
-            numbers.append(complex(value))
+            read.append(complex(value))
         except (TypeError, RuntimeError):
             raise InputError(
                 f"op has the symbolic coefficient {value}. Give each parameter a value first."
             ) from None
-        if not cmath.isfinite(numbers[-1]):
+        if not cmath.isfinite(read[-1]):
             raise InputError(f"op has the coefficient {value}. All must be finite.")
-    return np.array(numbers, complex)
+    return np.array(read, complex)
 
 
-def _from_words(words: list[list[tuple[int, int]]], values: Iterable[Any], kind: Site) -> Operator:
+def from_words(
+    words: Sequence[Sequence[tuple[int, int]]], values: Iterable[Any], kind: Site
+) -> Operator:
     """A sum of literal products of (site, letter) factors."""
     sites = [site for word in words for site, _ in word]
     for site in min(sites, default=0), max(sites, default=0):
@@ -215,13 +260,6 @@ def _from_words(words: list[list[tuple[int, int]]], values: Iterable[Any], kind:
     letters = [letter for word in words for _, letter in word]
     table = Strings(offsets_of([len(word) for word in words]), sites, letters)
     return from_strings(*sums.multiply_out(table, _numbers(values), kind), kind)
-
-
-def _from_bits(x: np.ndarray, z: np.ndarray) -> Strings:
-    """Pauli strings from rows of X and Z bits; both together are Y."""
-    rows, sites = np.nonzero(x | z)
-    letters = x[rows, sites] ^ (3 * z[rows, sites])
-    return Strings(offsets_of((x | z).sum(axis=1)), sites, letters)
 
 
 def _to_bits(op: Any, n: int | None) -> tuple[np.ndarray, np.ndarray, np.ndarray]:

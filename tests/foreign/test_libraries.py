@@ -19,7 +19,7 @@ from tenpy.networks.mps import MPS
 from tenpy.networks.purification_mps import PurificationMPS
 
 import mposhc as shc
-from mposhc.io.interchange import (
+from mposhc.foreign.libraries import (
     from_openfermion,
     from_qiskit,
     from_stim,

@@ -19,11 +19,39 @@ def read_mpo(mpo: Any) -> OperatorMPS:
     for site, order in enumerate(_basis_orders(mpo)):
         matrices = _array(mpo.get_W(site), ["wL", "p", "p*", "wR"], site)[:, order][:, :, order]
         tensors.append(np.einsum("ludr,pdu->lpr", matrices, PAULI.basis / 2))
-    tensors[0] = tensors[0][[_end("IdL", mpo.IdL[0], len(tensors[0]))]]
-    tensors[-1] = tensors[-1][:, :, [_end("IdR", mpo.IdR[-1], tensors[-1].shape[-1])]]
+    first, last = (
+        _end("IdL", mpo.IdL[0], len(tensors[0])),
+        _end("IdR", mpo.IdR[-1], tensors[-1].shape[-1]),
+    )
+    lone = _lone_fermions(mpo, tensors)
+    tensors[0] = tensors[0][[first]]
+    tensors[-1] = tensors[-1][:, :, [last]]
+    if lone:
+        tensors = mps.add(tensors, lone)
     if mpo.explicit_plus_hc:  # only half is stored; the conjugate has conjugate coefficients
         tensors = mps.scaled(mps.real_part(tensors), 2)
     return OperatorMPS(tensors)
+
+
+def _lone_fermions(mpo: Any, tensors: list[Array]) -> list[Array]:
+    """Take out the terms of one C or Cd, and return them with their Jordan-Wigner strings.
+
+    TeNPy stores those as on-site terms, behind identities. An MPO that has a string there keeps it.
+    """
+    identity, parity, odd = np.eye(4)[0], np.eye(4)[3], PAULI.odd
+    lone = [np.zeros((2, 4, 2), complex) for _ in tensors]
+    bare = True
+    for j, (site, tensor, own) in enumerate(zip(mpo.sites, tensors, lone, strict=True)):
+        fermionic = bool(site.need_JW_string - {"JW"})
+        before, after, waiting = mpo.IdL[j], mpo.IdR[j + 1], mpo.IdL[j + 1]
+        own[0, :, 0], own[1, :, 1] = parity if fermionic else identity, identity
+        if bare and fermionic and None not in (before, after) and after != waiting:
+            own[0, odd, 1], tensor[before, odd, after] = tensor[before, odd, after], 0
+        bare &= None not in (before, waiting) and (tensor[before, :, waiting] == identity).all()
+    if not any(own[0, :, 1].any() for own in lone):
+        return []
+    lone[0] = lone[0][:1]
+    return [*lone[:-1], lone[-1][:, :, 1:]]
 
 
 def read_projector(ket: Any) -> OperatorMPS:

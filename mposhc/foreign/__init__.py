@@ -1,0 +1,1 @@
+"""Operators and states in the types of other libraries."""
