@@ -6,12 +6,13 @@
 4
 """
 
-from mposhc import constraints, lattices
+from mposhc import constraints, lattices, sites
 from mposhc.errors import ConvergenceWarning, IncompleteWarning, InputError, LimitError
 from mposhc.lattices import Lattice
 from mposhc.operators.algebra import anticommutator, commutator, overlap
-from mposhc.operators.constructors import fermion, majorana, pauli
+from mposhc.operators.constructors import fermion, majorana, operator, pauli
 from mposhc.operators.operator import Operator, OperatorMPS
+from mposhc.operators.repeated import repeated
 from mposhc.physics.spin_liquid import ground_space, wilson_loops
 from mposhc.physics.zero_mode import zero_mode_hamiltonian, zero_modes
 from mposhc.problem.problem import Problem
@@ -46,9 +47,12 @@ __all__ = [
     "lattices",
     "load",
     "majorana",
+    "operator",
     "overlap",
     "pauli",
+    "repeated",
     "scan",
+    "sites",
     "solve",
     "wilson_loops",
     "zero_mode_hamiltonian",

@@ -33,12 +33,13 @@ LAYERS = [
     {"__init__", "__main__"},
 ]
 DMRG_LAYERS = [
-    {"settings", "progress"},
+    {"settings"},
     {"sectors", "log", "eigenpair"},
     {"hamiltonian"},
     {"direct", "sweeps"},
     {"search"},
-    {"job"},
+    {"job", "pairs"},
+    {"infinite_job"},
     {"strategies"},
     {"solve"},
     {"__init__"},
@@ -101,8 +102,9 @@ def test_the_package_is_marked_as_typed():
     assert (Path(shc.__file__).parent / "py.typed").is_file()
 
 
-def test_the_oracle_shares_no_code():
-    packages = {module.split(".")[0] for module in imported_modules(ROOT / "tests" / "oracle.py")}
+@pytest.mark.parametrize("name", ["oracle.py", "site_oracle.py"])
+def test_the_oracle_shares_no_code(name):
+    packages = {module.split(".")[0] for module in imported_modules(ROOT / "tests" / name)}
     assert packages <= {"functools", "itertools", "numpy", "scipy"}
 
 
@@ -114,6 +116,7 @@ def test_export_list():
         *("Space", "Symmetry", "Problem", "solve", "Result", "cross_validate"),
         *("lattices", "Lattice", "wilson_loops", "ground_space"),
         *("zero_mode_hamiltonian", "zero_modes", "load", "scan", "constraints"),
+        *("repeated", "operator", "sites"),
     }
 
 

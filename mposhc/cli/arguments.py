@@ -80,6 +80,19 @@ def parser() -> argparse.ArgumentParser:
         command("check", "Solve a small problem on both paths, and compare."), "count", "seed"
     )
 
+    charges = command("charges", "Count the conserved sums of an infinite chain, span by span.")
+    charges.add_argument("density", help='the terms of one cell of H, as in "Z0 Z1 + 0.9 X0"')
+    charges.add_argument("--span", type=_number(int, 1), default=6, help="the largest (default: 6)")
+    charges.add_argument(
+        "--cell", type=_number(int, 1), default=1, help="the sites by which H repeats"
+    )
+    charges.add_argument("--momentum", default="0", help="of the charges, as in pi/2 (default: 0)")
+    charges.add_argument(
+        "--kind", default="pauli", help="pauli, majorana, fermion, or sites such as 'spin(1)'"
+    )
+    charges.add_argument("--tol", **SOLVER_FLAGS["tol"])
+    _add_display(charges, operators=4, sparse_basis=False)
+
     show = command("show", "Print a stored result or checkpoint.")
     show.add_argument("result", metavar="RESULT.h5")
     _add_display(show)
@@ -120,7 +133,9 @@ def _add_problem(sub: argparse.ArgumentParser, *flags: str) -> None:
         group.add_argument("--" + name.replace("_", "-"), **SOLVER_FLAGS[name])
 
 
-def _add_display(sub: argparse.ArgumentParser) -> None:
+def _add_display(
+    sub: argparse.ArgumentParser, operators: int = 12, sparse_basis: bool = True
+) -> None:
     sub.add_argument(
         "--terms",
         type=_number(int, 0),
@@ -130,9 +145,12 @@ def _add_display(sub: argparse.ArgumentParser) -> None:
     sub.add_argument(
         "--operators",
         type=_number(int, 0),
-        default=12,
-        help="operators to list with their terms (default: 12)",
+        default=operators,
+        help=f"operators to list with their terms (default: {operators})",
     )
-    sub.add_argument(
-        "--sparse-basis", action="store_true", help="also list the null space as few-term operators"
-    )
+    if sparse_basis:
+        sub.add_argument(
+            "--sparse-basis",
+            action="store_true",
+            help="also list the null space as few-term operators",
+        )

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import os
 import re
+import sys
 import warnings
 from argparse import Namespace
 from collections.abc import Sequence
@@ -13,7 +14,7 @@ from typing import Any
 
 import numpy as np
 
-from mposhc.cli import output
+from mposhc.cli import charges, output
 from mposhc.cli.arguments import SOLVER_FLAGS, parser
 from mposhc.cli.streams import NotPrinted, emit, tell
 from mposhc.errors import ConvergenceWarning, IncompleteWarning, InputError, LimitError
@@ -44,8 +45,12 @@ class Status(IntEnum):
 
 def main(argv: Sequence[str] | None = None) -> int:
     """Run a command, and return its exit status."""
-    arguments = parser().parse_args(argv)
-    command = {"solve": _solve, "check": _check, "show": _show, "scan": _scan}[arguments.command]
+    words = list(sys.argv[1:] if argv is None else argv)
+    if words[:1] == ["charges"]:  # a density such as -X0 is no flag
+        words = [f" {word}" if re.match(r"-(?!-|h$)", word) else word for word in words]
+    arguments = parser().parse_args(words)
+    commands = {"solve": _solve, "check": _check, "show": _show, "scan": _scan, "charges": _charges}
+    command = commands[arguments.command]
     unsaved: list[str] = []
 
     def show(message: Warning | str, category: type[Warning], *place: Any, **more: Any) -> None:
@@ -127,6 +132,15 @@ def _present(result: Result, arguments: Namespace) -> Status:
     form = output.result_json if arguments.json else output.result_text
     emit(form(result, arguments.operators, arguments.terms, basis))
     return Status.SUCCESS if result.converged else Status.NOT_CONVERGED
+
+
+def _charges(arguments: Namespace) -> Status:
+    results, refusal = charges.survey(arguments)
+    emit((charges.survey_json if arguments.json else charges.survey_text)(results, arguments))
+    if refusal:
+        tell(refusal)
+        return Status.PAST_A_LIMIT
+    return Status.SUCCESS if all(result.converged for result in results) else Status.NOT_CONVERGED
 
 
 def _check(arguments: Namespace) -> Status:

@@ -3,9 +3,10 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from functools import partial
 from typing import Any
 
-from mposhc.operators.operator import Operator, OperatorMPS
+from mposhc.operators.operator import Operator
 from mposhc.scans.scan import Point
 from mposhc.sites.site import Site
 from mposhc.solver.cross_validation import Report
@@ -16,14 +17,12 @@ from mposhc.solver.summary import UNPROVEN, facts, leading_terms, signed
 _SCAN_ENERGIES = 4
 
 
-def _aligned(rows: Sequence[Sequence[str]]) -> str:
+def aligned(rows: Sequence[Sequence[str]]) -> str:
     widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
     return "\n".join("  ".join(map(str.ljust, row, widths)).rstrip() for row in rows)
 
 
-def _term_rows(
-    head: list[str], op: Operator | OperatorMPS, kind: Site, count: int
-) -> list[list[str]]:
+def term_rows(head: list[str], op: Any, kind: Site, count: int) -> list[list[str]]:
     """The head, beside one term a row."""
     terms, certain = leading_terms(op, kind, count + 1) if count else ({}, True)
     cells = [[signed(value), term or "I"] for term, value in terms.items()]
@@ -36,15 +35,15 @@ def _term_rows(
 
 
 def result_text(result: Result, operators: int, terms: int, basis: list[Operator] | None) -> str:
-    kind, blocks = result.problem.space.site, [_aligned(list(facts(result).items()))]
+    kind, blocks = result.problem.space.site, [aligned(list(facts(result).items()))]
 
     def add(header: list[str], found: Sequence[Any], heads: list[list[str]]) -> None:
         rows = [[*header, "leading terms" if terms else "", ""]]
         for head, op in zip(heads, found, strict=False):
-            rows += _term_rows(head, op, kind, terms)
+            rows += term_rows(head, op, kind, terms)
         more = [f"and {len(found) - operators} more; --operators lists them"]
         if found and operators:
-            blocks.append("\n".join([_aligned(rows), *more * (len(found) > operators)]))
+            blocks.append("\n".join([aligned(rows), *more * (len(found) > operators)]))
 
     heads = [
         [str(index), f"{energy:.10g}", "yes" if result.null[index] else "no"]
@@ -64,16 +63,16 @@ def _outcome(result: Result) -> dict[str, Any]:
     }
 
 
+def terms_json(op: Any, kind: Site, terms: int) -> dict[str, Any]:
+    found, certain = leading_terms(op, kind, terms) if terms else ({}, True)
+    rows = [{"term": term, "real": z.real, "imag": z.imag} for term, z in found.items()]
+    return {"terms": rows, "largest": certain}
+
+
 def result_json(
     result: Result, operators: int, terms: int, basis: list[Operator] | None
 ) -> dict[str, Any]:
-    def listed(op: Operator | OperatorMPS) -> dict[str, Any]:
-        found, certain = (
-            leading_terms(op, result.problem.space.site, terms) if terms else ({}, True)
-        )
-        rows = [{"term": term, "real": z.real, "imag": z.imag} for term, z in found.items()]
-        return {"terms": rows, "largest": certain}
-
+    listed = partial(terms_json, kind=result.problem.space.site, terms=terms)
     document = _outcome(result) | {
         "problem": repr(result.problem),
         "options": {name: getattr(result.options, name) for name in SETTINGS},
@@ -125,4 +124,4 @@ def scan_text(points: Sequence[Point]) -> str:
         f"{names[0]}{f' and {len(names) - 1} more' * (len(names) > 1)}: {note}"
         for note, names in notes.items()
     )
-    return "\n\n".join(filter(None, [_aligned(rows), "\n".join(told)]))
+    return "\n\n".join(filter(None, [aligned(rows), "\n".join(told)]))

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 
 from mposhc.constraints.bracket import Bracket
 from mposhc.constraints.constraint import register
+from mposhc.operators.algebra import NO_ANTICOMMUTATOR
 
 
 @register
@@ -20,6 +21,7 @@ class Anticommute(Bracket):
 
     name = "anticommute"
     anti = True
+    not_on_infinite_chains = f"an anticommutator has no energy per cell, since {NO_ANTICOMMUTATOR}"
 
     def norm(self) -> float:
         return self.operator.norm()

@@ -9,6 +9,8 @@ and set aside as rows of the factor. Only orthogonal maps are used, so |factor x
 
 from __future__ import annotations
 
+from collections.abc import Sequence
+
 import numpy as np
 import scipy.sparse as sp
 
@@ -24,11 +26,12 @@ _WAY_OUT = "Lower span or weights, compress the constraint, or give it as an Ope
 
 
 def applied_strings_factor(
-    state: Chain, actions: Array, ending: Array, strings: Strings
+    state: Chain, pattern: Sequence[Array], ending: Array, strings: Strings
 ) -> tuple[sp.csr_array, Array]:
     """Real rows for the part of each v_s that is orthogonal to `state`, and the overlaps with it.
 
-    `state` has norm 1 and is right-orthogonal. `actions[letter]` is an MPO tensor
+    `state` has norm 1 and is right-orthogonal. The actions in `pattern` repeat along the
+    chain, and `actions[letter]` is an MPO tensor
     (left, out, in, right), the identity for letter 0. A string's MPO starts in bond state 0 and
     ends in the vector `ending`.
     """
@@ -39,7 +42,7 @@ def applied_strings_factor(
     owners = strings.rows
 
     # prefixes[p, u, m, a]: beginning p, basis vector u, MPO bond m, MPS bond a. 0 is the identity.
-    prefixes = np.eye(1, actions.shape[1]).reshape(1, 1, -1, 1)
+    prefixes = np.eye(1, len(ending)).reshape(1, 1, -1, 1)
     prefix_of = np.zeros(len(strings), np.int64)
     running = np.arange(len(strings))
     # The ended strings `columns` are the combinations `weights` of the vectors ended[r, u, a].
@@ -47,7 +50,8 @@ def applied_strings_factor(
     rows, entries = [sp.csr_array((0, len(strings)))], 0
     for site, tensor in enumerate(state):
         here = by_site[site_starts[site] : site_starts[site + 1]]
-        keys = 4 * prefix_of
+        actions = pattern[site % len(pattern)]
+        keys = len(actions) * prefix_of
         keys[owners[here]] += strings.letters[here]
         ends = last_sites[running] == site
         ending_now, running = running[ends], running[~ends]
@@ -86,7 +90,7 @@ def applied_strings_factor(
 
 
 def _extend(prefixes: Array, keys: Array, actions: Array, tensor: Array) -> Array:
-    """Absorb one site with letter `key % 4` into prefix `key // 4`, for each key.
+    """Absorb one site with letter `key % d` into prefix `key // d`, for each key.
 
                │ (joins u)
     ╭─ m ── action ──
@@ -97,9 +101,9 @@ def _extend(prefixes: Array, keys: Array, actions: Array, tensor: Array) -> Arra
     _, m, a, physical, n, b = sites.shape
     shape = (len(keys), prefixes.shape[1] * physical, n, b)
     result = np.empty(shape, np.result_type(prefixes, sites))
-    for letter in range(4):
-        chosen = keys % 4 == letter
-        product = prefixes[keys[chosen] // 4].reshape(-1, m * a) @ sites[letter].reshape(m * a, -1)
+    for letter in range(d := len(actions)):
+        chosen = keys % d == letter
+        product = prefixes[keys[chosen] // d].reshape(-1, m * a) @ sites[letter].reshape(m * a, -1)
         result[chosen] = product.reshape(-1, *shape[1:])
     return result
 

@@ -2,13 +2,15 @@
 
 from __future__ import annotations
 
-import math
+from collections.abc import Callable
 from typing import Any
 
 from mposhc.constraints.constraint import KINDS, Constraint, FieldType
 from mposhc.errors import InputError
-from mposhc.operators.operator import Operator, OperatorMPS, extent, site_count
-from mposhc.support.arguments import real_or_nan
+from mposhc.operators.operator import Operator, OperatorMPS, extent, site_count, site_of
+from mposhc.operators.repeated import Repeated
+from mposhc.sites.site import Site
+from mposhc.support.arguments import finite
 from mposhc.symmetries.symmetry import Symmetry, check_symmetry
 
 
@@ -22,19 +24,23 @@ def check_kind(label: str, constraint: Any) -> None:
         )
 
 
-def check_fields(label: str, constraint: Constraint, n: int) -> None:
-    """Refuse a field that is not of its type, or does not fit `n` sites."""
+def check_fields(label: str, constraint: Constraint, n: int | None, kind: Site) -> None:
+    """Refuse a field that is not of its type, or does not fit `n` sites, unless that is None."""
     values = list(constraint.values())
     for name, field_type, value in values:
-        _CHECKS[field_type](label if len(values) == 1 else f"{label}.{name}", value, n)
+        _CHECKS[field_type](label if len(values) == 1 else f"{label}.{name}", value, n, kind)
 
 
-def _check_number(name: str, value: Any, n: int) -> None:
-    if not math.isfinite(real_or_nan(value)):
-        raise InputError(f"{name} must be a finite real number, not {value!r}.")
-
-
-def check_operator_fits(name: str, op: Any, n: int) -> None:
+def check_operator_fits(name: str, op: Any, n: int | None, kind: Site) -> None:
+    if n is None:  # `problem.infinite` checks those
+        return
+    if isinstance(op, Repeated):
+        raise InputError(
+            f"{name} is repeated along the infinite chain, but the space has {n} sites. Use "
+            "Space.infinite, or its on_ring(n)."
+        )
+    if isinstance(op, Operator | OperatorMPS):
+        kind.check_same(name, site_of(op))
     if isinstance(op, OperatorMPS):
         if site_count(op) != n:
             raise InputError(
@@ -57,8 +63,8 @@ def check_operator_fits(name: str, op: Any, n: int) -> None:
         )
 
 
-_CHECKS = {
+_CHECKS: dict[FieldType, Callable[..., object]] = {
     FieldType.OPERATOR: check_operator_fits,
     FieldType.SYMMETRY: check_symmetry,
-    FieldType.NUMBER: _check_number,
+    FieldType.NUMBER: lambda name, value, n, kind: finite(name, value),
 }

@@ -9,10 +9,12 @@ from enum import Enum
 from functools import cache
 from typing import Any, ClassVar, Self, TypeVar, get_type_hints
 
-from mposhc.constraints.mpo_factors import Summand
+from mposhc.constraints.linear_maps import LinearMap
+from mposhc.constraints.mpo_factors import ComplexSummand, Summand
 from mposhc.constraints.sparse_from_strings import Residuals
 from mposhc.networks.chains import Chain
 from mposhc.operators.operator import AnyOperator
+from mposhc.operators.repeated import copies
 from mposhc.operators.strings import Strings
 from mposhc.sites.site import Site
 from mposhc.support.clock import Check
@@ -40,6 +42,7 @@ class Constraint(ABC):
     """
 
     name: ClassVar[str]  # in problem files and stored files
+    not_on_infinite_chains: ClassVar[str] = "it has no repeated form."  # or empty
 
     @abstractmethod
     def norm(self) -> float:
@@ -50,8 +53,8 @@ class Constraint(ABC):
         """L over its norm as a matrix with a column for each string, for the exact path."""
 
     @abstractmethod
-    def summand(self, n: int, site: Site, check: Check) -> Summand | None:
-        """L over its norm as MPOs on the Pauli letters, for DMRG. None if L is zero."""
+    def summand(self, n: int, site: Site, check: Check) -> Summand | ComplexSummand | None:
+        """L over its norm as MPOs on the letters of an MPS, for DMRG. None if L is zero."""
 
     @classmethod
     def sparse_together(
@@ -59,6 +62,19 @@ class Constraint(ABC):
     ) -> Iterator[Residuals]:
         """`sparse` for many of a kind, which a kind may have a quicker way to."""
         return (constraint.sparse(strings, site) for constraint in constraints)
+
+    @property
+    def complex_unknown(self) -> bool:
+        """Whether its null operators need not be Hermitian."""
+        return False
+
+    def linear_map(self) -> LinearMap:
+        """L on any operator. An infinite chain needs it, of the constraint `on_cells`."""
+        raise NotImplementedError
+
+    def on_cells(self, cells: range) -> Self:
+        """A constraint of the infinite chain, written out on some of its cells."""
+        return self.mapped(FieldType.OPERATOR, lambda op: copies(op, cells))
 
     def residual_without_mpo(self, state: Chain, site: Site) -> float | None:
         """The relative residual of a real MPS of norm 1, for a kind whose MPO may be too large."""

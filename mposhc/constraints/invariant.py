@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import ClassVar
 
 import numpy as np
@@ -16,13 +16,13 @@ from mposhc.networks.chains import Chain
 from mposhc.networks.dependence import remove_dependence
 from mposhc.networks.mpo import LocalMPO
 from mposhc.operators.strings import Strings
-from mposhc.sites.catalogue import PAULI
 from mposhc.sites.site import Site
 from mposhc.support.arrays import Array
 from mposhc.support.clock import Check
 from mposhc.symmetries.on_networks import merged_steps, symmetry_mpo, transformed
 from mposhc.symmetries.on_strings import act
-from mposhc.symmetries.symmetry import Permutation, Symmetry
+from mposhc.symmetries.steps import Permutation
+from mposhc.symmetries.symmetry import Symmetry
 
 SYMMETRY_STRENGTH = 0.5
 
@@ -31,6 +31,7 @@ SYMMETRY_STRENGTH = 0.5
 class SymmetryConstraint(Constraint):
     """L x = (x - eigenvalue g(x)) / √2, whose square is 1 - eigenvalue (g + g⁻¹) / 2."""
 
+    not_on_infinite_chains = ""
     eigenvalue: ClassVar[int]
     symmetry: Symmetry
 
@@ -97,11 +98,16 @@ class SymmetrySummand(Summand):
     signed: Chain
     symmetric: bool
 
+    def behind_part_site(self) -> Summand:
+        first = mpo.identity(1, self.signed[0].shape[1])
+        factor = LocalMPO(0, [*first, *self.factors[0].tensors])
+        return replace(self, factors=(factor,), signed=[*first, *self.signed])
+
     def square(self, blank: Array, check: Check) -> LocalMPO:
         if self.symmetric:
             return LocalMPO(0, mps.scaled(self.factors[0].tensors, 2.0))
         total = mps.add(
-            mps.scaled(mpo.identity(len(self.signed), len(PAULI)), 2.0),
+            mps.scaled(mpo.identity(len(self.signed), self.signed[0].shape[1]), 2.0),
             self.signed,
             mpo.transposed(self.signed),
         )

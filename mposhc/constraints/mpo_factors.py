@@ -3,15 +3,16 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
-from mposhc.networks import mpo
+from mposhc.networks import mpo, mps
 from mposhc.networks.chains import Chain
 from mposhc.networks.dependence import remove_dependence
 from mposhc.networks.images import image_norms
 from mposhc.networks.mpo import LocalMPO
+from mposhc.networks.pairs import multiplier
 from mposhc.support import limits
 from mposhc.support.arrays import Array
 from mposhc.support.clock import Check
@@ -45,6 +46,34 @@ class Summand:
             for f in factors
         ]
         return mpo.local_sum(squares, check)
+
+    def behind_part_site(self) -> Summand:
+        """For a complex unknown, on which it acts as on each of its two parts."""
+        return replace(self, factors=tuple(LocalMPO(f.start + 1, f.tensors) for f in self.factors))
+
+
+Terms = tuple[tuple[complex, Chain], ...]
+
+
+@dataclass(frozen=True, eq=False)
+class ComplexSummand:
+    """A `Summand` each of whose factors is a complex combination of real MPOs on all sites."""
+
+    maps: tuple[Terms, ...]
+    strength: float
+
+    def in_real_form(self, paired: bool, check: Check) -> Summand:
+        """For a state as in `networks.pairs`, or else for a real one."""
+        sums: list[list[Chain]] = []
+        for terms in self.maps:
+            d = terms[0][1][0].shape[1]
+            if paired:
+                sums.append([[multiplier(c, d)[None, :, :, None], *chain] for c, chain in terms])
+            else:
+                for part in np.real, np.imag:
+                    sums.append([mps.scaled(chain, part(c)) for c, chain in terms if part(c)])
+        totals = (remove_dependence(mps.add(*parts), check=check) for parts in sums if parts)
+        return Summand(tuple(LocalMPO(0, total) for total in totals), self.strength, 0.0)
 
 
 def _on_blanks(factor: LocalMPO, blank: Array, noise: float, check: Check) -> LocalMPO:

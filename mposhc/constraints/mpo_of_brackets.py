@@ -1,4 +1,4 @@
-"""The commutator or anticommutator with an operator, as real MPOs on the Pauli letters."""
+"""The commutator or anticommutator with an operator, as real MPOs on the letters of an MPS."""
 
 from __future__ import annotations
 
@@ -14,8 +14,8 @@ from mposhc.networks.dependence import remove_dependence
 from mposhc.networks.mpo import LocalMPO
 from mposhc.networks.mps import real_components
 from mposhc.networks.words import mps_from_words
-from mposhc.operators.operator import AnyOperator, Operator, OperatorMPS, expand
-from mposhc.sites.catalogue import PAULI
+from mposhc.operators.operator import AnyOperator, Operator, OperatorMPS, expand, site_of
+from mposhc.sites.site import Site
 from mposhc.support import limits
 from mposhc.support.arrays import Array
 from mposhc.support.clock import Check
@@ -42,21 +42,27 @@ def bracket_summand(op: AnyOperator, anti: bool, check: Check) -> Summand | None
     split: Callable[..., Parts] = _network_parts if isinstance(op, OperatorMPS) else _string_parts
     start, parts, norm, noise = split(op, not anti, check)
     limits.CONSTRAINT_NORM.check(norm)
-    factors = tuple(LocalMPO(start, _bracket(part, anti, noise, check)) for part in parts)
+    factors = tuple(
+        LocalMPO(start, _bracket(part, start, site_of(op).matrices, anti, noise, check))
+        for part in parts
+    )
     return Summand(factors, norm**2, noise) if factors else None
 
 
-def _bracket(operator: Chain, anti: bool, noise: float, check: Check) -> list[Array]:
+def _bracket(
+    operator: Chain, start: int, kind: Site, anti: bool, noise: float, check: Check
+) -> list[Array]:
     """If multiplying by a Hermitian O is A + iB, then -i[O, ·] = 2B and {O, ·} = 2A."""
     multiplication = [
-        np.tensordot(t, PAULI.products, axes=(1, 0)).transpose(0, 2, 3, 1) for t in operator
+        np.tensordot(t, kind.products_at(j), axes=(1, 0)).transpose(0, 2, 3, 1)
+        for j, t in enumerate(operator, start)
     ]
     part = mps.real_part if anti else mps.imaginary_part
     return mps.scaled(remove_dependence(part(multiplication), noise, check), 2.0)
 
 
 def _string_parts(op: Operator, traceless: bool, check: Check) -> Parts:
-    strings, coefficients = expand(op, PAULI)
+    strings, coefficients = expand(op, kind := site_of(op).matrices)
     if traceless:
         coefficients = np.where(strings.weights > 0, coefficients, 0)
     if not coefficients.any():
@@ -67,7 +73,7 @@ def _string_parts(op: Operator, traceless: bool, check: Check) -> Parts:
 
     def components(noise: float) -> list[Chain]:
         return [
-            mps_from_words(*words, part / norm, last + 1 - start, len(PAULI), noise, check)
+            mps_from_words(*words, part / norm, last + 1 - start, len(kind), noise, check)
             for part in (coefficients.real, coefficients.imag)
             if part.any()
         ]

@@ -10,11 +10,9 @@ from mposhc.constraints.sparse_from_strings import Residuals
 from mposhc.networks import mps
 from mposhc.networks.chains import Chain
 from mposhc.operators.operator import OperatorMPS, ket_of
-from mposhc.operators.products import POWERS_OF_I, SITE_PHASE
-from mposhc.operators.projectors import compressed_and_log_norm, pure_state
+from mposhc.operators.projectors import compressed_and_log_norm, pure_state, traceless_share
 from mposhc.operators.strings import Strings
 from mposhc.operators.sums import jordan_wigner
-from mposhc.sites.catalogue import PAULI
 from mposhc.sites.site import Site
 from mposhc.support import limits
 from mposhc.support.arrays import Array
@@ -33,7 +31,7 @@ def network_residuals(op: OperatorMPS, strings: Strings, kind: Site, *, anti: bo
     state: Chain | None
     if ket := ket_of(op):
         state = compressed_and_log_norm(ket)[0]
-        log_scale = 0.0 if anti else np.log1p(-(0.5 ** len(ket))) / 2
+        log_scale = 0.0 if anti else np.log(traceless_share(ket)) / 2
     else:
         whole, log_norm = compressed_and_log_norm(op.tensors)
         operator, log_scale = whole, log_norm
@@ -41,22 +39,24 @@ def network_residuals(op: OperatorMPS, strings: Strings, kind: Site, *, anti: bo
             operator, log_scale = compressed_and_log_norm(mps.traceless(op.tensors))
         if log_norm == -np.inf or log_scale - log_norm < np.log(_ROUNDING):
             return Residuals(sp.csr_array((0, len(strings))), np.zeros(0, np.int64), np.zeros(1))
-        state = pure_state(whole)
+        state = pure_state(whole, kind.matrices)
     signs = np.ones(len(strings))
     if kind.fermionic:
         strings, signs = jordan_wigner(strings, kind)
 
     if state is None:
         ending = np.array([1.0, 0.0] if anti else [0.0, 1.0])
-        rows, overlaps = applied_strings_factor(operator, _pauli_products(), ending, strings)
+        rows, overlaps = applied_strings_factor(
+            operator, [_left_products(t) for t in kind.product_tables], ending, strings
+        )
         matrix, factor = sp.vstack([rows, _rows(overlaps)], format="csr"), 2.0
     else:  # for O = |ψ⟩⟨ψ|, |[x, O]|² = 2 |(1 - O) x ψ|², and |{x, O}|² is 4 ⟨x⟩² more
-        actions = PAULI.basis[:, None, :, :, None]
+        actions = [kind.basis_at(j)[:, None, :, :, None] for j in range(kind.period)]
         rows, overlaps = applied_strings_factor(state, actions, np.ones(1), strings)
         if anti:
             matrix, factor = sp.vstack([rows, _rows(2**0.5 * overlaps)], format="csr"), 2**0.5
         else:
-            matrix, factor = rows, (2 / (1 - 0.5 ** len(state))) ** 0.5
+            matrix, factor = rows, (2 / traceless_share(state)) ** 0.5
     matrix.data *= (factor * signs)[matrix.indices]
     matrix = _in_blocks(matrix[np.flatnonzero(np.diff(matrix.indptr))])
     return Residuals(matrix, np.zeros(matrix.shape[0], np.int64), np.exp([log_scale]))
@@ -67,16 +67,12 @@ def _rows(values: Array) -> sp.csr_array:
     return sp.csr_array(np.where(np.abs(parts) > _ROUNDING, parts, 0))
 
 
-def _pauli_products() -> Array:
+def _left_products(table: Array) -> Array:
     """Left multiplication by each letter; the bond holds the phase's real and imaginary part.
 
     With s·t = phase·u for strings, {s, t} = 2 Re(phase) u and [s, t] = 2i Im(phase) u.
     """
-    actions = np.zeros((4, 2, 4, 4, 2))
-    for p, q in np.ndindex(4, 4):
-        phase = POWERS_OF_I[SITE_PHASE[p, q]]
-        actions[p, :, p ^ q, q, :] = [[phase.real, phase.imag], [-phase.imag, phase.real]]
-    return actions
+    return np.array([[table.real, table.imag], [-table.imag, table.real]]).transpose(2, 0, 3, 4, 1)
 
 
 def _in_blocks(matrix: sp.csr_array) -> sp.csr_array:

@@ -9,11 +9,18 @@ import numpy as np
 import scipy.sparse as sp
 from numpy.typing import NDArray
 
+from mposhc.operators import tabled
+from mposhc.operators.actions import check_entries, summed
 from mposhc.operators.operator import Operator, expand
-from mposhc.operators.products import commuting_pairs, interacting_pairs, multiply
+from mposhc.operators.products import (
+    all_pairs,
+    commuting_pairs,
+    interacting_pairs,
+    multiply,
+    touching_pairs,
+)
 from mposhc.operators.strings import Strings
 from mposhc.sites.site import Site
-from mposhc.support import limits
 from mposhc.support.arrays import Indices
 
 _CHUNK = 250_000  # pairs multiplied at a time, which bounds the scratch memory
@@ -44,11 +51,13 @@ def bracket_residuals(
 ) -> Residuals:
     """The (anti)commutators of each string with each operator, in all the strings they produce."""
     terms, values, parts, scales = hermitian_parts(operators, kind, anti)
+    if kind.tabled:
+        return Residuals(*_by_table(terms, values, parts, strings, kind, anti), scales)
     if (stride := len(strings) * len(terms) // _SAMPLE) > 1:
         sample = np.random.default_rng(0).integers(len(strings), size=len(strings) // stride + 1)
         foresee(operators, strings.take(sample), len(strings), kind, anti=anti)
     columns, chosen = (commuting_pairs if anti else interacting_pairs)(strings, terms, kind)
-    check_pairs(_size(strings, terms, parts, columns, chosen))
+    check_entries(_size(strings, terms, parts, columns, chosen))
     entries, pair_parts = 2 * values[chosen], parts[chosen]
 
     # A lone string sends different strings to different products, so those need not be formed.
@@ -73,6 +82,33 @@ def bracket_residuals(
     return Residuals(matrix, keys // width // 2, scales)
 
 
+def _by_table(
+    terms: Strings,
+    values: NDArray[np.float64],
+    parts: Indices,
+    strings: Strings,
+    kind: Site,
+    anti: bool,
+) -> tuple[sp.csr_array, Indices]:
+    """The products are told apart by their keys, and never written out."""
+    every = np.arange(len(strings)), np.arange(len(terms))
+    columns, chosen = all_pairs(*every) if anti else touching_pairs(strings, terms)
+    check_entries(len(columns))
+    salts = np.random.default_rng(0).integers(2**63, size=parts.max(initial=0) + 1)
+    found = [(np.zeros(0), *np.zeros((3, 0), np.int32))]
+    for each in tabled.products(strings, terms, columns, chosen, kind, "real" if anti else "imag"):
+        term = chosen[each.pairs]
+        entry = 2 * each.values * values[term], each.keys + salts[parts[term]]
+        found.append((*entry, columns[each.pairs].astype(np.int32), parts[term].astype(np.int32)))
+        check_entries(sum(len(part[0]) for part in found))
+    entries, keys, columns, owners = map(np.concatenate, zip(*found, strict=True))
+    del found, chosen
+    _, firsts, rows = np.unique(keys, return_index=True, return_inverse=True)
+    matrix = summed(entries, rows.astype(np.int32), columns, (len(firsts), len(strings)))
+    order = np.lexsort((columns[firsts], owners[firsts]))
+    return matrix[order], owners[firsts][order].astype(np.int64) // 2
+
+
 def foresee(
     operators: Sequence[Operator], sample: Strings, total: int, kind: Site, *, anti: bool
 ) -> None:
@@ -83,7 +119,7 @@ def foresee(
     )
     pairs = (commuting_pairs if anti else interacting_pairs)(sample, terms, kind)
     least = 1 - min(0.5, 4 / len(sample) ** 0.5)  # for the error of the sample
-    check_pairs(least * _size(sample, terms, parts, *pairs) * total / len(sample))
+    check_entries(least * _size(sample, terms, parts, *pairs) * total / len(sample))
 
 
 def _size(
@@ -117,11 +153,3 @@ def hermitian_parts(
     reals = reals / largest[owners]  # so that the squares neither overflow nor vanish
     norms = np.sqrt(np.bincount(owners, reals**2, len(sums)))
     return terms.take(rows), reals / norms[owners], 2 * owners + which, largest * norms
-
-
-def check_pairs(count: float) -> None:
-    limits.EXACT_ENTRIES.check(
-        count,
-        what="The matrix of the constraints",
-        way_out='Use method="dmrg", lower span or weights, or give constraints with fewer terms.',
-    )

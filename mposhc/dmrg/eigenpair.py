@@ -9,8 +9,8 @@ from numpy.typing import ArrayLike
 
 from mposhc.constraints.null_test import is_null
 from mposhc.dmrg import settings
-from mposhc.dmrg.progress import resumable
 from mposhc.networks.chains import Chain
+from mposhc.support.progress import resumable
 
 
 @resumable

@@ -17,9 +17,9 @@ from mposhc.constraints.null_test import highest_null_energy, lowest_non_null_en
 from mposhc.dmrg import settings
 from mposhc.dmrg.eigenpair import Eigenpair, verdicts
 from mposhc.dmrg.log import Log
-from mposhc.dmrg.sectors.automaton import Labels
 from mposhc.dmrg.sectors.labelled import truncate
 from mposhc.networks import mps
+from mposhc.networks.automaton import Labels
 from mposhc.networks.chains import Chain
 from mposhc.networks.images import weighted_image
 from mposhc.networks.mpo import PreparedMPO
@@ -45,6 +45,7 @@ class ScaledHamiltonian:
     accuracy: float
     log: Log
     weakest: float = settings.WEAKEST_FOR_NULL
+    letters: int = 4
 
     @property
     def n(self) -> int:
@@ -75,7 +76,12 @@ class ScaledHamiltonian:
     @cached_property
     def _scaled(self) -> tuple[list[Array], float]:
         total = hamiltonian_mpo(
-            self.summands, self._relative_strengths, self.n, self.log.check_start, self.blank
+            self.summands,
+            self._relative_strengths,
+            self.n,
+            self.log.check_start,
+            self.blank,
+            self.letters,
         )
         # A constraint that hardly touches a window leaves the rounding error of its whole norm.
         scale = max(_largest_one_letter_energy(total), self.blank.any() / self.n) or 1.0

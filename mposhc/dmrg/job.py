@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Sequence
+import math
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 
@@ -17,22 +18,23 @@ from mposhc.dmrg.hamiltonian import ScaledHamiltonian
 from mposhc.dmrg.log import Log
 from mposhc.dmrg.search.sector import Reach
 from mposhc.dmrg.search.state import SearchOptions, Snapshot
-from mposhc.dmrg.sectors.automaton import Automaton, difference, labels_of
 from mposhc.dmrg.sectors.ordering import Ordering
-from mposhc.dmrg.sectors.restrictions import allowed_sites, space_automaton
+from mposhc.dmrg.sectors.word_tree import WordTree
 from mposhc.errors import InputError
-from mposhc.networks import mps
+from mposhc.networks import mps, pairs
+from mposhc.networks.automaton import Automaton, difference, labels_of
 from mposhc.networks.chains import Chain
 from mposhc.networks.mps import real_components
 from mposhc.operators.conserved_strings import EXACT, drops_no_term
 from mposhc.operators.operator import Operator, OperatorMPS, expand, hermitian_kind, sharing
-from mposhc.problem.mpo import summands_of
+from mposhc.problem.mpo import is_complex, summands_of
 from mposhc.problem.problem import Problem
 from mposhc.spaces.basis import operators_of
 from mposhc.spaces.space import ListedSpace, basis_of
+from mposhc.spaces.words import allowed_sites, space_automaton
 from mposhc.support import limits
 from mposhc.symmetries.on_networks import merged_steps
-from mposhc.symmetries.symmetry import Permutation
+from mposhc.symmetries.steps import Permutation
 
 
 @dataclass(frozen=True, eq=False)
@@ -51,6 +53,27 @@ class Job:
     on_state: Callable[[Callable[[], list[OperatorMPS]]], None]
     _spaces: dict[Reach | None, Automaton] = field(default_factory=dict)
 
+    needs_a_list = False
+
+    @cached_property
+    def paired(self) -> bool:
+        """Whether the unknown is complex, and states are as in `networks.pairs`."""
+        return is_complex(self.problem.space, self.problem.constraints)
+
+    @property
+    def is_plain(self) -> bool:
+        """Whether a state is a Hermitian operator on a finite chain."""
+        return not (self.paired or self.problem.space.cell)
+
+    @property
+    def on_qubits(self) -> bool:
+        """Whether, besides, two strings multiply to one."""
+        return self.is_plain and not self.problem.space.site.tabled
+
+    def qubits(self, sites: int) -> float:
+        """How many qubits have as many strings as so many sites."""
+        return sites * math.log2(len(self.problem.space.site)) / 2
+
     @cached_property
     def ordering(self) -> Ordering:
         return Ordering(self.problem)
@@ -66,30 +89,49 @@ class Job:
 
     @cached_property
     def hamiltonian(self) -> ScaledHamiltonian:
-        summands = summands_of(
-            self.problem.space, self.constraints.constraints, check=self.log.check_start
-        )
+        space, check = self.problem.space, self.log.check_start
+        summands = summands_of(space, self.constraints.constraints, check=check, paired=self.paired)
+        listed = isinstance(space, ListedSpace)
+        blank = np.zeros(space.n + self.paired, bool) if listed else self.space(None).blank
         accuracy = accuracy_for(self.tol, self.count)
-        space = self.problem.space
-        blank = (
-            np.zeros(space.n, bool) if isinstance(space, ListedSpace) else self.space(None).blank
+        return ScaledHamiltonian(
+            summands, blank, self.tol, accuracy, self.log, letters=len(space.site)
         )
-        return ScaledHamiltonian(summands, blank, self.tol, accuracy, self.log)
 
     def space(self, reach: Reach | None) -> Automaton:
         """The space's strings, or those within a reach."""
         if reach not in self._spaces:
-            ring, sites = (reach.ring, reach.sites) if reach else (False, None)
-            self._spaces[reach] = space_automaton(
-                self.problem.space, self.ordering.position, ring, sites, self.log.check_start
-            )
+            words = self._words(reach)
+            self._spaces[reach] = pairs.paired_words(words) if self.paired else words
         return self._spaces[reach]
+
+    def _words(self, reach: Reach | None) -> Automaton:
+        ring, sites = (reach.ring, reach.sites) if reach else (False, None)
+        position, check = self.ordering.position, self.log.check_start
+        return space_automaton(self.problem.space, position, ring, sites, check)
+
+    def _margins(self) -> tuple[int, int]:
+        places = [self.ordering.position[site] for site in allowed_sites(self.problem.space)] or [0]
+        return min(places), self.problem.space.n - 1 - max(places)
+
+    def _is_ring(self) -> bool:
+        return _is_ring(self.problem)
+
+    def _to_chain(self, state: Chain) -> Chain:
+        return self.ordering.to_chain_order(state)
+
+    def _from_chain(self, state: Chain) -> Chain:
+        return self.ordering.from_chain_order(state)
+
+    def isometry(self, tree: WordTree) -> scipy.sparse.csr_array | None:
+        """The combinations of the words that the space holds, if it `needs_a_list`."""
+        return None
 
     @cached_property
     def null_strings(self) -> group.NullStrings:
         """Strings that are null to rounding. Other kinds than brackets have no such rule."""
         problem, space = self.constraints, self.space(None)
-        if not all(isinstance(c, Bracket) for c in problem.constraints):
+        if not self.on_qubits or not all(isinstance(c, Bracket) for c in problem.constraints):
             return group.NullStrings(space.emptied(), whole=False)
         return group.null_strings(problem, space, min(EXACT, self.tol), self.log.check_start)
 
@@ -101,7 +143,7 @@ class Job:
 
     def options(self, strings: Sequence[Eigenpair] = ()) -> SearchOptions:
         """A search of the space, without the null `strings` if they are given."""
-        places = [self.ordering.position[site] for site in allowed_sites(self.problem.space)] or [0]
+        before, after = self._margins()
         rests: dict[Reach | None, Automaton] = {}
 
         def rest(reach: Reach | None) -> Automaton:
@@ -116,8 +158,8 @@ class Job:
 
         return SearchOptions(
             space=rest if strings else self.space,
-            margins=(min(places), self.problem.space.n - 1 - max(places)),
-            ring=_is_ring(self.problem),
+            margins=(0 if self.paired else before, after),
+            ring=self._is_ring(),
             known=len(strings),
             count=self.count and self.count - len(strings),
             target=self.target,
@@ -128,7 +170,15 @@ class Job:
         )
 
     def operator(self, state: Chain) -> OperatorMPS:
-        return sharing(self.ordering.to_chain_order(state))
+        own = pairs.as_complex(state) if self.paired else state
+        return sharing(self._to_chain(own), self.problem.space.site)
+
+    def _real_states(self, tensors: Chain) -> Iterable[Chain]:
+        """An operator's Hermitian parts, or itself and i times itself."""
+        if not self.paired:
+            return map(self._from_chain, real_components(tensors))
+        pair = pairs.as_pair(self._from_chain(tensors))
+        return pair, pairs.times(1j, pair)
 
     def spanning_states(self) -> list[Chain]:
         """An orthonormal basis of the space, listed."""
@@ -139,7 +189,7 @@ class Job:
         states: list[Chain] = []
         for op in operators_of(basis.strings, columns, space.site):
             self.log.check_start()
-            states.append(self.ordering.from_chain_order(op.to_mps(space.n).tensors))
+            states += self._real_states(op.to_mps(space.n).tensors)
         return states
 
     @cached_property
@@ -148,8 +198,8 @@ class Job:
         labels = labels_of(self.space(None)) if self.initial else None
         starts: list[Chain] = []
         for index, op in enumerate(self.initial):
-            parts = real_components(mps.normalised(op.tensors)) if op.norm() else ()
-            states = (mps.left_orthogonalise(self.ordering.from_chain_order(p)) for p in parts)
+            parts = self._real_states(mps.normalised(op.tensors)) if op.norm() else ()
+            states = map(mps.left_orthogonalise, parts)
             inside = [
                 state for s in states if labels and (state := self.hamiltonian.truncate(s, labels))
             ]

@@ -8,9 +8,9 @@ from contextlib import AbstractContextManager, nullcontext
 from threadpoolctl import ThreadpoolController
 
 from mposhc.dmrg import settings
-from mposhc.dmrg.progress import Progress
 from mposhc.problem.solution import Sweep
 from mposhc.support.clock import Clock
+from mposhc.support.progress import Progress
 
 
 class Log:

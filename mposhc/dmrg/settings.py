@@ -1,7 +1,8 @@
 """Every number that steers DMRG, with its reason. Sizes that are refused are in `support.limits`.
 
 A *scaled energy* is an energy in units of the largest energy of a one-letter string. All thresholds
-on energies here are scaled, and a *weight* is a squared amplitude.
+on energies here are scaled, and a *weight* is a squared amplitude. A number of sites that bounds
+a size is in qubits: a site of 16 letters counts as two.
 """
 
 # Rounding
@@ -57,9 +58,9 @@ CONTRACTED_ENTRIES, CONTRACTED_BUDGET = 2e8, 3e12  # a dense factor: its memory,
 # Pruned words
 
 # Budgets are for a run without a count, and for one with a count.
-# Paths followed in all, about 1e7 a second; those on one bond; and what a site costs besides.
+# Paths followed in all, about 1e7 a second, and those on one bond.
 PRUNING_BUDGETS = (2e8, 2e7)
-PRUNING_ENTRIES, PRUNING_CALL_COST = 1e6, 7000
+PRUNING_ENTRIES = 1e6
 # Entries of L multiplied, about 4e8 a second, and what a product costs besides.
 PROJECTION_BUDGETS, PROJECTION_CALL_COST = (8e10, 4e9), 3e4
 PROJECTION_STEPS = 150  # products a site: the slowest mode that is no charge spreads over the chain
@@ -123,6 +124,7 @@ PRODUCT_SWEEPS = 40  # enough for sixteen digits at a rate of 0.4 a sweep
 PRODUCT_STALL = 0.9  # a product is given up when a sweep leaves it this much of its energy
 UNRESOLVED, STILL = 1e-12, 1e-14  # below this energy, factors are swept until they move by less
 LEAST_KEPT_NORM = 1e-3  # of a factor or of a state's direction; less is rounding error amplified
+CLASS_BOND, CLASS_SWEEPS = 16, 4  # in each class of a Z_N symmetry, before the classes are compared
 
 # A sweep
 
@@ -155,6 +157,7 @@ REUSED_BYTES = 30_000_000  # just below the most that glibc learns to keep
 
 FIRST_BOND, BOND_PER_STATE = 8, 4  # early sweeps are cheap, and gain as much as dear ones
 GROWTH = 1.3  # a bond grows by this factor a sweep, and by at least FIRST_BOND
+SPREADING = 0.85  # but not from FAIR_BOND on, if the last sweep left less of the energy than this
 SATURATED = 0.75  # the fraction of the bond in use at which it grows; the rest is for expansion
 RESUMED_BOND = 32  # a low start of at most this bond was interrupted on its way to zero
 PENALTY = 4  # on earlier states, times the start's energy, and at least 1
@@ -200,6 +203,7 @@ RITZ_SLACK = 1e-10  # states stay as they are if no Ritz value exceeds its energ
 RITZ_OVERLAP = 1e-10  # and if no two overlap by more
 LEAST_JOINT_AMPLITUDE = 1e-3  # of a state in the joint MPS; less would lose its last digits
 RITZ_SHRINK = 0.75  # the factor by which the joint bond is cut until it fits the time
+LEAST_NEW_OVER_C = 0.2  # a state with less weight beside the multiples of others is one of them
 
 # Time
 

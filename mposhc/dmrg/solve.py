@@ -10,18 +10,22 @@ import numpy as np
 from mposhc.constraints.invariant import SymmetrySummand
 from mposhc.dmrg import strategies
 from mposhc.dmrg.eigenpair import Eigenpair, Spectrum
+from mposhc.dmrg.infinite_job import InfiniteJob
 from mposhc.dmrg.job import Job
 from mposhc.dmrg.log import Log
-from mposhc.dmrg.progress import Keeper, Progress
-from mposhc.dmrg.sectors.restrictions import check_labels
+from mposhc.dmrg.pairs import once_each
 from mposhc.errors import LimitError
 from mposhc.networks import mpo
+from mposhc.networks.automaton import labels_of
 from mposhc.operators.operator import OperatorMPS
+from mposhc.problem.mpo import is_complex
 from mposhc.problem.problem import Problem, with_short_sums
 from mposhc.problem.solution import BROKEN_SYMMETRY, Solution, Sweep
-from mposhc.spaces.space import ListedSpace
+from mposhc.spaces.space import ListedSpace, most_operators
+from mposhc.spaces.words import check_labels
 from mposhc.support import limits
 from mposhc.support.clock import OutOfTime
+from mposhc.support.progress import Keeper, Progress
 
 
 def solve_dmrg(
@@ -53,18 +57,26 @@ def solve_dmrg(
     check_size(problem)
     with log.threads_for(0):
         problem = with_short_sums(problem)
-        job = Job(problem, count, tol, target, max_bond, seed, initial, proof_only, log, on_state)
+        # Among 2k - 1 real states, k are independent over ℂ.
+        states = count and (
+            2 * count - 1 if is_complex(problem.space, problem.constraints) else count
+        )
+        job = (InfiniteJob if problem.space.cell else Job)(
+            problem, states, tol, target, max_bond, seed, initial, proof_only, log, on_state
+        )
         try:
             spectrum = _spectrum(job, strategy)
         except OutOfTime:
             spectrum = Spectrum([])
+        if job.paired and spectrum.found:
+            spectrum = once_each(job.hamiltonian, labels_of(job.space(None)), spectrum)
     if log.clock.expired:
         log.warn(
             "max_seconds",
             f"DMRG stopped at max_seconds={max_seconds:g}, so there may be lower or further null "
             "operators. Raise max_seconds, or go on with initial=result.",
         )
-    return _solution(job, spectrum)
+    return _solution(job, spectrum, count)
 
 
 def check_size(problem: Problem) -> None:
@@ -72,7 +84,7 @@ def check_size(problem: Problem) -> None:
     limits.DMRG_SITES.check(problem.space.n)
     if isinstance(problem.space, ListedSpace):
         limits.SPANNING_OPERATORS.check(problem.space.dimension)
-    else:
+    elif not problem.space.cell:
         check_labels(problem.space)
 
 
@@ -83,14 +95,14 @@ def _spectrum(job: Job, forced: str | None) -> Spectrum:
     raise LimitError(f"The strategy {forced!r} cannot solve this problem.")
 
 
-def _solution(job: Job, spectrum: Spectrum) -> Solution:
+def _solution(job: Job, spectrum: Spectrum, count: int | None) -> Solution:
     """The requested states, null ones before any others, and what is established."""
-    log, count, by_energy = job.log, job.count, attrgetter("energy")
+    log, by_energy = job.log, attrgetter("energy")
     nulls = sorted((f for f in spectrum.found if f.null), key=by_energy)
     others = sorted((f for f in spectrum.found if not f.null), key=by_energy)
     wanted = nulls if count is None else sorted((nulls + others)[:count], key=by_energy)
     gaps = [gap for gap in (*map(by_energy, others), spectrum.gap) if gap is not None]
-    if len(wanted) < (count or 0) and not log.problems:
+    if len(wanted) < (count or 0) and not log.problems and not _is_all(job, spectrum):
         log.warn("max_bond", f"DMRG found only {len(wanted)} operators. Raise max_bond.")
     nullity, most_null = sum(f.null for f in wanted), spectrum.most_null
     if most_null is not None and len(nulls) < most_null and count is None:
@@ -102,7 +114,7 @@ def _solution(job: Job, spectrum: Spectrum) -> Solution:
         operators=[job.operator(f.state) for f in wanted],
         energies=np.array([f.energy for f in wanted]),
         null=np.array([f.null for f in wanted], dtype=bool),
-        complete=nullity >= (job.problem.space.dimension if most_null is None else most_null),
+        complete=nullity >= (most_operators(job.problem.space) if most_null is None else most_null),
         gap=min(gaps, default=None),
         converged=not log.problems,
         advice=" ".join(log.problems.values() or log.caveats.values()),
@@ -112,6 +124,11 @@ def _solution(job: Job, spectrum: Spectrum) -> Solution:
         next_residuals=np.array([*(f.residual for f in others), *spectrum.next_residuals]),
         breaks_symmetry=any(_breaks_symmetry(job, f) for f in wanted if not f.null),
     )
+
+
+def _is_all(job: Job, spectrum: Spectrum) -> bool:
+    """The symmetries of an infinite chain may leave fewer operators than the count."""
+    return bool(job.problem.space.cell) and spectrum.most_null is not None
 
 
 def _breaks_symmetry(job: Job, found: Eigenpair) -> bool:

@@ -15,17 +15,17 @@ from mposhc.dmrg.direct.word_terms import TooWide, wide_projector
 from mposhc.dmrg.eigenpair import Eigenpair, Spectrum
 from mposhc.dmrg.hamiltonian import ScaledHamiltonian
 from mposhc.dmrg.job import Job
-from mposhc.dmrg.search import synthesis
+from mposhc.dmrg.search import rotations, synthesis
 from mposhc.dmrg.search.exact_nulls import find_exact_nulls
 from mposhc.dmrg.search.guesses import offer_guesses
 from mposhc.dmrg.search.restarts import restart, sweep_from_guesses
 from mposhc.dmrg.search.ritz import ritz_vectors
 from mposhc.dmrg.search.smaller_bonds import record_smaller_bonds
 from mposhc.dmrg.search.state import Search, SearchOptions
-from mposhc.dmrg.sectors.automaton import difference, labels_of, words_of
 from mposhc.dmrg.sectors.word_tree import WordTree
 from mposhc.errors import LimitError
 from mposhc.networks import mps
+from mposhc.networks.automaton import difference, labels_of, words_of
 from mposhc.networks.mps import real_components
 from mposhc.operators.operator import ket_of
 from mposhc.problem.mpo import summands_of
@@ -39,6 +39,8 @@ Stages = Callable[[Search], None]
 
 def by_group(job: Job, forced: bool = False) -> Spectrum | None:
     """The null strings, if they are all that was asked, or every constraint is one string."""
+    if not job.on_qubits:
+        return None
     diagonal = group.Diagonal.of(job.constraints)
     projectors = map(ket_of, values_of(job.constraints.constraints, FieldType.OPERATOR))
     if diagonal is None and (job.count is None or any(projectors)):  # whose tensors are dear
@@ -71,7 +73,7 @@ def _strings_found(job: Job) -> list[Eigenpair]:
             job.log.check_start()
             exact = Eigenpair(state, 0.0, 0.0, 0.0, null=True, settled=True)
             found.append(exact if job.null_strings_are_exact else job.hamiltonian.measure(state))
-    if found or group.Diagonal.of(job.constraints):
+    if found or (job.on_qubits and group.Diagonal.of(job.constraints)):
         job.log.record("group", 0, [f.energy for f in found[: settings.RECORDED_ENERGIES]], 1)
     return found
 
@@ -87,7 +89,7 @@ def by_basis(job: Job, forced: bool = False) -> Spectrum | None:
 def by_one_tensor(job: Job, forced: bool = False) -> Spectrum | None:
     """Dense algebra on a very short chain, for symmetries that have no small MPO."""
     needed = forced or job.ordering.symmetry_bond > settings.SMALL_SYMMETRY_BOND
-    if job.problem.space.n > settings.FEW_SITES or not needed:
+    if job.qubits(job.problem.space.n) > settings.FEW_SITES or not (needed and job.is_plain):
         return None
     return whole_basis.on_one_tensor(job.constraints, job.space(None), job.count, job.tol, job.log)
 
@@ -95,25 +97,43 @@ def by_one_tensor(job: Job, forced: bool = False) -> Spectrum | None:
 def by_listing(job: Job, forced: bool = False) -> Spectrum | None:
     """Every word of a narrow space, if the square of some factor is too wide for an MPO."""
     words, constraints = job.space(None), job.constraints.constraints
-    if not 0 < words.size <= settings.LISTED_WORDS:
-        return None
-    projectors = {c: projector for c in constraints if (projector := wide_projector(c, forced))}
+    if words.empty or words.size > settings.LISTED_WORDS:
+        return (
+            Spectrum([], most_null=0) if words.empty and job.problem.space.cell else _unlisted(job)
+        )
+    projectors = {c: p for c in constraints if job.is_plain and (p := wide_projector(c, forced))}
     if projectors:
         others = [c for c in constraints if c not in projectors]
         summands = summands_of(job.problem.space, others, check=job.log.check_start)
     else:
         summands = list(job.hamiltonian.summands)
         widest = max((s.bond for s in summands if not isinstance(s, SymmetrySummand)), default=0)
-        if widest <= settings.WIDE_FACTOR and not forced:
+        # A density has no finished strings to thin out, so no pass is quicker than a list.
+        if widest <= settings.WIDE_FACTOR and not (forced or job.problem.space.cell):
             return None
     try:
         spectrum = listing.among_words(
-            summands, list(projectors.values()), WordTree(words), job.count, job.tol, job.log
+            summands,
+            list(projectors.values()),
+            tree := WordTree(words),
+            job.count,
+            job.tol,
+            job.log,
+            job.isometry(tree),
         )
     except TooWide:
-        return None
+        return _unlisted(job)
     bond = max((max(map(len, found.state)) for found in spectrum.found), default=0)
-    return spectrum if forced or bond <= (job.max_bond or bond) else None
+    return spectrum if forced or job.needs_a_list or bond <= (job.max_bond or bond) else None
+
+
+def _unlisted(job: Job) -> Spectrum | None:
+    if job.needs_a_list:
+        raise LimitError(
+            "On an infinite chain, DMRG keeps to a reflection or to a symmetry that mixes letters "
+            'only where it can list the space. Use method="exact", lower span, or leave it out.'
+        )
+    return None
 
 
 def by_kernel(job: Job, forced: bool = False) -> Spectrum | None:
@@ -148,15 +168,27 @@ def by_kernel(job: Job, forced: bool = False) -> Spectrum | None:
 
 
 def _suits_kernel(job: Job) -> bool:
-    space, sites, short = job.problem.space, job.allowed_sites, kernel.is_short(job.hamiltonian)
+    space, sites, short = (
+        job.problem.space,
+        job.qubits(job.allowed_sites),
+        kernel.is_short(job.hamiltonian),
+    )
     few_wanted = job.count is not None and job.count <= settings.EXTRA_STATES
-    if _is_restricted(space) or (few_wanted and (sites <= settings.SHORT_RANGE or not all(short))):
+    if (
+        space.cell
+        or _is_restricted(space)
+        or (few_wanted and (sites <= settings.SHORT_RANGE or not all(short)))
+    ):
         return False
     # Beside its allowed sites, an odd fermion string has I or Z, and the sweep would try both.
-    if space.site.fermionic and space.parity != "even" and space.n > max(sites, settings.FEW_SITES):
+    if (
+        space.site.graded
+        and space.parity != "even"
+        and job.qubits(space.n) > max(sites, settings.FEW_SITES)
+    ):
         return False
     if sites > settings.FEW_SITES and job.count is None:
-        _refuse_commutant_of_one(job.problem, sites)
+        _refuse_commutant_of_one(job.problem, job.allowed_sites)
     return not short or any(short)
 
 
@@ -171,9 +203,9 @@ def _refuse_commutant_of_one(problem: Problem, sites: int) -> None:
         (op,) = problem.commute
         if len(list(real_components(op.to_mps(space.n).tensors))) == 1:
             raise LimitError(
-                f"On {space.n} sites, 2**{space.n} operators commute with any Hamiltonian: the "
-                "projectors on its eigenstates. Restrict the space with span, weights or sites, "
-                "or ask for a count."
+                f"On {space.n} sites, {space.site.states}**{space.n} operators commute with any "
+                "Hamiltonian: the projectors on its eigenstates. Restrict the space with span, "
+                "weights or sites, or ask for a count."
             )
 
 
@@ -234,11 +266,16 @@ def _all_stages(job: Job, search: Search) -> None:
     with suppress(OutOfTime):
         synthesis.synthesise_cheaply(search)
     search.in_turn(initial=lambda: search.offer(search.options.initial, as_guesses=True))
-    if not synthesis.is_quick(search):
+    if job.is_plain and not synthesis.is_quick(search):
         offer_guesses(search, job.constraints, job.space(None), job.null_strings.words)
-    find_exact = partial(search.in_turn, exact=partial(find_exact_nulls, search, job.constraints))
+    find_exact = partial(
+        search.in_turn,
+        exact=partial(find_exact_nulls, search, job.constraints if job.on_qubits else None),
+    )
+    turns = rotations.candidates(job.problem.space.site, job.hamiltonian.n, job.paired)
     search.in_turn(
         synthesis=lambda: synthesis.synthesise_thoroughly(search, find_exact=find_exact),
+        classes=lambda: rotations.sweep_each_class(search, turns),
         sweeps=lambda: sweep_from_guesses(search),
     )
     if search.count is not None:

@@ -1,6 +1,7 @@
 """The exact path: list the space, and find the null space of sparse matrices."""
 
+from mposhc.exact.by_range import basis_by_range
 from mposhc.exact.readable import sparse_basis
 from mposhc.exact.solve import check_size, solve_exact
 
-__all__ = ["check_size", "solve_exact", "sparse_basis"]
+__all__ = ["basis_by_range", "check_size", "solve_exact", "sparse_basis"]

@@ -11,6 +11,7 @@ import scipy.sparse as sp
 from mposhc.constraints.sparse_from_strings import Residuals
 from mposhc.exact.findings import Findings
 from mposhc.exact.subspace import Request, lowest_subspace, singular_directions
+from mposhc.exact.substitution import null_subspace
 from mposhc.support.arrays import Array, Indices, offsets_of, ranges
 from mposhc.support.graphs import column_blocks
 
@@ -57,8 +58,13 @@ class Blocks:
         return sp.csr_array(content, shape=shape), self.row_scales[chosen]
 
 
-def search(residuals: Residuals, count: int | None, tol: float) -> Findings:
-    """Go through the blocks from the smallest up, until all are done or `count` is exceeded."""
+def search(
+    residuals: Residuals, count: int | None, tol: float, exact_only: bool = False
+) -> Findings:
+    """Go through the blocks from the smallest up, until all are done or `count` is exceeded.
+
+    With `exact_only`, a block may yield nothing but its exact null vectors.
+    """
     findings = Findings(residuals, count, tol)
     blocks = Blocks(residuals)
     # Heights are rounded up to powers of two, so that few shapes of batch remain.
@@ -72,7 +78,7 @@ def search(residuals: Residuals, count: int | None, tol: float) -> Findings:
         for start in range(0, len(alike), step):
             if batched:
                 _search_batch(blocks, alike[start : start + step], height, findings)
-            else:
+            elif not (exact_only and _substitute(blocks, alike[start : start + 1], findings)):
                 _search_large(blocks, alike[start : start + 1], findings)
             if findings.enough < 0:
                 return findings
@@ -110,6 +116,15 @@ def _batched_svd(stack: Array) -> tuple[Array, Array]:
         return np.linalg.norm(stack, axis=1), np.ones((len(stack), 1, 1))
     _, sizes, vectors = np.linalg.svd(np.linalg.qr(stack, mode="r"))
     return sizes[:, ::-1], vectors[:, ::-1]
+
+
+def _substitute(blocks: Blocks, chosen: Indices, findings: Findings) -> bool:
+    low = null_subspace(blocks.rows(chosen)[0])
+    if low and len(low.sizes):
+        vectors, columns = low.vectors.T[None], blocks.columns(chosen)
+        null = findings.judge(low.sizes[None], blocks.constraints[chosen], vectors, columns)
+        findings.add_null(null, vectors, columns)
+    return low is not None
 
 
 def _search_large(blocks: Blocks, chosen: Indices, findings: Findings) -> None:

@@ -8,7 +8,8 @@ import numpy as np
 import scipy.linalg
 import scipy.sparse as sp
 
-from mposhc.operators.operator import Operator, expand
+from mposhc.operators.named import in_words
+from mposhc.operators.operator import Operator, expand, site_of
 from mposhc.operators.strings import Strings
 from mposhc.sites.site import Site
 from mposhc.spaces.basis import operators_of
@@ -44,7 +45,7 @@ def sparse_basis(operators: Sequence[Operator], kind: Site, cutoff: float) -> li
     matrix = columns.T
     alone, linked = alone_and_grouped(column_blocks(matrix)[matrix.indices[matrix.indptr[:-1]]])
     groups = [matrix[alone], *(_thin_group(matrix[members], strings, noise) for members in linked)]
-    rows = _rounded(sp.csr_array(sp.vstack(groups, format="csr")), noise)
+    rows = rounded(sp.csr_array(sp.vstack(groups, format="csr")), noise)
     order = np.lexsort((rows.indices[rows.indptr[:-1]], np.diff(rows.indptr)))
     return operators_of(strings, rows[order].T, kind)
 
@@ -120,7 +121,7 @@ def _thin_rows(dense: Array, noise: float) -> Array:
     rank = int(np.flatnonzero(np.abs(np.diagonal(triangle)) > least).max(initial=0)) + 1
     echelon = np.empty((rank, dense.shape[1]))
     echelon[:, pivots] = scipy.linalg.solve_triangular(triangle[:rank, :rank], triangle[:rank])
-    return _cancel_pairs(_denoised(echelon, noise), noise)
+    return cancel_pairs(denoised(echelon, noise), noise)
 
 
 def _parallel_columns(matrix: Array, noise: float) -> Array:
@@ -136,14 +137,18 @@ def _parallel_columns(matrix: Array, noise: float) -> Array:
     return np.bincount(classes)[classes]
 
 
-def _denoised(rows: Array, noise: float) -> Array:
+def denoised(rows: Array, noise: float) -> Array:
     sizes = np.abs(rows)
     level = np.minimum(noise * np.linalg.norm(rows, axis=1), 0.1 * sizes.max(axis=1))
     return np.where(sizes > level[:, None], rows, 0)
 
 
-def _cancel_pairs(rows: Array, noise: float) -> Array:
-    """Subtract a multiple of one row from another wherever that leaves fewer terms."""
+def cancel_pairs(rows: Array, noise: float, levels: Array | None = None) -> Array:
+    """Subtract a multiple of one row from another wherever that leaves fewer terms.
+
+    No row is taken from one of a lower level.
+    """
+    levels = np.zeros(len(rows)) if levels is None else levels
     work, improved = 0, True
     while improved:
         improved = False
@@ -155,7 +160,7 @@ def _cancel_pairs(rows: Array, noise: float) -> Array:
                 return rows
             new_terms = np.count_nonzero(ratios == 0, axis=1)
             targets = np.flatnonzero(2 * new_terms < len(support))
-            targets = targets[targets != j]
+            targets = targets[(targets != j) & (levels[targets] >= levels[j])]
             sizes = np.linalg.norm(rows[targets], axis=1)
             errors = noise * sizes / np.abs(rows[j, support]).mean()
             multiples, repeats = _commonest(ratios[targets], errors)
@@ -165,7 +170,7 @@ def _cancel_pairs(rows: Array, noise: float) -> Array:
             work += trial.size
             # Noise is inherited from both rows, so a difference that is much smaller is no gain.
             stable = 10 * np.linalg.norm(trial, axis=1) > sizes[promising]
-            trial = _denoised(trial, noise)
+            trial = denoised(trial, noise)
             better = stable & (np.count_nonzero(trial, 1) < np.count_nonzero(rows[targets], 1))
             rows[targets[better]] = trial[better]
             improved |= bool(better.any())
@@ -185,7 +190,7 @@ def _commonest(values: Array, errors: Array) -> tuple[Array, Array]:
     return values[rows, ends - repeats // 2], repeats
 
 
-def _rounded(rows: sp.csr_array, noise: float) -> sp.csr_array:
+def rounded(rows: sp.csr_array, noise: float, rescale: bool = True) -> sp.csr_array:
     """Scale each row's first largest entry to 1, and round what is within the noise."""
     rows.sort_indices()
     starts, lengths = rows.indptr[:-1], np.diff(rows.indptr)
@@ -195,6 +200,7 @@ def _rounded(rows: sp.csr_array, noise: float) -> sp.csr_array:
     level = np.minimum(level, 0.1)
     leaders = np.flatnonzero(sizes >= largest * (1 - level))
     exact = rows.data / np.repeat(rows.data[leaders[np.searchsorted(leaders, starts)]], lengths)
+    exact = exact if rescale else rows.data
     rows.data = exact.copy()
     for decimals in range(6, -1, -1):
         short = np.round(exact, decimals)
@@ -205,3 +211,11 @@ def _rounded(rows: sp.csr_array, noise: float) -> sp.csr_array:
         rows.data[close] = short[close]
     rows.eliminate_zeros()
     return rows
+
+
+def in_units_of_names(op: Operator, noise: float) -> Operator:
+    """Scaled so that the largest coefficient of its named products has the size 1."""
+    words, values = in_words(*expand(op, site_of(op)), site_of(op))
+    values = values[words.weights > 0] if words.weights.any() else values
+    leader = values[np.argmax(np.abs(values) >= (1 - noise**0.5) * np.abs(values).max())]
+    return op / float(np.copysign(abs(leader), leader.real or leader.imag))

@@ -9,7 +9,8 @@ import scipy.sparse as sp
 
 from mposhc.constraints.commute import Commute
 from mposhc.constraints.constraint import Constraint
-from mposhc.constraints.sparse_from_strings import Residuals, check_pairs, hermitian_parts
+from mposhc.constraints.sparse_from_strings import Residuals, hermitian_parts
+from mposhc.operators.actions import check_entries
 from mposhc.operators.operator import Operator
 from mposhc.operators.products import SITE_PHASE
 from mposhc.operators.strings import Strings
@@ -39,7 +40,7 @@ def ring_residuals(constraints: Sequence[Constraint], basis: RingBasis) -> Resid
             return None
         matrices.append(_commutator(*_all_terms(own, couplings, ring), basis))
         owners.append(np.full(matrices[-1].shape[0], part // 2))
-        check_pairs(sum(matrix.nnz for matrix in matrices))
+        check_entries(sum(matrix.nnz for matrix in matrices))
     matrix = sp.csr_array(sp.vstack(matrices, format="csr"))
     matrix = matrix if basis.isometry is None else matrix @ basis.isometry
     matrix.eliminate_zeros()
@@ -73,7 +74,7 @@ def _commutator(terms: Array, couplings: Array, basis: RingBasis) -> sp.csr_arra
         columns.append(np.flatnonzero(phases & 1).astype(np.int32))
         products.append(basis.codes[columns[-1]] ^ np.uint64(term))
         entries.append(2 * coupling * (1.0 - (phases[columns[-1]] & 2)))
-        check_pairs(sum(map(len, columns)))
+        check_entries(sum(map(len, columns)))
     images, fixed = basis.ring.orbits(np.concatenate(products))
     distinct, rows = np.unique(images, return_inverse=True)
     where = rows.astype(np.int32), np.concatenate(columns)

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from contextlib import suppress
+from dataclasses import replace
 
 import numpy as np
 import scipy.sparse as sp
@@ -13,11 +14,14 @@ from mposhc.constraints.constraint import FieldType, by_kind, values_of
 from mposhc.constraints.invariant import SymmetryConstraint
 from mposhc.constraints.sparse_from_strings import Residuals, foresee
 from mposhc.errors import LimitError
+from mposhc.exact import infinite
 from mposhc.exact.blocks import search
 from mposhc.exact.findings import ROUNDING, Findings, check_answer
+from mposhc.exact.pairs import once_each, real_form
 from mposhc.exact.rings import ring_residuals
 from mposhc.operators.operator import Operator
-from mposhc.problem.matrix import residuals_of
+from mposhc.problem.matrix import residuals_in, residuals_of
+from mposhc.problem.mpo import is_complex
 from mposhc.problem.problem import Problem, with_short_sums
 from mposhc.problem.solution import BROKEN_SYMMETRY, Solution
 from mposhc.spaces.basis import Basis, operators_of
@@ -27,6 +31,11 @@ from mposhc.support import limits
 from mposhc.support.arrays import Array
 
 _QUICKLY_LISTED, _SAMPLE = 200_000, 1000
+_EXACT_TOL = 1e-10  # up to here, null means exactly null
+_PRUNED = (
+    "Only the strings that an exactly conserved sum can hold were listed, so there is no gap, and "
+    "a sum that is only nearly conserved is not counted. For those, ask for a larger count."
+)
 _NOISE = 1e-15  # of a vector's largest coefficient
 
 
@@ -39,6 +48,8 @@ def solve_exact(problem: Problem, *, count: int | None, tol: float) -> Solution:
     >>> [str(op) for op in solution.operators], solution.complete, solution.gap
     (['Z0'], True, 4.0)
     """
+    if problem.space.cell:
+        return _solve_infinite(problem, count, tol)
     ring = ring_basis_of(problem.space)
     if ring and (residuals := ring_residuals(with_short_sums(problem).constraints, ring)):
         check_answer(min(count or 0, len(ring)), 0)
@@ -47,12 +58,30 @@ def solve_exact(problem: Problem, *, count: int | None, tol: float) -> Solution:
     return solve_in_basis(problem, basis_of(problem.space), count=count, tol=tol)
 
 
+def _solve_infinite(problem: Problem, count: int | None, tol: float) -> Solution:
+    if not infinite.is_listed_whole(problem):
+        found = solve_in_basis(
+            problem, infinite.surviving_basis(problem, tol), count=count, tol=tol, exact_only=True
+        )
+        if found.null.sum() >= (count or 0):
+            complete = found.complete and tol <= _EXACT_TOL
+            advice = " ".join(filter(None, [found.advice, _PRUNED]))
+            return replace(
+                found, gap=None, complete=complete, advice=advice, next_residuals=np.zeros(0)
+            )
+    return solve_in_basis(problem, infinite.whole_basis(problem), count=count, tol=tol)
+
+
 def check_size(problem: Problem) -> None:
     """Refuse a chain's space or matrix before either is listed."""
     space = problem.space
+    if space.cell:
+        limits.PRUNED_SPAN.check(space.span or 1)
     if type(space) is not Space or space.dimension < _QUICKLY_LISTED:
         return
     limits.EXACT_STRINGS.check(space.dimension, space=space, reach="span")
+    if space.site.tabled:
+        return
     sample = sampled_strings(space, _SAMPLE)
     for kind, alike in by_kind(problem.constraints).items():
         sums = [op for op in values_of(alike, FieldType.OPERATOR) if isinstance(op, Operator)]
@@ -60,7 +89,9 @@ def check_size(problem: Problem) -> None:
             foresee(sums, sample, space.dimension, space.site, anti=kind.anti)
 
 
-def solve_in_basis(problem: Problem, basis: Basis, *, count: int | None, tol: float) -> Solution:
+def solve_in_basis(
+    problem: Problem, basis: Basis, *, count: int | None, tol: float, exact_only: bool = False
+) -> Solution:
     """`solve_exact` in a basis that stands in for the problem's space."""
     if not len(basis):
         return Solution([], np.zeros(0), np.zeros(0, bool), complete=True, gap=None)
@@ -69,7 +100,7 @@ def solve_in_basis(problem: Problem, basis: Basis, *, count: int | None, tol: fl
     def written_out(vectors: sp.csc_array) -> list[Operator]:
         return operators_of(basis.strings, basis.in_strings(vectors), problem.space.site)
 
-    return _solution(problem, _residuals(problem, basis), written_out, count, tol)
+    return _solution(problem, _residuals(problem, basis), written_out, count, tol, exact_only)
 
 
 def _solution(
@@ -78,39 +109,48 @@ def _solution(
     written_out: Callable[[sp.csc_array], list[Operator]],
     count: int | None,
     tol: float,
+    exact_only: bool = False,
 ) -> Solution:
-    findings = search(residuals, count, tol)
-    stopped_early = findings.enough < 0
-    vectors = _tidied(sp.hstack([*findings.null, findings.excited], format="csc"))
-    energies = _energies(residuals.in_energy_units(), vectors)
+    paired = is_complex(problem.space, problem.constraints)
+    findings = search(real_form(residuals, paired), count and count * (1 + paired), tol, exact_only)
+    stopped_early, factor = findings.enough < 0, residuals.in_energy_units()
+    parts = [sp.hstack(findings.null, format="csc"), findings.excited]
+    parts = [once_each(part, factor) for part in parts] if paired else parts
+    vectors, nullity = _tidied(sp.hstack(parts, format="csc")), parts[0].shape[1]
+    energies = _energies(factor, vectors)
 
     gap_is_known = len(findings.sizes) > 0 and findings.excited_converged and not stopped_early
-    kept = min(findings.nullity if count is None else count, len(energies))
+    kept = min(nullity if count is None else count, len(energies))
     order = np.argsort(energies[:kept], kind="stable")
-    needs_excited = kept > findings.nullity
+    needs_excited = kept > nullity
     converged = stopped_early or (
         findings.null_converged and (findings.excited_converged or not needs_excited)
     )
     advice = _advice(findings, converged)
-    gap = energies[findings.nullity :].min() if gap_is_known or needs_excited else None
-    small = np.sort(np.concatenate(findings.small_residuals))
+    gap = (
+        energies[nullity:].min()
+        if (gap_is_known or needs_excited) and len(energies) > nullity
+        else None
+    )
+    small = np.sort(np.concatenate(findings.small_residuals))[:: 1 + paired]
     return Solution(
         operators=written_out(vectors[:, order]),
         energies=energies[order],
-        null=order < findings.nullity,
+        null=order < nullity,
         complete=findings.null_converged and not findings.borderline and not stopped_early,
         gap=None if gap is None else float(gap),
         converged=converged,
         advice=advice,
         null_residuals=small[small <= tol][: count or None],
         next_residuals=small[small > tol],
-        breaks_symmetry=_break_symmetry(
-            problem, residuals, vectors[:, min(findings.nullity, kept) : kept]
-        ),
+        breaks_symmetry=_break_symmetry(problem, residuals, vectors[:, min(nullity, kept) : kept]),
     )
 
 
 def _residuals(problem: Problem, basis: Basis) -> Residuals:
+    if problem.space.cell:  # whose basis meets the symmetries already
+        others = [c for c in problem.constraints if not isinstance(c, SymmetryConstraint)]
+        return residuals_in(problem.space, others, basis)
     written_out = with_short_sums(problem)
     if written_out is not problem:
         with suppress(LimitError):  # long-range terms can be too many, and yet have a small bond
@@ -119,10 +159,12 @@ def _residuals(problem: Problem, basis: Basis) -> Residuals:
 
 
 def _break_symmetry(problem: Problem, residuals: Residuals, vectors: sp.csc_array) -> bool:
+    if problem.space.cell:
+        return False
     # Constraints are numbered kind by kind, as the problem holds them.
     symmetries = np.array([isinstance(c, SymmetryConstraint) for c in problem.constraints], bool)
     images = residuals.matrix[np.flatnonzero(symmetries[residuals.owners])] @ vectors
-    return bool((images.power(2).sum(axis=0) > 2 * BROKEN_SYMMETRY).any())
+    return bool((abs(images).power(2).sum(axis=0) > 2 * BROKEN_SYMMETRY).any())
 
 
 def _tidied(vectors: sp.csc_array) -> sp.csc_array:
@@ -131,7 +173,7 @@ def _tidied(vectors: sp.csc_array) -> sp.csc_array:
     sizes = np.abs(vectors.data)
     largest = np.repeat(np.maximum.reduceat(sizes, starts), lengths)
     large = np.flatnonzero(sizes > 0.499 * largest)
-    signs = np.sign(vectors.data[large[np.searchsorted(large, starts)]])
+    signs = np.sign(vectors.data[large[np.searchsorted(large, starts)]]).conj()
     vectors.data *= np.repeat(signs, lengths) * (sizes > _NOISE * largest)
     vectors.eliminate_zeros()
     return vectors
@@ -145,7 +187,7 @@ def _energies(factor: sp.csr_array, vectors: sp.csc_array) -> Array:
     edges = [0, *(np.flatnonzero(np.diff(batches)) + 1), vectors.shape[1]]
     return np.concatenate(
         [
-            (columns @ vectors[:, start:end]).power(2).sum(axis=0)
+            abs(columns @ vectors[:, start:end]).power(2).sum(axis=0)
             for start, end in zip(edges, edges[1:], strict=False)
         ]
     )

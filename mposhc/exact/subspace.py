@@ -17,6 +17,7 @@ from mposhc.exact.filters import Filter
 from mposhc.support import limits
 from mposhc.support.arrays import Array
 from mposhc.support.gram import dense_gram
+from mposhc.support.graphs import unruled_columns
 from mposhc.support.linalg import svd, triangular_factor
 
 ALWAYS_DENSE = 400
@@ -75,21 +76,12 @@ def singular_directions(factor: sp.csr_array, vectors: Array) -> tuple[Array, Ar
         rows = factor if step >= factor.shape[0] else factor[start : start + step]
         triangle = triangular_factor(np.vstack([rows @ vectors, triangle]))
     _, sizes, rotation = svd(triangle)
-    return sizes[::-1], vectors @ rotation[::-1].T
+    return sizes[::-1], vectors @ rotation[::-1].conj().T
 
 
 def _exactly_null(factor: sp.csr_array, rounding: float) -> Array:
-    """Null columns that are cheap to find, as they keep to a small part of the block.
-
-    The one entry of a row rules its column out, which leaves other rows with one entry.
-    """
-    pattern = sp.csr_array((np.ones(factor.nnz), factor.indices, factor.indptr), factor.shape)
-    live = np.ones(factor.shape[1], bool)
-    for _ in range(_MAX_PEELS):
-        lone = live & (pattern.T @ (pattern @ live == 1) > 0)
-        if not lone.any():
-            break
-        live &= ~lone
+    """Null columns that are cheap to find, as they keep to a small part of the block."""
+    live = unruled_columns(factor, rounds=_MAX_PEELS)
     if not 0 < np.count_nonzero(live) <= len(live) // 4:
         return np.zeros((len(live), 0))
     part = factor[:, live]

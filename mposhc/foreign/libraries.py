@@ -26,7 +26,7 @@ from mposhc.operators.operator import (
 from mposhc.operators.printing import plain_number
 from mposhc.operators.products import POWERS_OF_I
 from mposhc.operators.strings import Strings
-from mposhc.sites.catalogue import FERMION, MAJORANA, PAULI
+from mposhc.sites.catalogue import FERMION, MAJORANA, PAULI, as_kind
 from mposhc.sites.site import Site
 from mposhc.support import limits
 from mposhc.support.arrays import offsets_of
@@ -71,6 +71,7 @@ def to_openfermion(op: Operator | OperatorMPS) -> Any:
     """
     library, op = _library("openfermion"), _as_operator(op)
     names: dict[int, Any]
+    site_of(op).require_qubits("to_openfermion")
     if not site_of(op).fermionic:
         words, values = expand(op, PAULI)
         result, names = library.QubitOperator(), {v: k for k, v in _PAULI_LETTERS.items()}
@@ -195,22 +196,36 @@ def to_stim(op: Operator | OperatorMPS, n: int | None = None) -> Any:
     return library.PauliString.from_numpy(xs=x[0], zs=z[0], sign=complex(sign))
 
 
-def from_tenpy(op: Any) -> OperatorMPS:
+def from_tenpy(op: Any, *, kind: Any = None) -> OperatorMPS:
     """A finite TeNPy MPO, a model's `H_MPO`, or the projector on an MPS scaled to norm 1.
 
-    Sites must have two states. Z is +1 on "up" and on "empty", whatever is conserved.
+    Spins, bosons, clocks and electrons become those of `mposhc.sites`, and any other site needs its
+    `kind`. A site of two states is a qubit, with Z = +1 on "up" and on "empty".
 
     >>> from tenpy.models.tf_ising import TFIChain
     >>> model = TFIChain({"L": 4, "J": 1.0, "g": 0.5, "bc_MPS": "finite"})
     >>> from_tenpy(model.H_MPO).coefficient("Z2")
     -0.5
     """
-    op = getattr(op, "H_MPO", op)
+    op, site = getattr(op, "H_MPO", op), None if kind is None else as_kind(kind)
     if isinstance(op, _library("tenpy.networks.mpo").MPO):
-        return tenpy_networks.read_mpo(op)
+        return tenpy_networks.read_mpo(op, site)
     if isinstance(op, _library("tenpy.networks.mps").MPS):
-        return tenpy_networks.read_projector(op)
+        return tenpy_networks.read_projector(op, site)
     raise _wrong_type(op, "a TeNPy MPO or MPS")
+
+
+def to_tenpy(op: Operator | OperatorMPS, n: int | None = None) -> Any:
+    """A finite TeNPy MPO on n sites that conserve nothing. Single fermion modes become spins.
+
+    >>> import mposhc as shc
+    >>> to_tenpy(shc.operator("Sz0 Sz2", kind=shc.sites.spin(1))).dim
+    [3, 3, 3]
+    """
+    _library("tenpy")
+    if not isinstance(op, Operator | OperatorMPS):
+        raise _wrong_type(op, "an Operator or an OperatorMPS")
+    return tenpy_networks.write_mpo(op.to_mps(n))
 
 
 def _library(module: str) -> Any:

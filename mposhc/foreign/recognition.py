@@ -12,12 +12,14 @@ from mposhc.errors import InputError
 from mposhc.foreign import libraries
 from mposhc.foreign.arrays import from_matrix, from_vector
 from mposhc.operators.operator import OperatorMPS
+from mposhc.sites.catalogue import PAULI
+from mposhc.sites.site import Site
 from mposhc.support.arguments import as_tuple
 
 
-def _from_quimb(network: Any) -> OperatorMPS:
+def _from_quimb(network: Any, kind: Site | None) -> OperatorMPS:
     is_state = hasattr(network, "site_ind_id")
-    return (OperatorMPS.from_state if is_state else OperatorMPS.from_quimb)(network)
+    return (OperatorMPS.from_state if is_state else OperatorMPS.from_quimb)(network, kind=kind)
 
 
 def _from_quspin(op: Any) -> Any:
@@ -27,7 +29,7 @@ def _from_quspin(op: Any) -> Any:
     )
 
 
-_READERS = {
+_READERS: dict[str, Any] = {
     "openfermion": libraries.from_openfermion,
     "pennylane": libraries.from_pennylane,
     "qiskit": libraries.from_qiskit,
@@ -38,22 +40,26 @@ _READERS = {
 }
 
 
-def operators_in(name: str, value: Any, n: int) -> tuple[Any, ...]:
+def operators_in(name: str, value: Any, n: int, kind: Site | None) -> tuple[Any, ...]:
     """One operator or several, for `n` sites. What is not recognised stays as it is."""
     lone = _is_array(value) or _library_of(value)
     found: list[Any] = []
     for index, item in enumerate((value,) if lone else as_tuple(value)):
-        converted = recognised(f"{name}[{index}]", item, n)
+        converted = recognised(f"{name}[{index}]", item, n, kind)
         found += converted if _library_of(item) and isinstance(converted, list) else [converted]
     return tuple(found)
 
 
-def recognised(name: str, value: Any, n: int) -> Any:
+def recognised(name: str, value: Any, n: int, kind: Site | None) -> Any:
     """An Operator or an OperatorMPS if `value` stands for one. A state stands for its projector."""
     try:
         if _is_array(value):
-            return _from_array(value, n)
-        return _READERS[library](value) if (library := _library_of(value)) else value
+            return _from_array(value, n, kind or PAULI)
+        if (library := _library_of(value)) == "quimb":
+            return _from_quimb(value, kind)
+        if library == "tenpy":
+            return libraries.from_tenpy(value, kind=kind)
+        return _READERS[library](value) if library else value
     except InputError as error:
         raise InputError(f"In {name}: {error}") from None
 
@@ -72,13 +78,13 @@ def _is_array(value: Any) -> bool:
     return sp.issparse(value)
 
 
-def _from_array(array: Any, n: int) -> Any:
+def _from_array(array: Any, n: int, kind: Site) -> Any:
     shape = array.shape if hasattr(array, "shape") else (len(array), len(array[0]))
-    if n > 62 or max(shape) != 2**n:
+    if n > 62 or max(shape) != kind.states_on(n):
         raise InputError(
-            f"an array of shape {shape} does not fit {n} sites, which have 2**{n} states. A matrix "
+            f"an array of shape {shape} does not fit {n} sites of {kind}. A matrix "
             "on the first few sites becomes an operator by mposhc.io.from_matrix."
         )
     if len(shape) == 2 and min(shape) > 1:
-        return from_matrix(array)
-    return from_vector(array.toarray() if sp.issparse(array) else array)
+        return from_matrix(array, kind=kind)
+    return from_vector(array.toarray() if sp.issparse(array) else array, kind=kind)

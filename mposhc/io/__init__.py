@@ -10,6 +10,7 @@ from mposhc.foreign.libraries import (
     to_openfermion,
     to_qiskit,
     to_stim,
+    to_tenpy,
 )
 from mposhc.foreign.quspin_lists import from_quspin
 from mposhc.io.problem_file import read_problem
@@ -27,4 +28,5 @@ __all__ = [
     "to_openfermion",
     "to_qiskit",
     "to_stim",
+    "to_tenpy",
 ]

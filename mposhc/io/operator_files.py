@@ -31,7 +31,7 @@ def read_operator(
     text = None if path.suffix.lower() == ".npy" else read_text(path)
     try:
         if text is None:
-            return _from_array(path, order)
+            return _from_array(path, order, kind or PAULI)
         plain = text.translate(TYPOGRAPHY)
         spec = _literal(plain) if _LITERAL.match(plain) else text
         if basis:
@@ -66,7 +66,7 @@ def _literal(text: str) -> Any:
         ) from None
 
 
-def _from_array(path: Path, order: str | None) -> AnyOperator:
+def _from_array(path: Path, order: str | None, kind: Site) -> AnyOperator:
     try:
         limits.FILE_BYTES.check(
             path.stat().st_size, path=path, mebibytes=limits.FILE_BYTES.most >> 20
@@ -78,4 +78,4 @@ def _from_array(path: Path, order: str | None) -> AnyOperator:
         )
         raise InputError(f"Cannot read it: {reason}.") from None
     is_matrix = np.ndim(array) == 2 and min(array.shape) > 1
-    return (from_matrix if is_matrix else from_vector)(array, order=order or ORDERS[0])
+    return (from_matrix if is_matrix else from_vector)(array, order=order or ORDERS[0], kind=kind)

@@ -13,6 +13,7 @@ import numpy as np
 from mposhc.errors import InputError
 from mposhc.foreign.quspin_lists import CONVENTIONS
 from mposhc.io.expressions import Expression
+from mposhc.io.kinds import read_kind
 from mposhc.io.operator_files import read_operator
 from mposhc.io.parameters import PLACE_NAMES
 from mposhc.io.tables import Table
@@ -29,9 +30,9 @@ from mposhc.operators.operator import (
     site_of,
 )
 from mposhc.operators.parsing import parse
-from mposhc.operators.products import POWERS_OF_I, hermitian_phase
+from mposhc.operators.repeated import repeated
 from mposhc.operators.strings import Coefficients, Strings
-from mposhc.sites.catalogue import MAJORANA, PAULI, SITES
+from mposhc.sites.catalogue import PAULI
 from mposhc.sites.site import Site
 from mposhc.support import limits
 from mposhc.support.arguments import flag, integers
@@ -60,20 +61,44 @@ class _Places:
     sites: Indices
 
 
-def read_operators(table: Table, n: int, lattice: Lattice | None) -> list[Any]:
+@dataclass(frozen=True)
+class Sites:
+    """Where operators go: on `n` sites, or on the infinite chain if there is a `cell`."""
+
+    n: int
+    lattice: Lattice | None
+    kind: Site
+    cell: int | None = None
+
+
+def _kind(table: Table, default: Site | None) -> Site | None:
+    if "kind" not in table:
+        return default
+    with table.about("kind"):
+        return read_kind(table.raw("kind"), table.lookup)
+
+
+def read_operators(table: Table, sites: Sites) -> list[Any]:
     """The operator that a table states, or one for each place if it says `separate`."""
-    table = table.with_keys(*_KEYS, "separate", "plus")
+    table = table.with_keys(*_KEYS, "separate", "plus", *["momentum"] * bool(sites.cell))
+    operators = _operators(table, sites)
+    with table.about():
+        more = table.values("momentum")
+        return [repeated(op, cell=sites.cell, **more) if sites.cell else op for op in operators]
+
+
+def _operators(table: Table, sites: Sites) -> list[Any]:
     with table.about():
         separate = "separate" in table and flag("separate", table.value("separate"))
         if separate and ("plus" in table or "repeat" not in table):
             raise InputError("separate needs repeat, and cannot go with plus. Remove it.")
-        kind = SITES[table.choice("kind", SITES)] if "kind" in table else None
-        operators = _piece(table, kind, n, lattice, separate)
+        kind = _kind(table, sites.kind if sites.kind.tabled else None)
+        operators = _piece(table, kind, sites, separate)
         for more in table.tables("plus", "text"):
             more = more.with_keys(*_KEYS)
-            own_kind = SITES[more.choice("kind", SITES)] if "kind" in more else kind
+            own_kind = _kind(more, kind)
             with more.about():
-                operators += _piece(more, own_kind, n, lattice, False)
+                operators += _piece(more, own_kind, sites, False)
         if "plus" not in table:
             return operators
         if not all(isinstance(op, Operator) for op in operators):
@@ -83,9 +108,7 @@ def read_operators(table: Table, n: int, lattice: Lattice | None) -> list[Any]:
         return [from_strings(*sums.add([expand(op, common) for op in operators]), common)]
 
 
-def _piece(
-    table: Table, kind: Site | None, n: int, lattice: Lattice | None, separate: bool
-) -> list[Any]:
+def _piece(table: Table, kind: Site | None, sites: Sites, separate: bool) -> list[Any]:
     parts = _parts(table, kind)
     if isinstance(parts[0].op, OperatorMPS):
         if "repeat" in table:
@@ -94,10 +117,10 @@ def _piece(
     width = max(extent(part.op) for part in parts)
     if "repeat" in table:
         with table.about("repeat"):
-            return _repeated(table, parts, _places(table, parts, n, lattice), separate)
+            return _copied(table, parts, _places(table, parts, sites), separate)
     if "at" in table:
         raise InputError('at needs repeat. Add repeat = "chain", or remove it.')
-    if width > n:
+    if width > (n := sites.n) and not sites.cell:
         raise InputError(
             f"The operator acts on site {width - 1}, outside the space's sites 0 to {n - 1}. "
             f"Sites count from 0; use a space of at least {width} sites."
@@ -118,7 +141,7 @@ def _parts(table: Table, kind: Site | None) -> list[_Part]:
 
     with table.about(given[0]):
         if given == ["terms"]:
-            return _parts_of_terms(table.table("terms"), construct, repeated="repeat" in table)
+            return _parts_of_terms(table.table("terms"), construct, varies="repeat" in table)
         if given == ["text"]:
             return [_Part(_from_text(table, construct))]
         path = table.file.parent / Path(table.string("file").replace("\\", "/")).expanduser()
@@ -147,7 +170,7 @@ def _from_text(table: Table, construct: _Constructor) -> Operator:
         ) from None
 
 
-def _parts_of_terms(terms: Table, construct: _Constructor, repeated: bool) -> list[_Part]:
+def _parts_of_terms(terms: Table, construct: _Constructor, varies: bool) -> list[_Part]:
     """The terms that are the same in every place, then those of each varying coefficient."""
     if not terms.entries:
         raise InputError('terms is empty. Add some, as in { "X0 X1" = "J" }.')
@@ -162,7 +185,7 @@ def _parts_of_terms(terms: Table, construct: _Constructor, repeated: bool) -> li
     for formula, keys in by_formula.items():
         with terms.about(keys[0]):
             expression = Expression.parse(formula)
-            if repeated and not expression.names.isdisjoint(PLACE_NAMES):
+            if varies and not expression.names.isdisjoint(PLACE_NAMES):
                 op = construct(dict.fromkeys(keys, 1.0))
                 varying.append(_Part(op, expression, keys[0]))
             else:
@@ -177,8 +200,12 @@ def _coefficient(expression: Expression, lookup: Any) -> complex:
     return value
 
 
-def _places(table: Table, parts: list[_Part], n: int, lattice: Lattice | None) -> _Places:
-    width = max(1, *(extent(part.op) for part in parts))
+def _places(table: Table, parts: list[_Part], where: Sites) -> _Places:
+    width, n, lattice = max(1, *(extent(part.op) for part in parts)), where.n, where.lattice
+    if where.cell:
+        table.choice("repeat", ("chain",))
+        labels = _chosen(table, where.cell // where.kind.period)
+        return _Places(labels, where.kind.period * labels[:, None] + np.arange(width))
     if isinstance(table.raw("repeat"), list):
         return _listed_places(table, table.value("repeat"), width, n)
     repeat = table.choice("repeat", ("chain", "ring", "bonds", "plaquettes"))
@@ -189,9 +216,9 @@ def _places(table: Table, parts: list[_Part], n: int, lattice: Lattice | None) -
         if repeat == "plaquettes" and not (groups := [g for g in groups if len(g) == width]):
             raise InputError(f"The pattern has {width} sites, and no plaquette does. Change it.")
         return _listed_places(table, groups, width, n)
-    labels = _chosen(table, n)
+    labels = _chosen(table, -(-n // where.kind.period))
     limits.PATTERN_TERMS.check(len(labels) * width)
-    sites = labels[:, None] + np.arange(width)
+    sites = where.kind.period * labels[:, None] + np.arange(width)
     return _Places(labels, sites % n if repeat == "ring" else np.where(sites < n, sites, -1))
 
 
@@ -222,7 +249,7 @@ def _chosen(table: Table, size: int) -> Indices:
     return np.array(labels, np.int64)
 
 
-def _repeated(table: Table, parts: list[_Part], places: _Places, separate: bool) -> list[Operator]:
+def _copied(table: Table, parts: list[_Part], places: _Places, separate: bool) -> list[Operator]:
     kind = site_of(parts[0].op)
     patterns = [expand(part.op, kind)[0] for part in parts]
     limits.PATTERN_TERMS.check(len(places.labels) * sum(map(len, patterns)))
@@ -237,13 +264,21 @@ def _repeated(table: Table, parts: list[_Part], places: _Places, separate: bool)
     copies = [_copies(table, part, places) for part in parts]
     words = Strings.concatenate([copy[0] for copy in copies])
     values, owners = (np.concatenate([copy[i] for copy in copies]) for i in (1, 2))
-    _refuse_clashes(words, kind)
-    if not separate:
-        return [from_strings(*sums.multiply_out(words, values, kind), kind)]
-    return [
-        from_strings(*sums.multiply_out(words.take(rows), values[rows], kind), kind)
-        for rows in members_of(owners)
-    ]
+    moved = np.concatenate([copy[3] for copy in copies])
+    _refuse_clashes(Strings(words.offsets, moved, words.letters), kind)
+    if kind.members and any(
+        kind.at(a) != kind.at(b)
+        for a, b in {*zip(words.sites % kind.period, moved % kind.period, strict=True)}
+    ):
+        raise InputError("A copy lands on sites of another kind. Use a ring of whole cells.")
+
+    def summed(rows: Indices) -> Operator:
+        def move(factors: Strings) -> Indices:
+            return places.sites[owners[rows][factors.rows], factors.sites]
+
+        return from_strings(*sums.placed(words.take(rows), values[rows], move, kind), kind)
+
+    return [summed(rows) for rows in (members_of(owners) if separate else [np.arange(len(words))])]
 
 
 def _refuse_clashes(words: Strings, kind: Site) -> None:
@@ -251,7 +286,7 @@ def _refuse_clashes(words: Strings, kind: Site) -> None:
     keys = words.rows * (words.sites.max(initial=0) + 1) + words.sites
     order = np.argsort(keys, kind="stable")
     clashes = np.diff(keys[order]) == 0
-    if not kind.fermionic:
+    if not kind.fermionic and not kind.tabled:
         clashes &= np.diff(words.letters[order]) != 0
     if clashes.any():
         raise InputError(
@@ -260,15 +295,15 @@ def _refuse_clashes(words: Strings, kind: Site) -> None:
         )
 
 
-def _copies(table: Table, part: _Part, places: _Places) -> tuple[Strings, Coefficients, Indices]:
-    """The terms that fit, as literal products, with their coefficients and their places."""
+def _copies(
+    table: Table, part: _Part, places: _Places
+) -> tuple[Strings, Coefficients, Indices, Indices]:
+    """The terms that fit, with their coefficients, their places, and where their factors go."""
     strings, values = expand(part.op, site_of(part.op))
-    if site_of(part.op) == MAJORANA:
-        values = values * POWERS_OF_I[hermitian_phase(strings)]
     owners, rows = np.divmod(np.arange(len(places.labels) * len(strings)), max(len(strings), 1))
     words = strings.take(rows)
-    words = Strings(words.offsets, places.sites[owners[words.rows], words.sites], words.letters)
-    fits = row_sums(words.sites < 0, words.offsets) == 0
+    moved = places.sites[owners[words.rows], words.sites]
+    fits = row_sums(moved < 0, words.offsets) == 0
     owners, values = owners[fits], values[rows[fits]]
     if part.coefficient is not None:
         used, inverse = np.unique(owners, return_inverse=True)
@@ -283,4 +318,4 @@ def _copies(table: Table, part: _Part, places: _Places) -> tuple[Strings, Coeffi
                 place.update(j=label, site=sites[sites >= 0].tolist())
                 scales.append(_coefficient(part.coefficient, lookup))
         values = values * np.array(scales, complex)[inverse]
-    return words.take(fits), values, owners
+    return words.take(fits), values, owners, moved[fits[words.rows]]

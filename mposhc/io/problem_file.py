@@ -13,8 +13,9 @@ from mposhc import lattices
 from mposhc.constraints.constraint import KEYWORDS, KINDS, Constraint, FieldType, field_types
 from mposhc.errors import InputError
 from mposhc.io.expressions import CONSTANTS, suggestion
+from mposhc.io.kinds import read_kind
 from mposhc.io.parameters import Parameters
-from mposhc.io.patterns import read_operators
+from mposhc.io.patterns import Sites, read_operators
 from mposhc.io.tables import Table, evaluate
 from mposhc.io.text_files import parse_toml, read_text
 from mposhc.lattices.lattice import Lattice
@@ -24,12 +25,13 @@ from mposhc.problem.problem import Problem
 from mposhc.solver.options import METHODS, SETTINGS
 from mposhc.spaces.space import Space
 from mposhc.support import limits
-from mposhc.support.arguments import integer, integers
+from mposhc.support.arguments import flag, integer, integers
 from mposhc.symmetries.symmetry import Symmetry
 
 _SECTIONS = ("parameters", "lattice", "space", "solve", "scan")
 _RESTRICTIONS = ("weights", "span", "periodic", "sites", "identity")
-_WORDS = {"kind": ("pauli", "majorana"), "parity": ("even", "odd")}
+_WORDS = ("kind", "parity")
+_INFINITE = ("infinite", "cell", "momentum")
 _LATTICE_AXES = {"chain": 1, "square": 2, "triangular": 2, "honeycomb": 2, "kagome": 2, "cubic": 3}
 _SYMMETRY_KEYS = {
     "permutation": ("images",),
@@ -83,7 +85,9 @@ class ProblemFile:
         constraints = [
             constraint
             for kind in KINDS.values()
-            for constraint in _constraints(root, kind, space.n, lattice)
+            for constraint in _constraints(
+                root, kind, Sites(space.n, lattice, space.site, space.cell)
+            )
         ]
         with root.about():
             return Problem(space, constraints=constraints)
@@ -129,13 +133,28 @@ def _lattice(table: Table) -> Lattice:
 
 
 def _space(table: Table, lattice: Lattice | None) -> Space:
-    table = table.with_keys("n", *_WORDS, *_RESTRICTIONS, "radius", "spanned_by", "symmetrized")
-    words: dict[str, Any] = {key: table.choice(key, _WORDS[key]) for key in _WORDS if key in table}
+    table = table.with_keys(
+        "n", *_WORDS, *_RESTRICTIONS, *_INFINITE, "radius", "spanned_by", "symmetrized"
+    )
+    with table.about("kind"):
+        site = read_kind(table.entries.get("kind", "pauli"), table.lookup)
+    words: dict[str, Any] = {"kind": site if site.tabled else site.name}
+    words |= {"parity": table.choice("parity", ("even", "odd"))} if "parity" in table else {}
     with table.about():
-        n = _number_of_sites(table, lattice)
+        if "infinite" in table and flag("infinite", table.value("infinite")):
+            _refuse_beside(
+                table, "infinite", "n", "radius", "spanned_by", *set(_RESTRICTIONS) - {"span"}
+            )
+            space = Space.infinite(table.value("span"), **words, **table.values("cell", "momentum"))
+            return space.symmetrized(
+                _symmetries(table, "symmetrized", Sites(space.n, None, site, space.cell))
+            )
+        if table.values("cell", "momentum"):
+            raise InputError("cell and momentum need infinite = true. Add it, or remove them.")
+        sites = Sites(n := _number_of_sites(table, lattice), lattice, site)
         if "spanned_by" in table:
-            _refuse_beside(table, "spanned_by", *_WORDS, *_RESTRICTIONS, "radius")
-            space = Space.spanned_by(_operators(table, "spanned_by", n, lattice), n)
+            _refuse_beside(table, "spanned_by", *_WORDS[site.tabled :], *_RESTRICTIONS, "radius")
+            space = Space.spanned_by(_operators(table, "spanned_by", sites), n)
         elif "radius" in table:
             _refuse_beside(table, "radius", "span", "periodic", "sites", "identity")
             if lattice is None:
@@ -144,7 +163,7 @@ def _space(table: Table, lattice: Lattice | None) -> Space:
             space = Space.on(lattice, weights=weights, radius=radius, **words)
         else:
             space = Space(n, **words, **table.values(*_RESTRICTIONS))
-        generators = _symmetries(table, "symmetrized", n, lattice)
+        generators = _symmetries(table, "symmetrized", sites)
         return space.symmetrized(generators) if generators else space
 
 
@@ -164,9 +183,7 @@ def _refuse_beside(table: Table, key: str, *others: str) -> None:
             raise InputError(f"{other} cannot go with {key}. Remove one of them.")
 
 
-def _constraints(
-    root: Table, kind: type[Constraint], n: int, lattice: Lattice | None
-) -> list[Constraint]:
+def _constraints(root: Table, kind: type[Constraint], sites: Sites) -> list[Constraint]:
     """A kind with one operator or symmetry is written as that, and any other as its fields."""
     readers: dict[FieldType, Callable[..., list[Any]]] = {
         FieldType.OPERATOR: _operators,
@@ -176,12 +193,12 @@ def _constraints(
     types = field_types(kind)
     if list(types.values()) in ([FieldType.OPERATOR], [FieldType.SYMMETRY]):
         ((name, field_type),) = types.items()
-        return [kind(**{name: value}) for value in readers[field_type](root, kind.name, n, lattice)]
+        return [kind(**{name: value}) for value in readers[field_type](root, kind.name, sites)]
     constraints = []
     for table in root.tables(kind.name, next(iter(types))):
         table, values = table.with_keys(*types), {}
         for name, field_type in types.items():
-            found = readers[field_type](table, name, n, lattice)
+            found = readers[field_type](table, name, sites)
             with table.about():
                 if len(found) != 1:
                     raise InputError(f"{kind.name} needs one {name}, not {len(found)}.")
@@ -190,11 +207,11 @@ def _constraints(
     return constraints
 
 
-def _operators(parent: Table, key: str, n: int, lattice: Lattice | None) -> list[Operator]:
-    return [op for table in parent.tables(key, "text") for op in read_operators(table, n, lattice)]
+def _operators(parent: Table, key: str, sites: Sites) -> list[Operator]:
+    return [op for table in parent.tables(key, "text") for op in read_operators(table, sites)]
 
 
-def _symmetries(parent: Table, key: str, n: int, lattice: Lattice | None) -> list[Symmetry]:
+def _symmetries(parent: Table, key: str, sites: Sites) -> list[Symmetry]:
     found: list[Symmetry] = []
     for table in parent.tables(key, "symmetry"):
         table = table.with_keys("symmetry", "images", "shift", "unitary", "factors")
@@ -202,22 +219,28 @@ def _symmetries(parent: Table, key: str, n: int, lattice: Lattice | None) -> lis
         table = table.with_keys("symmetry", *_SYMMETRY_KEYS[name])
         with table.about():
             if name != "space_group":
-                found.append(_symmetry(table, name, n, lattice))
-            elif lattice is None or key == "factors":
+                found.append(_symmetry(table, name, sites))
+            elif sites.lattice is None or key == "factors":
                 raise InputError("space_group needs a [lattice], and cannot be a factor.")
             else:
-                found += lattice.space_group()
+                found += sites.lattice.space_group()
     return found
 
 
-def _symmetry(table: Table, name: str, n: int, lattice: Lattice | None) -> Symmetry:
+def _symmetry(table: Table, name: str, sites: Sites) -> Symmetry:
     if name == "product":
-        factors = _symmetries(table, "factors", n, lattice)
+        factors = _symmetries(table, "factors", sites)
         if not factors:
             raise InputError('A product needs factors, as in ["reflection", "time_reversal"].')
         return reduce(Symmetry.__matmul__, factors)
     if name in ("translation", "reflection"):
+        # On the infinite chain, the reflection is that of a cell, and any ring has the translation.
+        n = sites.n if not sites.cell else sites.cell if name == "reflection" else 4 * sites.cell
         return getattr(Symmetry, name)(n, **table.values("shift"))
+    if name == "onsite" and sites.kind.tabled and isinstance(table.raw("unitary"), str):
+        matrices = [member.operators.get(table.string("unitary")) for member in sites.kind.pattern]
+        if all(matrix is not None for matrix in matrices):
+            return Symmetry.onsite(matrices)  # type: ignore[arg-type]
     if name == "onsite" and (letter := str(table.raw("unitary")).upper()) in ("X", "Y", "Z"):
         return Symmetry.onsite(pauli(f"{letter}0").to_dense())
     return getattr(Symmetry, name)(*map(table.value, _SYMMETRY_KEYS[name]))

@@ -17,7 +17,8 @@ from mposhc.lattices.cluster import Cluster, Points
 from mposhc.lattices.space_group import space_group_generators
 from mposhc.support import limits
 from mposhc.support.arguments import as_tuple, flag, integer, integers, real, reals_or_empty
-from mposhc.symmetries.symmetry import Permutation, Symmetry
+from mposhc.symmetries.steps import Permutation
+from mposhc.symmetries.symmetry import Symmetry
 
 
 @dataclass(frozen=True, init=False, repr=False)

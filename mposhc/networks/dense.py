@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 
 import numpy as np
 
@@ -37,12 +37,12 @@ def apply_mpo(mpo: Chain, vectors: Array) -> Array:
     return result
 
 
-def to_mps(vector: Array, n: int, d: int) -> list[Array]:
-    """One vector as an MPS, exact to rounding."""
-    tensors, rest = [], vector.reshape(1, -1)
-    for _ in range(n - 1):
-        u, s, vt = svd(rest.reshape(len(rest) * d, -1))
+def to_mps(vector: Array, n: int, d: int | Sequence[int]) -> list[Array]:
+    """One vector as an MPS, exact to rounding. `d` is the size of every site, or of each."""
+    tensors, rest, sizes = [], vector.reshape(1, -1), np.broadcast_to(d, n).tolist()
+    for size in sizes[:-1]:
+        u, s, vt = svd(rest.reshape(len(rest) * size, -1))
         rank = max(1, int(np.count_nonzero(s > ROUNDING * s[0])))
-        tensors.append(u[:, :rank].reshape(-1, d, rank))
+        tensors.append(u[:, :rank].reshape(-1, size, rank))
         rest = s[:rank, None] * vt[:rank]
-    return [*tensors, rest.reshape(-1, d, 1)]
+    return [*tensors, rest.reshape(-1, sizes[-1], 1)]

@@ -247,3 +247,8 @@ def samples(state: Chain, count: int, rng: np.random.Generator) -> Array:
         vectors = options[:, columns[-1], np.arange(count)]
         vectors = vectors / np.linalg.norm(vectors, axis=0)
     return np.array(columns[::-1]).T
+
+
+def with_blanks(state: Chain, sites: int) -> list[Array]:
+    """The state with letter 0 on so many further sites."""
+    return [*state, *[np.eye(1, state[0].shape[1])[:, :, None]] * sites]

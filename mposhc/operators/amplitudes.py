@@ -55,7 +55,7 @@ def _walk(block: Chain, tails: list[tuple[Array, int]], strings: Strings) -> Arr
         here = strings.sites[cursor[rows]] == site
         letters = np.append(strings.letters[cursor[rows]] * here, 0)
         moved = np.empty((len(vectors), tensor.shape[-1]), dtype)
-        for letter in range(4):
+        for letter in range(tensor.shape[1]):
             moved[letters == letter] = vectors[letters == letter] @ tensor[:, letter]
         moved, shift = split_exponent(moved)
         exponent += shift
@@ -149,9 +149,9 @@ def _search(
     vectors, exponent, discarded = np.ones((1, 1)), 0, 0.0
     # A prefix is its last factor, which links to the one before. Factor 0 is the empty prefix.
     tips, factor_count = np.zeros(1, np.int64), 1
-    parents, codes = [tips], [tips]
+    parents, codes, d = [tips], [tips], state[0].shape[1]
     for site, (tensor, bound) in enumerate(zip(state, bounds, strict=True)):
-        entries = len(vectors) * 4 * tensor.shape[-1]
+        entries = len(vectors) * d * tensor.shape[-1]
         if (
             len(vectors) > (limits.LISTED_TERMS.most if most is None else most)
             or max(entries, factor_count) > _MAX_ENTRIES
@@ -166,17 +166,17 @@ def _search(
             order = np.argpartition(-reach[keep], width)
             discarded = max(discarded, reach[keep[order[width]]])
             keep = np.sort(keep[order[:width]])
-        vectors, tips, letters = vectors[keep], tips[keep // 4], keep % 4
+        vectors, tips, letters = vectors[keep], tips[keep // d], keep % d
         grown = np.flatnonzero(letters)
         parents.append(tips[grown])
-        codes.append(4 * site + letters[grown])
+        codes.append(d * site + letters[grown])
         tips[grown] = factor_count + np.arange(len(grown))
         factor_count += len(grown)
-    strings = _follow_links(tips, np.concatenate(parents), np.concatenate(codes))
+    strings = _follow_links(tips, np.concatenate(parents), np.concatenate(codes), d)
     return strings, _ldexp(vectors[:, 0], exponent), discarded
 
 
-def _follow_links(tips: Array, parents: Array, codes: Array) -> Strings:
+def _follow_links(tips: Array, parents: Array, codes: Array, d: int) -> Strings:
     rows = np.flatnonzero(tips)
     factors, levels = tips[rows], []
     weights, total = np.zeros(len(tips), np.int64), 0
@@ -193,7 +193,7 @@ def _follow_links(tips: Array, parents: Array, codes: Array) -> Strings:
     ordered = np.empty(total, np.int64)
     for depth, (rows, level) in enumerate(levels):
         ordered[offsets[rows + 1] - 1 - depth] = level
-    return Strings(offsets, ordered >> 2, ordered & 3)
+    return Strings(offsets, *np.divmod(ordered, d))
 
 
 def _ldexp(values: Array, exponent: int) -> Array:

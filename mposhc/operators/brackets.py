@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
+from mposhc.operators import tabled
 from mposhc.operators.products import (
     POWERS_OF_I,
     Pairs,
@@ -26,11 +27,18 @@ def product(left: Sum, right: Sum, kind: Site) -> Sum:
     """left times right."""
     a, b = left[0], right[0]
     _check_product(len(a) * (len(b) + len(b.sites)) + len(b) * len(a.sites), a, b)
+    if kind.tabled:
+        return _by_table(all_pairs(np.arange(len(a)), np.arange(len(b))), left, right, kind)
     return _sum_over(all_pairs(np.arange(len(a)), np.arange(len(b))), left, right, kind)
 
 
 def bracket(left: Sum, right: Sum, kind: Site, sign: int) -> Sum:
     """left right + sign * right left, from the pairs of strings that do not cancel."""
+    if kind.tabled:
+        every = (np.arange(len(side[0])) for side in (left, right))
+        pairs = all_pairs(*every) if sign > 0 else touching_pairs(left[0], right[0])
+        strings, coefficients = _by_table(pairs, left, right, kind, "real" if sign > 0 else "imag")
+        return strings, coefficients * (2 if sign > 0 else 2j)
     if kind.ladder:
         i, j = _surviving_ladder_pairs(left[0], right[0], sign)
         strings, coefficients = _sum_over((j, i), right, left, kind)
@@ -38,6 +46,18 @@ def bracket(left: Sum, right: Sum, kind: Site, sign: int) -> Sum:
     pairs = (commuting_pairs if sign > 0 else interacting_pairs)(left[0], right[0], kind)
     strings, coefficients = _sum_over(pairs, left, right, kind)
     return strings, 2 * coefficients
+
+
+def _by_table(pairs: Pairs, left: Sum, right: Sum, kind: Site, part: str = "") -> Sum:
+    i, j = pairs
+    parts = [
+        (
+            tabled.written(found, right[0], left[0], j, i),
+            found.values * left[1][i[found.pairs]] * right[1][j[found.pairs]],
+        )
+        for found in tabled.products(right[0], left[0], j, i, kind, part)
+    ]
+    return add(parts, kind)
 
 
 def _check_product(factors: float, left: Strings, right: Strings) -> None:

@@ -3,11 +3,12 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
+from typing import Any
 
 from mposhc.operators.dense_labels import ORDERS
 from mposhc.operators.operator import Operator, from_strings
 from mposhc.operators.parsing import parse
-from mposhc.sites.catalogue import FERMION, MAJORANA, PAULI
+from mposhc.sites.catalogue import FERMION, MAJORANA, PAULI, SITES, as_kind
 from mposhc.support.arguments import choice
 
 
@@ -23,6 +24,20 @@ def pauli(spec: str | Mapping[str, complex], *, order: str | None = None) -> Ope
     pauli('-Z2 + 0.5 X0 X1')
     """
     return from_strings(*parse(spec, PAULI, choice("order", order, (*ORDERS, None))), PAULI)
+
+
+def operator(spec: str | Mapping[str, complex], *, kind: Any = "pauli") -> Operator:
+    """An operator on any sites, from text or a mapping. A factor is a name and a site number.
+
+    `kind` is "pauli", "majorana", "fermion", a site from `mposhc.sites`, or a list of sites that
+    repeats along the chain.
+
+    >>> from mposhc import sites
+    >>> print(operator("Sp0 Sm1 + Sm0 Sp1", kind=sites.spin(1)))
+    2.0 Sx0 Sx1 + 2.0 Sy0 Sy1
+    """
+    site = as_kind(kind, tuple(SITES))
+    return from_strings(*parse(spec, site), site)
 
 
 def majorana(spec: str | Mapping[str, complex]) -> Operator:

@@ -10,10 +10,11 @@ from numpy.typing import ArrayLike
 from mposhc.errors import InputError
 from mposhc.networks import mps
 from mposhc.networks.dependence import remove_dependence
+from mposhc.sites.site import Site
 from mposhc.support.arrays import Array
 
 
-def checked_copies(tensors: Iterable[ArrayLike]) -> list[Array]:
+def checked_copies(tensors: Iterable[ArrayLike], kind: Site) -> list[Array]:
     if hasattr(tensors, "tensor_map") or not isinstance(tensors, Iterable):
         raise InputError(
             f"tensors must be a list of (left, 4, right) arrays, not {type(tensors).__name__}. "
@@ -28,13 +29,17 @@ def checked_copies(tensors: Iterable[ArrayLike]) -> list[Array]:
         if tensor.dtype.kind not in "biufc":
             raise InputError(f"tensors[{site}] must be a rectangular array of numbers.")
         left = copies[-1].shape[-1] if copies else 1
-        if tensor.ndim != 3 or tensor.shape[:2] != (left, 4) or not tensor.size:
+        own = kind.letters_at(site)
+        if tensor.ndim == 3 and tensor.shape[1] == len(kind) and not tensor[:, own:].any():
+            tensor = tensor[:, :own]
+        if tensor.ndim != 3 or tensor.shape[:2] != (left, own) or not tensor.size:
             raise InputError(
-                f"tensors[{site}] has shape {tensor.shape}, but must be ({left}, 4, right): "
+                f"tensors[{site}] has shape {tensor.shape}, but must be ({left}, {own}, right): "
                 "bonds must match, and the outer ones have size 1."
             )
         if not np.isfinite(tensor).all():
             raise InputError(f"tensors[{site}] holds NaN or infinity. All entries must be finite.")
+        tensor = np.pad(tensor, ((0, 0), (0, len(kind) - own), (0, 0)))
         copies.append(np.array(tensor if tensor.imag.any() else tensor.real, order="C"))
     if not copies:
         raise InputError("tensors is empty. Give one (left, 4, right) array a site.")

@@ -9,7 +9,8 @@ from numpy.typing import NDArray
 from mposhc.networks.chains import Chain
 from mposhc.operators.products import POWERS_OF_I
 from mposhc.operators.strings import Coefficients, Strings
-from mposhc.sites.catalogue import PAULI
+from mposhc.operators.tabled import CANCELLED
+from mposhc.sites.site import Site
 from mposhc.support import limits
 from mposhc.support.arrays import Array, Indices, row_sums
 
@@ -51,22 +52,49 @@ def _signed_sums(masks: Indices, values: Coefficients, n: int) -> Coefficients:
     return total
 
 
-def dense_matrix(tensors: Chain) -> NDArray[np.complex128]:
-    """The matrix of an MPS of Pauli coefficients."""
-    n = len(tensors)
+def tabled_matrix(strings: Strings, coefficients: Coefficients, n: int, kind: Site) -> sp.csr_array:
+    """The same for sites of any dimension."""
+    limits.SPARSE_STATES.check(size := kind.states_on(n))
+    total = sp.csr_array((size, size), dtype=complex)
+    for row, value in enumerate(coefficients):
+        own, matrix, done = strings.take([row]), sp.csr_array([[value]]), 1
+        for site, letter in zip(own.sites.tolist(), own.letters.tolist(), strict=True):
+            gap = sp.eye_array(kind.states_on(site) // done)
+            matrix = sp.kron(sp.kron(matrix, gap, "csr"), kind.at(site).basis[letter], "csr")
+            done = kind.states_on(site + 1)
+        total = total + sp.kron(matrix, sp.eye_array(size // done), "csr")
+        limits.SPARSE_ENTRIES.check(total.nnz, n=n)
+    total.data[np.abs(total.data) < CANCELLED * np.abs(coefficients).min(initial=np.inf)] = 0
+    total.eliminate_zeros()
+    return sp.csr_array(total)
+
+
+def check_dense(n: int, kind: Site) -> None:
+    if kind.tabled:
+        limits.DENSE_STATES.check(kind.states_on(n))
+    limits.DENSE_SITES.check(n)
+
+
+def site_matrices(tensors: Chain, kind: Site) -> list[Array]:
+    """An MPS of letters as (left, row, column, right) tensors."""
+    return [np.einsum("lpr,pud->ludr", t, kind.basis_at(j)) for j, t in enumerate(tensors)]
+
+
+def dense_matrix(tensors: Chain, kind: Site) -> NDArray[np.complex128]:
+    """The matrix of an MPS of letters."""
+    sites, n = site_matrices(tensors, kind), len(tensors)
     # The halves meet in the middle, so no intermediate is much larger than the result.
-    left = _dense_block(tensors[: n // 2])
-    right = _dense_block([tensor.swapaxes(0, 2) for tensor in tensors[n // 2 :]][::-1], True)
+    left = _dense_block(sites[: n // 2])
+    right = _dense_block([site.swapaxes(0, 3) for site in sites[n // 2 :]][::-1], True)
     halves = np.tensordot(left, right, axes=(2, 2))
-    return halves.transpose(0, 2, 1, 3).reshape(2**n, 2**n)
+    return halves.transpose(0, 2, 1, 3).reshape((kind.states_on(n),) * 2)
 
 
-def _dense_block(tensors: Chain, mirrored: bool = False) -> Array:
+def _dense_block(sites: Chain, mirrored: bool = False) -> Array:
     """A run of sites from one end of the chain, as a (row, column, bond) array."""
     block = np.ones((1, 1, 1), complex)
-    for tensor in tensors:
-        site = np.einsum("lpr,pud->ludr", tensor, PAULI.basis)
-        grown = np.tensordot(block, site, axes=1)
+    for site in sites:
+        grown, size = np.tensordot(block, site, axes=1), len(block) * site.shape[1]
         grown = grown.transpose((2, 0, 3, 1, 4) if mirrored else (0, 2, 1, 3, 4))
-        block = grown.reshape(2 * len(block), 2 * len(block), -1)
+        block = grown.reshape(size, size, -1)
     return block

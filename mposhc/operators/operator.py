@@ -17,16 +17,15 @@ from mposhc.errors import InputError, LimitError
 from mposhc.networks import mps
 from mposhc.networks.chains import Chain
 from mposhc.networks.words import mps_from_words
-from mposhc.operators import brackets, matrices, quimb_networks, sums
+from mposhc.operators import brackets, matrices, named, quimb_networks, sums
 from mposhc.operators.amplitudes import largest_terms, overlap_with_mps
 from mposhc.operators.given_tensors import checked_copies, real_if_hermitian
 from mposhc.operators.parsing import as_number, parse, spelling_of
 from mposhc.operators.printing import plain_number, spell_sum, spell_terms
 from mposhc.operators.projectors import projector_tensors
-from mposhc.operators.quimb_networks import identity_tensor
 from mposhc.operators.running import RunningSum
 from mposhc.operators.strings import Coefficients, Strings
-from mposhc.sites.catalogue import FERMION, MAJORANA, PAULI, SITES
+from mposhc.sites.catalogue import FERMION, MAJORANA, PAULI, SITES, as_kind
 from mposhc.sites.site import Site
 from mposhc.support import limits
 from mposhc.support.arrays import Array, row_sums
@@ -71,14 +70,14 @@ class Operator:
         return self._sum.collected()[1]
 
     @property
-    def kind(self) -> str:
-        """How the terms are spelled, which is "pauli", "majorana" or "fermion".
+    def kind(self) -> Any:
+        """How the terms are spelled, which is "pauli", "majorana", "fermion" or its sites.
 
         >>> from mposhc import fermion
         >>> fermion("0^ 1").kind
         'fermion'
         """
-        return self._site.name
+        return self._site.as_argument
 
     @property
     def terms(self) -> Mapping[str, complex]:
@@ -100,6 +99,8 @@ class Operator:
         0.5
         """
         kind = spelling_of(term, self._site)
+        if kind.tabled:
+            return _named_coefficient(self, term)
         word, phase = single_string(term, kind)
         strings, coefficients = expand(self, kind)
         rows = np.flatnonzero(strings.weights == len(word.sites))
@@ -167,6 +168,8 @@ class Operator:
         4
         """
         n = chain_length(n, extent(self))
+        if self._site.tabled:
+            return matrices.tabled_matrix(self._strings, self._coefficients, n, self._site)
         return matrices.sparse_matrix(*expand(self, PAULI), n)
 
     def to_dense(self, n: int | None = None) -> NDArray[np.complex128]:
@@ -177,7 +180,7 @@ class Operator:
         [1.0, 1.0, -1.0, -1.0]
         """
         n = chain_length(n, extent(self))
-        limits.DENSE_SITES.check(n)
+        matrices.check_dense(n, self._site)
         return self.to_sparse(n).toarray()
 
     def to_mps(self, n: int | None = None) -> OperatorMPS:
@@ -194,6 +197,8 @@ class Operator:
 
     def __repr__(self) -> str:
         count = len(self._strings)
+        if count <= _REPR_TERMS and self._site.tabled:
+            return f"operator({str(self)!r}, kind={self._site})"
         if count <= _REPR_TERMS:
             return f"{self._site}({str(self)!r})"
         largest = np.argsort(-np.abs(self._coefficients), kind="stable")[:_REPR_TERMS]
@@ -207,6 +212,8 @@ class Operator:
         operand = self._operand(other)
         if operand is None:
             return NotImplemented
+        if self._site.matrices != operand._site.matrices:
+            return False
         (a, x), (b, y), _ = in_common_kind(self, operand)
         pairs = (x, y), (a.offsets, b.offsets), (a.sites, b.sites), (a.letters, b.letters)
         return all(np.array_equal(*pair) for pair in pairs)
@@ -215,7 +222,7 @@ class Operator:
         if not extent(self):
             return hash(complex(self._coefficients.sum()))
         try:
-            strings, coefficients = expand(self, PAULI)
+            strings, coefficients = expand(self, self._site.matrices)
         except LimitError:
             return extent(self)
         return hash(
@@ -235,12 +242,14 @@ class Operator:
         operand = self._operand(other)
         if operand is None:
             return NotImplemented
-        if common_kind(self, operand) == self._site and (
-            total := self._sum.plus(expand(operand, self._site))
+        if (
+            common_kind(self, operand) == self._site
+            and not self._site.tabled
+            and (total := self._sum.plus(expand(operand, self._site)))
         ):
             return _wrapped(total, self._site)
         left, right, kind = in_common_kind(self, operand)
-        return from_collected(*sums.add([left, right]), kind)
+        return from_collected(*sums.add([left, right], kind), kind)
 
     __radd__ = __add__
 
@@ -301,6 +310,7 @@ class OperatorMPS:
     Args:
         tensors: One (left, 4, right) array a site, in the order I, X, Y, Z, with outer bonds of
             size 1. They are copied, and made real if the operator is Hermitian.
+        kind: For other sites than qubits. The middle index then numbers the site's `basis`.
 
     >>> op = OperatorMPS([[[[0], [2], [0], [0]]], [[[0], [0], [0], [1]]]])
     >>> op
@@ -309,20 +319,33 @@ class OperatorMPS:
     2.0 X0 Z1
     """
 
-    __slots__ = ("_tensors", "_ket")
+    __slots__ = ("_tensors", "_ket", "_site")
+    _site: Site
     _tensors: tuple[Array, ...]  # empty for a projector, until they are asked for
     _ket: tuple[Array, ...]  # the state of a projector, and otherwise empty
 
-    def __init__(self, tensors: Iterable[ArrayLike]) -> None:
-        self._tensors, self._ket = _read_only(real_if_hermitian(checked_copies(tensors))), ()
+    def __init__(self, tensors: Iterable[ArrayLike], *, kind: Any = "pauli") -> None:
+        self._site, self._ket = as_kind(kind).matrices, ()
+        self._tensors = _read_only(real_if_hermitian(checked_copies(tensors, self._site)))
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return (projector_on, (self._ket,)) if self._ket else (sharing, (self._tensors,))
+        return projector_on if self._ket else sharing, (self._ket or self._tensors, self._site)
 
     def __repr__(self) -> str:
         n = site_count(self)
         bond = max(map(len, self._ket)) ** 2 if self._ket else max(map(len, self._tensors))
-        return f"<OperatorMPS on {n} site{'s' * (n > 1)}, bond {bond}>"
+        kind = f" of {self._site}" * self._site.tabled
+        return f"<OperatorMPS on {n} site{'s' * (n > 1)}{kind}, bond {bond}>"
+
+    @property
+    def kind(self) -> Any:
+        """Its sites, or "pauli".
+
+        >>> import mposhc as shc
+        >>> shc.operator("N0", kind=shc.sites.boson(2)).to_mps().kind
+        boson(2)
+        """
+        return self._site.as_argument
 
     @property
     def tensors(self) -> tuple[Array, ...]:
@@ -333,7 +356,7 @@ class OperatorMPS:
         [0.0, 0.0, 1.0, 0.0]
         """
         if not self._tensors:
-            self._tensors = _read_only(projector_tensors(self._ket))
+            self._tensors = _read_only(projector_tensors(self._ket, self._site))
         return self._tensors
 
     def norm(self) -> float:
@@ -353,7 +376,9 @@ class OperatorMPS:
         >>> op.coefficient("Z2"), op.coefficient("a1")
         (-1.0, 0.5)
         """
-        kind = spelling_of(term, PAULI)
+        kind = spelling_of(term, self._site)
+        if kind.tabled:
+            return _named_coefficient(self, term)
         if kind.ladder:
             raise InputError(
                 f"term={term!r} must be written in Pauli or Majorana factors. "
@@ -371,8 +396,8 @@ class OperatorMPS:
         """
         n = chain_length(n, site_count(self))
         limits.MPS_SITES.check(n)
-        padding = (identity_tensor(),) * (n - site_count(self))
-        return sharing(self.tensors + padding) if padding else self
+        more = n - site_count(self)
+        return sharing(mps.with_blanks(self.tensors, more), self._site) if more else self
 
     def to_dense(self, n: int | None = None) -> NDArray[np.complex128]:
         """The complex matrix on n sites, with site 0 as the leftmost Kronecker factor.
@@ -382,8 +407,8 @@ class OperatorMPS:
         [1.0, 1.0, -1.0, -1.0]
         """
         n = chain_length(n, site_count(self))
-        limits.DENSE_SITES.check(n)
-        return matrices.dense_matrix(self.to_mps(n).tensors)
+        matrices.check_dense(n, self._site)
+        return matrices.dense_matrix(self.to_mps(n).tensors, self._site)
 
     def to_operator(self, cutoff: float | None = 0.0, max_terms: int | None = None) -> Operator:
         """The Pauli terms whose coefficients exceed `cutoff` in size, or the largest few of them.
@@ -402,49 +427,73 @@ class OperatorMPS:
             isinstance(max_terms, numbers.Integral) and int(max_terms) >= 1
         ):
             raise InputError(f"max_terms must be a positive integer or None, not {max_terms!r}.")
-        return from_strings(*largest_terms(self.tensors, float(cutoff), max_terms), PAULI)
+        return from_strings(*largest_terms(self.tensors, float(cutoff), max_terms), self._site)
 
     def to_quimb(self) -> Any:
-        """The operator as an open quimb MatrixProductOperator on two-state sites.
+        """The operator as an open quimb MatrixProductOperator.
 
         >>> import mposhc as shc
         >>> shc.pauli("X0 Y1 Z2").to_mps().to_quimb().L
         3
         """
-        return quimb_networks.write_mpo(self.tensors)
+        return quimb_networks.write_mpo(self.tensors, self._site)
 
     @classmethod
-    def from_quimb(cls, mpo: Any) -> OperatorMPS:
-        """Any quimb MatrixProductOperator on two-state sites, open or periodic.
+    def from_quimb(cls, mpo: Any, *, kind: Any = None) -> OperatorMPS:
+        """Any quimb MatrixProductOperator, open or periodic. Without a `kind`, its sites are spins.
 
         >>> import quimb.tensor as qtn
         >>> OperatorMPS.from_quimb(qtn.MPO_ham_heis(50)).coefficient("Y7 Y8")
         0.25
         """
-        return cls(quimb_networks.read_mpo(mpo))
+        tensors, site = quimb_networks.read_mpo(mpo, _given_kind(kind))
+        return cls(tensors, kind=site)
 
     @classmethod
-    def from_state(cls, mps: Any) -> OperatorMPS:
+    def from_state(cls, mps: Any, *, kind: Any = None) -> OperatorMPS:
         """The projector on a quimb MatrixProductState, scaled to norm 1.
+
+        Without a `kind`, its sites are spins.
 
         >>> import quimb.tensor as qtn
         >>> op = OperatorMPS.from_state(qtn.MPS_computational_state("01"))
         >>> round(op.coefficient("Z0 Z1"), 12)
         -0.5
         """
-        return projector_on(quimb_networks.read_state(mps))
+        return projector_on(*quimb_networks.read_state(mps, _given_kind(kind)))
 
 
-def sharing(tensors: Chain) -> OperatorMPS:
+def _given_kind(kind: Any) -> Site | None:
+    return None if kind is None else as_kind(kind).matrices
+
+
+def _named_coefficient(op: Operator | OperatorMPS, term: str) -> complex:
+    """In the basis of products that `terms` has, in which `term` must be one product."""
+    kind = op._site
+    word, factor = named.in_words(*sums.collect(*parse({term: 1.0}, kind), kind), kind)
+    if len(word) != 1:
+        raise InputError(
+            f"term={term!r} is no multiple of one of the products that terms are spelled in, so it "
+            "has no coefficient. Use overlap, or a key of terms."
+        )
+    tensors = op.to_mps(max(int(word.sites.max(initial=0)) + 1, _length(op))).tensors
+    return plain_number(mps.inner(named.dual(word, len(tensors), kind), tensors) / factor[0])
+
+
+def _length(op: Operator | OperatorMPS) -> int:
+    return extent(op) if isinstance(op, Operator) else site_count(op)
+
+
+def sharing(tensors: Chain, kind: Site = PAULI) -> OperatorMPS:
     """Wrap valid float64 or complex128 tensors as they are. They become read-only."""
     op = object.__new__(OperatorMPS)
-    op._tensors, op._ket = _read_only(tensors), ()
+    op._tensors, op._ket, op._site = _read_only(tensors), (), kind.matrices
     return op
 
 
-def projector_on(ket: Chain) -> OperatorMPS:
+def projector_on(ket: Chain, kind: Site = PAULI) -> OperatorMPS:
     op = object.__new__(OperatorMPS)
-    op._tensors, op._ket = (), _read_only(ket)
+    op._tensors, op._ket, op._site = (), _read_only(ket), kind
     return op
 
 
@@ -460,9 +509,11 @@ def site_count(op: OperatorMPS) -> int:
 def _mps_of(op: Operator, n: int) -> OperatorMPS:
     """`Operator.to_mps`, for an n that is known to hold the operator."""
     limits.MPS_SITES.check(n)
-    strings, coefficients = expand(op, PAULI)
+    strings, coefficients = expand(op, kind := op._site.matrices)
     values = coefficients if coefficients.imag.any() else coefficients.real
-    return sharing(mps_from_words(strings.offsets, strings.sites, strings.letters, values, n, 4))
+    return sharing(
+        mps_from_words(strings.offsets, strings.sites, strings.letters, values, n, len(kind)), kind
+    )
 
 
 def _read_only(tensors: Chain) -> tuple[Array, ...]:
@@ -476,7 +527,7 @@ AnyOperator = Operator | OperatorMPS
 
 def from_strings(strings: Strings, coefficients: ArrayLike, kind: Site) -> Operator:
     """The sum of basis strings with these coefficients. Only exact zeros are dropped."""
-    return from_collected(*sums.collect(strings, np.asarray(coefficients, complex)), kind)
+    return from_collected(*sums.collect(strings, np.asarray(coefficients, complex), kind), kind)
 
 
 def expand(op: Operator, kind: Site) -> tuple[Strings, Coefficients]:
@@ -487,7 +538,7 @@ def expand(op: Operator, kind: Site) -> tuple[Strings, Coefficients]:
     return sums.convert(*op._sum.collected(), op._site, kind)
 
 
-def site_of(op: Operator) -> Site:
+def site_of(op: AnyOperator) -> Site:
     """The kind of site in whose letters an operator is written."""
     return op._site
 
@@ -499,12 +550,17 @@ def extent(op: Operator) -> int:
 
 def hermitian_kind(*operators: Operator) -> Site:
     """The orthonormal basis in which these operators meet."""
-    return PAULI if any(not op._site.fermionic for op in operators) else MAJORANA
+    return MAJORANA if all(op._site.fermionic for op in operators) else common_kind(*operators)
 
 
 def common_kind(*operators: Operator) -> Site:
     """The kind that arithmetic between these operators gives."""
-    return min((op._site for op in operators), key=list(SITES.values()).index)
+    kinds = {op._site for op in operators}
+    if len(kinds) == 1:
+        return kinds.pop()
+    for op in operators[1:]:
+        operators[0]._site.check_same("One operator", op._site)
+    return min(kinds, key=list(SITES.values()).index)
 
 
 def in_common_kind(a: Operator, b: Operator) -> tuple[sums.Sum, sums.Sum, Site]:

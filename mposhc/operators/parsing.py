@@ -15,6 +15,7 @@ import numpy as np
 from mposhc.errors import InputError
 from mposhc.operators.dense_labels import LABEL, ORDER_ADVICE, pairs_with_sites, text_with_sites
 from mposhc.operators.formulas import SPIN_NAMES, Formulas, Terms, Unreadable
+from mposhc.operators.named import Reader
 from mposhc.operators.printing import Word
 from mposhc.operators.strings import Coefficients, Strings
 from mposhc.operators.sums import Sum, multiply_out
@@ -49,6 +50,8 @@ def parse(spec: object, kind: Site, order: str | None = None) -> Sum:
     """The terms of a text or a mapping as basis strings, not yet collected."""
     if isinstance(spec, Word):
         spec = {spec: 1.0}
+    if kind.tabled:
+        return _parse_names(spec, kind)
     if isinstance(spec, str):
         return _parse_text(spec, kind, order)
     if order is not None:
@@ -62,6 +65,23 @@ def parse(spec: object, kind: Site, order: str | None = None) -> Sum:
     )
 
 
+def _parse_names(spec: object, kind: Site) -> Sum:
+    reader = Reader(kind)
+    if isinstance(spec, str):
+        text = spec.translate(_TIDY).replace("\r\n", "\n").replace("\r", "\n")
+        return reader.sum_of(reader.read(re.sub(r"#[^\n]*", "", text).rstrip()))
+    if not isinstance(spec, Mapping) or not all(isinstance(key, str) for key in spec):
+        raise InputError(
+            f"spec must be text or a mapping from terms to coefficients, not {spec!r:.60}."
+        )
+    keys = list(spec)
+    values = _read_values(list(spec.values()), lambda k: f"term {k + 1}, {keys[k]!r:.80}")
+    products = (reader.read(key, product_only=True) for key in keys)
+    return reader.sum_of(
+        [(w, x * y) for terms, y in zip(products, values.tolist(), strict=True) for w, x in terms]
+    )
+
+
 def saved_kind(text: str) -> Site | None:
     """The kind that the first line of a text saved by OpenFermion names."""
     header = _HEADER.match(text)
@@ -71,7 +91,9 @@ def saved_kind(text: str) -> Site | None:
 def spelling_of(term: object, preferred: Site) -> Site:
     """The kind that a single term is written in; the preferred one if that fits or none does."""
     if not isinstance(term, str):
-        raise InputError(f"term must be text, not {term!r}. {_SPELLING[preferred]}")
+        raise InputError(f"term must be text, not {term!r}. {_SPELLING.get(preferred, '')}")
+    if preferred.tabled:
+        return preferred
     fits = (kind for kind in (preferred, *_FACTOR) if _key_pattern(kind).fullmatch(term))
     return next(fits, preferred)
 

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from itertools import pairwise
 
+from mposhc.operators import named
 from mposhc.operators.products import POWERS_OF_I, hermitian_phase
 from mposhc.operators.strings import Coefficients, Strings
 from mposhc.operators.sums import normal_order
@@ -25,6 +26,9 @@ def plain_number(value: complex) -> complex:
 
 def spell_terms(strings: Strings, coefficients: Coefficients, kind: Site) -> dict[str, complex]:
     """Each string as a literal product, with the coefficient of that product."""
+    if kind.tabled:
+        spelled = named.spell(*named.in_words(strings, coefficients, kind), kind)
+        return {Word(word): plain_number(value) for word, value in spelled.items()}
     if kind == MAJORANA:
         coefficients = coefficients * POWERS_OF_I[hermitian_phase(strings)]
     elif kind.ladder:

@@ -11,19 +11,17 @@ import numpy as np
 from mposhc.errors import InputError
 from mposhc.networks import mps
 from mposhc.networks.chains import Chain
-from mposhc.sites.catalogue import PAULI
+from mposhc.operators.matrices import site_matrices
+from mposhc.operators.tabled import CANCELLED
+from mposhc.sites.catalogue import repeating, spin
+from mposhc.sites.site import Site, cleaned
 from mposhc.support import limits
 from mposhc.support.arrays import Array
 
 
-def identity_tensor(bond: int = 1) -> Array:
-    """The identity on one site, with a bond passing through."""
-    return np.einsum("lr,p->lpr", np.eye(bond), [1.0, 0, 0, 0])
-
-
-def write_mpo(state: Chain) -> Any:
+def write_mpo(state: Chain, kind: Site) -> Any:
     """An open MatrixProductOperator whose upper indices are rows."""
-    arrays = [np.einsum("lpr,pud->lrud", tensor, PAULI.basis) for tensor in state]
+    arrays = [tensor.transpose(0, 3, 1, 2) for tensor in site_matrices(state, kind)]
     if not any(array.imag.any() for array in arrays):
         arrays = [array.real.copy() for array in arrays]
     return open_mpo(arrays)
@@ -44,8 +42,8 @@ def open_mpo(tensors: Chain) -> Any:
     return qtn.MatrixProductOperator(arrays, shape="lrud")
 
 
-def read_mpo(mpo: Any) -> list[Array]:
-    """The Pauli-basis tensors of an open or periodic MPO. Sites it skips get the identity."""
+def read_mpo(mpo: Any, kind: Site | None) -> tuple[list[Array], Site]:
+    """The letters of an open or periodic MPO. Sites it skips get the identity."""
     import quimb.tensor as qtn
 
     if not isinstance(mpo, qtn.MatrixProductOperator):
@@ -56,19 +54,43 @@ def read_mpo(mpo: Any) -> list[Array]:
     sites = sorted(mpo.gen_sites_present())
     legs = [(mpo.upper_ind(site), mpo.lower_ind(site)) for site in sites]
     present = dict(zip(sites, _open_chain("mpo", mpo, sites, legs), strict=True))
-    to_pauli = PAULI.basis.reshape(4, 4).conj() / 2
+    sizes = {site: mpo.ind_size(pair[0]) for site, pair in zip(sites, legs, strict=True)}
+    kind = _fitting("mpo", kind, sizes, mpo.L)
     state: list[Array] = []
     for site in range(mpo.L):
-        bond = state[-1].shape[-1] if state else 1
-        state.append(to_pauli @ present[site] if site in present else identity_tensor(bond))
+        letters, bond = kind.basis_at(site), state[-1].shape[-1] if state else 1
+        given = present.get(site, np.einsum("lr,p->lpr", np.eye(bond), letters[0].ravel()))
+        state.append(in_letters(given, kind, site))
     # quimb keeps a factor 10**exponent outside the tensors. A large one is shared out.
     exponent = float(np.real(mpo.exponent))
     sharing = len(state) if abs(exponent) > 100 else 1
     state[:sharing] = [tensor * np.power(10.0, exponent / sharing) for tensor in state[:sharing]]
-    return state
+    return state, kind
 
 
-def read_state(ket: Any) -> list[Array]:
+def in_letters(matrices: Array, kind: Site, site: int) -> Array:
+    """From a tensor (left, row · column, right)."""
+    tensor = kind.basis_at(site).reshape(len(kind), -1).conj() / kind.at(site).states @ matrices
+    noise = CANCELLED * np.abs(tensor).max(axis=1, keepdims=True)
+    return cleaned(tensor, noise) if kind.tabled else tensor
+
+
+def _fitting(name: str, kind: Site | None, sizes: dict[int, int], n: int) -> Site:
+    """Without a kind, each site is the spin that has so many states."""
+    if kind is None:
+        if min(sizes.values()) < 2:
+            raise InputError(f"{name} has physical dimension 1. A site has two states or more.")
+        return repeating([spin((sizes.get(j, max(sizes.values())) - 1) / 2) for j in range(n)])
+    for site, size in sizes.items():
+        if size != kind.at(site).states:
+            raise InputError(
+                f"Site {site} of {name} has physical dimension {size}, but {kind.at(site)} has "
+                f"{kind.at(site).states} states. Give the kind that it was built for."
+            )
+    return kind
+
+
+def read_state(ket: Any, kind: Site | None) -> tuple[list[Array], Site]:
     """The left-orthogonal tensors of an open or periodic MPS, at norm 1."""
     import quimb.tensor as qtn
 
@@ -83,7 +105,8 @@ def read_state(ket: Any) -> list[Array]:
     chain = _open_chain("mps", ket, sites, [(ket.site_ind(site),) for site in sites])
     if mps.is_zero(chain):
         raise InputError("mps is the zero vector, which has no projector. Pass a non-zero state.")
-    return mps.left_orthogonalise(mps.normalised(chain))
+    kind = _fitting("mps", kind, dict(enumerate(t.shape[1] for t in chain)), len(chain))
+    return mps.left_orthogonalise(mps.normalised(chain)), kind
 
 
 def _open_chain(
@@ -118,10 +141,8 @@ def _arrange(
 ) -> Array:
     data, indices = np.asarray(tensor.data), list(tensor.inds)
     sizes = dict(zip(indices, data.shape, strict=True))
-    if any(sizes.get(leg) != 2 for leg in legs):
-        raise InputError(
-            f"{name} has physical dimension {sizes.get(legs[0])}. Only two-state sites fit."
-        )
+    if len({sizes.get(leg) for leg in legs}) > 1 or legs[0] not in sizes:
+        raise InputError(f"{name} lacks a physical index, or has two of different sizes.")
     wanted = [*left, *legs, *right]
     for index in set(indices) - set(wanted):
         if sizes[index] > 1 and indices.count(index) == 1:
@@ -133,5 +154,5 @@ def _arrange(
         raise InputError(f"{name} holds NaN or infinity. All entries must be finite.")
     # This also traces out a one-site ring.
     data = np.einsum(data, [indices.index(i) for i in indices], [indices.index(i) for i in wanted])
-    shape = math.prod(sizes[index] for index in left), 2 ** len(legs), -1
+    shape = math.prod(sizes[index] for index in left), sizes[legs[0]] ** len(legs), -1
     return data.reshape(shape).astype(complex if np.iscomplexobj(data) else float)

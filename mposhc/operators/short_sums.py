@@ -12,8 +12,7 @@ import numpy as np
 from mposhc.networks import mps
 from mposhc.networks.chains import Chain
 from mposhc.operators.amplitudes import few_terms
-from mposhc.operators.operator import AnyOperator, Operator, from_strings, ket_of
-from mposhc.sites.catalogue import PAULI
+from mposhc.operators.operator import AnyOperator, OperatorMPS, from_strings, ket_of, site_of
 
 # A sum is short if it has no more terms than its tensors have entries, and at most this many.
 MAX_TERMS = 20_000
@@ -27,7 +26,7 @@ REPEATS = 20
 
 def short_sum(op: AnyOperator) -> AnyOperator:
     """The operator as a sum of strings if that is short, and otherwise as it is."""
-    if isinstance(op, Operator) or ket_of(op):
+    if not isinstance(op, OperatorMPS) or ket_of(op):
         return op
     state, norm = op.tensors, op.norm()
     if not 1e-150 < norm < 1e150:
@@ -41,7 +40,7 @@ def short_sum(op: AnyOperator) -> AnyOperator:
         if terms := few_terms(state, cutoff, most):
             strings, values = terms
             real, imaginary = (x * (np.abs(x) > cutoff) for x in (values.real, values.imag))
-            written = from_strings(strings, real + 1j * imaginary, PAULI)
+            written = from_strings(strings, real + 1j * imaginary, site_of(op))
             rounding = 10 * mps.ROUNDING * math.sqrt(len(state))
             if mps.agree(written.to_mps(len(state)).tensors, state, rounding):
                 return written

@@ -94,7 +94,7 @@ class Strings:
         inverse = np.empty(len(self), np.int64)
         if not len(self):
             return self, inverse
-        codes = self.sites * 4 + self.letters
+        codes = self.sites * _base(self) + self.letters
         weights = self.weights
         by_weight = np.argsort(weights, kind="stable")
         firsts = []
@@ -114,7 +114,8 @@ class Strings:
         """The row of each of `others` in this table, or -1. The table is one that `unique` gave."""
         places = np.full(len(others), -1)
         own_weights, weights = self.weights, others.weights
-        own_codes, codes = self.sites * 4 + self.letters, others.sites * 4 + others.letters
+        base = max(_base(self), _base(others))
+        own_codes, codes = self.sites * base + self.letters, others.sites * base + others.letters
         largest = max(own_codes.max(initial=0), codes.max(initial=0))
         for weight in np.flatnonzero(np.bincount(weights)):
             start, stop = np.searchsorted(own_weights, [weight, weight + 1])
@@ -133,6 +134,10 @@ def without_identities(offsets: Indices, sites: Indices, letters: Letters) -> St
     """The table that is left when the factors with letter 0 are removed."""
     keep = letters != 0
     return Strings(offsets_of(keep)[offsets], sites[keep], letters[keep])
+
+
+def _base(strings: Strings) -> int:
+    return int(strings.letters.max(initial=3)) + 1
 
 
 def _sort_keys(codes: Indices, largest: int | None = None) -> NDArray[Any]:

@@ -6,17 +6,18 @@ c†, c and n = c†c, and a string is the product of its factors in site order.
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 
 import numpy as np
 from numpy.typing import NDArray
 
+from mposhc.operators import tabled
 from mposhc.operators.products import POWERS_OF_I, SITE_PHASE, hermitian_phase
 from mposhc.operators.strings import Coefficients, Letters, Strings, without_identities
 from mposhc.sites.catalogue import MAJORANA
 from mposhc.sites.site import Site
 from mposhc.support import limits
-from mposhc.support.arrays import Indices, offsets_of, ranges, row_sums
+from mposhc.support.arrays import Array, Indices, offsets_of, ranges, row_sums
 
 Sum = tuple[Strings, Coefficients]
 Rule = dict[int, tuple[tuple[int, complex], ...]]
@@ -37,8 +38,10 @@ _MAJORANA_TO_FERMION: Rule = {
 _FILL_HOLES: Rule = {_HOLE: ((0, 1), (NUMBER, -1))}
 
 
-def collect(strings: Strings, coefficients: Coefficients) -> Sum:
+def collect(strings: Strings, coefficients: Coefficients, kind: Site | None = None) -> Sum:
     """Add up repeated strings, in canonical order, and drop the exact zeros."""
+    if kind and kind.tabled:
+        return tabled.collect(strings, coefficients)
     distinct, inverse = strings.unique()
     totals = np.zeros(len(distinct), complex)
     totals.real = np.bincount(inverse, coefficients.real, len(distinct))
@@ -47,10 +50,10 @@ def collect(strings: Strings, coefficients: Coefficients) -> Sum:
     return (distinct, totals) if keep.all() else (distinct.take(keep), totals[keep])
 
 
-def add(parts: Sequence[Sum]) -> Sum:
+def add(parts: Sequence[Sum], kind: Site | None = None) -> Sum:
     """The collected sum of several sums."""
     coefficients = np.concatenate([np.zeros(0, complex), *(part[1] for part in parts)])
-    return collect(Strings.concatenate([part[0] for part in parts]), coefficients)
+    return collect(Strings.concatenate([part[0] for part in parts]), coefficients, kind)
 
 
 def is_hermitian(coefficients: Coefficients) -> bool:
@@ -63,6 +66,9 @@ def convert(strings: Strings, coefficients: Coefficients, source: Site, target: 
     """A collected sum in the basis of another kind."""
     if source == target:
         return strings, coefficients
+    if not target.tabled:
+        source.require_qubits(f"The {target} form of an operator")
+    target.check_same("An operator", source)
     if source.ladder:
         strings, coefficients = _substitute(strings, coefficients, _FERMION_TO_MAJORANA)
     elif not source.fermionic:
@@ -104,6 +110,23 @@ def multiply_out(words: Strings, coefficients: Coefficients, kind: Site) -> Sum:
     return words, coefficients
 
 
+def placed(
+    strings: Strings, values: Coefficients, move: Callable[[Strings], Indices], kind: Site
+) -> Sum:
+    """Basis strings with each factor on the site that `move` gives for it, with fermion signs."""
+    if not kind.tabled:
+        values = values * POWERS_OF_I[hermitian_phase(strings)] if kind == MAJORANA else values
+        return multiply_out(Strings(strings.offsets, move(strings), strings.letters), values, kind)
+    words, before = tabled.other_form(strings, kind)
+    sites = move(words)
+    order = np.argsort(words.rows * (sites.max(initial=0) + 1) + sites, kind="stable")
+    signs = exchange_signs(words, order, kind.odd_factors(words)) if kind.graded else 1
+    moved, after = tabled.other_form(
+        Strings(words.offsets, sites[order], words.letters[order]), kind
+    )
+    return moved, values * before * signs * after
+
+
 def normal_order(strings: Strings) -> tuple[Strings, Indices]:
     """Fermion strings as words of ascending c† then descending c, and the sign of each."""
     copies = np.where(strings.letters == NUMBER, 2, 1)
@@ -116,9 +139,9 @@ def normal_order(strings: Strings) -> tuple[Strings, Indices]:
     return ordered, exchange_signs(words, order)
 
 
-def exchange_signs(words: Strings, order: Indices) -> Indices:
+def exchange_signs(words: Strings, order: Indices, odd: Array | None = None) -> Indices:
     """The sign that each row gets when its odd factors are put in a new order."""
-    odd = words.letters != 3
+    odd = words.letters != 3 if odd is None else odd
     rank = offsets_of(odd)
     step = rank[order[odd[order]]]
     # A permutation's parity is its length less its cycles. Doubling the step finds the least

@@ -20,9 +20,11 @@ from mposhc.operators.operator import (
     expand,
     extent,
     hermitian_kind,
+    site_of,
 )
 from mposhc.operators.strings import Strings
-from mposhc.sites.catalogue import PAULI, SITES
+from mposhc.operators.tabled import other_form
+from mposhc.sites.catalogue import as_kind
 from mposhc.sites.site import Site
 from mposhc.support import limits
 from mposhc.support.arguments import choice
@@ -30,9 +32,7 @@ from mposhc.support.arrays import Array
 from mposhc.support.linalg import svd, unit_and_norm
 
 
-def site_weights(
-    op: Operator | OperatorMPS, n: int | None = None, *, kind: str | None = None
-) -> Array:
+def site_weights(op: Operator | OperatorMPS, n: int | None = None, *, kind: Any = None) -> Array:
     """For each site, the weight of the strings that act on it.
 
     `kind` says whether "pauli" or "majorana" strings are meant. The default is the operator's own,
@@ -55,7 +55,7 @@ def length_weights(
     n: int | None = None,
     *,
     by: str = "factors",
-    kind: str | None = None,
+    kind: Any = None,
 ) -> Array:
     """The weight of the strings of each length from 0 to n. The entries add up to 1.
 
@@ -87,14 +87,14 @@ def entanglement(op: Operator | OperatorMPS, n: int | None = None) -> Array:
     """
     n, _ = _checked(op, n, None)
     entropies = []
-    for _, schmidt in _centres(_canonical(op.to_mps(n), PAULI)):
+    for _, schmidt in _centres(_canonical(op.to_mps(n), site_of(op).matrices)):
         shares = schmidt**2 / np.sum(schmidt**2)
         shares = shares[shares > 0]
         entropies.append(abs(shares @ np.log(shares)))
     return np.array(entropies[:-1])
 
 
-def _checked(op: Any, n: int | None, kind: str | None) -> tuple[int, Site]:
+def _checked(op: Any, n: int | None, kind: Any) -> tuple[int, Site]:
     if not isinstance(op, Operator | OperatorMPS):
         raise InputError(
             f"op must be an Operator or an OperatorMPS, not {type(op).__name__}. "
@@ -104,8 +104,9 @@ def _checked(op: Any, n: int | None, kind: str | None) -> tuple[int, Site]:
     limits.FACTORS.check(
         n, what=f"A profile over n={n} sites", way_out="Number the sites without gaps."
     )
-    default = hermitian_kind(op) if isinstance(op, Operator) else PAULI
-    return n, SITES.get(choice("kind", kind, ("pauli", "majorana", None)), default)
+    default = hermitian_kind(op) if isinstance(op, Operator) else site_of(op)
+    (site := default if kind is None else as_kind(kind)).check_same("op", default)
+    return n, site
 
 
 def _zero() -> InputError:
@@ -116,6 +117,7 @@ def _shares(op: Operator, kind: Site) -> tuple[Strings, Array]:
     strings, values = expand(op, kind)
     if not len(values):
         raise _zero()
+    strings = other_form(strings, kind)[0] if kind.tabled else strings
     return strings, np.abs(unit_and_norm(values)[0]) ** 2
 
 
@@ -124,24 +126,27 @@ def _canonical(op: OperatorMPS, kind: Site) -> list[Array]:
     if mps.is_zero(op.tensors):
         raise _zero()
     state = mps.normalised(op.tensors)
-    if kind.fermionic:
-        state = _majorana_letters(state)
+    if kind.graded:
+        state = _fermion_letters(state, kind)
     return mps.compress(mps.normalised(state), cutoff=0.0)
 
 
-def _majorana_letters(state: list[Array]) -> list[Array]:
-    """The coefficients of the Majorana strings, up to their signs.
+def _fermion_letters(state: list[Array], kind: Site) -> list[Array]:
+    """The coefficients of the fermion strings, up to their signs.
 
     Each bond also carries the parity of the factors to its right. Where that is odd, the site has
     a Jordan-Wigner Z, which exchanges I with Z and X with Y.
     """
     result = []
-    for tensor in state:
-        doubled = np.zeros((2, len(tensor), 4, 2, tensor.shape[-1]), tensor.dtype)
-        for parity, letter in np.ndindex(2, 4):
-            odd = int(letter in (1, 2))
-            doubled[parity ^ odd, :, letter, parity] = tensor[:, letter ^ (3 * parity)]
-        result.append(doubled.reshape(2 * len(tensor), 4, -1))
+    for site, tensor in enumerate(state):
+        member, d = kind.at(site), len(kind)
+        times_string = np.abs(member.products[:, :, member.string_letter]).argmax(axis=1)
+        doubled = np.zeros((2, len(tensor), d, 2, tensor.shape[-1]), tensor.dtype)
+        for parity, letter in np.ndindex(2, len(member)):
+            odd = int(kind.odd_table[site % kind.period, letter])
+            source = times_string[letter] if parity else letter
+            doubled[parity ^ odd, :, letter, parity] = tensor[:, source]
+        result.append(doubled.reshape(2 * len(tensor), d, -1))
     result[0] = result[0].sum(axis=0, keepdims=True)
     result[-1] = result[-1][:, :, :1]
     return result
@@ -171,7 +176,7 @@ def _contracted_lengths(state: list[Array], by_span: bool) -> Array:
     envs = np.ones((1, 1, 1))
     for tensor, rest in zip(state, reversed(idle), strict=True):
         blank, *letters = (matrix.conj().T @ envs @ matrix for matrix in tensor.swapaxes(0, 1))
-        acting = letters[0] + letters[1] + letters[2]
+        acting = sum(letters[1:], letters[0])
         spans[1 : len(envs) + 1] += (acting @ rest @ rest.conj()).real
         envs = np.concatenate([blank[:1], acting])
         # A blank inside a string adds to its span, and not to its factors.

@@ -1,5 +1,6 @@
 """Pictures. They need Matplotlib, which the `plot` extra installs."""
 
+from mposhc.plot.gaps import plot_gaps
 from mposhc.plot.lattice import plot_lattice
 from mposhc.plot.modes import plot_chemical_potential, plot_modes, plot_pairing
 from mposhc.plot.result import (
@@ -17,6 +18,7 @@ __all__ = [
     "plot_convergence",
     "plot_energies",
     "plot_entanglement",
+    "plot_gaps",
     "plot_lattice",
     "plot_length_weights",
     "plot_level_ratios",

@@ -8,6 +8,7 @@ import numpy as np
 
 from mposhc.errors import InputError
 from mposhc.operators.operator import Operator, OperatorMPS
+from mposhc.operators.repeated import density_of
 from mposhc.physics import profiles
 from mposhc.plot.axes import axes_or_new, pyplot
 from mposhc.problem.problem import null_threshold
@@ -160,7 +161,7 @@ def _checked(result: Any) -> Result:
     return result
 
 
-def _operator(source: Any, index: int) -> tuple[Operator | OperatorMPS, int | None, str | None]:
+def _operator(source: Any, index: int) -> tuple[Operator | OperatorMPS, int | None, Any]:
     """The operator, and the number of sites and the kind of strings if a result gives them."""
     if not isinstance(source, Source):
         raise InputError(
@@ -173,7 +174,11 @@ def _operator(source: Any, index: int) -> tuple[Operator | OperatorMPS, int | No
             "Lower index, or solve with a larger count."
         )
     if isinstance(source, Result):
-        return source.operators[index], source.problem.space.n, source.problem.space.kind
+        return (
+            density_of(source.operators[index]),
+            source.problem.space.n,
+            source.problem.space.kind,
+        )
     return source, None, None
 
 

@@ -2,13 +2,15 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 
 import numpy as np
 import scipy.sparse as sp
 
 from mposhc.constraints.constraint import Constraint, by_kind
 from mposhc.constraints.sparse_from_strings import Residuals
+from mposhc.problem.infinite import residuals_on
+from mposhc.problem.mpo import is_complex
 from mposhc.sites.site import Site
 from mposhc.spaces.basis import Basis
 from mposhc.spaces.space import Space, basis_of
@@ -18,13 +20,24 @@ from mposhc.support.gram import gram, gram_entries
 
 def residuals_of(constraints: Sequence[Constraint], basis: Basis, site: Site) -> Residuals:
     """The residual of every constraint on every basis operator, with no empty rows."""
+    kinds = by_kind(constraints).items()
+    return _stacked(
+        (p for k, alike in kinds for p in k.sparse_together(alike, basis.strings, site)), basis
+    )
+
+
+def residuals_in(space: Space, constraints: Sequence[Constraint], basis: Basis) -> Residuals:
+    """The same for the operators of any space, which may be densities."""
+    if space.cell:
+        return _stacked(residuals_on(space, constraints, basis.strings), basis)
+    return residuals_of(constraints, basis, space.site)
+
+
+def _stacked(parts: Iterable[Residuals], basis: Basis) -> Residuals:
     matrices = [sp.csr_array((0, len(basis)))]
     owners, scales = [np.zeros(0, np.int64)], [np.zeros(0)]
     owned = entries = 0
-    kinds = by_kind(constraints).items()
-    for part in (
-        p for kind, alike in kinds for p in kind.sparse_together(alike, basis.strings, site)
-    ):
+    for part in parts:
         matrix = basis.restrict(part.matrix)
         matrix.eliminate_zeros()
         rows = np.flatnonzero(np.diff(matrix.indptr))
@@ -44,10 +57,13 @@ def residuals_of(constraints: Sequence[Constraint], basis: Basis, site: Site) ->
 
 def energy_matrix(space: Space, constraints: Sequence[Constraint]) -> sp.csr_array:
     """The superoperator Hamiltonian in the basis of the space."""
-    factor = residuals_of(constraints, basis_of(space), space.site).in_energy_units()
+    factor = residuals_in(space, constraints, basis_of(space)).in_energy_units()
     limits.EXACT_ENTRIES.check(
         gram_entries(factor) / 4,
         what="problem.matrix()",
         way_out="Use problem.mpo(), or lower span or weights.",
     )
-    return gram(factor)
+    if not np.iscomplexobj(factor):
+        return gram(factor)
+    matrix = sp.csr_array(factor.conj().T @ factor)
+    return matrix if is_complex(space, constraints) else matrix.real

@@ -2,19 +2,21 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from mposhc.constraints.constraint import Constraint, FieldType, values_of
-from mposhc.constraints.mpo_factors import Summand, residuals
-from mposhc.errors import LimitError
+from mposhc.constraints.mpo_factors import ComplexSummand, Summand, residuals
+from mposhc.errors import InputError, LimitError
 from mposhc.networks import mpo, mps
 from mposhc.networks.chains import Chain, without_idle_channels
 from mposhc.networks.mpo import LocalMPO
 from mposhc.operators.quimb_networks import open_mpo
+from mposhc.operators.repeated import is_real_angle
+from mposhc.problem.infinite import summands_on
 from mposhc.sites.catalogue import PAULI
 from mposhc.spaces.space import Space
 from mposhc.support import limits
@@ -32,12 +34,35 @@ def summands_of(
     constraints: Sequence[Constraint],
     symmetry_limit: Limit = limits.SYMMETRY_BOND_IN_DMRG,
     check: Check = unchecked,
+    paired: bool = False,
 ) -> list[Summand]:
-    """Every constraint that some operator could violate."""
+    """Every constraint that some operator could violate, for real states or `paired` ones."""
+    built: Iterable[Summand | ComplexSummand | None]
+    if space.cell:
+        built = summands_on(space, constraints, space.n, check)
+    else:
+        _check_symmetries(space, constraints, symmetry_limit)
+        built = (constraint.summand(space.n, space.site, check) for constraint in constraints)
+    return [in_real_form(summand, paired, check) for summand in built if summand]
+
+
+def in_real_form(summand: Summand | ComplexSummand, paired: bool, check: Check) -> Summand:
+    if isinstance(summand, ComplexSummand):
+        return summand.in_real_form(paired, check)
+    return summand.behind_part_site() if paired else summand
+
+
+def is_complex(space: Space, constraints: Sequence[Constraint]) -> bool:
+    """Whether the unknown is complex, and counts are over ℂ."""
+    return not is_real_angle(space.momentum) or any(c.complex_unknown for c in constraints)
+
+
+def _check_symmetries(
+    space: Space, constraints: Sequence[Constraint], symmetry_limit: Limit
+) -> None:
     symmetries = values_of(constraints, FieldType.SYMMETRY)
-    bonds = [bond for g in symmetries if (bond := symmetry_bond(g)) > 1]
+    bonds = [bond for g in symmetries if (bond := symmetry_bond(g, space.site)) > 1]
     symmetry_limit.check(sum(bonds), crossings=max(bonds, default=1).bit_length() // 2)
-    return [summand for c in constraints if (summand := c.summand(space.n, space.site, check))]
 
 
 def hamiltonian_mpo(
@@ -46,6 +71,7 @@ def hamiltonian_mpo(
     n: int,
     check: Check = unchecked,
     blank: Array | None = None,
+    d: int = len(PAULI),
 ) -> list[Array]:
     """Σ strength LᵀL on `n` sites, checked against the L themselves.
 
@@ -53,7 +79,7 @@ def hamiltonian_mpo(
     """
     blank = np.zeros(n, bool) if blank is None else blank
     if not summands:
-        return mps.scaled(mpo.identity(n, len(PAULI)), 0.0)
+        return mps.scaled(mpo.identity(n, d), 0.0)
     largest = np.max(strengths) or 1.0
     relative = np.divide(strengths, largest)  # compression needs partial products of order 1
     squares = [
@@ -68,7 +94,7 @@ def hamiltonian_mpo(
     )
     total = without_idle_channels(total) if blank.any() else total
     prepared = mpo.PreparedMPO(total)
-    for state in _probes(blank):
+    for state in _probes(blank, total[0].shape[1]):
         check()
         expected = residuals(state, summands) ** 2 @ relative
         require_match(prepared.expectation(state), expected, MISMATCH * (expected + 1 / n))
@@ -85,16 +111,13 @@ def require_match(from_mpo: float, from_factors: float, allowed: float) -> None:
         )
 
 
-def _probes(blank: Array) -> Iterator[Chain]:
+def _probes(blank: Array, d: int) -> Iterator[Chain]:
     """Random states of norm 1: a sum of short strings, and one of strings of any length."""
     n, rng = len(blank), np.random.default_rng(0)
     # The channels of the first are "not begun", "under way" and "ended".
-    short = (
-        rng.normal(size=(n, 3, len(PAULI), 3))
-        * np.array([[0, 1, 1], [0, 0.3, 1], [0, 0, 0]])[:, None]
-    )
+    short = rng.normal(size=(n, 3, d, 3)) * np.array([[0, 1, 1], [0, 0.3, 1], [0, 0, 0]])[:, None]
     short[:, 0, 0, 0] = short[:, 2, 0, 2] = 1
-    for tensors in list(short), list(rng.normal(size=(n, 2, len(PAULI), 2))):
+    for tensors in list(short), list(rng.normal(size=(n, 2, d, 2))):
         tensors[0] = tensors[0][:1]
         tensors[-1] = tensors[-1][..., -1:]
         if state := mps.normalised_and_log_norm(mpo.reading_blanks(tensors, blank))[0]:
@@ -103,6 +126,16 @@ def _probes(blank: Array) -> Iterator[Chain]:
 
 def quimb_mpo(space: Space, constraints: Sequence[Constraint]) -> Any:
     """The problem's superoperator, in the paper's units, as a quimb MPO."""
+    if space.cell or is_complex(space, constraints):
+        raise InputError(
+            "problem.mpo() is a real MPO on a finite chain, which an infinite space or a complex "
+            "unknown does not have. Use problem.matrix()."
+        )
     summands = summands_of(space, constraints, limits.SYMMETRY_BOND_IN_MPO)
-    tensors = hamiltonian_mpo(summands, [summand.strength for summand in summands], space.n)
-    return open_mpo([tensor.transpose(0, 3, 1, 2).copy() for tensor in tensors])
+    tensors = hamiltonian_mpo(
+        summands, [summand.strength for summand in summands], space.n, d=len(space.site)
+    )
+    sizes = map(space.site.letters_at, range(space.n))
+    return open_mpo(
+        [t[:, :d, :d].transpose(0, 3, 1, 2).copy() for t, d in zip(tensors, sizes, strict=True)]
+    )

@@ -24,7 +24,9 @@ from mposhc.errors import InputError
 from mposhc.foreign.recognition import operators_in, recognised
 from mposhc.operators.conserved_strings import generators
 from mposhc.operators.operator import AnyOperator, Operator
+from mposhc.operators.repeated import Repeated, traceless_density
 from mposhc.operators.short_sums import short_sum
+from mposhc.problem import infinite
 from mposhc.problem.energy import energy
 from mposhc.problem.matrix import energy_matrix
 from mposhc.problem.mpo import quimb_mpo
@@ -68,7 +70,7 @@ class Problem:
         self,
         space: Space,
         *,
-        commute: Iterable[AnyOperator] | AnyOperator = (),
+        commute: Iterable[AnyOperator | Repeated] | AnyOperator | Repeated = (),
         anticommute: Iterable[AnyOperator] | AnyOperator = (),
         invariant: Iterable[Symmetry] | Symmetry = (),
         anti_invariant: Iterable[Symmetry] | Symmetry = (),
@@ -82,16 +84,28 @@ class Problem:
             KINDS[name](member)  # type: ignore[call-arg]
             for name, values in short
             for member in (
-                operators_in(name, values, space.n) if "commute" in name else as_tuple(values)
+                operators_in(name, values, space.n, space.site)
+                if "commute" in name
+                else as_tuple(values)
             )
         ]
         for index, member in enumerate((*as_tuple(constraints), *_further)):
             check_kind(label := f"constraints[{index}]", member)
-            given.append(member.mapped(FieldType.OPERATOR, partial(recognised, label, n=space.n)))
+            given.append(
+                member.mapped(
+                    FieldType.OPERATOR, partial(recognised, label, n=space.n, kind=space.site)
+                )
+            )
         groups = by_kind(given)
         for kind, members in groups.items():
             for index, member in enumerate(members):
-                check_fields(f"{kind.name}[{index}]", member, space.n)
+                check_fields(
+                    label := f"{kind.name}[{index}]",
+                    member,
+                    None if space.cell else space.n,
+                    space.site,
+                )
+                members[index] = infinite.fitted(label, member, space) if space.cell else member
         every = tuple(member for members in groups.values() for member in members)
         views = {name: groups.get(KINDS[name], ()) for name in KEYWORDS}
         self.__dict__.update(
@@ -111,24 +125,30 @@ class Problem:
         """
         return self.__dict__["_constraints"]
 
-    def energy(self, op: AnyOperator) -> float:
+    def energy(self, op: AnyOperator | Repeated) -> float:
         """The energy of `op`, divided by its squared norm. It need not lie in the space.
 
         A non-Hermitian `op` gets the mean over its Hermitian and anti-Hermitian parts, weighted
-        by their squared norms.
+        by their squared norms, unless the unknown is complex.
 
         >>> import mposhc as shc
         >>> Problem(shc.Space(1), commute=[shc.pauli("Z0")]).energy(shc.pauli("3 X0"))
         4.0
         """
-        op = recognised("op", op, self.space.n)
-        check_operator_fits("op", op, self.space.n)
-        return energy(self.space, self.constraints, op)
+        space = self.space
+        if space.cell:  # at the operator's own momentum
+            summed = infinite.in_cell_of("op", op, space)
+            space = Space.infinite(1, cell=space.cell, momentum=summed.momentum, kind=space.site)
+            return energy(space, self.constraints, traceless_density(summed))
+        given = recognised("op", op, space.n, space.site)
+        check_operator_fits("op", given, space.n, space.site)
+        return energy(space, self.constraints, given)
 
     def matrix(self) -> sp.csr_array:
         """The superoperator Hamiltonian in the space, as a real symmetric sparse array.
 
-        Strings are ordered by weight, then factor by factor, by site and letter.
+        For a complex unknown it is Hermitian. Strings are ordered by weight, then factor by
+        factor, by site and letter.
 
         >>> import mposhc as shc
         >>> Problem(shc.Space(1), commute=[shc.pauli("Z0")]).matrix().diagonal()
@@ -158,6 +178,11 @@ class Problem:
         >>> Problem(shc.Space(3), commute=[H]).conserved_strings()
         [pauli('Z0 Z1 Z2')]
         """
+        if self.space.cell:
+            raise InputError(
+                "conserved_strings needs a finite space. Put the constraints on_ring(n)."
+            )
+        self.space.site.require_qubits("conserved_strings")
         return generators(with_short_sums(self).commute, self.space.n)
 
     def __repr__(self) -> str:

@@ -2,15 +2,16 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
-from typing import TYPE_CHECKING
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-if TYPE_CHECKING:
-    from mposhc.operators.operator import Operator, OperatorMPS
+from mposhc.operators.operator import Operator, OperatorMPS
+from mposhc.operators.repeated import Repeated
+from mposhc.spaces.space import Space
 
 # The energy of a symmetry term, at most 2, above which an operator is said to break it.
 BROKEN_SYMMETRY = 1e-6
@@ -59,3 +60,8 @@ class Solution:
     null_residuals: NDArray[np.float64] = field(default_factory=lambda: np.zeros(0))
     next_residuals: NDArray[np.float64] = field(default_factory=lambda: np.zeros(0))
     breaks_symmetry: bool = False
+
+
+def as_results(space: Space, operators: Iterable[Any]) -> list[Any]:
+    """What both paths find in an infinite space are densities."""
+    return [Repeated(op, space.cell, space.momentum) if space.cell else op for op in operators]

@@ -14,6 +14,7 @@ from mposhc.networks import mps
 from mposhc.networks.mps import real_components
 from mposhc.operators.conserved_strings import EXACT
 from mposhc.operators.operator import Operator, OperatorMPS, expand, hermitian_kind, ket_of, site_of
+from mposhc.operators.repeated import Repeated, density_of
 from mposhc.operators.sums import is_hermitian
 from mposhc.problem.problem import Problem
 from mposhc.problem.solution import Solution, near_null
@@ -80,7 +81,7 @@ def _nearly_null(solution: Solution, nullity: int, tol: float) -> str:
 def _wrong_kind(problem: Problem) -> str:
     space, operators = problem.space, values_of(problem.constraints, FieldType.OPERATOR)
     fermions = any(isinstance(op, Operator) and site_of(op).fermionic for op in operators)
-    if not fermions or space.site.fermionic or isinstance(space, SpannedSpace):
+    if not fermions or space.cell or space.site.fermionic or isinstance(space, SpannedSpace):
         return ""
     sites, span = space.sites or range(space.n), space.span or space.n
     # An even string on adjacent sites of an open chain fits them in either kind.
@@ -108,7 +109,8 @@ def _not_hermitian(problem: Problem) -> Iterator[str]:
                 )
 
 
-def _has_two_parts(op: Operator | OperatorMPS, with_identity: bool) -> bool:
+def _has_two_parts(op: Operator | OperatorMPS | Repeated, with_identity: bool) -> bool:
+    op = density_of(op)
     if isinstance(op, OperatorMPS):
         # A unitary has norm 1, and is not meant to be Hermitian.
         if ket_of(op) or not np.iscomplexobj(op.tensors[0]) or math.isclose(op.norm(), 1):

@@ -9,7 +9,6 @@ from collections.abc import Callable, Sequence
 from dataclasses import replace
 from pathlib import Path
 
-from mposhc.dmrg.progress import Keeper, Plain, is_readable
 from mposhc.errors import InputError
 from mposhc.operators.algebra import overlap
 from mposhc.operators.operator import Operator, OperatorMPS
@@ -24,6 +23,7 @@ from mposhc.solver.storage.claims import Claim
 from mposhc.solver.storage.reading import read_record
 from mposhc.solver.storage.records import Record, record_of, write_record
 from mposhc.solver.unfinished import FEW_STATES
+from mposhc.support.progress import Keeper, Plain, is_readable
 
 # The pause after a write is the longer of these two.
 PAUSE_PER_COST = 25
@@ -123,7 +123,7 @@ class Checkpoint:
                 raise
             with self._signals.held():
                 self._unsaved = False
-                self._write(result.operators, result)
+                self._write(record_of(result).operators, result)
         return result
 
     def begin_sweeps(self) -> tuple[list[Operator | OperatorMPS], Keeper]:

@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 
+from mposhc.operators.repeated import density_of
 from mposhc.problem.problem import Problem, null_threshold
 from mposhc.solver.option_checks import checked_options
 from mposhc.solver.options import DEFAULT_TOL, Options
@@ -19,7 +20,7 @@ from mposhc.solver.subspaces import (
     shared_dimension,
     string_coordinates,
 )
-from mposhc.spaces.space import basis_of
+from mposhc.spaces.space import basis_of, most_operators
 from mposhc.support import limits
 
 ENERGY_TOLERANCE = 1e-6  # relative
@@ -82,9 +83,9 @@ def cross_validate(problem: Problem, *, count: int | None = None, seed: int = 0)
     options = checked_options(problem, count=count, seed=seed, tol=DEFAULT_TOL["dmrg"])
     threshold = null_threshold(problem, DEFAULT_TOL["dmrg"])
     exact = _exact_with_whole_level(problem, options, threshold)
-    count = options.count or len(exact.operators)
+    count = min(options.count or len(exact.operators), len(exact.operators))
     limits.EXACT_ENTRIES.check(
-        problem.space.dimension * count,
+        most_operators(problem.space) * count,
         what=f"Comparing {count} operators",
         way_out="Lower count, or cross-validate a smaller problem.",
     )
@@ -97,11 +98,13 @@ def _exact_with_whole_level(problem: Problem, options: Options, threshold: float
         return run(problem, "exact", options)
     asked = options.count
     while True:
-        asked = min(2 * asked + 2, problem.space.dimension)
+        asked = min(2 * asked + 2, most_operators(problem.space))
         result = run(problem, "exact", replace(options, count=asked))
+        if len(result.energies) < options.count:  # all that an infinite chain's symmetries leave
+            return result
         top = result.energies[options.count - 1] * (1 + _LEVEL_WIDTH) + threshold
         size = int(np.searchsorted(result.energies, top, side="right"))
-        if size < asked or asked == problem.space.dimension:
+        if size < asked or asked == most_operators(problem.space):
             return replace(
                 result,
                 operators=result.operators[:size],
@@ -113,8 +116,11 @@ def _exact_with_whole_level(problem: Problem, options: Options, threshold: float
 
 def _compare(exact: Result, dmrg: Result, count: int, threshold: float) -> Report:
     space = exact.problem.space
-    strings = basis_of(space).strings
-    sides: tuple[Any, Any] = exact.operators, dmrg.operators
+    strings = basis_of(space.unsymmetrized() if space.cell else space).strings
+    sides: tuple[Any, Any] = (
+        [*map(density_of, exact.operators)],
+        [*map(density_of, dmrg.operators)],
+    )
     reference = string_coordinates(sides[0], strings, space.site)
     found = network_coordinates(sides[1], strings, space.site)
     angle = largest_angle(reference, found) if len(dmrg.operators) == count else math.pi / 2

@@ -8,10 +8,12 @@ from typing import Any
 
 from mposhc.errors import InputError
 from mposhc.foreign.recognition import operators_in
-from mposhc.operators.operator import Operator, OperatorMPS, extent
+from mposhc.operators.operator import Operator, OperatorMPS, extent, site_of
+from mposhc.problem.infinite import in_cell_of
 from mposhc.problem.problem import Problem
 from mposhc.solver.options import METHODS, Options
 from mposhc.solver.result import Result
+from mposhc.spaces.space import Space, most_operators
 from mposhc.support.arguments import choice, flag, integer, real_or_nan, tolerance
 
 
@@ -36,10 +38,10 @@ def checked_options(
         )
     if count is not None:
         count = integer("count", count, minimum=1)
-        if count > problem.space.dimension:
+        if count > most_operators(problem.space):
             raise InputError(
                 f"count={count} is more than the dimension of {problem.space!r}, which is "
-                f"{problem.space.dimension}. Lower count, or widen the space."
+                f"{most_operators(problem.space)}. Lower count, or widen the space."
             )
     if target is not None and not 0 <= real_or_nan(target) < math.inf:
         raise InputError(
@@ -55,18 +57,20 @@ def checked_options(
         max_bond=None if max_bond is None else integer("max_bond", max_bond, minimum=1),
         max_seconds=float(max_seconds) if real_or_nan(max_seconds) < math.inf else None,
         seed=integer("seed", seed, minimum=0),
-        initial=_starts(initial, problem.space.n),
+        initial=_starts(initial, problem.space),
         progress=None if progress is None else flag("progress", progress),
     )
 
 
-def _starts(initial: Any, n: int) -> tuple[Operator | OperatorMPS, ...]:
+def _starts(initial: Any, space: Space) -> tuple[Operator | OperatorMPS, ...]:
     if initial is None:
         return ()
     if isinstance(initial, Result):
         initial = initial.operators
     several = isinstance(initial, Iterable) and not isinstance(initial, str | dict)
-    starts = operators_in("initial", initial, n)
+    n, starts = space.n, operators_in("initial", initial, space.n, space.site)
+    if space.cell:
+        starts = tuple(in_cell_of("initial", op, space).density for op in starts)
     for index, op in enumerate(starts):
         name = f"initial[{index}]" if several else "initial"
         if not isinstance(op, Operator | OperatorMPS):
@@ -74,6 +78,7 @@ def _starts(initial: Any, n: int) -> tuple[Operator | OperatorMPS, ...]:
                 f"{name} must be an Operator or an OperatorMPS, not {type(op).__name__}. "
                 "Pass one, a list of them, or a Result."
             )
+        space.site.check_same(name, site_of(op))
         length = extent(op) if isinstance(op, Operator) else len(op.tensors)
         if length > n:
             raise InputError(

@@ -3,12 +3,13 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from mposhc.dmrg.settings import DEFAULT_BOND
-from mposhc.operators.operator import Operator, OperatorMPS
+from mposhc.operators.repeated import density_of
 from mposhc.problem.problem import Problem
 from mposhc.problem.solution import Sweep
 from mposhc.solver.extrapolation import Extrapolation, extrapolate
@@ -20,7 +21,7 @@ class Outcome:
     """`Result` says what each field means."""
 
     problem: Problem
-    operators: list[Operator] | list[OperatorMPS]
+    operators: list[Any]
     energies: NDArray[np.float64]
     null: NDArray[np.bool_]
     complete: bool
@@ -69,7 +70,7 @@ class Outcome:
         if self.method == "dmrg":
             target, first = self.options.target, self.operators[int(np.argmin(self.null))]
             swept = any(sweep.stage == "sweep" for sweep in self.history)
-            filled = max(map(len, first.to_mps().tensors)) >= (
+            filled = max(map(len, density_of(first).to_mps().tensors)) >= (
                 self.options.max_bond or DEFAULT_BOND
             )
             if (swept and filled) or (target is not None and self.energies[-1] <= target):

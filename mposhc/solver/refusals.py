@@ -40,7 +40,7 @@ def _smaller(space: Space) -> str:
             with suppress(InputError, LimitError):
                 short = Space(
                     space.n,
-                    kind=space.kind,
+                    kind=space.site,
                     span=span,
                     periodic=space.periodic,
                     sites=space.sites,

@@ -5,11 +5,20 @@ from __future__ import annotations
 import math
 import os
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
 from mposhc import exact
+from mposhc.constraints.checks import check_operator_fits
+from mposhc.exact.readable import in_units_of_names
+from mposhc.foreign.recognition import recognised
+from mposhc.operators.algebra import overlap
 from mposhc.operators.operator import Operator, OperatorMPS
+from mposhc.operators.repeated import Repeated, density_of
+from mposhc.problem.infinite import in_cell_of
+from mposhc.problem.mpo import is_complex
+from mposhc.problem.solution import as_results
 from mposhc.solver import summary
 from mposhc.solver.outcome import Outcome
 from mposhc.solver.storage.records import save
@@ -26,7 +35,8 @@ class Result(Outcome):
     Attributes:
         problem: What was asked.
         operators: Orthonormal and inside the space: each an `Operator` from the exact path, or
-            an `OperatorMPS` from DMRG.
+            an `OperatorMPS` from DMRG. In an infinite space, those are the densities of
+            repeated operators.
         energies: Ascending, and recomputed from the operators.
         null: For each operator, whether it meets every constraint to within `tol`.
         complete: True only when it is established that the space has no further null operator.
@@ -45,10 +55,11 @@ class Result(Outcome):
     Result(exact, nullity 1 (complete), gap 4, energies [0])
     """
 
-    def sparse_basis(self) -> list[Operator]:
+    def sparse_basis(self) -> list[Any]:
         """The null space again, as operators of few terms in the space's kind.
 
-        Coefficients below the accuracy of the run are left out.
+        Coefficients below the accuracy of the run are left out. The charges of an infinite chain
+        come in order of their range.
 
         >>> import mposhc as shc
         >>> problem = shc.Problem(shc.Space(2), commute=[shc.pauli("Z0"), shc.pauli("Z1")])
@@ -58,12 +69,41 @@ class Result(Outcome):
         if not self.nullity:
             return []
         noise = self._noise()
-        chosen = [self.operators[index] for index in np.flatnonzero(self.null)]
+        chosen = [density_of(self.operators[index]) for index in np.flatnonzero(self.null)]
         operators = [
             op.to_operator(cutoff=noise / 100) if isinstance(op, OperatorMPS) else op
             for op in chosen
         ]
-        return exact.sparse_basis(operators, self.problem.space.site, noise)
+        space, kind = self.problem.space, self.problem.space.site
+        if space.cell or is_complex(space, self.problem.constraints):
+            basis = exact.basis_by_range(operators, kind, noise, by_span=bool(space.cell))
+        else:
+            basis = exact.sparse_basis(operators, kind, noise)
+        return as_results(
+            space, (in_units_of_names(op, noise) if kind.tabled else op for op in basis)
+        )
+
+    def mazur_bound(self, op: Operator | OperatorMPS | Repeated) -> float:
+        """The squared norm of the projection of `op` on the null operators.
+
+        At infinite temperature, the autocorrelation ⟨op, op(t)⟩ stays above it on average. On an
+        infinite chain it is per cell of the space. Null operators outside the space could only
+        raise it.
+
+        >>> import mposhc as shc
+        >>> result = shc.solve(shc.Problem(shc.Space(1), commute=[shc.pauli("Z0")]))
+        >>> result.mazur_bound(shc.pauli("3 Z0 + X0"))
+        9.0
+        """
+        space = self.problem.space
+        if space.cell:
+            op = in_cell_of("op", op, space)
+        else:
+            check_operator_fits(
+                "op", op := recognised("op", op, space.n, space.site), space.n, space.site
+            )
+        nulls = (self.operators[index] for index in np.flatnonzero(self.null))
+        return float(sum(abs(overlap(null, op)) ** 2 for null in nulls))
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write the result, its problem and its options to an HDF5 file that `load` reads.

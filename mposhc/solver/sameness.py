@@ -12,15 +12,18 @@ import numpy as np
 from mposhc.constraints.constraint import Constraint, by_kind
 from mposhc.networks import mps
 from mposhc.operators.operator import Operator, OperatorMPS, expand, site_of
+from mposhc.operators.repeated import Repeated
 from mposhc.problem.problem import Problem
 from mposhc.solver.options import Options
 from mposhc.spaces.space import Space
-from mposhc.symmetries.symmetry import Modes, Onsite, Symmetry
+from mposhc.support.arrays import Array
+from mposhc.symmetries.steps import Modes, Onsite, OnsiteCell, Step
+from mposhc.symmetries.symmetry import Symmetry
 
 # Adding in another order, or on another machine, changes the last digits.
 _ROUNDING = 1e-13
 
-Item = Operator | OperatorMPS | Symmetry | Constraint | float
+Item = Repeated | Operator | OperatorMPS | Symmetry | Constraint | float
 
 
 def difference(a: Problem, b: Problem) -> str | None:
@@ -57,12 +60,13 @@ def _same_items(first: Sequence[Item], second: Sequence[Item]) -> bool:
 
 def _shape(item: Item) -> Hashable:
     """All but the floating-point numbers."""
+    if isinstance(item, Repeated):
+        return item.cell, item.momentum, _shape(item.density)
     if isinstance(item, Constraint):
         return tuple(_shape(value) for _, _, value in item.values())
     if isinstance(item, Symmetry):
         steps: list[object] = [
-            (type(step), step.unitary.shape) if isinstance(step, Onsite | Modes) else step
-            for step in item.steps
+            (type(s), len(_unitaries(s))) if _unitaries(s) else s for s in item.steps
         ]
         return tuple(steps)
     if isinstance(item, OperatorMPS):
@@ -80,6 +84,8 @@ def _shape(item: Item) -> Hashable:
 
 def _close(a: Item, b: Item) -> bool:
     """For items of one shape. Each term is held to its own size, since a weak one can matter."""
+    if isinstance(a, Repeated) and isinstance(b, Repeated):
+        return _close(a.density, b.density)
     if isinstance(a, Constraint):
         return all(_close(value, getattr(b, name)) for name, _, value in a.values())
     if isinstance(a, Operator) and isinstance(b, Operator):
@@ -92,7 +98,12 @@ def _close(a: Item, b: Item) -> bool:
     if not (isinstance(a, Symmetry) and isinstance(b, Symmetry)):
         return math.isclose(a, b, rel_tol=_ROUNDING)  # type: ignore[arg-type]
     return all(
-        np.abs(x.unitary - y.unitary).max() <= _ROUNDING
-        for x, y in zip(a.steps, b.steps, strict=True)
-        if isinstance(x, Onsite | Modes) and isinstance(y, Onsite | Modes)
+        np.abs(x - y).max() <= _ROUNDING
+        for first, second in zip(a.steps, b.steps, strict=True)
+        for x, y in zip(_unitaries(first), _unitaries(second), strict=True)
     )
+
+
+def _unitaries(step: Step) -> list[Array]:
+    members = step.members if isinstance(step, OnsiteCell) else [step]
+    return [member.unitary for member in members if isinstance(member, Onsite | Modes)]

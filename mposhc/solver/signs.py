@@ -18,7 +18,9 @@ def with_positive_leads(operators: Sequence[OperatorMPS], kind: Site) -> Sequenc
     """Of a few operators of norm 1, negate those in which a negative term dominates."""
     if len(operators) > MAX_OPERATORS:
         return operators
-    return [sharing(mps.scaled(op.tensors, -1)) if _lead(op, kind) < 0 else op for op in operators]
+    return [
+        sharing(mps.scaled(op.tensors, -1), kind) if _lead(op, kind) < 0 else op for op in operators
+    ]
 
 
 def _lead(op: OperatorMPS, kind: Site) -> float:

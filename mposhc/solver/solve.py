@@ -13,7 +13,7 @@ from mposhc import dmrg, exact
 from mposhc.errors import ConvergenceWarning, IncompleteWarning, LimitError
 from mposhc.operators.operator import Operator, OperatorMPS
 from mposhc.problem.problem import Problem
-from mposhc.problem.solution import Solution, Sweep
+from mposhc.problem.solution import Solution, Sweep, as_results
 from mposhc.solver.advice import advice_on
 from mposhc.solver.checkpoint import Checkpoint, run_with_checkpoint
 from mposhc.solver.option_checks import checked_options
@@ -23,7 +23,7 @@ from mposhc.solver.refusals import admits, without_other_path
 from mposhc.solver.result import Result
 from mposhc.solver.signs import with_positive_leads
 from mposhc.solver.summary import is_unproven_count
-from mposhc.spaces.space import LatticeSpace, ListedSpace
+from mposhc.spaces.space import LatticeSpace, ListedSpace, most_operators
 from mposhc.support import limits
 
 # Above this dimension DMRG is tried first, although the space could still be listed.
@@ -123,7 +123,7 @@ def run(
         solution = _run_dmrg(problem, options, tol, checkpoint, proof_only)
     return Result(
         problem=problem,
-        operators=list(solution.operators),  # type: ignore[arg-type]
+        operators=as_results(problem.space, solution.operators),
         energies=solution.energies,
         null=solution.null,
         complete=bool(solution.complete),
@@ -178,7 +178,7 @@ def _run_chosen(problem: Problem, options: Options, checkpoint: Checkpoint | Non
             if "method=" not in str(error) or admits(problem, _OTHER[options.method]):
                 raise
             raise without_other_path(problem.space, {options.method: str(error)}) from None
-    dimension = problem.space.dimension
+    dimension = most_operators(problem.space)
     space = problem.space
     # The exact path is linear in n on short strings, and a lattice is no chain.
     listed = isinstance(space, LatticeSpace | ListedSpace)
@@ -186,7 +186,13 @@ def _run_chosen(problem: Problem, options: Options, checkpoint: Checkpoint | Non
     # The exact path knows no limits and no start, so a caller who gives them keeps DMRG.
     steered = options.max_bond or options.max_seconds or options.initial
     attempts = [("exact", False), ("dmrg", False)]
-    if dimension > limits.EXACT_STRINGS.most:
+    if space.cell:  # pruning takes a count of charges far past any list
+        attempts = (
+            attempts
+            if options.count is None or dimension <= AUTO_EXACT_DIMENSION
+            else attempts[::-1]
+        )
+    elif dimension > limits.EXACT_STRINGS.most:
         attempts.reverse()
     elif not suits_exact:
         attempts = [("dmrg", options.count is None and not steered), ("exact", False)]

@@ -19,10 +19,11 @@ _NORM_ROUNDING = 1e-10
 
 
 def string_coordinates(operators: Sequence[Operator], strings: Strings, kind: Site) -> sp.csc_array:
-    """One column an operator. Parts outside the strings, or not Hermitian, are left out."""
+    """One column an operator. Parts outside the strings are left out."""
     parts = [expand(op, kind) for op in operators]
     distinct, index = Strings.concatenate([strings, *(part[0] for part in parts)]).unique()
-    values = np.concatenate([np.zeros(0), *(part[1].real for part in parts)])
+    values = np.concatenate([np.zeros(0), *(part[1] for part in parts)])
+    values = values if values.imag.any() else values.real
     columns = np.repeat(np.arange(len(parts)), [len(part[0]) for part in parts])
     matrix = sp.csr_array(
         (values, (index[len(strings) :], columns)), shape=(len(distinct), len(parts))
@@ -38,10 +39,11 @@ def network_coordinates(operators: Sequence[OperatorMPS], strings: Strings, kind
     blocks: dict[tuple[int, ...], list[int]] = {}
     for column, op in enumerate(operators):
         blocks.setdefault(tuple(map(id, op.tensors[:-1])), []).append(column)
-    matrix = np.zeros((len(strings), len(operators)))
+    dtype = np.result_type(float, *(op.tensors[0] for op in operators[:1]))
+    matrix = np.zeros((len(strings), len(operators)), dtype)
     for columns in blocks.values():
         last = np.concatenate([operators[column].tensors[-1] for column in columns], axis=-1)
-        matrix[:, columns] = amplitudes([*operators[columns[0]].tensors[:-1], last], strings).real
+        matrix[:, columns] = amplitudes([*operators[columns[0]].tensors[:-1], last], strings)
     return matrix * signs[:, None]
 
 
@@ -53,11 +55,11 @@ def largest_angle(reference: sp.csc_array, vectors: Array) -> float:
     """
     if not vectors.shape[1]:
         return 0.0
-    outside = vectors - reference @ (reference.T @ vectors)
-    sine_squared = np.linalg.eigvalsh(outside.T @ outside)[-1]
+    outside = vectors - reference @ (reference.conj().T @ vectors)
+    sine_squared = np.linalg.eigvalsh(outside.conj().T @ outside)[-1]
     errors = (
-        vectors.T @ vectors - np.eye(vectors.shape[1]),
-        (reference.T @ reference - sp.eye_array(reference.shape[1])).data,
+        vectors.conj().T @ vectors - np.eye(vectors.shape[1]),
+        (reference.conj().T @ reference - sp.eye_array(reference.shape[1])).data,
     )
     defect = max(np.abs(error).max(initial=0.0) for error in errors)
     if defect > _NORM_ROUNDING:
@@ -67,5 +69,5 @@ def largest_angle(reference: sp.csc_array, vectors: Array) -> float:
 
 def shared_dimension(reference: sp.csc_array, vectors: Array) -> int:
     """The number of directions in which two orthonormal sets nearly coincide."""
-    cosines = np.linalg.svd(reference.T @ vectors, compute_uv=False)
+    cosines = np.linalg.svd(reference.conj().T @ vectors, compute_uv=False)
     return int(np.count_nonzero(cosines > 0.99))

@@ -9,8 +9,10 @@ import numpy as np
 
 from mposhc.errors import ConvergenceWarning, LimitError
 from mposhc.operators.operator import Operator, OperatorMPS, expand, from_strings
+from mposhc.operators.repeated import Repeated, density_of
 from mposhc.sites.site import Site
 from mposhc.solver.outcome import Outcome
+from mposhc.spaces.space import most_operators
 from mposhc.support.limits import scientific
 
 _NOISE = 1e-12  # in an operator of norm 1
@@ -32,14 +34,16 @@ def is_unproven_count(result: Outcome) -> bool:
 
 def facts(result: Outcome) -> dict[str, str]:
     """What was asked and what was established, line by line."""
-    dimension = result.problem.space.dimension
+    dimension = most_operators(result.problem.space)
     state = "converged" if result.converged else "NOT CONVERGED"
     sweeps = ""
     if count := len(result.history):
         sweeps = f", {count} sweep{'s' * (count > 1)} in {result.history[-1].seconds:.1f} s"
     lines = {
         "problem": repr(result.problem),
-        "dimension": f"{dimension:,}" if dimension < 10**9 else scientific(dimension),
+        "dimension": "at most "
+        * bool(result.problem.space.cell and result.problem.space.generators)
+        + (f"{dimension:,}" if dimension < 10**9 else scientific(dimension)),
         "method": f"{result.method}, {state}{sweeps}",
         "nullity": nullity(result, f" at tol {result.tol:g}"),
         "gap": "none found" if result.gap is None else f"{result.gap:.10g}",
@@ -50,18 +54,23 @@ def facts(result: Outcome) -> dict[str, str]:
 
 
 def leading_terms(
-    op: Operator | OperatorMPS, kind: Site, count: int
+    op: Operator | OperatorMPS | Repeated, kind: Site, count: int
 ) -> tuple[dict[str, complex], bool]:
     """The largest terms, largest first, and whether it is certain that none is larger."""
-    certain = True
+    certain, op = True, density_of(op)
     if isinstance(op, OperatorMPS):
         with warnings.catch_warnings(record=True) as doubts:
             warnings.simplefilter("always", ConvergenceWarning)
             try:
-                op = op.to_operator(cutoff=_NOISE, max_terms=count)
+                op = op.to_operator(
+                    cutoff=_NOISE, max_terms=count * (len(kind) if kind.tabled else 1)
+                )
             except LimitError:
                 return {}, False
         certain = not doubts
+    if kind.tabled:
+        largest = sorted(op.terms.items(), key=lambda term: -round(abs(term[1]), 12))[:count]
+        return {word: value for word, value in largest if abs(value) > _NOISE}, certain
     strings, values = expand(op, kind)
     sizes = np.round(np.abs(values), 12)  # so that rounding does not shuffle equal terms
     terms: dict[str, complex] = {}
@@ -71,7 +80,9 @@ def leading_terms(
 
 
 def signed(value: complex) -> str:
-    """A coefficient of a Hermitian operator, which is real or imaginary."""
+    """A coefficient, without a part that is far the smaller."""
+    if min(abs(value.imag), abs(value.real)) > 1e-6 * abs(value):
+        return f"+({value:.6g})"
     if abs(value.imag) > abs(value.real):
         return f"{value.imag:+.6g}j"
     return f"{value.real:+.6g}"

@@ -13,7 +13,7 @@ from mposhc.operators.algebra import overlap
 from mposhc.operators.operator import Operator, OperatorMPS, sharing
 from mposhc.problem.energy import Meter
 from mposhc.problem.problem import Problem
-from mposhc.problem.solution import Sweep
+from mposhc.problem.solution import Sweep, as_results
 from mposhc.solver.options import DEFAULT_TOL, Options
 from mposhc.solver.result import Result
 
@@ -37,7 +37,7 @@ def measured(
     space, tol = problem.space, options.tol or DEFAULT_TOL["dmrg"]
     meter, rows = Meter(space, problem.constraints), []
     for state in states:
-        op = sharing(mps.normalised(state.to_mps(space.n).tensors))
+        op = sharing(mps.normalised(state.to_mps(space.n).tensors), space.site)
         energy, sizes = meter.measure(op.tensors)
         rows.append((energy, is_null(sizes, tol), op))
     kept: list[tuple[float, bool, OperatorMPS]] = []
@@ -55,7 +55,7 @@ def measured(
         kept = list(zip(rotated.energies, rotated.null, rotated.operators, strict=True))  # type: ignore[arg-type]
     return Result(
         problem=problem,
-        operators=[row[2] for row in kept],
+        operators=as_results(space, (row[2] for row in kept)),
         energies=np.array([row[0] for row in kept]),
         null=np.array([row[1] for row in kept]),
         complete=False,

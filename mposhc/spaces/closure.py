@@ -15,7 +15,8 @@ from mposhc.spaces.description import Description
 from mposhc.spaces.orbits import UNCHANGED, leaves_the_space, spelled
 from mposhc.support.arrays import offsets_of
 from mposhc.symmetries.on_strings import act
-from mposhc.symmetries.symmetry import Modes, Onsite, Symmetry
+from mposhc.symmetries.steps import Modes, Onsite, OnsiteCell
+from mposhc.symmetries.symmetry import Symmetry
 
 _PROBES = 5000
 _IMAGES_MADE, _IMAGES_READ = 500_000, 20_000
@@ -23,7 +24,7 @@ _IMAGES_MADE, _IMAGES_READ = 500_000, 20_000
 
 def check_closed(space: Description) -> None:
     """Raise InputError if a seeded sample of strings has an image outside the space."""
-    if space.operators:
+    if space.operators or space.site.tabled:
         return
     holding = defaultdict(list)
     for support in map(frozenset, space.supports or ()):
@@ -52,7 +53,7 @@ def _affordable(probes: Strings, generator: Symmetry, space: Description) -> Str
     # In the other kind, a string has a Jordan-Wigner tail.
     with_tail = probes.sites[probes.offsets[1:] - 1] + 1
     for step in generator.steps:
-        if isinstance(step, Onsite):
+        if isinstance(step, Onsite | OnsiteCell):
             bits += np.log2(3) * (probes.weights if not space.site.fermionic else with_tail)
         elif isinstance(step, Modes):
             choices = 2 * np.count_nonzero(step.unitary, axis=0).max()

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from typing import Any
 
 from mposhc.operators.operator import Operator
 from mposhc.sites.site import Site
@@ -25,7 +26,9 @@ class Description:
     supports: Supports | None
     operators: tuple[Operator, ...]
     generators: tuple[Symmetry, ...]
+    cell: int | None
+    momentum: float
 
     @property
-    def kind(self) -> str:
-        return self.site.name
+    def kind(self) -> Any:
+        return self.site.as_argument

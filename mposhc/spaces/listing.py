@@ -7,14 +7,16 @@ from collections.abc import Iterable, Iterator
 import numpy as np
 
 from mposhc.operators.strings import Strings
+from mposhc.operators.tabled import other_form
 from mposhc.spaces.counting import followers
 from mposhc.spaces.description import Description
 from mposhc.support.arrays import Indices, ranges
 
 
-def strings_on(site_sets: Iterable[Indices], parity: str | None, identity: bool) -> Strings:
+def strings_on(site_sets: Iterable[Indices], space: Description) -> Strings:
     """All strings on some sets of sites, given as rows of equal length, in canonical order."""
-    tables = [_with_letters(sets, parity) for sets in site_sets if len(sets)]
+    parity, identity = space.parity, space.identity
+    tables = [_with_letters(sets, space) for sets in site_sets if len(sets)]
     if identity and parity != "odd":
         tables.append(Strings([0, 0], [], []))
     return Strings.concatenate(tables).unique()[0]
@@ -43,16 +45,22 @@ def _supports(room: Indices, weight: int) -> Indices:
     return chosen
 
 
-def _with_letters(supports: Indices, parity: str | None) -> Strings:
-    weight = supports.shape[1]
-    letters = np.indices((3,) * weight, np.uint8).reshape(weight, -1).T + 1
-    if parity is not None:
-        letters = letters[(letters != 3).sum(axis=1) % 2 == (parity == "odd")]
-    return Strings(
-        weight * np.arange(len(supports) * len(letters) + 1),
-        np.repeat(supports, len(letters), axis=0).ravel(),
-        np.tile(letters.ravel(), len(supports)),
-    )
+def _with_letters(supports: Indices, space: Description) -> Strings:
+    kind, weight, tables = space.site, supports.shape[1], []
+    patterns, which = np.zeros((1, weight), int), np.zeros(len(supports), int)
+    if kind.members:
+        patterns, which = np.unique(supports % kind.period, axis=0, return_inverse=True)
+    for index, members in enumerate(patterns):
+        sizes, own = [kind.letters_at(member) - 1 for member in members], supports[which == index]
+        letters = np.indices(sizes, np.uint8).reshape(weight, -1).T + 1
+        if space.parity is not None:
+            odd = kind.odd_table[members, letters].sum(axis=1) % 2
+            letters = letters[odd == (space.parity == "odd")]
+        sites = np.repeat(own, len(letters), axis=0).ravel()
+        offsets = weight * np.arange(len(own) * len(letters) + 1)
+        tables.append(Strings(offsets, sites, np.tile(letters.ravel(), len(own))))
+    strings = tables[0] if len(tables) == 1 else Strings.concatenate(tables)
+    return other_form(strings, kind)[0] if kind.tabled else strings
 
 
 def sampled_strings(space: Description, count: int) -> Strings:

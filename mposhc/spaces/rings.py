@@ -22,7 +22,8 @@ from mposhc.support import limits
 from mposhc.support.arrays import Array, row_sums
 from mposhc.symmetries.on_networks import merged_steps
 from mposhc.symmetries.on_strings import act
-from mposhc.symmetries.symmetry import Modes, Permutation, Symmetry
+from mposhc.symmetries.steps import Modes, OnsiteCell, Permutation
+from mposhc.symmetries.symmetry import Symmetry
 
 MAX_PACKED_SITES = 32
 _CHUNK = 1 << 15  # codes turned at a time, which stay in the cache
@@ -148,7 +149,7 @@ def _shift(symmetry: Symmetry) -> int:
 def _keeps_the_ring(symmetry: Symmetry) -> bool:
     """Whether it maps orbits to orbits."""
     for step in merged_steps(symmetry):
-        if isinstance(step, Modes):
+        if isinstance(step, Modes | OnsiteCell):
             return False
         if isinstance(step, Permutation):
             moves = set((np.diff(step.images) % len(step.images)).tolist())

@@ -14,10 +14,13 @@ import numpy as np
 from mposhc.errors import InputError, LimitError
 from mposhc.foreign.recognition import operators_in
 from mposhc.lattices.lattice import Lattice, check_lattice
+from mposhc.networks.automaton import exact_size
 from mposhc.operators.operator import Operator, check_operator, expand, extent, hermitian_kind
+from mposhc.operators.repeated import check_cell
 from mposhc.operators.strings import Strings
 from mposhc.operators.sums import is_hermitian
-from mposhc.sites.catalogue import SITES
+from mposhc.sites.catalogue import PAULI, as_kind
+from mposhc.spaces import infinite
 from mposhc.spaces.basis import Basis
 from mposhc.spaces.closure import check_closed
 from mposhc.spaces.counting import count_strings
@@ -33,8 +36,9 @@ from mposhc.spaces.supports import (
     list_subsets,
     maximal_supports,
 )
+from mposhc.spaces.words import count_words
 from mposhc.support import limits
-from mposhc.support.arguments import as_tuple, choice, flag, integer, integers, real
+from mposhc.support.arguments import as_tuple, choice, finite, flag, integer, integers, real
 from mposhc.symmetries.symmetry import Symmetry, checked_symmetries
 
 # Up to so many strings, a ring's orbits are as quick to list in full.
@@ -49,18 +53,20 @@ class Space(Description):
 
     Args:
         n: The number of sites.
-        kind: "pauli" or "majorana" strings.
+        kind: "pauli" or "majorana" strings, a site from `mposhc.sites`, or a list of sites that
+            repeats along the chain.
         weights: The allowed numbers of non-identity sites.
         span: A string fits in this many adjacent sites.
         periodic: Whether `span` is measured round a ring.
         sites: The only sites that a string may touch.
-        parity: "even" or "odd": strings commute or anticommute with the product of all Z.
+        parity: "even" or "odd": strings commute or anticommute with the product of all Z, or
+            with the parity of the fermions.
         identity: Add the identity, whatever `weights` and `span` say, unless `parity` is "odd".
 
-    `on`, `spanned_by` and `symmetrized` give spaces of other types, which are all a `Space`.
-    Three more attributes are None or empty on a chain. `supports` is set by `on`: a string lies
-    within one of these sets of sites. `operators` is set by `spanned_by`, and `generators` by
-    `symmetrized`.
+    `on`, `spanned_by`, `infinite` and `symmetrized` give spaces of other types, which are all a
+    `Space`. More attributes are None or empty on a chain. `supports` is set by `on`: a string lies
+    within one of these sets of sites. `operators` is set by `spanned_by`, `cell` and `momentum` by
+    `infinite`, and `generators` by `symmetrized`.
 
     >>> Space(4, span=2).dimension
     39
@@ -72,7 +78,7 @@ class Space(Description):
         self,
         n: int,
         *,
-        kind: str = "pauli",
+        kind: Any = "pauli",
         weights: Iterable[int] | int | None = None,
         span: int | None = None,
         periodic: bool = False,
@@ -82,7 +88,7 @@ class Space(Description):
     ) -> None:
         self.__dict__.update(
             n=integer("n", n, minimum=1),
-            site=SITES[choice("kind", kind, ("pauli", "majorana"))],
+            site=as_kind(kind),
             weights=None if weights is None else _sorted_set("weights", weights),
             span=None if span is None else integer("span", span, minimum=1),
             periodic=flag("periodic", periodic),
@@ -92,7 +98,14 @@ class Space(Description):
             supports=None,
             operators=(),
             generators=(),
+            cell=None,
+            momentum=0.0,
         )
+        if self.parity and not self.site.has_parity:
+            raise InputError(
+                f"parity is for fermions and two-state sites, not {self.site}. Remove it, or use "
+                "symmetrized with Symmetry.onsite."
+            )
         if self.sites and self.sites[-1] >= self.n:
             raise InputError(
                 f"sites holds {self.sites[-1]}, outside the space's sites 0 to {self.n - 1}. "
@@ -116,7 +129,7 @@ class Space(Description):
         *,
         weights: Iterable[int] | int | None,
         radius: float,
-        kind: str = "pauli",
+        kind: Any = "pauli",
         parity: str | None = None,
     ) -> Space:
         """The strings on a lattice in which every pair of sites is within `radius`.
@@ -154,14 +167,47 @@ class Space(Description):
         >>> Space.spanned_by([pauli("X0"), pauli("X0 + Z1"), pauli("Z1")], 2).dimension
         2
         """
-        given = operators_in("operators", operators, n := integer("n", n, minimum=1))
+        given = operators_in("operators", operators, n := integer("n", n, minimum=1), None)
         identity = [_check_member(f"operators[{i}]", op, n) for i, op in enumerate(given)]
         if not any(given):
             raise InputError("operators holds no non-zero operator. Pass at least one.")
         kind = hermitian_kind(*(op for op in given if op))
-        return _derived(
-            SpannedSpace, Space(n, kind=kind.name, identity=any(identity)), operators=given
+        return _derived(SpannedSpace, Space(n, kind=kind, identity=any(identity)), operators=given)
+
+    @classmethod
+    def infinite(
+        cls,
+        span: int,
+        *,
+        cell: int = 1,
+        momentum: float = 0.0,
+        kind: Any = "pauli",
+        parity: str | None = None,
+    ) -> Space:
+        """The sums Σ_j e^{ikj} T^{j·cell}(density) of traceless strings that fit in `span` sites.
+
+        Its constraints and its results are `repeated` operators, and energies are per cell. With a
+        momentum other than 0 and π the densities are complex. Of fermions it holds only the even
+        strings. Its `n` is the number of sites that a density may reach.
+
+        >>> Space.infinite(2).dimension
+        12
+        """
+        span, cell = integer("span", span, minimum=1), integer("cell", cell, minimum=1)
+        limits.DENSITY_SITES.check(span + cell - 1)
+        check_cell(cell, site := as_kind(kind))
+        if site.graded and parity == "odd":
+            raise InputError(
+                'parity="odd" cannot go with an infinite chain of fermions, whose odd terms do not '
+                "commute however far apart they are. Use a finite Space."
+            )
+        window = Space(
+            span + cell - 1,
+            kind=site,
+            span=span,
+            parity="even" if site.graded and parity is None else parity,
         )
+        return _derived(InfiniteSpace, window, cell=cell, momentum=finite("momentum", momentum))
 
     def symmetrized(self, generators: Iterable[Symmetry] | Symmetry) -> Space:
         """The subspace that the generators leave unchanged. It may have dimension 0.
@@ -172,9 +218,15 @@ class Space(Description):
         >>> ring.symmetrized([Symmetry.translation(6), Symmetry.reflection(6)]).dimension
         9
         """
-        added = checked_symmetries("generators", generators, self.n)
+        added = checked_symmetries(
+            "generators", generators, None if self.cell else self.n, self.site
+        )
         if not added:
             return self
+        if self.cell:
+            for index, generator in enumerate(added):
+                infinite.check_restriction(f"generators[{index}]", generator, self)
+            return _derived(InfiniteSpace, self, generators=self.generators + added)
         space = _derived(SymmetrizedSpace, self, generators=self.generators + added)
         space.__dict__["_parent"] = self.unsymmetrized()
         try:
@@ -204,22 +256,28 @@ class Space(Description):
         return self._count()
 
     def _count(self) -> int:
+        if self.site.members:
+            return count_words(self)
         strings = count_strings(
-            self.n, self.sites, self.weights, self.span, self.periodic, self.parity
+            self.n,
+            self.sites,
+            self.weights,
+            self.span,
+            self.periodic,
+            self.parity,
+            len(self.site) - 1,
         )
         return strings + int(self.identity and self.parity != "odd")
 
     def _basis(self) -> Basis:
         limits.EXACT_STRINGS.check(self.dimension, space=self, reach="span")
-        return Basis(strings_on(chain_site_sets(self), self.parity, self.identity))
+        return Basis(strings_on(chain_site_sets(self), self))
 
     def __getstate__(self) -> dict[str, Any]:
         return {field.name: getattr(self, field.name) for field in fields(self)}
 
     def __repr__(self) -> str:
-        parts = [str(self.n)]
-        if self.site.fermionic:
-            parts.append(f"kind={self.kind!r}")
+        parts = [str(self.n), *_kind_of(self)]
         for name in ("weights", "span", "periodic", "sites", "parity", "identity"):
             value = getattr(self, name)
             if isinstance(value, tuple) and len(value) > 4 and value[-1] - value[0] < len(value):
@@ -244,17 +302,40 @@ class LatticeSpace(Space):
         return [weight for weight in self.weights or range(1, longest + 1) if weight <= longest]
 
     def _count(self) -> int:
+        if self.site.members:
+            return count_words(self)
         # The even strings on w sites outnumber the odd ones by (-1)^w.
         excess = {None: 0, "even": 1, "odd": -1}[self.parity]
         return sum(
-            sets * (3**w + excess * (-1) ** w) // (2 if excess else 1)
+            sets * ((len(self.site) - 1) ** w + excess * (-1) ** w) // (2 if excess else 1)
             for w, sets in count_subsets(self._families, self._sizes).items()
         )
 
     def _basis(self) -> Basis:
         limits.EXACT_STRINGS.check(self.dimension, space=self, reach="radius")
         site_sets = (list_subsets(self._families, size) for size in self._sizes)
-        return Basis(strings_on(site_sets, self.parity, self.identity))
+        return Basis(strings_on(site_sets, self))
+
+
+class InfiniteSpace(Space):
+    """The anchored densities on its `n` sites, that the `generators` leave unchanged."""
+
+    def unsymmetrized(self) -> Space:
+        return _derived(InfiniteSpace, self, generators=())
+
+    def _count(self) -> int:
+        words, others = infinite.words(self, [(generator, 1) for generator in self.generators])
+        return len(infinite.basis_on(self, words, others)) if others else exact_size(words)
+
+    def _basis(self) -> Basis:
+        return infinite.basis_on(self, *infinite.words(self, [(g, 1) for g in self.generators]))
+
+    def __repr__(self) -> str:
+        parts = [str(self.span), *[f"cell={self.cell}"] * (self.cell != 1)]
+        parts += [f"momentum={self.momentum!r}"] * bool(self.momentum) + _kind_of(self)
+        parts += [f"parity={self.parity!r}"] * bool(self.parity)
+        symmetrized = f".symmetrized({_counted(self.generators, 'generator')})"
+        return f"Space.infinite({', '.join(parts)}){symmetrized * bool(self.generators)}"
 
 
 class ListedSpace(Space, ABC):
@@ -321,6 +402,15 @@ class SymmetrizedSpace(ListedSpace):
         return f"{self._parent!r}.symmetrized({_counted(self.generators, 'generator')})"
 
 
+def most_operators(space: Space) -> int:
+    """The dimension, or a bound on it where an infinite space would have to be listed for that."""
+    return (space.unsymmetrized() if space.cell else space).dimension
+
+
+def _kind_of(space: Space) -> list[str]:
+    return [f"kind={space.site if space.site.tabled else repr(space.kind)}"] * (space.site != PAULI)
+
+
 def basis_of(space: Space) -> Basis:
     """An orthonormal basis of a space, over strings in canonical order."""
     return space._basis()
@@ -336,7 +426,7 @@ def space_within(
     supports: Iterable[Iterable[int]],
     *,
     weights: Iterable[int] | None = None,
-    kind: str = "pauli",
+    kind: Any = "pauli",
     parity: str | None = None,
 ) -> Space:
     """The strings that lie within one of the supports: a space of `Space.on`, from its fields."""
@@ -350,7 +440,7 @@ def space_within(
     return space
 
 
-def _without_radius(n: int, weights: Any, kind: str, parity: str | None) -> Space:
+def _without_radius(n: int, weights: Any, kind: Any, parity: str | None) -> Space:
     if weights is not None and 0 in (weights := _sorted_set("weights", weights)):
         raise InputError(
             f"weights={weights} holds 0, but a space on a lattice has no identity. Remove the 0."

@@ -54,6 +54,12 @@ def real(name: str, value: Any, *, minimum: float) -> float:
     return number
 
 
+def finite(name: str, value: Any) -> float:
+    if not math.isfinite(number := real_or_nan(value)):
+        raise InputError(f"{name} must be a finite real number, not {value!r}.")
+    return number
+
+
 def real_or_nan(value: Any) -> float:
     """A real number as a float. Anything else gives NaN, which fails every comparison."""
     if not isinstance(value, numbers.Real) or isinstance(value, bool):

@@ -55,3 +55,17 @@ def most_across_a_cut(first: Array, second: Array, n: int) -> int:
     opened = np.bincount(np.minimum(first, second), minlength=n)
     closed = np.bincount(np.maximum(first, second), minlength=n)
     return int(np.cumsum(opened - closed).max())
+
+
+def unruled_columns(matrix: sp.csr_array, weak: float = 0.0, rounds: int = 1000) -> Array:
+    """Which columns a null vector can hold. The one entry of a row rules its column out, unless it
+    is `weak`, and that leaves other rows with one entry."""
+    sizes = np.where(np.abs(matrix.data) > weak, 1.0, 2.0)
+    pattern = sp.csr_array((sizes, matrix.indices, matrix.indptr), matrix.shape)
+    live = np.ones(matrix.shape[1], bool)
+    for _ in range(rounds):
+        lone = live & (pattern.T @ (pattern @ live == 1) > 0)
+        if not lone.any():
+            break
+        live &= ~lone
+    return live

@@ -43,6 +43,7 @@ def scientific(number: float) -> str:
 SITE_NUMBER = Limit(
     10**9, "A site of {where}, is past the limit of {most:,}. Number the sites from 0."
 )
+SITE_STATES = Limit(16, "A site of {size} states is past the limit of {most}. Truncate it.")
 FACTORS = Limit(10**8, "{what} needs about {size:.1e} factors; the limit is {most:.0e}. {way_out}")
 FORMULA_FACTORS = Limit(
     10**6,
@@ -58,6 +59,10 @@ DENSE_SITES = Limit(
     "A dense matrix on n={size} sites has 4^{size} entries; to_dense stops at n={most}. "
     "Use to_sparse or to_mps.",
 )
+DENSE_STATES = Limit(
+    2**13, "The matrix has {about} rows; to_dense stops at {most}. Use to_sparse or to_mps."
+)
+SPARSE_STATES = Limit(2**24, "The matrix has {about} rows; to_sparse stops at {limit}. Use to_mps.")
 SPARSE_SITES = Limit(
     26, "A matrix on n={size} sites has 2^{size} rows; to_sparse stops at n={most}. Use to_mps."
 )
@@ -98,6 +103,12 @@ SPACE_SITES = Limit(
     10**7,
     "The space's strings may act on {size:,} sites; the limit is {most:,}. "
     "Use fewer sites, or choose some with sites.",
+)
+PATTERN_SITES = Limit(
+    20_000, "A space of {size:,} unlike sites is past the limit of {most:,}. Use fewer sites."
+)
+DENSITY_SITES = Limit(
+    1000, "A density on {size:,} sites is past the limit of {most:,}. Lower span or cell."
 )
 COUNTING_STEPS = Limit(
     2 * 10**8,
@@ -141,9 +152,19 @@ EXACT_ENTRIES = Limit(
 EXACT_OPERATORS = Limit(
     10**6, "The answer has at least {about} operators; the exact path stops at {limit}. {way_out}"
 )
+PRUNED_SPAN = Limit(
+    20,
+    "A span of {size} is past the {most} at which the exact path counts the charges of an infinite "
+    'chain. Lower span, or use method="dmrg" with a count.',
+)
 
 # DMRG
 
+SHIFT_BOND = Limit(
+    1200,
+    "On an infinite chain, a constraint of this range moves a density by {sites} sites, which "
+    'takes an MPO bond of {size}; the limit is {most}. Use method="exact".',
+)
 CONSTRAINT_NORM = Limit(
     10**150,
     "A constraint has norm {size:.3g}, so energies would overflow. Scale it down: "

@@ -2,36 +2,39 @@
 
 from __future__ import annotations
 
+import math
 from typing import Any
 
 import numpy as np
 import scipy.sparse as sp
 from numpy.typing import NDArray
 
+from mposhc.operators import tabled
+from mposhc.operators.actions import Images, collected
 from mposhc.operators.products import hermitian_phase
 from mposhc.operators.strings import Strings
-from mposhc.operators.sums import exchange_signs, jordan_wigner
+from mposhc.operators.sums import exchange_signs, jordan_wigner, placed
 from mposhc.sites.catalogue import MAJORANA, PAULI
 from mposhc.sites.site import Site
 from mposhc.support import limits
 from mposhc.support.arrays import Indices, offsets_of, ranges, row_sums
-from mposhc.symmetries.symmetry import (
+from mposhc.symmetries.on_networks import onsite_gates
+from mposhc.symmetries.steps import (
     ChargeConjugation,
     Modes,
     Onsite,
+    OnsiteCell,
     Permutation,
     Step,
-    Symmetry,
+    Steps,
     TimeReversal,
+    period_of,
 )
-
-# Output strings, and a real matrix whose column i holds the image of input string i.
-Images = tuple[Strings, sp.csr_array]
 
 _ROUNDING = 1e-15  # what is left of a zero such as cos(pi/2)
 
 
-def act(symmetry: Symmetry, strings: Strings, kind: Site) -> Images:
+def act(symmetry: Steps, strings: Strings, kind: Site) -> Images:
     """The images of distinct strings, whether or not they lie among those strings."""
     images = _signed(strings, np.ones(len(strings)))
     for step in symmetry.steps:
@@ -40,6 +43,14 @@ def act(symmetry: Symmetry, strings: Strings, kind: Site) -> Images:
 
 
 def _act_once(step: Step, strings: Strings, kind: Site) -> Images:
+    if kind.tabled and isinstance(step, Permutation):
+        places = np.array(step.images)
+        moved, phases = placed(
+            strings, np.ones(len(strings), complex), lambda s: places[s.sites], kind
+        )
+        return _signed(moved, phases.real)
+    if kind.tabled or (isinstance(step, OnsiteCell) and kind == PAULI):
+        return _by_gates(step, strings, kind)
     if isinstance(step, Permutation):
         sites = np.array(step.images)[strings.sites]
         order = np.argsort(strings.rows * len(step.images) + sites, kind="stable")
@@ -52,12 +63,18 @@ def _act_once(step: Step, strings: Strings, kind: Site) -> Images:
         return _signed(strings, 1 - 2 * (flips & 1))
     if isinstance(step, ChargeConjugation):
         return _signed(strings, 1 - 2 * (row_sums(strings.letters != 1, strings.offsets) & 1))
-    native = PAULI if isinstance(step, Onsite) else MAJORANA
+    native = PAULI if isinstance(step, Onsite | OnsiteCell) else MAJORANA
     if kind != native:
         images = _signed(*jordan_wigner(strings, kind))
         images = _then(images, _act_once(step, images[0], native))
         return _then(images, _signed(*jordan_wigner(images[0], native)))
-    return _mix_modes(step, strings) if isinstance(step, Modes) else _rotate(step, strings)
+    return _rotate(step, strings) if isinstance(step, Onsite) else _mix_modes(step, strings)  # type: ignore[arg-type]
+
+
+def _by_gates(step: Step, strings: Strings, kind: Site) -> Images:
+    period = min(math.lcm(kind.period, period_of(step)), int(strings.sites.max(initial=0)) + 1)
+    rules = sp.csr_array(np.vstack([gate.T for gate in onsite_gates(step, kind, period)]))
+    return collected(*tabled.substituted(strings, rules), len(strings))
 
 
 def _signed(strings: Strings, signs: NDArray[Any]) -> Images:

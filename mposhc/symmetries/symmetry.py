@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import Any
@@ -10,57 +11,39 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from mposhc.errors import InputError
-from mposhc.operators.operator import Operator, OperatorMPS
+from mposhc.operators.operator import (
+    AnyOperator,
+    Operator,
+    OperatorMPS,
+    expand,
+    extent,
+    from_strings,
+    hermitian_kind,
+    site_count,
+    site_of,
+)
+from mposhc.sites.site import Site
 from mposhc.support.arguments import as_tuple, integer, integers
+from mposhc.symmetries.on_networks import transformed
+from mposhc.symmetries.on_strings import act
+from mposhc.symmetries.steps import (
+    ChargeConjugation,
+    Modes,
+    Onsite,
+    OnsiteCell,
+    Permutation,
+    Step,
+    Steps,
+    TimeReversal,
+    period_of,
+    unitary_at,
+)
 
 UNITARITY_TOLERANCE = 1e-8
 
 
 @dataclass(frozen=True)
-class Permutation:
-    """Site i goes to `images[i]`, with fermion signs in a Majorana space."""
-
-    images: tuple[int, ...]
-
-
-@dataclass(frozen=True, eq=False)
-class _MatrixStep:
-    unitary: NDArray[np.complex128]
-
-    def __eq__(self, other: object) -> bool:
-        if not isinstance(other, _MatrixStep) or type(other) is not type(self):
-            return NotImplemented
-        return np.array_equal(self.unitary, other.unitary)
-
-    def __hash__(self) -> int:
-        return hash((type(self), (self.unitary + 0.0).tobytes()))
-
-
-@dataclass(frozen=True, eq=False)
-class Onsite(_MatrixStep):
-    """O -> V O V† with V = U x ... x U, on the Jordan-Wigner chain in a Majorana space."""
-
-
-@dataclass(frozen=True, eq=False)
-class Modes(_MatrixStep):
-    """c_i -> sum_j U_ji c_j, through the Jordan-Wigner transformation in a Pauli space."""
-
-
-@dataclass(frozen=True)
-class TimeReversal:
-    """Flips every Pauli matrix in a Pauli space; complex conjugation in a Majorana space."""
-
-
-@dataclass(frozen=True)
-class ChargeConjugation:
-    """c -> c† in a Majorana space; conjugation by X on every site in a Pauli space."""
-
-
-Step = Permutation | Onsite | Modes | TimeReversal | ChargeConjugation
-
-
-@dataclass(frozen=True)
-class Symmetry:
+class Symmetry(Steps):
     """A transformation of operators, which acts as the kind of the space requires.
 
     Build one with the constructors below, and compose with `@`: `a @ b` applies `b` first.
@@ -69,8 +52,6 @@ class Symmetry:
     >>> glide.steps
     (Permutation(images=(1, 2, 0)), TimeReversal())
     """
-
-    steps: tuple[Step, ...]
 
     def __post_init__(self) -> None:
         if not isinstance(self.steps, tuple) or not all(isinstance(s, Step) for s in self.steps):
@@ -89,6 +70,30 @@ class Symmetry:
         if not isinstance(other, Symmetry):
             return NotImplemented
         return Symmetry(other.steps + self.steps)
+
+    def __call__(self, op: AnyOperator) -> AnyOperator:
+        """The image of an operator, as in a space of its kind. Time reversal is antilinear.
+
+        >>> from mposhc import pauli
+        >>> print(Symmetry.reflection(3)(pauli("X0 Z1")))
+        Z1 X2
+        """
+        if not isinstance(op, Operator | OperatorMPS):
+            raise InputError(
+                f"op must be an Operator or an OperatorMPS, not {type(op).__name__}. Of a repeated "
+                "operator, take its density or on_ring(n)."
+            )
+        needed = extent(op) if isinstance(op, Operator) else site_count(op)
+        n = max(needed, 1, *sizes_of(self))
+        check_symmetry("The symmetry", self, n, site_of(op))
+        antilinear = sum(isinstance(step, TimeReversal) for step in self.steps) % 2
+        if isinstance(op, OperatorMPS):
+            tensors = [t.conj() if antilinear else t for t in op.to_mps(n).tensors]
+            return OperatorMPS(transformed(tensors, self, site_of(op)), kind=site_of(op))
+        strings, values = expand(op, kind := hermitian_kind(op))
+        images, matrix = act(self, strings, kind)
+        image = from_strings(images, matrix @ (values.conj() if antilinear else values), kind)
+        return from_strings(*expand(image, site_of(op)), site_of(op))
 
     @classmethod
     def permutation(cls, images: Iterable[int]) -> Symmetry:
@@ -129,13 +134,21 @@ class Symmetry:
 
     @classmethod
     def onsite(cls, unitary: ArrayLike) -> Symmetry:
-        """Conjugate every site by one 2x2 unitary U: O -> (U x ... x U) O (U x ... x U)†.
+        """Conjugate every site by one unitary U: O -> (U x ... x U) O (U x ... x U)†.
+
+        A list of unitaries has one for each site of a cell that repeats.
 
         >>> spin_flip = Symmetry.onsite([[0, 1], [1, 0]])
         >>> spin_flip.steps[0].unitary.shape
         (2, 2)
         """
-        return cls((Onsite(_unitary(unitary, size=2)),))
+        try:
+            several = np.ndim(unitary[0]) == 2 and not hasattr(unitary, "toarray")  # type: ignore[index]
+        except (TypeError, LookupError, ValueError):
+            several = False
+        given: Any = unitary if several and not isinstance(unitary, np.matrix) else [unitary]
+        members = tuple(Onsite(_unitary(matrix)) for matrix in given)
+        return cls((members[0] if len(members) == 1 else OnsiteCell(members),))
 
     @classmethod
     def modes(cls, unitary: ArrayLike) -> Symmetry:
@@ -145,7 +158,7 @@ class Symmetry:
         >>> quarter_turn.steps[0].unitary.shape
         (3, 3)
         """
-        return cls((Modes(_unitary(unitary, size=None)),))
+        return cls((Modes(_unitary(unitary)),))
 
     @classmethod
     def time_reversal(cls) -> Symmetry:
@@ -175,16 +188,16 @@ def sizes_of(symmetry: Symmetry) -> set[int]:
     }
 
 
-def checked_symmetries(name: str, value: Any, n: int) -> tuple[Symmetry, ...]:
+def checked_symmetries(name: str, value: Any, n: int | None, kind: Site) -> tuple[Symmetry, ...]:
     """The argument `name` as a tuple of symmetries that fit `n` sites."""
     symmetries = as_tuple(value)
     for index, symmetry in enumerate(symmetries):
-        check_symmetry(f"{name}[{index}]", symmetry, n)
+        check_symmetry(f"{name}[{index}]", symmetry, n, kind)
     return symmetries
 
 
-def check_symmetry(name: str, symmetry: Any, n: int) -> None:
-    """Refuse anything but a symmetry that fits `n` sites."""
+def check_symmetry(name: str, symmetry: Any, n: int | None, kind: Site) -> None:
+    """Refuse anything but a symmetry that fits `n` sites of a kind. None is the infinite chain."""
     if not isinstance(symmetry, Symmetry):
         advice = (
             "Operators go in commute or anticommute."
@@ -192,21 +205,38 @@ def check_symmetry(name: str, symmetry: Any, n: int) -> None:
             else "Build one with a constructor, such as Symmetry.onsite(unitary)."
         )
         raise InputError(f"{name} must be a Symmetry, not {type(symmetry).__name__}. {advice}")
-    for size in sizes_of(symmetry) - {n}:
+    for size in sizes_of(symmetry) - {n} if n else ():
         raise InputError(
             f"{name} acts on {size} sites, but the space has {n}. Build both for the same n."
         )
+    for step in symmetry.steps:
+        if isinstance(step, Permutation) and n:
+            kind.check_moves(name, np.array(step.images))
+        elif isinstance(step, Modes):
+            kind.require_qubits(f"{name}, from Symmetry.modes,")
+        elif isinstance(step, ChargeConjugation) and any(
+            m.matrices.flip is None for m in kind.pattern
+        ):
+            raise InputError(
+                f"{name} is a charge conjugation, which {kind} lacks. Use Symmetry.onsite."
+            )
+        elif isinstance(step, Onsite | OnsiteCell):
+            for site in range(min(n or math.inf, math.lcm(kind.period, period_of(step)))):  # type: ignore[arg-type]
+                if (size := len(unitary_at(step, site))) != kind.at(site).states:
+                    raise InputError(
+                        f"{name} has a {size}x{size} matrix for site {site}, but its unitary must "
+                        f"be {kind.at(site).states}x{kind.at(site).states} for {kind.at(site)}."
+                    )
 
 
-def _unitary(value: ArrayLike, size: int | None) -> NDArray[np.complex128]:
+def _unitary(value: ArrayLike) -> NDArray[np.complex128]:
     """A checked, read-only copy."""
-    wanted = "square" if size is None else f"{size}x{size}"
     try:
         matrix = np.array(value.toarray() if hasattr(value, "toarray") else value, dtype=complex)
     except (TypeError, ValueError):
-        raise InputError(f"unitary must be a {wanted} matrix of numbers, not {value!r}.") from None
-    if matrix.ndim != 2 or matrix.size == 0 or matrix.shape != (size or len(matrix),) * 2:
-        raise InputError(f"unitary must be a {wanted} matrix, not of shape {matrix.shape}.")
+        raise InputError(f"unitary must be a square matrix of numbers, not {value!r}.") from None
+    if matrix.ndim != 2 or matrix.size == 0 or matrix.shape != (len(matrix),) * 2:
+        raise InputError(f"unitary must be a square matrix, not of shape {matrix.shape}.")
     if not np.isfinite(matrix).all():
         raise InputError("unitary holds a NaN or an infinity. Pass finite entries.")
     with np.errstate(over="ignore", invalid="ignore"):

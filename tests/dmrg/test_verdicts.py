@@ -11,10 +11,10 @@ from models import bonds, field, heisenberg_problem, slowest_operator_problem
 import mposhc as shc
 from mposhc.dmrg import hamiltonian, settings
 from mposhc.dmrg.direct import mode_synthesis
-from mposhc.dmrg.sectors.restrictions import space_automaton
 from mposhc.networks import mps
 from mposhc.solver import unfinished
 from mposhc.solver.option_checks import checked_options
+from mposhc.spaces.words import space_automaton
 from mposhc.support import clock
 
 quietly = pytest.mark.filterwarnings("ignore::mposhc.ConvergenceWarning")
@@ -83,7 +83,7 @@ def test_a_wrong_mpo_is_never_a_result(strategy, shift, force, monkeypatch):
     """Too low an MPO has negative levels, and too high a one disagrees with the residuals."""
     build = hamiltonian.hamiltonian_mpo
 
-    def shifted(terms, weights, n, check, blank):
+    def shifted(terms, weights, n, *_):
         return mps.add(
             build(terms, weights, n), mps.scaled([np.eye(4)[None, ..., None]] * n, shift)
         )

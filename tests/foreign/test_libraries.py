@@ -202,7 +202,8 @@ def test_tenpy_outer_bonds():
         (lambda: from_tenpy(without_ends()), "no IdL"),
         (
             lambda: from_tenpy(
-                MPS.from_product_state([sites.SpinSite(1)] * 2, [0, 0], unit_cell_width=2)
+                MPS.from_product_state([sites.SpinSite(1)] * 2, [0, 0], unit_cell_width=2),
+                kind="pauli",
             ),
             "3 states",
         ),

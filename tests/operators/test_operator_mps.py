@@ -175,7 +175,10 @@ def test_bad_arguments():
     for action, message in [
         (lambda: OperatorMPS.from_quimb(ket), "use OperatorMPS.from_state"),
         (lambda: OperatorMPS.from_state(state.to_quimb()), "use OperatorMPS.from_quimb"),
-        (lambda: OperatorMPS.from_quimb(qtn.MPO_identity(3, phys_dim=3)), "dimension 3"),
+        (
+            lambda: OperatorMPS.from_quimb(qtn.MPO_identity(3, phys_dim=3), kind="pauli"),
+            "dimension 3",
+        ),
         (lambda: OperatorMPS.from_state(qtn.MatrixProductState([np.zeros((1, 2))] * 2)), "zero"),
         (lambda: state.to_mps(2), "n=2 is too small"),
         (lambda: state.to_dense(3.0), "n=3.0"),

@@ -12,9 +12,10 @@ from bench.hard_rows import HEISENBERG, charges
 from models import heisenberg_problem, slowest_operator_problem
 
 import mposhc as shc
-from mposhc.dmrg import progress, settings
+from mposhc.dmrg import settings
 from mposhc.solver.storage.claims import Claim
 from mposhc.solver.storage.reading import read_record
+from mposhc.support import progress
 from mposhc.support.clock import Clock, OutOfTime
 
 pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")

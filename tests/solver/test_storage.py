@@ -162,7 +162,7 @@ def test_damage_is_refused_or_harmless(tmp_path):
 
 def newer(path):
     with h5py.File(path, "r+") as file:
-        file.attrs["format_version"] = 3
+        file.attrs["format_version"] = 4
 
 
 def edited(path):
@@ -173,7 +173,7 @@ def edited(path):
 @pytest.mark.parametrize(
     "spoil, message",
     [
-        (newer, "newer format version 3.*Upgrade mposhc"),
+        (newer, "newer format version 4.*Upgrade mposhc"),
         (edited, "damaged.*checksum"),
         (lambda path: path.write_bytes(path.read_bytes()[:-100]), "damaged"),
         (lambda path: path.write_text("my notes"), "not an mposhc file"),
@@ -212,3 +212,28 @@ def test_paths(tmp_path):
     (tmp_path / "link.h5").symlink_to(tmp_path / "ü [1].h5")
     result.save(str(tmp_path / "link.h5"))
     assert (tmp_path / "link.h5").is_symlink() and load(tmp_path / "ü [1].h5").nullity == 3
+
+
+def infinite_chain():
+    space = shc.Space.infinite(2, cell=2, momentum=0.4)
+    flips = S.onsite([np.eye(2)[::-1], np.diag([1, -1])])
+    return shc.Problem(space.symmetrized(flips), commute=shc.repeated(shc.pauli("Z0 Z1 + 0.7 X0")))
+
+
+def larger_sites():
+    kind = [shc.sites.spin(1), shc.sites.electron(), shc.sites.custom({"P": np.diag([1, 0, 0])})]
+    h = shc.operator("Sx0 Nu1 + Cdu1 Cd1 P2 + Cdd1 Cu1 P2 + 0.3 Sz0", kind=kind)
+    return shc.Problem(shc.Space(3, kind=kind, span=1), commute=[h, h.to_mps(3)])
+
+
+LATER = {"infinite": (infinite_chain, "exact"), "sites": (larger_sites, "dmrg")}
+
+
+@pytest.mark.parametrize("case", LATER)
+def test_files_of_version_3_still_open(case):
+    """These too must never be written again."""
+    stored, problem = load(RELEASED.with_name("format_3") / f"{case}.h5"), LATER[case][0]()
+    assert stored.problem.space == problem.space and stored.method == LATER[case][1]
+    assert stored.problem.matrix().toarray() == pytest.approx(problem.matrix().toarray())
+    assert [problem.energy(op) for op in stored.operators] == pytest.approx(stored.energies)
+    assert stored.gap > 0

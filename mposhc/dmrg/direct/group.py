@@ -11,8 +11,8 @@ import numpy as np
 
 from mposhc.constraints.bracket import Bracket
 from mposhc.dmrg import settings
-from mposhc.dmrg.sectors.automaton import DEAD, Automaton
 from mposhc.dmrg.sectors.trellis import passing_words
+from mposhc.networks.automaton import DEAD, Automaton
 from mposhc.networks.chains import Chain
 from mposhc.operators.conserved_strings import parity_checks
 from mposhc.operators.operator import Operator, expand

@@ -18,8 +18,8 @@ from mposhc.constraints.null_test import highest_null_energy, is_null
 from mposhc.dmrg import settings
 from mposhc.dmrg.eigenpair import Eigenpair, Spectrum
 from mposhc.dmrg.hamiltonian import ScaledHamiltonian
-from mposhc.dmrg.sectors.automaton import DEAD, Automaton
 from mposhc.networks import mps
+from mposhc.networks.automaton import DEAD, Automaton
 from mposhc.networks.chains import Chain, mirrored
 from mposhc.networks.images import RunningImage, weighted_image
 from mposhc.networks.mpo import LocalMPO

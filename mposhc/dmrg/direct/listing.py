@@ -44,8 +44,12 @@ def among_words(
     count: int | None,
     tol: float,
     log: Log,
+    isometry: sp.csr_array | None = None,
 ) -> Spectrum:
-    """The lowest operators of the whole space. Raises `TooWide` if that takes too much."""
+    """The lowest operators of the whole space, or of the columns of an `isometry`.
+
+    Raises `TooWide` if that takes too much.
+    """
     terms: list[Term] = []
     for summand in summands:
         sparse = sparse_summand(summand, tree, log.check_start)
@@ -61,13 +65,22 @@ def among_words(
         relative = np.maximum(strengths / strengths.max(), weakest)
         return sp.csr_array(sum(r * term.gram for r, term in zip(relative, terms, strict=True)))
 
+    def low_vectors(matrix: sp.csr_array, zero: float, more: int) -> Array:
+        if isometry is None:
+            return _low_vectors(matrix, zero, more, log)
+        return isometry @ _low_vectors(
+            sp.csr_array(isometry.T @ matrix @ isometry), zero, more, log
+        )
+
+    if isometry is not None and not isometry.shape[1]:
+        return Spectrum([], most_null=0)
     evened = total(settings.WEAKEST_FOR_NULL)
     top = max(1.0, abs(evened).sum(axis=0).max())
     zero = max(settings.NOISE * top, highest_null_energy(np.ones(len(terms)), tol))
-    low = _low_vectors(evened, zero + settings.NOISE, count or 1, log)
+    low = low_vectors(evened, zero + settings.NOISE, count or 1)
     if reweighted := strengths.min() < settings.WEAKEST_FOR_NULL * strengths.max():
-        more = _low_vectors(total(settings.WEAKEST), 0.0, low.shape[1], log)
-        low = np.linalg.qr(np.hstack([low, more]))[0]
+        more = low_vectors(total(settings.WEAKEST), 0.0, low.shape[1])
+        low = scipy.linalg.orth(np.hstack([low, more]), settings.RESOLUTION)
     log.record("listing", 0, (), tree.size)
 
     def measure(mix: Array) -> list[Eigenpair]:

@@ -26,11 +26,11 @@ from typing import Any
 import numpy as np
 
 from mposhc.dmrg import settings
-from mposhc.dmrg.progress import UNKEPT, Part, resumable
-from mposhc.dmrg.sectors.automaton import DEAD, Automaton
+from mposhc.networks.automaton import DEAD, Automaton
 from mposhc.networks.chains import Chain
 from mposhc.support.arrays import Array
 from mposhc.support.linalg import eigh, svd, triangular_factor
+from mposhc.support.progress import UNKEPT, Part, resumable
 
 _EPS = float(np.finfo(float).eps)
 

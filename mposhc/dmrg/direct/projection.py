@@ -11,11 +11,11 @@ import scipy.sparse as sp
 from scipy.sparse.linalg import LinearOperator, lsqr
 
 from mposhc.dmrg import settings
-from mposhc.dmrg.progress import UNKEPT, Part
 from mposhc.support.arrays import Array
 from mposhc.support.clock import Check
-from mposhc.support.graphs import column_blocks, members_of
+from mposhc.support.graphs import column_blocks, members_of, unruled_columns
 from mposhc.support.linalg import svd, triangular_factor
+from mposhc.support.progress import UNKEPT, Part
 
 
 class Undecided(Exception):
@@ -39,8 +39,12 @@ class KernelFinder:
         Others up to a `residual` are kept if they are met.
         """
         found: list[Array] = []
+        live = np.flatnonzero(
+            unruled_columns(matrix, weak=max(residual, settings.PROJECTED_RESIDUAL))
+        )
         columns = sp.csc_array(matrix)
-        for block in members_of(column_blocks(matrix)):
+        for members in members_of(column_blocks(matrix[:, live])):
+            block = live[members]
             self._spend(min(len(block), settings.DENSE_WORDS) ** 3)
             part = columns[:, block]
             used, rows = np.unique(part.indices, return_inverse=True)

@@ -15,12 +15,11 @@ from mposhc.dmrg import settings
 from mposhc.dmrg.eigenpair import Eigenpair, Spectrum, accuracy_for, verdicts
 from mposhc.dmrg.hamiltonian import ScaledHamiltonian
 from mposhc.dmrg.log import Log
-from mposhc.dmrg.sectors.automaton import DEAD, Automaton
 from mposhc.networks import dense, mps
+from mposhc.networks.automaton import DEAD, Automaton
 from mposhc.networks.chains import Chain
 from mposhc.problem.mpo import MISMATCH, require_match, summands_of
 from mposhc.problem.problem import Problem
-from mposhc.sites.catalogue import PAULI
 from mposhc.support.arrays import Array
 from mposhc.support.linalg import eigh, svd, triangular_factor
 from mposhc.symmetries.on_networks import symmetry_gates
@@ -80,11 +79,11 @@ def on_one_tensor(
     )
     states = np.zeros(1, dtype=int)
     for step in space.transitions:
-        states = np.vstack([step, [DEAD] * len(PAULI)])[states].ravel()
+        states = np.vstack([step, [DEAD] * len(kind)])[states].ravel()
     words = np.flatnonzero(states != DEAD)
 
     def embedded(vectors: Array) -> Array:
-        full = np.zeros((len(PAULI) ** n, vectors.shape[1]))
+        full = np.zeros((len(kind) ** n, vectors.shape[1]))
         full[words] = vectors
         return full
 
@@ -96,7 +95,7 @@ def on_one_tensor(
         for symmetry, sign in signed:
             log.check_start()
             yield full + sign * dense.apply_gates(
-                symmetry_gates(symmetry, kind, n), full, len(PAULI)
+                symmetry_gates(symmetry, kind, n), full, len(kind)
             )
 
     def matrix(weakest: float) -> Array:
@@ -113,7 +112,7 @@ def on_one_tensor(
         sizes = np.array([np.linalg.norm(image, axis=0) for image in images(vectors)]).T
         accuracy, found = accuracy_for(tol, count), []
         for vector, size in zip(embedded(vectors).T, sizes, strict=True):
-            state, worst = dense.to_mps(vector, n, len(PAULI)), size.max(initial=0.0)
+            state, worst = dense.to_mps(vector, n, len(kind)), size.max(initial=0.0)
             asymmetry = size[len(summands) :].max(initial=0.0) ** 2 / 2
             null, settled = verdicts(size, tol, accuracy)
             found.append(

@@ -11,8 +11,8 @@ import numpy as np
 import scipy.sparse as sp
 
 from mposhc.dmrg import settings
-from mposhc.dmrg.sectors.automaton import DEAD
 from mposhc.dmrg.sectors.word_tree import Branching, WordTree
+from mposhc.networks.automaton import DEAD
 from mposhc.networks.chains import Chain
 from mposhc.networks.dependence import cancelling_product
 from mposhc.support.arrays import Array

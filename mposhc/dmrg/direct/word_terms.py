@@ -19,9 +19,9 @@ from mposhc.dmrg.sectors.word_tree import WordTree
 from mposhc.networks import mps
 from mposhc.networks.chains import Chain
 from mposhc.networks.images import weighted_image
-from mposhc.operators.operator import OperatorMPS, ket_of
-from mposhc.operators.projectors import compressed_and_log_norm, pure_state
-from mposhc.sites.catalogue import PAULI
+from mposhc.operators.operator import OperatorMPS, ket_of, site_of
+from mposhc.operators.projectors import compressed_and_log_norm, pure_state, traceless_share
+from mposhc.sites.site import Site
 from mposhc.support.arrays import Array
 from mposhc.support.clock import Check
 from mposhc.support.gram import gram
@@ -39,6 +39,7 @@ class Projector:
     ket: Chain
     anti: bool
     strength: float
+    kind: Site
 
 
 def wide_projector(constraint: Constraint, forced: bool) -> Projector | None:
@@ -51,10 +52,10 @@ def wide_projector(constraint: Constraint, forced: bool) -> Projector | None:
     if 2 * bond <= settings.WIDE_FACTOR and not forced:
         return None
     if not ket and (whole := compressed_and_log_norm(op.tensors)[0]):
-        ket = pure_state(whole) or ()
+        ket = pure_state(whole, site_of(op)) or ()
     if not ket:
         return None
-    return Projector(ket, anti, op.norm() ** 2 * (1 - (not anti) * 0.5 ** len(ket)))
+    return Projector(ket, anti, op.norm() ** 2 * (1 if anti else traceless_share(ket)), site_of(op))
 
 
 class Term(ABC):
@@ -91,8 +92,11 @@ class CovarianceTerm(Term):
 
     def __init__(self, projector: Projector, tree: WordTree, log: Log) -> None:
         self._ket, self._anti, self._tree = projector.ket, projector.anti, tree
-        self._scale = 2 / (1 - (not self._anti) * 0.5 ** len(self._ket))
-        self._on_ket = [np.einsum("pij,ajb->aipb", PAULI.basis, t) for t in self._ket]
+        self._scale = 2 / (1 if self._anti else traceless_share(self._ket))
+        self._on_ket = [
+            np.einsum("pij,ajb->aipb", projector.kind.basis_at(j), t)
+            for j, t in enumerate(self._ket)
+        ]
         moments = _contracted(self._on_ket, tree, log)
         self._means = moments[-1]
         squared_means = (2 * self._anti - 1) * np.outer(self._means, self._means)

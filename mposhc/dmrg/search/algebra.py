@@ -15,16 +15,18 @@ from mposhc.dmrg import settings
 from mposhc.dmrg.direct.mode_synthesis import cost, zero_modes
 from mposhc.dmrg.search.sector import Reach
 from mposhc.dmrg.search.state import Search
-from mposhc.dmrg.sectors.automaton import Automaton, Labels, labels_of
 from mposhc.dmrg.sectors.labelled import labelled_from_right
 from mposhc.networks import mps
+from mposhc.networks.automaton import Automaton, Labels, labels_of
 from mposhc.networks.chains import Chain
-from mposhc.sites.catalogue import PAULI
+from mposhc.sites.site import Site
 from mposhc.support import limits
 from mposhc.support.linalg import contract
 
 
-def offer_powers(search: Search, space: Automaton, constraints: Iterable[Chain]) -> None:
+def offer_powers(
+    search: Search, space: Automaton, constraints: Iterable[Chain], kind: Site
+) -> None:
     """Multiply the null ones among one-site sums and `constraints`, the smallest bonds first.
 
     A product is taken further only if it has brought a new null operator.
@@ -47,7 +49,7 @@ def offer_powers(search: Search, space: Automaton, constraints: Iterable[Chain])
     while queue and not search.satisfied and len(search.found) <= limits.LOCKED_STATES.most:
         hamiltonian.log.clock.check(max(s.orthogonalising_cost() for s in search.sectors))
         _, _, state, index = heapq.heappop(queue)
-        product, known = _product(state, generators[index]), len(search.found)
+        product, known = _product(state, generators[index], kind), len(search.found)
         if product and _lies_in(product, labels):
             search.offer([mps.left_orthogonalise(product)])
         if len(search.found) > known:
@@ -66,13 +68,13 @@ def _one_site_nulls(search: Search) -> list[Chain]:
     return [state for state in states if state]
 
 
-def _product(first: Chain, second: Chain) -> Chain:
+def _product(first: Chain, second: Chain, kind: Site) -> Chain:
     """Half the anticommutator at norm 1, without its trace. Empty if that leaves nothing."""
     tensors = [
-        contract("apb,poq,cqd->acobd", a, PAULI.products, b).reshape(
-            len(a) * len(b), len(PAULI), -1
+        contract("apb,poq,cqd->acobd", a, kind.products_at(j), b).reshape(
+            len(a) * len(b), len(kind), -1
         )
-        for a, b in zip(first, second, strict=True)
+        for j, (a, b) in enumerate(zip(first, second, strict=True))
     ]
     product = mps.compress(mps.traceless(mps.real_part(tensors)))
     size = float(np.linalg.norm(product[0]))

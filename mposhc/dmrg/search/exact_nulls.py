@@ -10,13 +10,13 @@ import numpy as np
 import scipy.sparse as sp
 
 from mposhc.constraints.bracket import Bracket
+from mposhc.constraints.pruning import Terms, pruned
 from mposhc.dmrg import settings
 from mposhc.dmrg.direct.projection import KernelFinder, Undecided
 from mposhc.dmrg.direct.word_terms import sparse_summand
 from mposhc.dmrg.eigenpair import Eigenpair
 from mposhc.dmrg.search.sector import ChargeSector
 from mposhc.dmrg.search.state import Search
-from mposhc.dmrg.sectors.pruning import Terms, pruned
 from mposhc.dmrg.sectors.word_tree import WordTree
 from mposhc.networks import mps
 from mposhc.operators.operator import Operator, expand
@@ -25,14 +25,19 @@ from mposhc.sites.catalogue import PAULI
 from mposhc.support import limits
 
 
-def find_exact_nulls(search: Search, problem: Problem) -> None:
-    """Prune the space, and solve each sector on the words that are left, if they are few."""
+def find_exact_nulls(search: Search, problem: Problem | None) -> None:
+    """Prune the space if a `problem` gives terms for that, and solve each sector on few words."""
     if not search.unsolved or search.satisfied:
         return
     hamiltonian, counted = search.hamiltonian, search.count is not None
-    brackets, check = list(_terms(problem, hamiltonian.tol)), hamiltonian.log.clock.check
+    brackets, check = (
+        list(_terms(problem, hamiltonian.tol)) if problem else [],
+        hamiltonian.log.clock.check,
+    )
     budget, part = settings.PRUNING_BUDGETS[counted], search.part.within("pruned")
-    words = pruned(search.options.space(None), brackets, budget, check, part)
+    words = pruned(
+        search.options.space(None), brackets, budget, check, part, settings.PRUNING_ENTRIES
+    )
     steps = settings.PROJECTION_STEPS * search.window
     finder = KernelFinder(settings.PROJECTION_BUDGETS[counted], steps, search.rng, check)
     per_word, per_site = settings.IMAGE_COSTS

@@ -11,8 +11,8 @@ from mposhc.dmrg.direct.mode_synthesis import cost, zero_modes
 from mposhc.dmrg.search.algebra import offer_powers
 from mposhc.dmrg.search.product_states import low_products
 from mposhc.dmrg.search.state import Search
-from mposhc.dmrg.sectors.automaton import Automaton, difference
 from mposhc.networks import mps
+from mposhc.networks.automaton import Automaton, difference
 from mposhc.networks.chains import Chain
 from mposhc.networks.mps import real_components
 from mposhc.operators.operator import Operator, expand, hermitian_kind
@@ -53,13 +53,15 @@ def _constraints(problem: Problem) -> Iterator[Chain]:
 
 def _offer_powers(search: Search, problem: Problem, space: Automaton) -> None:
     if any(found.settled for found in search.found):
-        offer_powers(search, space, _constraints(problem))
+        offer_powers(search, space, _constraints(problem), problem.space.site)
 
 
 def _sums_of_strings(
     search: Search, problem: Problem, space: Automaton, known: Automaton
 ) -> list[Chain]:
     """Null sums of the strings that only a symmetry, or terms weaker than `tol`, keep from it."""
+    if problem.space.site.tabled:
+        return []
     hamiltonian, check = search.hamiltonian, search.hamiltonian.log.clock.check
     words = group.null_strings(problem, space, hamiltonian.tol / 2, check).words
     if not known.size < words.size <= limits.DIRECT_NULLITY.most:

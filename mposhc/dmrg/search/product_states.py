@@ -12,7 +12,7 @@ from __future__ import annotations
 import numpy as np
 
 from mposhc.dmrg import settings
-from mposhc.dmrg.sectors.automaton import DEAD, Automaton
+from mposhc.networks.automaton import DEAD, Automaton
 from mposhc.networks.chains import Chain, mirrored
 from mposhc.support.arrays import Array
 from mposhc.support.clock import Check

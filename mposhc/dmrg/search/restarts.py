@@ -14,7 +14,6 @@ from typing import Any
 import numpy as np
 
 from mposhc.dmrg import settings
-from mposhc.dmrg.progress import resumable
 from mposhc.dmrg.search import restart_rules
 from mposhc.dmrg.search.sector import ChargeSector, Guess
 from mposhc.dmrg.search.state import Search
@@ -26,6 +25,7 @@ from mposhc.networks import mps
 from mposhc.support import limits
 from mposhc.support.arrays import Array
 from mposhc.support.clock import OutOfTime
+from mposhc.support.progress import resumable
 
 _SKIPPED = "a restart left out"
 

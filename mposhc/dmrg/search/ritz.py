@@ -18,9 +18,9 @@ import numpy as np
 from mposhc.dmrg import settings
 from mposhc.dmrg.eigenpair import Eigenpair
 from mposhc.dmrg.hamiltonian import ScaledHamiltonian
-from mposhc.dmrg.sectors.automaton import Labels
 from mposhc.dmrg.sectors.labelled import joined, labelled_from_right
 from mposhc.networks import mps
+from mposhc.networks.automaton import Labels
 from mposhc.networks.chains import Chain, mirrored
 from mposhc.support.arrays import Array
 from mposhc.support.linalg import eigh, svd

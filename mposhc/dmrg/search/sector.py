@@ -11,12 +11,12 @@ import numpy as np
 from mposhc.dmrg import settings
 from mposhc.dmrg.eigenpair import Eigenpair
 from mposhc.dmrg.hamiltonian import ScaledHamiltonian
-from mposhc.dmrg.progress import resumable
-from mposhc.dmrg.sectors.automaton import Automaton, Labels, labels_of, with_charge
 from mposhc.dmrg.sweeps.environments import Environments
 from mposhc.networks import mps
+from mposhc.networks.automaton import Automaton, Labels, labels_of, with_charge
 from mposhc.networks.chains import Chain
 from mposhc.support.arrays import Array
+from mposhc.support.progress import resumable
 
 
 @resumable

@@ -12,17 +12,17 @@ import numpy as np
 from mposhc.dmrg import settings
 from mposhc.dmrg.eigenpair import Eigenpair
 from mposhc.dmrg.hamiltonian import UNLIMITED, ScaledHamiltonian
-from mposhc.dmrg.progress import Part
 from mposhc.dmrg.search import restart_rules, ritz
 from mposhc.dmrg.search.sector import ChargeSector, Reach
-from mposhc.dmrg.sectors.automaton import Automaton
 from mposhc.dmrg.sectors.charges import conserved_charges, sector_count
 from mposhc.networks import mps
+from mposhc.networks.automaton import Automaton
 from mposhc.networks.chains import Chain
 from mposhc.support import limits
 from mposhc.support.arrays import Array
 from mposhc.support.clock import OutOfTime
 from mposhc.support.limits import Limit
+from mposhc.support.progress import Part
 
 Snapshot = Callable[[], list[Chain]]
 _SCRATCH = "scratch"
@@ -73,7 +73,7 @@ class Search:
         if options.target is not None and options.count is not None:
             self.target = options.target / hamiltonian.unit
         self.window = hamiltonian.n - sum(options.margins)
-        short = self.window <= settings.SHORT_WINDOW
+        short = hamiltonian.letters**self.window <= 4**settings.SHORT_WINDOW
         default = settings.SHORT_WINDOW_BOND if short else settings.DEFAULT_BOND
         self.max_bond = options.max_bond or default
         self.cut_by_bond = False

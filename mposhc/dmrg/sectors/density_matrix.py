@@ -8,7 +8,7 @@ from __future__ import annotations
 import numpy as np
 
 from mposhc.dmrg import settings
-from mposhc.dmrg.sectors.automaton import DEAD
+from mposhc.networks.automaton import DEAD
 from mposhc.support.arrays import Array
 from mposhc.support.graphs import members_of
 from mposhc.support.linalg import best_of_blocks, eigh, svd, triangular_factor

@@ -10,9 +10,9 @@ from collections.abc import Sequence
 import numpy as np
 
 from mposhc.dmrg import settings
-from mposhc.dmrg.sectors.automaton import DEAD, Automaton, Labels
 from mposhc.dmrg.sectors.density_matrix import density_matrix_basis
 from mposhc.networks import mps
+from mposhc.networks.automaton import DEAD, Automaton, Labels
 from mposhc.networks.chains import Chain, absorb_left, absorb_right, mirrored, without_idle_channels
 from mposhc.support.arrays import Array
 

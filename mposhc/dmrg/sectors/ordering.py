@@ -22,7 +22,10 @@ from mposhc.support.arrays import Array
 from mposhc.support.graphs import most_across_a_cut
 from mposhc.symmetries.on_networks import merged_steps, permuted, symmetry_bond
 from mposhc.symmetries.on_strings import act
-from mposhc.symmetries.symmetry import ChargeConjugation, Modes, Onsite, Permutation, Step, Symmetry
+from mposhc.symmetries.steps import ChargeConjugation, Modes, Onsite, OnsiteCell, Permutation, Step
+from mposhc.symmetries.symmetry import Symmetry
+
+_MOVABLE = (FieldType.OPERATOR, FieldType.SYMMETRY, FieldType.NUMBER)
 
 
 class Ordering:
@@ -32,6 +35,9 @@ class Ordering:
         self._problem, self._kind = problem, problem.space.site
         n, chain = problem.space.n, tuple(range(problem.space.n))
         self._constraints = problem.constraints
+        self.position, self.symmetry_bond, self._moved = chain, 1, False
+        if problem.space.cell:
+            return
         if max(map(symmetry_bond, self._symmetries()), default=1) > settings.TRANSLATION_BOND:
             movable = partial(_movable, kind=self._kind, n=n)
             self._constraints = tuple(
@@ -41,14 +47,22 @@ class Ordering:
         steps = [step for symmetry in symmetries for step in merged_steps(symmetry)]
 
         def bond(position: Sequence[int]) -> int:
-            return max((symmetry_bond(_relabelled(g, position)) for g in symmetries), default=1)
+            return max(
+                (symmetry_bond(_relabelled(g, position), self._kind) for g in symmetries), default=1
+            )
 
         def cost(position: Sequence[int]) -> int:
             """About the Hamiltonian's bond: parting neighbours makes local terms long."""
             return bond(position) + settings.LOCAL_BOND * _parted_neighbours(position) ** 2
 
         orders = [chain]
-        if all(_follows_sites(step, self._kind) for step in steps):
+        # Only operators and symmetries can be moved, and only along like sites.
+        movable_fields = all(t in _MOVABLE for c in self._constraints for _, t, _ in c.values())
+        if (
+            movable_fields
+            and not self._kind.members
+            and all(_follows_sites(step, self._kind) for step in steps)
+        ):
             orders += [_by_cycles(step.images) for step in steps if isinstance(step, Permutation)]
         self.position = min(orders, key=cost)
         self.symmetry_bond = bond(self.position)
@@ -62,7 +76,7 @@ class Ordering:
         relabelled = partial(_relabelled, position=self.position)
         moved = (c.mapped(FieldType.OPERATOR, self._operator) for c in self._constraints)
         return Problem(
-            Space(problem.space.n, kind=self._kind.name),
+            Space(problem.space.n, kind=self._kind),
             constraints=[c.mapped(FieldType.SYMMETRY, relabelled) for c in moved],
         )
 
@@ -78,7 +92,7 @@ class Ordering:
 
     def _operator(self, op: Operator | OperatorMPS) -> Operator | OperatorMPS:
         if isinstance(op, OperatorMPS):
-            return OperatorMPS(self.from_chain_order(op.tensors))
+            return OperatorMPS(self.from_chain_order(op.tensors), kind=self._kind)
         strings, coefficients = expand(op, self._kind)
         images, matrix = act(Symmetry.permutation(self.position), strings, self._kind)
         return from_strings(images, matrix @ coefficients, self._kind)
@@ -104,7 +118,9 @@ def _movable(symmetry: Symmetry, kind: Site, n: int) -> Symmetry:
 
 def _follows_sites(step: Step, kind: Site) -> bool:
     """False for steps that are defined through the Jordan-Wigner order of the other kind."""
-    if isinstance(step, Modes if not kind.fermionic else Onsite):
+    if isinstance(step, OnsiteCell):
+        return False
+    if isinstance(step, Modes if not kind.graded else Onsite):
         return not np.any(step.unitary - np.diag(step.unitary.diagonal()))
     return True
 

@@ -11,7 +11,7 @@ from collections import defaultdict
 import numpy as np
 
 from mposhc.dmrg import settings
-from mposhc.dmrg.sectors.automaton import DEAD, Automaton
+from mposhc.networks.automaton import DEAD, Automaton
 from mposhc.support.arrays import Array
 from mposhc.support.clock import Check
 from mposhc.support.gf2 import Echelon, bits_of

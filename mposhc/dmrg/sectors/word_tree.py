@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from mposhc.dmrg.sectors.automaton import DEAD, Automaton
+from mposhc.networks.automaton import DEAD, Automaton
 from mposhc.support.arrays import Array
 from mposhc.support.linalg import svd, triangular_factor
 
@@ -34,6 +34,19 @@ class WordTree:
             goes_on = (following != DEAD) & ~ends
             self.steps.append(Branching(_numbered(goes_on, 0), _numbered(ends, self.size)))
             self.size, labels = self.size + int(ends.sum()), following[goes_on]
+
+    def letters(self) -> Array:
+        """The words in their order, one a row."""
+        n = len(self.steps)
+        under_way, words = np.zeros((1, n), np.uint8), np.zeros((self.size, n), np.uint8)
+        for site, step in enumerate(self.steps):
+            parent, letter = np.nonzero(step.words != DEAD)
+            own = step.words[parent, letter]
+            words[own], words[own, site] = under_way[parent], letter
+            parent, letter = np.nonzero(step.children != DEAD)
+            under_way = under_way[parent]
+            under_way[:, site] = letter
+        return words
 
     def to_mps(self, coefficients: Array, cutoff: float) -> list[Array]:
         """The sum of the words as a right-orthogonal MPS, less the amplitudes below `cutoff`.

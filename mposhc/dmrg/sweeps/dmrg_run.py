@@ -9,7 +9,6 @@ import numpy as np
 
 from mposhc.dmrg import settings
 from mposhc.dmrg.hamiltonian import ScaledHamiltonian
-from mposhc.dmrg.progress import resumable
 from mposhc.dmrg.sectors.labelled import joined
 from mposhc.dmrg.sweeps import stop_rules
 from mposhc.dmrg.sweeps.environments import Environments
@@ -21,6 +20,7 @@ from mposhc.networks import mps
 from mposhc.networks.chains import Chain, mirrored
 from mposhc.support.arrays import Array
 from mposhc.support.clock import OutOfTime
+from mposhc.support.progress import resumable
 
 
 @resumable

@@ -11,11 +11,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from mposhc.dmrg.sectors.automaton import Labels
 from mposhc.dmrg.sectors.charges import channel_charges, label_charges, sector_count
 from mposhc.dmrg.sweeps.blocks import BlockedSide, SiteCharges
 from mposhc.dmrg.sweeps.effective_hamiltonian import BlockedHamiltonian, EffectiveHamiltonian
 from mposhc.networks import contractions
+from mposhc.networks.automaton import Labels
 from mposhc.networks.chains import Chain, mirrored
 from mposhc.networks.mpo import PreparedMPO
 from mposhc.support.arrays import Array

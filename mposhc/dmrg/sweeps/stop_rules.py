@@ -11,8 +11,8 @@ from enum import Enum, auto
 import numpy as np
 
 from mposhc.dmrg import settings
-from mposhc.dmrg.progress import resumable
 from mposhc.support.arrays import Array
+from mposhc.support.progress import resumable
 
 
 class StopReason(Enum):
@@ -87,8 +87,12 @@ def heading_for_zero(history: History) -> bool:
 
 
 def next_bond(history: History) -> int:
-    """It is held on the way to zero: a small bond has no room for the slow errors."""
-    if heading_for_zero(history) or not bond_saturated(history):
+    """It is held on the way to zero: a small bond has no room for the slow errors.
+
+    It is held too while cheap sweeps gain much, as they do until the state has spread out.
+    """
+    spreading = history.bond >= settings.FAIR_BOND and history.decay < settings.SPREADING
+    if spreading or heading_for_zero(history) or not bond_saturated(history):
         return history.bond
     return grown_bond(history)
 

@@ -17,13 +17,13 @@ from dataclasses import dataclass
 import numpy as np
 
 from mposhc.dmrg import settings
-from mposhc.dmrg.sectors.automaton import DEAD
 from mposhc.dmrg.sectors.density_matrix import density_matrix_basis, label_groups
 from mposhc.dmrg.sectors.labelled import labelled_from_right
 from mposhc.dmrg.sweeps import davidson, lanczos
 from mposhc.dmrg.sweeps.environments import Environment, Environments
 from mposhc.dmrg.sweeps.stop_rules import SweepStatistics
 from mposhc.networks import contractions
+from mposhc.networks.automaton import DEAD
 from mposhc.networks.chains import Chain, absorb_left, mirrored
 from mposhc.support.arrays import Array
 from mposhc.support.clock import Check

@@ -6,16 +6,18 @@ from collections.abc import Sequence
 from typing import Any
 
 from mposhc.constraints.constraint import KEYWORDS, KINDS, Constraint, FieldType, field_types
+from mposhc.operators.repeated import Repeated, density_of
 from mposhc.solver.storage.pools import Packer, Unpacker
-from mposhc.symmetries.symmetry import (
+from mposhc.symmetries.steps import (
     ChargeConjugation,
     Modes,
     Onsite,
+    OnsiteCell,
     Permutation,
     Step,
-    Symmetry,
     TimeReversal,
 )
+from mposhc.symmetries.symmetry import Symmetry
 
 # Format 1 has a list for each keyword. Any other kind stands under this key, and needs format 2,
 # since a reader of format 1 would drop it in silence.
@@ -23,6 +25,7 @@ FURTHER = "constraints"
 _STEPS: dict[str, Any] = {
     "permutation": Permutation,
     "onsite": Onsite,
+    "onsite_cell": OnsiteCell,
     "modes": Modes,
     "time_reversal": TimeReversal,
     "charge_conjugation": ChargeConjugation,
@@ -67,12 +70,19 @@ def rebuild_constraints(described: dict[str, Any], unpacker: Unpacker) -> list[C
 
 def _describe(field_type: FieldType, value: Any, packer: Packer) -> Any:
     if field_type is FieldType.OPERATOR:
-        return packer.operators([value])[0]
+        (number,) = packer.operators([density_of(value)])
+        if isinstance(value, Repeated):
+            return {"density": number, "cell": value.cell, "momentum": value.momentum}
+        return number
     return describe_symmetry(value, packer) if field_type is FieldType.SYMMETRY else float(value)
 
 
 def _rebuild(field_type: FieldType, value: Any, unpacker: Unpacker) -> Any:
     if field_type is FieldType.OPERATOR:
+        if isinstance(value, dict):
+            return Repeated(
+                *unpacker.operators([value["density"]]), value["cell"], value["momentum"]
+            )  # type: ignore[call-arg]
         return unpacker.operators([value])[0]
     return rebuild_symmetry(value, unpacker) if field_type is FieldType.SYMMETRY else value
 
@@ -89,6 +99,8 @@ def _describe_step(step: Step, packer: Packer) -> dict[str, Any]:
     described: dict[str, Any] = {"step": _STEP_NAMES[type(step)]}
     if isinstance(step, Permutation):
         described["images"] = step.images
+    elif isinstance(step, OnsiteCell):
+        described["unitaries"] = [packer.tensor(member.unitary) for member in step.members]
     elif isinstance(step, Onsite | Modes):
         described["unitary"] = packer.tensor(step.unitary)
     return described
@@ -96,6 +108,8 @@ def _describe_step(step: Step, packer: Packer) -> dict[str, Any]:
 
 def _rebuild_step(described: dict[str, Any], unpacker: Unpacker) -> Step:
     step = _STEPS[described["step"]]
+    if step is OnsiteCell:
+        return OnsiteCell(tuple(Onsite(unpacker.tensor(k)[0]) for k in described["unitaries"]))
     if step is Permutation:
         return Permutation(tuple(described["images"]))
     return step(unpacker.tensor(described["unitary"])[0]) if step in (Onsite, Modes) else step()

@@ -4,17 +4,18 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterable
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 
 from mposhc.operators.operator import Operator, OperatorMPS, expand, from_strings, sharing, site_of
 from mposhc.operators.strings import Strings
-from mposhc.sites.catalogue import SITES
+from mposhc.sites.catalogue import PAULI, SITES
 from mposhc.support.arrays import Array
 
 # The position is the stored code: never reorder.
-_KINDS = ("pauli", "majorana", "fermion", "mps")
+_KINDS = ("pauli", "majorana", "fermion", "mps", "strings of the sites")
 
 
 class Packer:
@@ -41,7 +42,7 @@ class Packer:
                 chains += map(self.tensor, op.tensors)
             else:
                 sums.append(expand(op, site_of(op)))
-                kinds.append(_KINDS.index(op.kind))
+                kinds.append(_KINDS.index(_KINDS[-1] if site_of(op).tabled else op.kind))
                 ranges.append((terms, terms := terms + len(sums[-1][0])))
         strings = Strings.concatenate([part[0] for part in sums])
         coefficients = np.concatenate([np.zeros(0, complex), *(part[1] for part in sums)])
@@ -72,8 +73,12 @@ class Unpacker:
     def __init__(self, arrays: dict[str, Array]) -> None:
         self._arrays = arrays
         self._tensors = [self._tensor(*row) for row in arrays["tensors/index"].tolist()]
-        rows = zip(arrays["operators/kinds"], arrays["operators/ranges"].tolist(), strict=True)
-        self._operators = [self._operator(_KINDS[kind], *bounds) for kind, bounds in rows]
+        self.site = PAULI  # that of the space, which is read first
+
+    @cached_property
+    def _operators(self) -> list[Operator | OperatorMPS]:
+        kinds, ranges = self._arrays["operators/kinds"], self._arrays["operators/ranges"].tolist()
+        return [self._operator(_KINDS[k], *bounds) for k, bounds in zip(kinds, ranges, strict=True)]
 
     def operators(self, numbers: Iterable[int]) -> list[Any]:
         return [self._operators[number] for number in numbers]
@@ -91,11 +96,11 @@ class Unpacker:
         arrays = self._arrays
         if kind == "mps":
             links = arrays["chains"][start:stop].tolist()
-            return sharing([self._tensors[link] for link in links])
+            return sharing([self._tensors[link] for link in links], self.site)
         offsets = arrays["terms/offsets"][start : stop + 1]
         factors = slice(offsets[0], offsets[-1])
         strings = Strings(
             offsets - offsets[0], arrays["terms/sites"][factors], arrays["terms/letters"][factors]
         )
         coefficients = arrays["terms/coefficients"][start:stop].astype(float).view(complex)
-        return from_strings(strings, coefficients[:, 0], SITES[kind])
+        return from_strings(strings, coefficients[:, 0], SITES.get(kind, self.site))

@@ -4,8 +4,14 @@ from __future__ import annotations
 
 from typing import Any
 
+import numpy as np
+
+from mposhc.constraints.constraint import KEYWORDS, FieldType, values_of
 from mposhc.problem.problem import Problem
+from mposhc.sites.catalogue import as_kind, from_recipe
+from mposhc.sites.site import Site
 from mposhc.solver.storage.constraints import (
+    UnknownKind,
     describe_constraints,
     describe_symmetry,
     rebuild_constraints,
@@ -13,22 +19,62 @@ from mposhc.solver.storage.constraints import (
 )
 from mposhc.solver.storage.pools import Packer, Unpacker
 from mposhc.spaces.space import Space, space_within
+from mposhc.symmetries.steps import OnsiteCell
 
 _RESTRICTIONS = ("kind", "weights", "span", "periodic", "sites", "parity", "identity")
+_KEYS = {*_RESTRICTIONS, "n", "supports", "operators", "generators", "cell", "momentum"}
 
 
 def describe_problem(problem: Problem, packer: Packer) -> dict[str, Any]:
     space = problem.space
-    return {
-        "space": {name: getattr(space, name) for name in ("n", *_RESTRICTIONS, "supports")}
-        | {"operators": packer.operators(space.operators)}
-        | {"generators": [describe_symmetry(g, packer) for g in space.generators]},
-    } | describe_constraints(problem.constraints, packer)
+    fields = {name: getattr(space, name) for name in ("n", *_RESTRICTIONS, "supports")}
+    fields["operators"] = packer.operators(space.operators)
+    fields["generators"] = [describe_symmetry(g, packer) for g in space.generators]
+    if space.site.tabled:
+        fields["kind"] = [_describe_site(member, packer) for member in space.site.pattern]
+    if space.cell:
+        fields |= {"cell": space.cell, "momentum": space.momentum}
+    return {"space": fields} | describe_constraints(problem.constraints, packer)
+
+
+def least_version(problem: Problem) -> int:
+    """The oldest format that can express it."""
+    space, constraints = problem.space, problem.constraints
+    symmetries = [*space.generators, *values_of(constraints, FieldType.SYMMETRY)]
+    new_step = any(isinstance(step, OnsiteCell) for g in symmetries for step in g.steps)
+    new_kind = any(constraint.name not in KEYWORDS for constraint in constraints)
+    return 3 if space.cell or space.site.tabled or new_step else 1 + new_kind
+
+
+def _describe_site(site: Site, packer: Packer) -> dict[str, Any]:
+    name, *arguments = site.recipe
+    if name == "custom":
+        arguments = [{key: packer.tensor(matrix) for key, matrix in site.operators.items()}]
+    return {"site": name, "arguments": arguments, "basis": packer.tensor(site.basis)}
+
+
+def _rebuild_site(described: dict[str, Any], unpacker: Unpacker) -> Site:
+    name, arguments = described["site"], described["arguments"]
+    if name == "custom":
+        arguments = [{key: unpacker.tensor(number)[0] for key, number in arguments[0].items()}]
+    site = from_recipe(name, *arguments)
+    if not np.allclose(site.basis, unpacker.tensor(described["basis"]), rtol=0, atol=1e-10):
+        raise UnknownKind(f"another basis for {site}")
+    return site
 
 
 def rebuild_problem(described: dict[str, Any], unpacker: Unpacker) -> Problem:
-    fields = described["space"]
-    if fields["operators"]:
+    fields = dict(described["space"])
+    for key in fields.keys() - _KEYS:
+        raise UnknownKind(f"a space with {key!r:.40}")
+    if isinstance(fields["kind"], list):
+        fields["kind"] = [_rebuild_site(member, unpacker) for member in fields["kind"]]
+    unpacker.site = as_kind(fields["kind"])
+    if "cell" in fields:
+        space = Space.infinite(
+            **{k: fields[k] for k in ("span", "cell", "momentum", "kind", "parity")}
+        )
+    elif fields["operators"]:
         space = Space.spanned_by(unpacker.operators(fields["operators"]), fields["n"])
     elif fields["supports"] is not None:
         restrictions = {name: fields[name] for name in ("weights", "kind", "parity")}

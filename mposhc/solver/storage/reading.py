@@ -7,7 +7,7 @@ import os
 from pathlib import Path
 from typing import Any
 
-from mposhc.problem.solution import Sweep
+from mposhc.problem.solution import Sweep, as_results
 from mposhc.solver.options import Options
 from mposhc.solver.result import Result
 from mposhc.solver.storage import container, files
@@ -66,7 +66,7 @@ def _rebuild(arrays: dict[str, Any]) -> Record[Result]:
         return Record(problem, options, operators, history, None, progress)
     result = Result(
         problem=problem,
-        operators=operators,
+        operators=as_results(problem.space, operators),
         energies=arrays["energies"],
         null=arrays["null"],
         history=history,

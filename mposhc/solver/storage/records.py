@@ -10,15 +10,15 @@ from pathlib import Path
 from typing import Any, Generic, TypeVar
 
 from mposhc.operators.operator import Operator, OperatorMPS
+from mposhc.operators.repeated import density_of
 from mposhc.problem.problem import Problem
 from mposhc.problem.solution import Sweep
 from mposhc.solver.options import Options
 from mposhc.solver.outcome import Outcome
 from mposhc.solver.storage import container, files
 from mposhc.solver.storage.claims import Claim
-from mposhc.solver.storage.constraints import FURTHER
 from mposhc.solver.storage.pools import Packer
-from mposhc.solver.storage.problems import describe_problem
+from mposhc.solver.storage.problems import describe_problem, least_version
 from mposhc.solver.storage.trees import describe_tree
 
 # Spelled out, so that a new field of a class cannot change the format by accident.
@@ -45,7 +45,8 @@ class Record(Generic[AnyOutcome]):
 
 
 def record_of(result: AnyOutcome) -> Record[AnyOutcome]:
-    return Record(result.problem, result.options, result.operators, result.history, result)
+    operators = [density_of(op) for op in result.operators]
+    return Record(result.problem, result.options, operators, result.history, result)
 
 
 def save(result: Outcome, path: str | os.PathLike[str]) -> None:
@@ -71,7 +72,7 @@ def write_record(path: Path, record: Record[Any], keep_notes: bool = False) -> N
         "energies": result.energies if result else [],
         "null": result.null if result else [],
     }
-    version = 2 if FURTHER in problem or record.progress else 1
+    version = max(least_version(record.problem), 2 if record.progress else 1)
     container.write(path, arrays | packer.arrays(), version, keep_notes)
 
 

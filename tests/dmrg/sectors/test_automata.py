@@ -9,10 +9,10 @@ from models import bonds, heisenberg_problem, slowest_operator_problem
 from random_problems import case
 
 import mposhc as shc
-from mposhc.dmrg.sectors.automaton import DEAD, labels_of, with_charge
 from mposhc.dmrg.sectors.charges import conserved_charges
-from mposhc.dmrg.sectors.restrictions import space_automaton
+from mposhc.networks.automaton import DEAD, labels_of, with_charge
 from mposhc.problem.mpo import hamiltonian_mpo, summands_of
+from mposhc.spaces.words import space_automaton
 
 
 def accepted(automaton):

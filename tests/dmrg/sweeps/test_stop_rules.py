@@ -53,8 +53,9 @@ def test_when_a_restart_is_given_up(run, to_beat, lost):
     ("run", "bond", "global_step"),
     [
         (history([0.3, 0.2], used=8, bond=8), 16, False),
-        (history([0.3, 0.2], used=40, bond=40), 52, False),
-        (history([0.3, 0.2], used=60, bond=60), 64, False),
+        (history([0.3, 0.2], used=40, bond=40), 40, False),
+        (history([0.22, 0.2], used=40, bond=40), 52, False),
+        (history([0.22, 0.2], used=60, bond=60), 64, False),
         (history([0.3, 0.2]), 32, False),
         (history([1e-3, 1e-4], used=32), 32, True),
         (history([1e-3, 1e-4], used=32, states=2), 32, False),

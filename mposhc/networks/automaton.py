@@ -9,10 +9,10 @@ from typing import TypeVar
 
 import numpy as np
 
-from mposhc.dmrg.progress import resumable
 from mposhc.support import limits
 from mposhc.support.arrays import Array
 from mposhc.support.clock import Check, unchecked
+from mposhc.support.progress import resumable
 
 State = TypeVar("State", bound=Hashable)
 
@@ -121,7 +121,7 @@ def with_charge(
     automaton: Automaton, charges: Array, total: int, check: Check = unchecked
 ) -> Automaton:
     """The words whose `charges[site, letter]` have the exclusive-or `total`."""
-    tables, bits = [table.tolist() for table in automaton.transitions], charges.tolist()
+    tables, bits = [t.tolist() for t in automaton.transitions], charges.astype(int).tolist()
 
     def advance(site: int, state: tuple[int, int], letter: int) -> tuple[int, int] | None:
         following = tables[site][state[0]][letter]
@@ -188,3 +188,36 @@ def labels_of(automaton: Automaton) -> Labels:
         tables.append(np.array(row).reshape(-1, table.shape[1]))
         fits.append(np.array([np.frombuffer(key, dtype=bool) for key in number]).T)
     return Labels(automaton, Automaton(tables), fits[::-1])
+
+
+def padded(words: Automaton, before: int, after: int) -> Automaton:
+    """The same words with blanks on further sites at both ends."""
+    blank = np.full((int(not words.empty), words.transitions[0].shape[1]), DEAD)
+    blank[:, 0] = 0
+    return Automaton([blank] * before + words.transitions + [blank] * after)
+
+
+def combined(automata: Sequence[Automaton], accept: Callable[..., Array]) -> Automaton:
+    """The words that `np.any` or `np.all` of some automata accept."""
+    states, tables = np.array([[DEAD if each.empty else 0 for each in automata]]), []
+    for steps in zip(*(each.transitions for each in automata), strict=True):
+        d = steps[0].shape[1]
+        moved = [np.vstack([t, [DEAD] * d])[own] for t, own in zip(steps, states.T, strict=True)]
+        rows = np.stack(moved, axis=-1).reshape(-1, len(automata))
+        live = np.flatnonzero(accept(rows != DEAD, axis=1))
+        keys = rows[live].view(f"V{rows.itemsize * len(automata)}").ravel()
+        _, firsts, number = np.unique(keys, return_index=True, return_inverse=True)
+        table = np.full(len(rows), DEAD)
+        table[live], states = number, rows[live[firsts]]
+        tables.append(table.reshape(-1, d))
+    return minimal(tables, np.ones(len(states), bool))
+
+
+def exact_size(words: Automaton) -> int:
+    """The number of words, however large."""
+    counts = np.ones(1, object)
+    for table in words.transitions:
+        state, letter = np.nonzero(table != DEAD)
+        counts, before = np.zeros(table.max(initial=DEAD) + 1, object), counts
+        np.add.at(counts, table[state, letter], before[state])
+    return int(counts.sum())

@@ -1,11 +1,11 @@
-"""A space's restrictions as an automaton over the Pauli letters I, X, Y, Z."""
+"""A space's restrictions as an automaton over the letters of an MPS, such as I, X, Y and Z."""
 
 from __future__ import annotations
 
 from collections.abc import Iterable, Sequence
 
-from mposhc.dmrg.sectors.automaton import Automaton, explore
-from mposhc.spaces.space import Space
+from mposhc.networks.automaton import Automaton, exact_size, explore
+from mposhc.spaces.description import Description
 from mposhc.support import limits
 from mposhc.support.clock import Check, unchecked
 
@@ -48,12 +48,12 @@ def _windows(sites: Sequence[int], span: int, periodic: bool) -> list[Sequence[i
     return [ring[k : k + span] for k in range(len(sites) if periodic else len(sites) - span + 1)]
 
 
-def allowed_sites(space: Space) -> Sequence[int]:
+def allowed_sites(space: Description) -> Sequence[int]:
     """The sites that a string may touch."""
     return range(space.n) if space.sites is None else space.sites
 
 
-def check_labels(space: Space) -> None:
+def check_labels(space: Description) -> None:
     """Refuse at once a chain whose automaton would be found too large only while it is built."""
     if space.supports is not None or space.sites is not None:
         return
@@ -67,7 +67,7 @@ def check_labels(space: Space) -> None:
 
 
 def space_automaton(
-    space: Space,
+    space: Description,
     position: Sequence[int],
     ring: bool = False,
     reach: int | None = None,
@@ -85,17 +85,19 @@ def space_automaton(
         covers.append(list(space.supports))
     families = [_Supports(cover, position) for cover in covers]
     heaviest = None if space.weights is None else space.weights[-1]
-    fermions, odd = space.site.fermionic, space.site.odd.tolist()
+    fermions, odd = space.site.graded, space.site.odd_table.tolist()
+    members = [(len(member), member.string_letter) for member in space.site.pattern]
     # A Majorana letter shows in Pauli form times Z for each a or b to its right, so the reader
     # must know the total parity beforehand. It follows each allowed value in a branch of its own.
     parities = {"even": (0,), "odd": (1,), None: (0, 1) if fermions else (None,)}[space.parity]
 
     def read(site: int, state: Progress | None, letter: int, total: int | None) -> Progress | None:
-        if state is None:
+        letters, string_letter = members[site % len(members)]
+        if state is None or letter >= letters:
             return None
         tails, weight, parity = state
-        parity ^= total is not None and odd[letter]
-        blank = letter == (3 if fermions and parity != total else 0)
+        parity ^= total is not None and odd[site % len(members)][letter]
+        blank = letter == (string_letter if fermions and parity != total else 0)
         tails = tuple(f.advance(site, t, blank) for f, t in zip(families, tails, strict=True))
         weight = min(1, weight + (not blank)) if heaviest is None else weight + (not blank)
         if frozenset() in tails or (heaviest is not None and weight > heaviest):
@@ -122,3 +124,10 @@ def space_automaton(
         lambda branches: any(map(complete, branches, parities)),
         check,
     )
+
+
+def count_words(space: Description) -> int:
+    """For a pattern of unlike sites, whose strings have no closed form."""
+    limits.PATTERN_SITES.check(space.n)
+    check_labels(space)
+    return exact_size(space_automaton(space, range(space.n)))

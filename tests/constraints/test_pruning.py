@@ -9,11 +9,11 @@ import pytest
 from random_problems import random_terms
 
 import mposhc as shc
-from mposhc.dmrg.sectors.automaton import words_of
-from mposhc.dmrg.sectors.pruning import Terms, pruned
-from mposhc.dmrg.sectors.restrictions import space_automaton
+from mposhc.constraints.pruning import Terms, pruned
+from mposhc.networks.automaton import words_of
 from mposhc.operators.operator import expand
 from mposhc.sites.catalogue import PAULI
+from mposhc.spaces.words import space_automaton
 from mposhc.support.clock import unchecked
 
 

@@ -9,21 +9,22 @@ from __future__ import annotations
 
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 import scipy.sparse as sp
 
-from mposhc.dmrg import settings
-from mposhc.dmrg.progress import UNKEPT, Part
-from mposhc.dmrg.sectors.automaton import DEAD, Automaton, minimal
+from mposhc.networks.automaton import DEAD, Automaton, combined, explore, minimal, padded
 from mposhc.networks.words import share_tails
 from mposhc.operators.products import SITE_PHASE
 from mposhc.operators.strings import Strings
 from mposhc.support.arrays import Array
 from mposhc.support.clock import Check
+from mposhc.support.progress import UNKEPT, Part
 
 _LETTERS = len(SITE_PHASE)
+_CALL_COST = 7000  # of a site, in paths followed
 _SEVERAL = 2  # counts of words stop here
 
 
@@ -51,38 +52,106 @@ class _Moves:
     count: Array
     targets: int
 
+    def where(self, kept: Array) -> _Moves:
+        names = "source", "word", "image", "target", "count"
+        return replace(self, **{name: getattr(self, name)[kept] for name in names})
+
+
+class Repeats(NamedTuple):
+    """The words are densities. No term reaches more than `margin` sites, a multiple of the cell."""
+
+    cell: int
+    margin: int
+
+
+Spend = Callable[[int], None]
+
 
 class _Spent(Exception):
     """The automata have grown past the budget."""
 
 
 def pruned(
-    space: Automaton, brackets: Sequence[Terms], budget: float, check: Check, part: Part = UNKEPT
+    space: Automaton,
+    brackets: Sequence[Terms],
+    budget: float,
+    check: Check,
+    part: Part = UNKEPT,
+    width: float = np.inf,
+    repeats: Repeats | None = None,
 ) -> Automaton:
     """Words of the space that hold all its exact null operators: the fewest that a `budget` of
-    steps finds."""
+    steps finds, with at most `width` of them on one bond."""
 
     def spend(entries: int) -> None:
         nonlocal budget
         check()
-        budget -= entries + settings.PRUNING_CALL_COST
-        if budget < 0 or entries > settings.PRUNING_ENTRIES:
+        budget -= entries + _CALL_COST
+        if budget < 0 or entries > width:
             raise _Spent
 
     space, budget, idle, turn = part.get((space, budget, 0, 0))
     with suppress(_Spent):
-        products = [list(_moves(terms, len(space.transitions))) for terms in brackets]
+        n = len(space.transitions) + (3 * repeats.margin if repeats else 0)
+        products = [list(_moves(terms, n)) for terms in brackets]
         while idle < len(products) and not space.empty:
             moves, turn = products[turn % len(products)], turn + 1
-            tables, counts = _determinised(_steps(moves, space, forwards=True), None, spend)
-            alone = minimal(tables, counts == 1)
-            idle = idle + 1 if alone.empty else 0
-            if not alone.empty:
-                tables, counts = _determinised(_steps(moves, alone, forwards=False), space, spend)
-                space = minimal(tables, counts == 0)
+            fewer = (
+                _of_densities(moves, space, repeats, spend)
+                if repeats
+                else _round(moves, space, spend)
+            )
+            space, idle = (space, idle + 1) if fewer is None else (fewer, 0)
             part.put((space, budget, idle, turn))
     part.put((space, budget, len(brackets), turn))
     return space
+
+
+def _round(moves: Sequence[_Moves], space: Automaton, spend: Spend) -> Automaton | None:
+    """The words that are left, or None if none is struck out."""
+    alone = _lone_images(moves, space, spend)
+    return None if alone.empty else _not_leading_to(alone, moves, space, spend)
+
+
+def _lone_images(moves: Sequence[_Moves], space: Automaton, spend: Spend) -> Automaton:
+    tables, counts = _determinised(_steps(moves, space, forwards=True), None, spend)
+    return minimal(tables, counts == 1)
+
+
+def _not_leading_to(
+    images: Automaton, moves: Sequence[_Moves], space: Automaton, spend: Spend
+) -> Automaton:
+    tables, counts = _determinised(_steps(moves, images, forwards=False), space, spend)
+    return minimal(tables, counts == 0)
+
+
+def _of_densities(
+    moves: Sequence[_Moves], words: Automaton, repeats: Repeats, spend: Spend
+) -> Automaton | None:
+    """A round on the images that begin in one cell, and the copies of the words that reach it."""
+    (cell, margin), width = repeats, len(words.transitions)
+    shifts = range(0, 2 * margin + 1, cell)
+    every = combined([padded(words, s, 3 * margin - s) for s in shifts], np.any)
+    moves = [
+        move.where(move.image == 0)
+        if site < margin
+        else move.where(move.image != 0)
+        if (site, cell) == (margin, 1)
+        else move
+        for site, move in enumerate(moves)
+    ]
+
+    def begins(site: int, begun: bool, letter: int) -> bool | None:
+        return True if begun or letter else None if site + 1 >= margin + cell else False
+
+    anchor = explore(len(moves), _LETTERS, False, begins, bool)
+    if (alone := combined([_lone_images(moves, every, spend), anchor], np.all)).empty:
+        return None
+    for shift in shifts:
+        if not words.empty:
+            left = _not_leading_to(alone, moves, padded(words, shift, 3 * margin - shift), spend)
+            words = Automaton(left.transitions[shift : shift + width])
+    return words
 
 
 def _moves(terms: Terms, n: int) -> Iterator[_Moves]:

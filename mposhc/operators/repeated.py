@@ -1,0 +1,272 @@
+"""Operators on the infinite chain: one density, repeated with a momentum."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass, replace
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from mposhc.errors import InputError
+from mposhc.networks import mps
+from mposhc.operators.operator import (
+    AnyOperator,
+    Operator,
+    OperatorMPS,
+    expand,
+    extent,
+    from_strings,
+    hermitian_kind,
+    sharing,
+    site_of,
+)
+from mposhc.operators.parsing import as_number
+from mposhc.operators.strings import Strings
+from mposhc.operators.sums import placed
+from mposhc.sites.site import Site
+from mposhc.support import limits
+from mposhc.support.arguments import finite, integer
+from mposhc.support.arrays import Array
+
+_ROUNDING = 1e-13  # of an angle
+_LISTED_AMPLITUDE = 1e-13  # of an MPS's norm
+
+
+def phases(angle: float, steps: ArrayLike = 1) -> Array:
+    """e^(i angle steps), exactly 1, i, -1 or -i where it is that to rounding."""
+    turns = angle * np.asarray(steps) / (np.pi / 2)
+    quarters = np.rint(turns)
+    exact = np.array([1, 1j, -1, -1j])[quarters.astype(int) % 4]
+    close = np.abs(turns - quarters) <= _ROUNDING * np.maximum(np.abs(turns), 1)
+    return np.where(close, exact, np.exp(1j * angle * np.asarray(steps)))
+
+
+def same_angle(first: float, second: float) -> bool:
+    return bool(phases(first - second) == 1)
+
+
+def is_real_angle(angle: float) -> bool:
+    """Whether it is 0 or π, at which a Hermitian density makes a Hermitian sum."""
+    return bool(phases(angle).imag == 0)
+
+
+def anchored(strings: Strings, cell: int, momentum: float) -> tuple[Strings, Array]:
+    """Each string moved by whole cells to begin in cell 0, and the factor that its sum gains."""
+    firsts = np.append(strings.sites, 0)[strings.offsets[:-1]] * (strings.weights > 0)
+    sites = strings.sites - np.repeat(firsts // cell * cell, strings.weights)
+    return Strings(strings.offsets, sites, strings.letters), phases(-momentum, firsts // cell)
+
+
+def spans(strings: Strings) -> Array:
+    """The number of sites from each string's first factor to its last."""
+    sites, filled = np.append(strings.sites, 0), strings.weights > 0
+    return (sites[strings.offsets[1:] - 1] - sites[strings.offsets[:-1]] + 1) * filled
+
+
+@dataclass(frozen=True, repr=False)
+class Repeated:
+    """Σ_j e^{ikj} T^{j·cell}(density) on the infinite chain, made by `repeated`.
+
+    They add, and multiply by numbers. `commutator` and `overlap` take two of them.
+
+    Attributes:
+        density: An `Operator` or an `OperatorMPS`. Each string's first factor lies in cell 0.
+        cell: The number of sites by which it repeats.
+        momentum: k, for a step of one cell.
+
+    >>> from mposhc import pauli
+    >>> 2 * repeated(pauli("Z3 Z4")) + repeated(pauli("X1"))
+    repeated(pauli('X0 + 2.0 Z0 Z1'))
+    """
+
+    density: AnyOperator
+    cell: int
+    momentum: float
+
+    __array_ufunc__ = None
+
+    def norm(self) -> float:
+        """Per cell, and without a constant.
+
+        >>> from mposhc import pauli
+        >>> repeated(pauli("3 X0 + 4 Z0 Z1 + 7")).norm()
+        5.0
+        """
+        return traceless_density(self).norm()
+
+    def dagger(self) -> Repeated:
+        """The Hermitian conjugate, which has the opposite momentum.
+
+        >>> from mposhc import pauli
+        >>> repeated(pauli("1j X0"), momentum=0.5).dagger()
+        repeated(pauli('-1j X0'), momentum=-0.5)
+        """
+        density = self.density
+        if isinstance(density, OperatorMPS):
+            density = sharing([tensor.conj() for tensor in density.tensors], site_of(density))
+        else:
+            density = density.dagger()
+        return Repeated(
+            density, self.cell, self.momentum if is_real_angle(self.momentum) else -self.momentum
+        )
+
+    def on_ring(self, n: int) -> Operator:
+        """The sum round a ring of n sites, which must fit the cell, the span and the momentum.
+
+        >>> from mposhc import pauli
+        >>> print(repeated(pauli("Z0 Z1")).on_ring(3))
+        Z0 Z1 + Z0 Z2 + Z1 Z2
+        """
+        cells, rest = divmod(integer("n", n, minimum=1), self.cell)
+        if rest or n < span_of(self):
+            raise InputError(
+                f"n={n} must be a multiple of the cell, {self.cell}, and at least the span, "
+                f"{span_of(self)}."
+            )
+        if not same_angle(self.momentum * cells, 0):
+            raise InputError(
+                f"A ring of {cells} cells has the momenta 2π m / {cells}, and not "
+                f"{self.momentum:.12g}. Choose another n."
+            )
+        return copies(self, range(cells), ring=n)
+
+    def __add__(self, other: Repeated) -> Repeated:
+        if not isinstance(other, Repeated):
+            return self if as_number(other) == 0 else NotImplemented  # so that sum() works
+        first, second = in_common_cell(self, other)
+        if not same_angle(first.momentum, second.momentum):
+            raise InputError(
+                f"The momenta {self.momentum:g} and {other.momentum:g} differ, so the sum does not "
+                "repeat. Write both in a cell over which their phases agree."
+            )
+        return replace(first, density=listed_density(first) + listed_density(second))
+
+    __radd__ = __add__
+
+    def __mul__(self, other: complex) -> Repeated:
+        if (number := as_number(other)) is None:
+            return NotImplemented
+        if isinstance(density := self.density, OperatorMPS):
+            tensors = mps.scaled(density.tensors, number if number.imag else number.real)
+            return replace(self, density=OperatorMPS(tensors, kind=site_of(density)))
+        return replace(self, density=density * number)
+
+    __rmul__ = __mul__
+
+    def __neg__(self) -> Repeated:
+        return self * -1
+
+    def __sub__(self, other: Repeated) -> Repeated:
+        return self + -other
+
+    def __truediv__(self, other: complex) -> Repeated:
+        return self * (1 / other)
+
+    def __repr__(self) -> str:
+        more = f", cell={self.cell}" * (self.cell > 1) + f", momentum={self.momentum!r}" * bool(
+            self.momentum
+        )
+        return f"repeated({self.density!r}{more})"
+
+
+def repeated(density: AnyOperator, *, cell: int = 1, momentum: float = 0.0) -> Repeated:
+    """Σ_j e^{ikj} T^{j·cell}(density): an operator on the infinite chain, for `Space.infinite`.
+
+    The density may stand anywhere. It is anchored: each string is moved by whole cells until its
+    first factor lies in cell 0. Fermion terms must be even.
+
+    >>> from mposhc import pauli
+    >>> repeated(pauli("X1 X2"), momentum=math.pi).density
+    pauli('-X0 X1')
+    """
+    cell, momentum = integer("cell", cell, minimum=1), finite("momentum", momentum)
+    if not isinstance(density, Operator | OperatorMPS):
+        raise InputError(
+            f"density must be an Operator or an OperatorMPS, not {type(density).__name__}. Build "
+            "one with pauli, majorana, fermion or operator."
+        )
+    check_cell(cell, kind := site_of(density))
+    if isinstance(density, OperatorMPS):
+        if _is_anchored(density, cell):
+            return Repeated(density, cell, momentum)
+        density = listed_density(Repeated(density, cell, momentum))
+    strings, values = expand(density, kind)
+    if kind.graded and kind.parities(strings).any():
+        raise InputError(
+            "density has a term with an odd number of fermions, whose copies do not commute "
+            "however far apart they are. Only even terms can be repeated."
+        )
+    moved, factors = anchored(strings, cell, momentum)
+    values = values * factors * ((strings.weights > 0) | same_angle(momentum, 0))
+    return Repeated(from_strings(moved, values, kind), cell, momentum)
+
+
+def density_of(op: AnyOperator | Repeated) -> AnyOperator:
+    return op.density if isinstance(op, Repeated) else op
+
+
+def check_cell(cell: int, kind: Site) -> None:
+    if cell % kind.period:
+        raise InputError(f"cell={cell} must be a multiple of the {kind.period} sites of the kind.")
+
+
+def _is_anchored(density: OperatorMPS, cell: int) -> bool:
+    tensors = density.tensors
+    blank = [tensor[:, :1] for tensor in tensors[:cell]] + list(tensors[cell:])
+    return mps.norm(blank) <= _LISTED_AMPLITUDE * density.norm()
+
+
+def listed_density(op: Repeated) -> Operator:
+    density = op.density
+    if isinstance(density, OperatorMPS):
+        return density.to_operator(cutoff=_LISTED_AMPLITUDE * density.norm())
+    return density
+
+
+def traceless_density(op: Repeated) -> AnyOperator:
+    if isinstance(density := op.density, OperatorMPS):
+        return density
+    strings, values = expand(density, kind := hermitian_kind(density))
+    return from_strings(strings, values * (strings.weights > 0), kind)
+
+
+def span_of(op: Repeated) -> int:
+    density = listed_density(op)
+    return int(spans(expand(density, site_of(density))[0]).max(initial=1))
+
+
+def copies(op: Repeated, cells: range, ring: int | None = None) -> Operator:
+    """The density in each of some cells, with its phase."""
+    density = listed_density(op)
+    strings, values = expand(density, kind := site_of(density))
+    limits.FACTORS.check(
+        len(cells) * len(strings.sites), what="Repeating the density", way_out="Use fewer sites."
+    )
+    steps, rows = np.divmod(np.arange(len(cells) * len(strings)), max(len(strings), 1))
+    steps, words = steps + cells.start, strings.take(rows)
+
+    def move(factors: Strings) -> Array:
+        sites = factors.sites + op.cell * steps[factors.rows]
+        return sites % ring if ring else sites
+
+    values = values[rows] * phases(op.momentum, steps)
+    return from_strings(*placed(words, values, move, kind), kind)
+
+
+def in_cell(op: Repeated, cell: int) -> Repeated:
+    """The same operator, repeated by a multiple of its own cell."""
+    if cell == op.cell:
+        return op
+    return Repeated(copies(op, range(cell // op.cell)), cell, op.momentum * (cell // op.cell))
+
+
+def in_common_cell(a: Repeated, b: Repeated) -> tuple[Repeated, Repeated]:
+    cell = math.lcm(a.cell, b.cell)
+    return in_cell(a, cell), in_cell(b, cell)
+
+
+def meeting(a: Repeated, b: Repeated) -> tuple[Operator, Operator]:
+    """One cell of `b`, and all the cells of `a` that reach it. Both have the same cell."""
+    before, after = (-(-extent(listed_density(op)) // a.cell) for op in (a, b))
+    return copies(a, range(before + after + 1)), copies(b, range(before, before + 1))

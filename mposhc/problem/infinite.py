@@ -1,0 +1,166 @@
+"""Constraints on the infinite chain, as maps of one density.
+
+A constraint is written out on a window round the density and applied there. What comes out is moved
+back to cell 0, with the phase of its momentum.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+import scipy.sparse as sp
+
+from mposhc.constraints.commute import Commute
+from mposhc.constraints.constraint import Constraint, FieldType, values_of
+from mposhc.constraints.invariant import SymmetryConstraint
+from mposhc.constraints.linear_maps import LinearMap, images_under, mpos_of
+from mposhc.constraints.mpo_factors import ComplexSummand
+from mposhc.constraints.sparse_from_strings import Residuals
+from mposhc.errors import InputError
+from mposhc.networks import mps
+from mposhc.networks.shifts import anchored_outputs
+from mposhc.operators.actions import Images, added
+from mposhc.operators.operator import Operator, OperatorMPS, expand, site_of
+from mposhc.operators.repeated import (
+    Repeated,
+    anchored,
+    in_cell,
+    is_real_angle,
+    listed_density,
+    phases,
+    span_of,
+)
+from mposhc.operators.strings import Strings
+from mposhc.operators.sums import is_hermitian
+from mposhc.spaces.infinite import Restriction, check_restriction, moved
+from mposhc.spaces.space import Space
+from mposhc.support.clock import Check
+
+
+def fitted(label: str, constraint: Constraint, space: Space) -> Constraint:
+    """The constraint with its operators in the space's cell, unless it has no meaning there."""
+    if reason := constraint.not_on_infinite_chains:
+        raise InputError(f"{label} cannot go with an infinite space: {reason}")
+    if isinstance(constraint, SymmetryConstraint):
+        check_restriction(label, constraint.symmetry, space)
+    return constraint.mapped(FieldType.OPERATOR, lambda op: in_cell_of(label, op, space))
+
+
+def in_cell_of(name: str, op: object, space: Space) -> Repeated:
+    cell = space.cell or 1
+    if not isinstance(op, Repeated):
+        advice = " Pass repeated(density)." * isinstance(op, Operator | OperatorMPS)
+        raise InputError(
+            f"{name} must be a repeated operator in an infinite space, not {type(op).__name__}."
+            + advice
+        )
+    if cell % op.cell:
+        raise InputError(
+            f"{name} repeats every {op.cell} sites, but the space every {cell}. Give the space "
+            f"cell={math.lcm(cell, op.cell)}."
+        )
+    space.site.check_same(name, site_of(op.density))
+    if space.site.fermionic and not site_of(op.density).fermionic:
+        density = listed_density(op)
+        if site_of(density).parities(expand(density, site_of(density))[0]).any():
+            raise InputError(f'{name} is odd in fermions, and so not local. Use kind="pauli".')
+    return in_cell(op, cell)
+
+
+def restrictions_of(space: Space, constraints: Sequence[Constraint]) -> list[Restriction]:
+    """On an infinite chain every symmetry restricts the space."""
+    own = [(c.symmetry, c.eigenvalue) for c in constraints if isinstance(c, SymmetryConstraint)]
+    return [(generator, 1) for generator in space.generators] + own
+
+
+@dataclass(frozen=True)
+class Unrolled:
+    """One L for a density that stands `margin` sites from the start, and its output's momentum."""
+
+    linear_map: LinearMap
+    margin: int
+    momentum: float
+
+
+def unrolled(constraint: Constraint, space: Space, width: int) -> Iterator[Unrolled]:
+    """For densities on `width` sites. A commutator with H counts as half H's and half H†'s."""
+    cell, operators = space.cell or 1, values_of([constraint], FieldType.OPERATOR)
+    cells = -(-(max(map(span_of, operators), default=1) - 1) // cell)
+    variants = [constraint]
+    if isinstance(constraint, Commute) and not _is_hermitian(operators[0]):
+        variants.append(Commute(operators[0].dagger()))
+    for variant in variants:
+        window = variant.on_cells(range(cells - (-width // cell)))
+        terms = [(c / len(variants) ** 0.5, piece) for c, piece in window.linear_map()]
+        gained = variant.operator.momentum if isinstance(variant, Commute) else 0.0  # type: ignore[union-attr]
+        yield Unrolled(terms, cells * cell, space.momentum + gained)
+
+
+def _is_hermitian(op: Repeated) -> bool:
+    density = listed_density(op)
+    values = expand(density, site_of(density).matrices)[1]
+    return is_real_angle(op.momentum) and is_hermitian(values)
+
+
+def residuals_on(
+    space: Space, constraints: Sequence[Constraint], strings: Strings
+) -> Iterator[Residuals]:
+    """Each constraint on the sums of anchored strings, over its norm."""
+    for constraint in constraints:
+        if norm := constraint.norm():
+            unit = 1.0 if isinstance(constraint, SymmetryConstraint) else norm
+            matrix = (
+                sp.vstack([m for _, m in _images(constraint, space, strings)], format="csr") / unit
+            )
+            yield Residuals(matrix, np.zeros(matrix.shape[0], np.int64), np.array([norm]))
+        else:
+            yield Residuals(sp.csr_array((0, len(strings))), np.zeros(0, np.int64), np.zeros(1))
+
+
+def _images(constraint: Constraint, space: Space, strings: Strings) -> Iterator[Images]:
+    if isinstance(constraint, SymmetryConstraint):
+        table, matrix = moved(constraint.symmetry, strings, space)
+        same = strings, sp.csr_array(sp.eye_array(len(strings)))
+        yield added([same, (table, -constraint.eigenvalue * matrix)], len(strings))
+        return
+    for part in unrolled(constraint, space, int(strings.sites.max(initial=0)) + 1):
+        placed = Strings(strings.offsets, strings.sites + part.margin, strings.letters)
+        table, matrix = images_under(part.linear_map, placed, space.site)
+        table, factors = anchored(table, space.cell or 1, part.momentum)
+        factors = (factors if factors.imag.any() else factors.real) * (table.weights > 0)
+        yield added([(table, sp.diags_array(factors) @ matrix)], len(strings))
+
+
+def chain_length(space: Space, constraints: Sequence[Constraint], width: int) -> int:
+    """The sites of DMRG's chain: the density's, and those that L can lead to."""
+    spans = map(span_of, values_of(constraints, FieldType.OPERATOR))
+    return width + max(spans, default=1) - 1 + margin(space, constraints)
+
+
+def margin(space: Space, constraints: Sequence[Constraint]) -> int:
+    longest = max(map(span_of, values_of(constraints, FieldType.OPERATOR)), default=1)
+    return -(-(longest - 1) // (space.cell or 1)) * (space.cell or 1)
+
+
+def summands_on(
+    space: Space, constraints: Sequence[Constraint], width: int, check: Check
+) -> Iterator[ComplexSummand]:
+    """All but the symmetries, for densities on `width` sites."""
+    n, cell = chain_length(space, constraints, width), space.cell or 1
+    for constraint in constraints:
+        if isinstance(constraint, SymmetryConstraint) or not (norm := constraint.norm()):
+            continue
+        maps = []
+        for part in unrolled(constraint, space, width):
+            terms = mpos_of(part.linear_map, part.margin + n + cell, space.site, check)
+            shifted = [
+                (c * complex(phases(-part.momentum, step)), mps.scaled(piece, 1 / norm))
+                for c, tensors in terms
+                for step, piece in anchored_outputs(tensors, part.margin, width, cell, n, check)
+            ]
+            maps += [tuple(shifted)] * bool(shifted)
+        if maps:
+            yield ComplexSummand(tuple(maps), norm**2)
