@@ -13,6 +13,7 @@ from mposhc.operators.algebra import anticommutator, commutator, overlap
 from mposhc.operators.constructors import fermion, majorana, operator, pauli
 from mposhc.operators.operator import Operator, OperatorMPS
 from mposhc.operators.repeated import repeated
+from mposhc.physics.ladders import ladder_operators
 from mposhc.physics.spin_liquid import ground_space, wilson_loops
 from mposhc.physics.zero_mode import zero_mode_hamiltonian, zero_modes
 from mposhc.problem.problem import Problem
@@ -22,11 +23,13 @@ from mposhc.solver.result import Result
 from mposhc.solver.solve import solve
 from mposhc.solver.storage.reading import load
 from mposhc.spaces.space import Space
+from mposhc.symmetries.circuit import Circuit
 from mposhc.symmetries.symmetry import Symmetry
 
 __version__ = "0.1.0"
 
 __all__ = [
+    "Circuit",
     "ConvergenceWarning",
     "IncompleteWarning",
     "InputError",
@@ -44,6 +47,7 @@ __all__ = [
     "cross_validate",
     "fermion",
     "ground_space",
+    "ladder_operators",
     "lattices",
     "load",
     "majorana",

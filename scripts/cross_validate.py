@@ -32,8 +32,9 @@ def verdicts(report: Report) -> list[str]:
     size = min(len(exact.energies), len(dmrg.energies))
     true, errors = exact.energies[:size], dmrg.energies[:size] - exact.energies[:size]
     # Rounding in the superoperator blurs energies by a little of its largest entry.
-    operators = exact.problem.commute + exact.problem.anticommute
-    slack = ENERGY_TOLERANCE * true + 1e-14 * (1 + sum(op.norm() ** 2 for op in operators))
+    slack = ENERGY_TOLERANCE * true + 1e-14 * (
+        1 + sum(c.norm() ** 2 for c in exact.problem.constraints)
+    )
     if dmrg.options.count is not None:
         if np.any(errors < -slack):
             found.append("energy below the true one")

@@ -8,6 +8,7 @@ import hard_inputs as hard
 import numpy as np
 from hard_inputs import chain
 from numpy.random import Generator
+from wider_problems import WIDER
 
 import mposhc as shc
 
@@ -226,7 +227,9 @@ def wide_factors(rng: Generator, n: int) -> Drawn:
 NARROW = (integrable, chaotic, disordered, fermionic, rings, symmetric, long_range, many_scales)
 HARD = (noisy_mpos, networks, projectors, cylinders, codes, strong_disorder)
 WIDE = (windows, random_windows, long_strings, products, long_spans, wide_factors)
-FAMILIES: tuple[Callable[[Generator, int], Drawn], ...] = NARROW + HARD + 3 * WIDE[:3] + WIDE[3:]
+FAMILIES: tuple[Callable[[Generator, int], Drawn], ...] = (
+    NARROW + HARD + 3 * WIDE[:3] + WIDE[3:] + 2 * WIDER
+)
 
 
 def draw(seed: int) -> tuple[str, shc.Problem, int | None]:

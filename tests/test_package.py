@@ -20,7 +20,8 @@ LAYERS = [
     {"networks"},
     {"sites"},
     {"operators"},
-    {"symmetries", "foreign"},
+    {"foreign"},
+    {"symmetries"},
     {"lattices"},
     {"spaces"},
     {"constraints"},
@@ -41,6 +42,7 @@ DMRG_LAYERS = [
     {"job", "pairs"},
     {"infinite_job"},
     {"strategies"},
+    {"orthogonal"},
     {"solve"},
     {"__init__"},
 ]
@@ -116,7 +118,7 @@ def test_export_list():
         *("Space", "Symmetry", "Problem", "solve", "Result", "cross_validate"),
         *("lattices", "Lattice", "wilson_loops", "ground_space"),
         *("zero_mode_hamiltonian", "zero_modes", "load", "scan", "constraints"),
-        *("repeated", "operator", "sites"),
+        *("repeated", "operator", "sites", "Circuit", "ladder_operators"),
     }
 
 

@@ -7,6 +7,9 @@
 
 from mposhc.constraints.anticommute import Anticommute
 from mposhc.constraints.commute import Commute
+from mposhc.constraints.floquet import Floquet
 from mposhc.constraints.invariant import AntiInvariant, Invariant
+from mposhc.constraints.ladder import Ladder
+from mposhc.constraints.lindblad import Lindblad
 
-__all__ = ["AntiInvariant", "Anticommute", "Commute", "Invariant"]
+__all__ = ["AntiInvariant", "Anticommute", "Commute", "Floquet", "Invariant", "Ladder", "Lindblad"]

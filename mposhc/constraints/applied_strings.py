@@ -26,14 +26,14 @@ _WAY_OUT = "Lower span or weights, compress the constraint, or give it as an Ope
 
 
 def applied_strings_factor(
-    state: Chain, pattern: Sequence[Array], ending: Array, strings: Strings
+    state: Chain, pattern: Sequence[Array], ending: Array, strings: Strings, real: bool = True
 ) -> tuple[sp.csr_array, Array]:
     """Real rows for the part of each v_s that is orthogonal to `state`, and the overlaps with it.
 
     `state` has norm 1 and is right-orthogonal. The actions in `pattern` repeat along the
     chain, and `actions[letter]` is an MPO tensor
     (left, out, in, right), the identity for letter 0. A string's MPO starts in bond state 0 and
-    ends in the vector `ending`.
+    ends in the vector `ending`. Unless they are `real`, the rows serve a complex x too.
     """
     last_sites = np.zeros(len(strings), np.int64)
     np.maximum.at(last_sites, strings.rows, strings.sites)
@@ -74,7 +74,7 @@ def applied_strings_factor(
             outside = (vectors - _along_basis(basis, inside)).reshape(len(vectors), -1)
             values, right = svd(triangular_factor(outside.T))[1:]
             leaving = (values[:, None] * right)[values > _RANK_CUTOFF]
-            rows.append(_sparse_rows(_per_string(leaving, weights), columns, len(strings)))
+            rows.append(_sparse_rows(_per_string(leaving, weights), columns, len(strings), real))
             entries += rows[-1].nnz
             limits.EXACT_ENTRIES.check(
                 entries, what="The matrix of an OperatorMPS constraint", way_out=_WAY_OUT
@@ -138,9 +138,9 @@ def _compress(vectors: Array, weights: Array) -> tuple[Array, Array]:
     return (basis @ rotation).T.reshape(-1, *vectors.shape[1:]), rotation.conj().T @ weights
 
 
-def _sparse_rows(rows: Array, columns: Array, width: int) -> sp.csr_array:
-    """Real rows with the same norms on real vectors."""
-    if np.iscomplexobj(rows):
+def _sparse_rows(rows: Array, columns: Array, width: int, real: bool) -> sp.csr_array:
+    """Rows with the same norms. Real ones have them on real vectors."""
+    if real and np.iscomplexobj(rows):
         rows = np.vstack([rows.real, rows.imag])
     # Strings that ended long ago come first and have low rank, so this leaves them few rows.
     rows = np.asarray(np.linalg.qr(rows, mode="r"))

@@ -3,15 +3,23 @@
 from __future__ import annotations
 
 from collections.abc import Callable
+from operator import is_
 from typing import Any
 
 from mposhc.constraints.constraint import KINDS, Constraint, FieldType
 from mposhc.errors import InputError
-from mposhc.operators.operator import Operator, OperatorMPS, extent, site_count, site_of
+from mposhc.foreign.circuits import gates_of
+from mposhc.foreign.recognition import operators_in, recognised
+from mposhc.operators.operator import Operator, OperatorMPS, extent, site_count
 from mposhc.operators.repeated import Repeated
 from mposhc.sites.site import Site
+from mposhc.spaces.fitting import check_local, check_operator_fits
+from mposhc.support import limits
 from mposhc.support.arguments import finite
-from mposhc.symmetries.symmetry import Symmetry, check_symmetry
+from mposhc.symmetries.circuit import Circuit, check_circuit
+from mposhc.symmetries.circuit_on_networks import unitarity_defect
+from mposhc.symmetries.symmetry import check_symmetry
+from mposhc.symmetries.unitaries import UNITARITY_TOLERANCE
 
 
 def check_kind(label: str, constraint: Any) -> None:
@@ -24,6 +32,21 @@ def check_kind(label: str, constraint: Any) -> None:
         )
 
 
+def with_own_types(label: str, constraint: Constraint, n: int, kind: Site) -> Constraint:
+    """The constraint with other libraries' objects and matrices converted."""
+
+    def unitary(value: Any) -> Any:
+        own = Circuit(value) if gates_of(value) else recognised(label, value, n, kind)
+        return own.to_mps(n) if isinstance(own, Operator) and extent(own) <= n else own
+
+    def operators(value: Any) -> Any:
+        own = operators_in(label, value, n, kind)
+        return value if isinstance(value, tuple) and all(map(is_, own, value)) else own
+
+    converted = constraint.mapped(FieldType.OPERATOR, lambda op: recognised(label, op, n, kind))
+    return converted.mapped(FieldType.OPERATORS, operators).mapped(FieldType.UNITARY, unitary)
+
+
 def check_fields(label: str, constraint: Constraint, n: int | None, kind: Site) -> None:
     """Refuse a field that is not of its type, or does not fit `n` sites, unless that is None."""
     values = list(constraint.values())
@@ -31,40 +54,39 @@ def check_fields(label: str, constraint: Constraint, n: int | None, kind: Site) 
         _CHECKS[field_type](label if len(values) == 1 else f"{label}.{name}", value, n, kind)
 
 
-def check_operator_fits(name: str, op: Any, n: int | None, kind: Site) -> None:
-    if n is None:  # `problem.infinite` checks those
-        return
-    if isinstance(op, Repeated):
-        raise InputError(
-            f"{name} is repeated along the infinite chain, but the space has {n} sites. Use "
-            "Space.infinite, or its on_ring(n)."
-        )
-    if isinstance(op, Operator | OperatorMPS):
-        kind.check_same(name, site_of(op))
-    if isinstance(op, OperatorMPS):
-        if site_count(op) != n:
+def _check_operators(name: str, operators: Any, n: int | None, kind: Site) -> None:
+    for index, op in enumerate(operators):
+        if n is None and isinstance(op, Repeated):
             raise InputError(
-                f"{name} is an OperatorMPS on {site_count(op)} sites, but the space has {n}. "
-                "Build both for the same n."
+                f"{name}[{index}] is repeated, which would be one jump of infinite range. Give "
+                "the jumps of one cell as plain operators."
             )
-    elif not isinstance(op, Operator):
-        advice = (
-            "Symmetries go in invariant or anti_invariant."
-            if isinstance(op, Symmetry)
-            else "Build one with pauli, majorana, fermion or OperatorMPS.from_quimb."
+        length = site_count(op) if isinstance(op, OperatorMPS) else limits.DENSITY_SITES.most
+        check_operator_fits(f"{name}[{index}]", op, n or length, kind)
+        if n is None:
+            check_local(f"{name}[{index}]", op, kind)
+
+
+def _check_unitary(name: str, value: Any, n: int | None, kind: Site) -> None:
+    if isinstance(value, Circuit):
+        return check_circuit(name, value, n, kind)
+    if n is None or not isinstance(value, Operator | OperatorMPS):
+        wanted = (
+            "Circuit(gates, cell=) in an infinite space" if n is None else "a Circuit or an MPO"
         )
+        raise InputError(f"{name} must be {wanted}, not {type(value).__name__}.")
+    check_operator_fits(name, value, n, kind)
+    if not (defect := unitarity_defect(value.to_mps(n))) <= UNITARITY_TOLERANCE:
         raise InputError(
-            f"{name} must be an Operator or an OperatorMPS, not {type(op).__name__}. {advice}"
-        )
-    elif extent(op) > n:
-        raise InputError(
-            f"{name} acts on site {extent(op) - 1}, outside the space's sites 0 to {n - 1}. "
-            f"Sites count from 0; use a space of at least {extent(op)} sites."
+            f"{name} is not unitary: U†U differs from 1 by {defect:.2g}. Normalise it, truncate it "
+            "less, or give its gates as a Circuit."
         )
 
 
 _CHECKS: dict[FieldType, Callable[..., object]] = {
     FieldType.OPERATOR: check_operator_fits,
+    FieldType.OPERATORS: _check_operators,
+    FieldType.UNITARY: _check_unitary,
     FieldType.SYMMETRY: check_symmetry,
     FieldType.NUMBER: lambda name, value, n, kind: finite(name, value),
 }

@@ -13,15 +13,20 @@ from mposhc.constraints.linear_maps import LinearMap
 from mposhc.constraints.mpo_factors import ComplexSummand, Summand
 from mposhc.constraints.sparse_from_strings import Residuals
 from mposhc.networks.chains import Chain
-from mposhc.operators.operator import AnyOperator
-from mposhc.operators.repeated import copies
+from mposhc.operators.operator import AnyOperator, OperatorMPS
+from mposhc.operators.repeated import copies, span_of
 from mposhc.operators.strings import Strings
 from mposhc.sites.site import Site
 from mposhc.support.clock import Check
+from mposhc.symmetries.circuit import Circuit
 from mposhc.symmetries.symmetry import Symmetry
 
 # The kinds that `Problem` has a keyword for, in the order in which their terms are added.
 KEYWORDS = ("commute", "anticommute", "invariant", "anti_invariant")
+
+
+Operators = tuple[AnyOperator, ...]
+Unitary = Circuit | OperatorMPS
 
 
 class FieldType(Enum):
@@ -30,6 +35,8 @@ class FieldType(Enum):
     OPERATOR = AnyOperator
     SYMMETRY = Symmetry
     NUMBER = float
+    OPERATORS = Operators
+    UNITARY = Unitary
 
 
 @dataclass(frozen=True, eq=False)
@@ -43,6 +50,7 @@ class Constraint(ABC):
 
     name: ClassVar[str]  # in problem files and stored files
     not_on_infinite_chains: ClassVar[str] = "it has no repeated form."  # or empty
+    noise: ClassVar[float] = 0.0  # the absolute error of the entries of its `linear_map`'s MPOs
 
     @abstractmethod
     def norm(self) -> float:
@@ -72,7 +80,19 @@ class Constraint(ABC):
         """L on any operator. An infinite chain needs it, of the constraint `on_cells`."""
         raise NotImplementedError
 
-    def on_cells(self, cells: range) -> Self:
+    def near(self, sites: Sequence[int], site: Site) -> Self:
+        """One that is as good for the operators on these sites, and perhaps cheaper."""
+        return self
+
+    def reach(self, site: Site) -> int:
+        """On the infinite chain, by how many sites L can lengthen a string at either end."""
+        return max(map(span_of, values_of([self], FieldType.OPERATOR)), default=1) - 1
+
+    def in_cell(self, label: str, cell: int, site: Site) -> Self:
+        """For an infinite space of this cell. Repeated operators are brought to it afterwards."""
+        return self
+
+    def on_cells(self, cells: range, cell: int, site: Site) -> Self:
         """A constraint of the infinite chain, written out on some of its cells."""
         return self.mapped(FieldType.OPERATOR, lambda op: copies(op, cells))
 

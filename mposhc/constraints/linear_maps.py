@@ -6,11 +6,14 @@ from abc import ABC, abstractmethod
 from collections.abc import Sequence
 from dataclasses import dataclass
 
+import scipy.sparse as sp
+
 from mposhc.constraints.mpo_factors import Terms
 from mposhc.constraints.mpo_of_brackets import bracket_summand
-from mposhc.networks import mps
+from mposhc.networks import mpo, mps
 from mposhc.operators.actions import Images, added, commutator_images
 from mposhc.operators.operator import AnyOperator, Operator, expand, from_strings, hermitian_kind
+from mposhc.operators.repeated import listed
 from mposhc.operators.strings import Strings
 from mposhc.sites.site import Site
 from mposhc.support.arrays import Array
@@ -31,6 +34,14 @@ class RealMap(ABC):
 LinearMap = Sequence[tuple[complex, RealMap]]
 
 
+class Identity(RealMap):
+    def images(self, strings: Strings, site: Site) -> Images:
+        return strings, sp.csr_array(sp.eye_array(len(strings)))
+
+    def mpo(self, n: int, site: Site, check: Check) -> list[Array]:
+        return mpo.identity(n, len(site))
+
+
 @dataclass(frozen=True, eq=False)
 class Commutator(RealMap):
     """-i[O, ·] for a Hermitian O."""
@@ -47,8 +58,7 @@ class Commutator(RealMap):
 
 def commutator_with(op: AnyOperator) -> LinearMap:
     """[O, ·] for any O."""
-    listed = op if isinstance(op, Operator) else op.to_operator(mps.ROUNDING * op.norm())
-    strings, values = expand(listed, kind := hermitian_kind(listed))
+    strings, values = expand(terms := listed(op), kind := hermitian_kind(terms))
     parts = (1j, values.real), (-1, values.imag)
     return [(c, Commutator(from_strings(strings, part, kind))) for c, part in parts if part.any()]
 

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -56,24 +56,43 @@ Terms = tuple[tuple[complex, Chain], ...]
 
 
 @dataclass(frozen=True, eq=False)
+class SquaredSummand(Summand):
+    """One whose square is known, with a smaller bond than the product would have."""
+
+    known: Chain
+
+    def square(self, blank: Array, check: Check) -> LocalMPO:
+        inside = mpo.reading_blanks(mpo.transposed(mpo.reading_blanks(self.known, blank)), blank)
+        return LocalMPO(0, remove_dependence(inside, self.noise, check))
+
+
+@dataclass(frozen=True, eq=False)
 class ComplexSummand:
-    """A `Summand` each of whose factors is a complex combination of real MPOs on all sites."""
+    """A `Summand` whose factors, and its `square` if known, are complex sums of real MPOs."""
 
     maps: tuple[Terms, ...]
     strength: float
+    noise: float = 0.0
+    square: Terms = ()
 
     def in_real_form(self, paired: bool, check: Check) -> Summand:
         """For a state as in `networks.pairs`, or else for a real one."""
-        sums: list[list[Chain]] = []
-        for terms in self.maps:
-            d = terms[0][1][0].shape[1]
-            if paired:
-                sums.append([[multiplier(c, d)[None, :, :, None], *chain] for c, chain in terms])
-            else:
-                for part in np.real, np.imag:
-                    sums.append([mps.scaled(chain, part(c)) for c, chain in terms if part(c)])
-        totals = (remove_dependence(mps.add(*parts), check=check) for parts in sums if parts)
-        return Summand(tuple(LocalMPO(0, total) for total in totals), self.strength, 0.0)
+        totals = (total for terms in self.maps for total in _real_forms(terms, paired))
+        factors = tuple(LocalMPO(0, remove_dependence(t, self.noise, check)) for t in totals)
+        if not self.square:
+            return Summand(factors, self.strength, self.noise)
+        known = next(_real_forms(self.square, paired))
+        return SquaredSummand(factors, self.strength, self.noise, known)
+
+
+def _real_forms(terms: Terms, paired: bool) -> Iterator[Chain]:
+    if paired:
+        d = terms[0][1][0].shape[1]
+        yield mps.add(*([multiplier(c, d)[None, :, :, None], *chain] for c, chain in terms))
+        return
+    for part in np.real, np.imag:
+        if chains := [mps.scaled(chain, part(c)) for c, chain in terms if part(c)]:
+            yield mps.add(*chains)
 
 
 def _on_blanks(factor: LocalMPO, blank: Array, noise: float, check: Check) -> LocalMPO:

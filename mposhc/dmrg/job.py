@@ -11,7 +11,7 @@ import numpy as np
 import scipy.sparse
 
 from mposhc.constraints.bracket import Bracket
-from mposhc.constraints.constraint import FieldType, values_of
+from mposhc.constraints.constraint import Constraint, FieldType, values_of
 from mposhc.dmrg.direct import group
 from mposhc.dmrg.eigenpair import Eigenpair, accuracy_for
 from mposhc.dmrg.hamiltonian import ScaledHamiltonian
@@ -30,18 +30,25 @@ from mposhc.operators.operator import Operator, OperatorMPS, expand, hermitian_k
 from mposhc.problem.mpo import is_complex, summands_of
 from mposhc.problem.problem import Problem
 from mposhc.spaces.basis import operators_of
-from mposhc.spaces.space import ListedSpace, basis_of
+from mposhc.spaces.orthogonal import excluded_states
+from mposhc.spaces.space import ListedSpace, Space, basis_of
 from mposhc.spaces.words import allowed_sites, space_automaton
 from mposhc.support import limits
+from mposhc.support.complement import NEGLIGIBLE_PART
+from mposhc.support.linalg import svd
 from mposhc.symmetries.on_networks import merged_steps
 from mposhc.symmetries.steps import Permutation
 
 
 @dataclass(frozen=True, eq=False)
 class Job:
-    """The arguments of `solve_dmrg`. States and automata are in the order of `ordering`."""
+    """The arguments of `solve_dmrg`. States and automata are in the order of `ordering`.
+
+    The space that was `asked` for is the problem's, less what is excluded by `orthogonal_to`.
+    """
 
     problem: Problem
+    asked: Space
     count: int | None
     tol: float
     target: float | None
@@ -90,13 +97,21 @@ class Job:
     @cached_property
     def hamiltonian(self) -> ScaledHamiltonian:
         space, check = self.problem.space, self.log.check_start
-        summands = summands_of(space, self.constraints.constraints, check=check, paired=self.paired)
+        summands = summands_of(space, self._near_constraints(), check=check, paired=self.paired)
         listed = isinstance(space, ListedSpace)
         blank = np.zeros(space.n + self.paired, bool) if listed else self.space(None).blank
         accuracy = accuracy_for(self.tol, self.count)
         return ScaledHamiltonian(
             summands, blank, self.tol, accuracy, self.log, letters=len(space.site)
         )
+
+    def _near_constraints(self) -> Sequence[Constraint]:
+        space, constraints = self.problem.space, self.constraints.constraints
+        if space.sites is None or (space.site.graded and space.parity != "even"):
+            return constraints
+        places = [self.ordering.position[site] for site in space.sites]
+        sites = range(min(places), max(places) + 1) if space.site.graded else places
+        return [constraint.near(sites, space.site) for constraint in constraints]
 
     def space(self, reach: Reach | None) -> Automaton:
         """The space's strings, or those within a reach."""
@@ -184,13 +199,30 @@ class Job:
         """An orthonormal basis of the space, listed."""
         space = self.problem.space
         limits.SPANNING_OPERATORS.check(space.dimension)
-        basis = basis_of(space)
+        basis = basis_of(self.asked, self.paired)
         columns = basis.in_strings(scipy.sparse.eye_array(len(basis), format="csc"))
         states: list[Chain] = []
         for op in operators_of(basis.strings, columns, space.site):
             self.log.check_start()
             states += self._real_states(op.to_mps(space.n).tensors)
         return states
+
+    @cached_property
+    def excluded(self) -> list[Chain]:
+        """An orthonormal basis for the parts that the excluded operators have in the space."""
+        labels, parts = labels_of(self.space(None)) if self.asked.excluded else None, []
+        for tensors in excluded_states(self.asked):
+            for state in map(mps.left_orthogonalise, self._real_states(tensors)):
+                if labels and (inside := self.hamiltonian.truncate(state, labels)):
+                    parts.append(mps.scaled(inside, mps.inner(inside, state)))
+        if not parts or not labels:
+            return []
+        block = mps.left_orthogonalise(mps.stack(parts))
+        directions, sizes, _ = svd(block[-1].reshape(-1, len(parts)))
+        lasts = directions.T[sizes > NEGLIGIBLE_PART].reshape(-1, *block[-1].shape[:2], 1)
+        return [
+            s for last in lasts if (s := self.hamiltonian.truncate([*block[:-1], last], labels))
+        ]
 
     @cached_property
     def starts(self) -> list[Chain]:
@@ -221,6 +253,13 @@ def _is_ring(problem: Problem) -> bool:
             ends = strings.sites[[strings.offsets[:-1][filled], strings.offsets[1:][filled] - 1]]
             if ((ends[0] == 0) & (ends[1] == last) & (strings.weights[filled] <= last)).any():
                 return True
+    gates = (
+        g
+        for u in values_of(problem.constraints, FieldType.UNITARY)
+        for g in getattr(u, "gates", ())
+    )
+    if any({0, last} <= set(sites) and len(sites) <= last for _, sites in gates):
+        return True
     steps = (step for symmetry in symmetries for step in merged_steps(symmetry))
     moves = (step.images for step in steps if isinstance(step, Permutation))
     return any(abs(images[0] - images[-1]) == 1 for images in moves)

@@ -52,6 +52,7 @@ GAP_WIDTHS = (8, 1024)  # the least and the largest beam of that search
 
 WIDE_FACTOR = 16  # up to this bond, the square of a factor is quick enough as an MPO
 LISTED_WORDS, LISTED_BLOCK = 50_000, 5000  # of a space, and of a block, which takes half a minute
+FEW_WORDS = 2500  # a list of so few takes a second, and beats sweeps beside excluded operators
 LISTED_ENTRIES = 3e7  # of a sparse factor, and of the channels under way while it is built
 CONTRACTED_ENTRIES, CONTRACTED_BUDGET = 2e8, 3e12  # a dense factor: its memory, and its operations
 
@@ -124,7 +125,9 @@ PRODUCT_SWEEPS = 40  # enough for sixteen digits at a rate of 0.4 a sweep
 PRODUCT_STALL = 0.9  # a product is given up when a sweep leaves it this much of its energy
 UNRESOLVED, STILL = 1e-12, 1e-14  # below this energy, factors are swept until they move by less
 LEAST_KEPT_NORM = 1e-3  # of a factor or of a state's direction; less is rounding error amplified
-CLASS_BOND, CLASS_SWEEPS = 16, 4  # in each class of a Z_N symmetry, before the classes are compared
+# Each class of operators is swept so often, at this bond for each letter, before they are compared.
+CLASS_SWEEPS, CLASS_BOND = 4, 2
+FEW_RIVALS = 2  # Z₂ sectors are compared in that way only if at most so many states are missing
 
 # A sweep
 

@@ -3,12 +3,13 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Sequence
+from dataclasses import replace
 from operator import attrgetter
 
 import numpy as np
 
 from mposhc.constraints.invariant import SymmetrySummand
-from mposhc.dmrg import strategies
+from mposhc.dmrg import orthogonal, strategies
 from mposhc.dmrg.eigenpair import Eigenpair, Spectrum
 from mposhc.dmrg.infinite_job import InfiniteJob
 from mposhc.dmrg.job import Job
@@ -21,7 +22,7 @@ from mposhc.operators.operator import OperatorMPS
 from mposhc.problem.mpo import is_complex
 from mposhc.problem.problem import Problem, with_short_sums
 from mposhc.problem.solution import BROKEN_SYMMETRY, Solution, Sweep
-from mposhc.spaces.space import ListedSpace, most_operators
+from mposhc.spaces.space import ListedSpace, most_operators, whole_of
 from mposhc.spaces.words import check_labels
 from mposhc.support import limits
 from mposhc.support.clock import OutOfTime
@@ -56,13 +57,14 @@ def solve_dmrg(
     log.progress = Progress(log.clock, keeper)
     check_size(problem)
     with log.threads_for(0):
-        problem = with_short_sums(problem)
+        problem, space = with_short_sums(problem), problem.space
         # Among 2k - 1 real states, k are independent over ℂ.
         states = count and (
             2 * count - 1 if is_complex(problem.space, problem.constraints) else count
         )
-        job = (InfiniteJob if problem.space.cell else Job)(
-            problem, states, tol, target, max_bond, seed, initial, proof_only, log, on_state
+        whole = replace(problem, space=whole_of(space)) if space.excluded else problem
+        job = (InfiniteJob if space.cell else Job)(
+            whole, space, states, tol, target, max_bond, seed, initial, proof_only, log, on_state
         )
         try:
             spectrum = _spectrum(job, strategy)
@@ -81,15 +83,16 @@ def solve_dmrg(
 
 def check_size(problem: Problem) -> None:
     """The refusals that take no work."""
-    limits.DMRG_SITES.check(problem.space.n)
-    if isinstance(problem.space, ListedSpace):
-        limits.SPANNING_OPERATORS.check(problem.space.dimension)
-    elif not problem.space.cell:
-        check_labels(problem.space)
+    limits.DMRG_SITES.check((space := whole_of(problem.space)).n)
+    if isinstance(space, ListedSpace):
+        limits.SPANNING_OPERATORS.check(space.dimension)
+    elif not space.cell:
+        check_labels(space)
 
 
 def _spectrum(job: Job, forced: str | None) -> Spectrum:
-    for strategy in [strategies.BY_NAME[forced]] if forced else strategies.AUTOMATIC:
+    automatic = orthogonal.STRATEGIES if job.asked.excluded else strategies.AUTOMATIC
+    for strategy in [strategies.BY_NAME[forced]] if forced else automatic:
         if spectrum := strategy(job, forced is not None):
             return spectrum
     raise LimitError(f"The strategy {forced!r} cannot solve this problem.")
@@ -127,8 +130,8 @@ def _solution(job: Job, spectrum: Spectrum, count: int | None) -> Solution:
 
 
 def _is_all(job: Job, spectrum: Spectrum) -> bool:
-    """The symmetries of an infinite chain may leave fewer operators than the count."""
-    return bool(job.problem.space.cell) and spectrum.most_null is not None
+    """An infinite chain's symmetries may leave fewer than the count, as may `orthogonal_to`."""
+    return bool(job.asked.cell or job.asked.excluded) and spectrum.most_null is not None
 
 
 def _breaks_symmetry(job: Job, found: Eigenpair) -> bool:

@@ -7,6 +7,9 @@ from contextlib import suppress
 from dataclasses import replace
 from functools import partial
 
+import numpy as np
+import scipy.sparse as sp
+
 from mposhc.constraints.constraint import FieldType, values_of
 from mposhc.constraints.invariant import SymmetrySummand
 from mposhc.dmrg import settings
@@ -15,7 +18,7 @@ from mposhc.dmrg.direct.word_terms import TooWide, wide_projector
 from mposhc.dmrg.eigenpair import Eigenpair, Spectrum
 from mposhc.dmrg.hamiltonian import ScaledHamiltonian
 from mposhc.dmrg.job import Job
-from mposhc.dmrg.search import rotations, synthesis
+from mposhc.dmrg.search import classes, synthesis
 from mposhc.dmrg.search.exact_nulls import find_exact_nulls
 from mposhc.dmrg.search.guesses import offer_guesses
 from mposhc.dmrg.search.restarts import restart, sweep_from_guesses
@@ -27,12 +30,15 @@ from mposhc.errors import LimitError
 from mposhc.networks import mps
 from mposhc.networks.automaton import difference, labels_of, words_of
 from mposhc.networks.mps import real_components
+from mposhc.operators.amplitudes import amplitudes
 from mposhc.operators.operator import ket_of
+from mposhc.operators.strings import without_identities
 from mposhc.problem.mpo import summands_of
 from mposhc.problem.problem import Problem
 from mposhc.spaces.space import ListedSpace, Space
 from mposhc.support import limits
 from mposhc.support.clock import OutOfTime
+from mposhc.support.complement import complement
 
 Stages = Callable[[Search], None]
 
@@ -109,7 +115,8 @@ def by_listing(job: Job, forced: bool = False) -> Spectrum | None:
         summands = list(job.hamiltonian.summands)
         widest = max((s.bond for s in summands if not isinstance(s, SymmetrySummand)), default=0)
         # A density has no finished strings to thin out, so no pass is quicker than a list.
-        if widest <= settings.WIDE_FACTOR and not (forced or job.problem.space.cell):
+        quickest = job.problem.space.cell or (job.excluded and words.size <= settings.FEW_WORDS)
+        if widest <= settings.WIDE_FACTOR and not (forced or quickest):
             return None
     try:
         spectrum = listing.among_words(
@@ -119,12 +126,25 @@ def by_listing(job: Job, forced: bool = False) -> Spectrum | None:
             job.count,
             job.tol,
             job.log,
-            job.isometry(tree),
+            _isometry(job, tree),
         )
     except TooWide:
         return _unlisted(job)
     bond = max((max(map(len, found.state)) for found in spectrum.found), default=0)
     return spectrum if forced or job.needs_a_list or bond <= (job.max_bond or bond) else None
+
+
+def _isometry(job: Job, tree: WordTree) -> sp.csr_array | None:
+    """The combinations of the words that the space holds."""
+    own = job.isometry(tree)
+    if not job.excluded:
+        return own
+    rows, n = (letters := tree.letters()).shape
+    words = without_identities(
+        n * np.arange(rows + 1), np.tile(np.arange(n), rows), letters.ravel()
+    )
+    columns = np.hstack([amplitudes(state, words) for state in job.excluded])
+    return complement(columns) if own is None else own @ complement(own.T @ columns)
 
 
 def _unlisted(job: Job) -> Spectrum | None:
@@ -229,14 +249,14 @@ def by_search(job: Job, forced: bool = False) -> Spectrum:
             raise NoProof(str(error)) from None
         job.log.warn("limit", f"Only single strings were searched. {error}")
         return Spectrum(strings)
-    rest = _search_twice(job, job.options(strings), partial(_all_stages, job))
+    rest = search_twice(job, job.options(strings), partial(_all_stages, job))
     most_null = None if rest.most_null is None else rest.most_null + len(strings)
     return Spectrum(strings + rest.found, most_null)
 
 
 def by_synthesis(job: Job, forced: bool = False) -> Spectrum:
     """Mode synthesis of every sector, whatever that costs."""
-    return _search_twice(job, job.options(), partial(synthesis.synthesise_thoroughly, force=True))
+    return search_twice(job, job.options(), partial(synthesis.synthesise_thoroughly, force=True))
 
 
 def by_sweeps(job: Job, forced: bool = False) -> Spectrum:
@@ -247,7 +267,7 @@ def by_sweeps(job: Job, forced: bool = False) -> Spectrum:
         sweep_from_guesses(search)
         restart(search)
 
-    return _search_twice(job, job.options(), stages)
+    return search_twice(job, job.options(), stages)
 
 
 def by_rotation(job: Job, forced: bool = False) -> Spectrum:
@@ -261,6 +281,11 @@ def by_rotation(job: Job, forced: bool = False) -> Spectrum:
 
 def _all_stages(job: Job, search: Search) -> None:
     """What is cheap comes first, so that a `target` or a time limit can end the run early."""
+    stages_without_sweeps(job, search)
+    stages_of_sweeps(job, search)
+
+
+def stages_without_sweeps(job: Job, search: Search) -> None:
     if job.proof_only and not synthesis.is_quick(search):
         raise NoProof("The space is too wide for one pass.")
     with suppress(OutOfTime):
@@ -272,10 +297,13 @@ def _all_stages(job: Job, search: Search) -> None:
         search.in_turn,
         exact=partial(find_exact_nulls, search, job.constraints if job.on_qubits else None),
     )
-    turns = rotations.candidates(job.problem.space.site, job.hamiltonian.n, job.paired)
+    search.in_turn(synthesis=lambda: synthesis.synthesise_thoroughly(search, find_exact=find_exact))
+
+
+def stages_of_sweeps(job: Job, search: Search) -> None:
+    turns = classes.candidates(job.problem.space.site, job.hamiltonian.n, job.paired)
     search.in_turn(
-        synthesis=lambda: synthesis.synthesise_thoroughly(search, find_exact=find_exact),
-        classes=lambda: rotations.sweep_each_class(search, turns),
+        classes=lambda: classes.sweep_each_class(search, turns),
         sweeps=lambda: sweep_from_guesses(search),
     )
     if search.count is not None:
@@ -285,7 +313,7 @@ def _all_stages(job: Job, search: Search) -> None:
         record_smaller_bonds(search)
 
 
-def _search_twice(job: Job, options: SearchOptions, stages: Stages) -> Spectrum:
+def search_twice(job: Job, options: SearchOptions, stages: Stages) -> Spectrum:
     """Null states are right whatever the strengths are. Those above them need the true ones."""
     hamiltonian, count = job.hamiltonian, options.count
     first = _search(hamiltonian, options, stages)

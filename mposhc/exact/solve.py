@@ -26,7 +26,8 @@ from mposhc.problem.problem import Problem, with_short_sums
 from mposhc.problem.solution import BROKEN_SYMMETRY, Solution
 from mposhc.spaces.basis import Basis, operators_of
 from mposhc.spaces.listing import sampled_strings
-from mposhc.spaces.space import Space, basis_of, ring_basis_of
+from mposhc.spaces.orthogonal import basis_outside
+from mposhc.spaces.space import Space, basis_of, ring_basis_of, whole_of
 from mposhc.support import limits
 from mposhc.support.arrays import Array
 
@@ -55,7 +56,7 @@ def solve_exact(problem: Problem, *, count: int | None, tol: float) -> Solution:
         check_answer(min(count or 0, len(ring)), 0)
         return _solution(problem, residuals, ring.operators, count, tol)
     check_size(problem)
-    return solve_in_basis(problem, basis_of(problem.space), count=count, tol=tol)
+    return solve_in_basis(problem, basis_of(whole_of(problem.space)), count=count, tol=tol)
 
 
 def _solve_infinite(problem: Problem, count: int | None, tol: float) -> Solution:
@@ -74,7 +75,7 @@ def _solve_infinite(problem: Problem, count: int | None, tol: float) -> Solution
 
 def check_size(problem: Problem) -> None:
     """Refuse a chain's space or matrix before either is listed."""
-    space = problem.space
+    space = whole_of(problem.space)
     if space.cell:
         limits.PRUNED_SPAN.check(space.span or 1)
     if type(space) is not Space or space.dimension < _QUICKLY_LISTED:
@@ -92,7 +93,8 @@ def check_size(problem: Problem) -> None:
 def solve_in_basis(
     problem: Problem, basis: Basis, *, count: int | None, tol: float, exact_only: bool = False
 ) -> Solution:
-    """`solve_exact` in a basis that stands in for the problem's space."""
+    """`solve_exact` in a basis that stands in for the problem's space, before `orthogonal_to`."""
+    basis = basis_outside(problem.space, basis, is_complex(problem.space, problem.constraints))
     if not len(basis):
         return Solution([], np.zeros(0), np.zeros(0, bool), complete=True, gap=None)
     check_answer(min(count or 0, len(basis)), 0)

@@ -87,6 +87,11 @@ def read_operators(table: Table, sites: Sites) -> list[Any]:
         return [repeated(op, cell=sites.cell, **more) if sites.cell else op for op in operators]
 
 
+def read_pieces(table: Table, sites: Sites) -> list[Any]:
+    """The same, but on an infinite chain only as they stand in one cell."""
+    return _operators(table.with_keys(*_KEYS, "separate", "plus"), sites)
+
+
 def _operators(table: Table, sites: Sites) -> list[Any]:
     with table.about():
         separate = "separate" in table and flag("separate", table.value("separate"))

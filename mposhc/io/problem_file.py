@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import os
 from collections.abc import Callable, Mapping
-from dataclasses import replace
+from dataclasses import MISSING, fields, replace
 from functools import reduce
 from pathlib import Path
 from typing import Any
@@ -13,9 +13,10 @@ from mposhc import lattices
 from mposhc.constraints.constraint import KEYWORDS, KINDS, Constraint, FieldType, field_types
 from mposhc.errors import InputError
 from mposhc.io.expressions import CONSTANTS, suggestion
+from mposhc.io.gates import read_circuit
 from mposhc.io.kinds import read_kind
 from mposhc.io.parameters import Parameters
-from mposhc.io.patterns import Sites, read_operators
+from mposhc.io.patterns import Sites, read_operators, read_pieces
 from mposhc.io.tables import Table, evaluate
 from mposhc.io.text_files import parse_toml, read_text
 from mposhc.lattices.lattice import Lattice
@@ -134,7 +135,14 @@ def _lattice(table: Table) -> Lattice:
 
 def _space(table: Table, lattice: Lattice | None) -> Space:
     table = table.with_keys(
-        "n", *_WORDS, *_RESTRICTIONS, *_INFINITE, "radius", "spanned_by", "symmetrized"
+        "n",
+        *_WORDS,
+        *_RESTRICTIONS,
+        *_INFINITE,
+        "radius",
+        "spanned_by",
+        "symmetrized",
+        "orthogonal_to",
     )
     with table.about("kind"):
         site = read_kind(table.entries.get("kind", "pauli"), table.lookup)
@@ -146,9 +154,7 @@ def _space(table: Table, lattice: Lattice | None) -> Space:
                 table, "infinite", "n", "radius", "spanned_by", *set(_RESTRICTIONS) - {"span"}
             )
             space = Space.infinite(table.value("span"), **words, **table.values("cell", "momentum"))
-            return space.symmetrized(
-                _symmetries(table, "symmetrized", Sites(space.n, None, site, space.cell))
-            )
+            return _restricted(space, table, Sites(space.n, None, site, space.cell))
         if table.values("cell", "momentum"):
             raise InputError("cell and momentum need infinite = true. Add it, or remove them.")
         sites = Sites(n := _number_of_sites(table, lattice), lattice, site)
@@ -163,8 +169,12 @@ def _space(table: Table, lattice: Lattice | None) -> Space:
             space = Space.on(lattice, weights=weights, radius=radius, **words)
         else:
             space = Space(n, **words, **table.values(*_RESTRICTIONS))
-        generators = _symmetries(table, "symmetrized", sites)
-        return space.symmetrized(generators) if generators else space
+        return _restricted(space, table, sites)
+
+
+def _restricted(space: Space, table: Table, sites: Sites) -> Space:
+    space = space.symmetrized(_symmetries(table, "symmetrized", sites))
+    return space.orthogonal_to(_operators(table, "orthogonal_to", sites))
 
 
 def _number_of_sites(table: Table, lattice: Lattice | None) -> int:
@@ -187,6 +197,8 @@ def _constraints(root: Table, kind: type[Constraint], sites: Sites) -> list[Cons
     """A kind with one operator or symmetry is written as that, and any other as its fields."""
     readers: dict[FieldType, Callable[..., list[Any]]] = {
         FieldType.OPERATOR: _operators,
+        FieldType.OPERATORS: _lists,
+        FieldType.UNITARY: read_circuit,
         FieldType.SYMMETRY: _symmetries,
         FieldType.NUMBER: lambda table, key, *_: [table.value(key)] if key in table else [],
     }
@@ -195,10 +207,13 @@ def _constraints(root: Table, kind: type[Constraint], sites: Sites) -> list[Cons
         ((name, field_type),) = types.items()
         return [kind(**{name: value}) for value in readers[field_type](root, kind.name, sites)]
     constraints = []
+    optional = {field.name for field in fields(kind) if field.default is not MISSING}
     for table in root.tables(kind.name, next(iter(types))):
-        table, values = table.with_keys(*types), {}
+        table, values = table.with_keys(*map(str.lower, types)), {}
         for name, field_type in types.items():
-            found = readers[field_type](table, name, sites)
+            if name in optional and name not in table:
+                continue
+            found = readers[field_type](table, name.lower(), sites)
             with table.about():
                 if len(found) != 1:
                     raise InputError(f"{kind.name} needs one {name}, not {len(found)}.")
@@ -209,6 +224,11 @@ def _constraints(root: Table, kind: type[Constraint], sites: Sites) -> list[Cons
 
 def _operators(parent: Table, key: str, sites: Sites) -> list[Operator]:
     return [op for table in parent.tables(key, "text") for op in read_operators(table, sites)]
+
+
+def _lists(parent: Table, key: str, sites: Sites) -> list[tuple[Operator, ...]]:
+    tables = parent.tables(key, "text")
+    return [tuple(op for t in tables for op in read_pieces(t, sites))] if key in parent else []
 
 
 def _symmetries(parent: Table, key: str, sites: Sites) -> list[Symmetry]:

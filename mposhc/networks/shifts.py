@@ -9,7 +9,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from mposhc.networks import mpo
+from mposhc.networks import mpo, mps
 from mposhc.networks.chains import Chain, absorb_left, absorb_right
 from mposhc.networks.dependence import remove_dependence
 from mposhc.support import limits
@@ -18,7 +18,7 @@ from mposhc.support.clock import Check
 
 
 def anchored_outputs(
-    tensors: Chain, margin: int, width: int, cell: int, n: int, check: Check
+    tensors: Chain, margin: int, width: int, cell: int, n: int, noise: float, check: Check
 ) -> Iterator[tuple[int, list[Array]]]:
     """For each cell in which the output can begin, its number and the MPO on `n` sites.
 
@@ -26,18 +26,21 @@ def anchored_outputs(
     """
     sites = np.arange(len(tensors))
     tensors = mpo.reading_blanks(tensors, (sites < margin) | (sites >= margin + width))
-    for step in range(-margin // cell, margin // cell + 1):
-        part = remove_dependence(
-            _beginning(tensors, margin, margin + step * cell, cell), check=check
-        )
+    d, parts = tensors[0].shape[1], {}
+    for step in range(-margin // cell, -(-max(margin + 1, width) // cell)):
+        part = _beginning(tensors, margin, margin + step * cell, cell)
+        part, moves = remove_dependence(part, noise, check), abs(step * cell)
+        # Only a map that erases letters, as a decay does, leads further than the margin.
+        negligible = np.log(mps.ROUNDING) + width * np.log(d) / 2
+        if moves > margin and mps.normalised_and_log_norm(part)[1] <= negligible:
+            break
         if all(tensor.any() for tensor in part):
-            d = part[0].shape[1]
-            limits.SHIFT_BOND.check(
-                max(map(len, part)) * d ** abs(step * cell), sites=abs(step * cell)
-            )
-            shift = _shift(len(part), d, abs(step * cell))
-            moved = mpo.product(mpo.transposed(shift) if step > 0 else shift, part, check=check)
-            yield step, _cut_out(moved, margin, n)
+            limits.SHIFT_BOND.check(max(map(len, part)) * d**moves, sites=moves)
+            parts[step] = part
+    for step, part in parts.items():
+        shift = _shift(len(part), d, abs(step * cell))
+        moved = mpo.product(mpo.transposed(shift) if step > 0 else shift, part, noise, check)
+        yield step, _cut_out(moved, margin, n)
 
 
 def _beginning(tensors: Chain, source: int, first: int, cell: int) -> list[Array]:

@@ -8,7 +8,14 @@ import numpy as np
 import scipy.sparse as sp
 
 from mposhc.operators import tabled
-from mposhc.operators.products import interacting_pairs, multiply, touching_pairs
+from mposhc.operators.products import (
+    POWERS_OF_I,
+    Pairs,
+    all_pairs,
+    interacting_pairs,
+    multiply,
+    touching_pairs,
+)
 from mposhc.operators.strings import Strings
 from mposhc.operators.sums import Sum
 from mposhc.sites.site import Site
@@ -62,25 +69,38 @@ def commutator_images(operator: Sum, strings: Strings, kind: Site) -> Images:
     terms, given = operator
     values: Array = given if given.imag.any() else given.real
     if kind.tabled:
-        return added(_by_table(strings, terms, values, kind), len(strings))
+        pairs = touching_pairs(strings, terms)
+        return added(_by_table(strings, terms, 2 * values, kind, pairs, "imag"), len(strings))
     columns, chosen = interacting_pairs(strings, terms, kind)
     check_entries(len(columns))
 
-    def part(pairs: slice) -> Images:
-        table, turns = multiply(terms.take(chosen[pairs]), strings.take(columns[pairs]), kind)
-        return collected(
-            table, 2 * values[chosen[pairs]] * (2 - turns), columns[pairs], len(strings)
-        )
+    def part(chunk: slice) -> Images:
+        table, turns = multiply(terms.take(chosen[chunk]), strings.take(columns[chunk]), kind)
+        entries = 2 * values[chosen[chunk]] * (2 - turns)
+        return collected(table, entries, columns[chunk], len(strings))
 
     starts = range(0, len(columns), _CHUNK)
     return added((part(slice(start, start + _CHUNK)) for start in starts), len(strings))
 
 
-def _by_table(strings: Strings, terms: Strings, values: Array, kind: Site) -> Iterator[Images]:
-    columns, chosen = touching_pairs(strings, terms)
+def product_images(operator: Sum, strings: Strings, kind: Site) -> Images:
+    """O times each string."""
+    terms, values = operator
+    check_entries(len(terms) * len(strings))
+    columns, chosen = all_pairs(np.arange(len(strings)), np.arange(len(terms)))
+    if kind.tabled:
+        return added(_by_table(strings, terms, values, kind, (columns, chosen), ""), len(strings))
+    table, turns = multiply(terms.take(chosen), strings.take(columns), kind)
+    return collected(table, values[chosen] * POWERS_OF_I[turns], columns, len(strings))
+
+
+def _by_table(
+    strings: Strings, terms: Strings, values: Array, kind: Site, pairs: Pairs, part: str
+) -> Iterator[Images]:
+    columns, chosen = pairs
     check_entries(len(columns))
-    for found in tabled.products(strings, terms, columns, chosen, kind, "imag"):
-        table, entries = tabled.written(found, strings, terms, columns, chosen), 2 * found.values
+    for found in tabled.products(strings, terms, columns, chosen, kind, part):
+        table, entries = tabled.written(found, strings, terms, columns, chosen), found.values
         yield collected(
             table, entries * values[chosen[found.pairs]], columns[found.pairs], len(strings)
         )

@@ -190,7 +190,7 @@ def repeated(density: AnyOperator, *, cell: int = 1, momentum: float = 0.0) -> R
     if isinstance(density, OperatorMPS):
         if _is_anchored(density, cell):
             return Repeated(density, cell, momentum)
-        density = listed_density(Repeated(density, cell, momentum))
+        density = listed(density)
     strings, values = expand(density, kind)
     if kind.graded and kind.parities(strings).any():
         raise InputError(
@@ -217,11 +217,13 @@ def _is_anchored(density: OperatorMPS, cell: int) -> bool:
     return mps.norm(blank) <= _LISTED_AMPLITUDE * density.norm()
 
 
+def listed(op: AnyOperator) -> Operator:
+    """As a sum of strings, without those that are an MPS's rounding error."""
+    return op if isinstance(op, Operator) else op.to_operator(_LISTED_AMPLITUDE * op.norm())
+
+
 def listed_density(op: Repeated) -> Operator:
-    density = op.density
-    if isinstance(density, OperatorMPS):
-        return density.to_operator(cutoff=_LISTED_AMPLITUDE * density.norm())
-    return density
+    return listed(op.density)
 
 
 def traceless_density(op: Repeated) -> AnyOperator:

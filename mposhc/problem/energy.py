@@ -13,7 +13,7 @@ from mposhc.networks import mps
 from mposhc.networks.chains import Chain
 from mposhc.networks.pairs import as_pair
 from mposhc.operators.operator import AnyOperator, Operator, OperatorMPS, expand
-from mposhc.operators.repeated import Repeated, listed_density
+from mposhc.operators.repeated import listed
 from mposhc.problem.infinite import chain_length, restrictions_of, summands_on
 from mposhc.problem.matrix import residuals_in
 from mposhc.problem.mpo import in_real_form, is_complex
@@ -34,7 +34,7 @@ def energy(space: Space, constraints: Sequence[Constraint], op: AnyOperator) -> 
         and isinstance(op, OperatorMPS)
         and restrictions_of(space.unsymmetrized(), constraints)
     ):
-        op = listed_density(Repeated(op, space.cell, space.momentum))
+        op = listed(op)
     if isinstance(op, Operator) and not any(isinstance(o, OperatorMPS) for o in operators):
         strings, coefficients = expand(op, space.site)
         factor = residuals_in(space, constraints, Basis(strings)).in_energy_units()

@@ -6,7 +6,6 @@ back to cell 0, with the phase of its momentum.
 
 from __future__ import annotations
 
-import math
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
@@ -23,18 +22,18 @@ from mposhc.errors import InputError
 from mposhc.networks import mps
 from mposhc.networks.shifts import anchored_outputs
 from mposhc.operators.actions import Images, added
-from mposhc.operators.operator import Operator, OperatorMPS, expand, site_of
+from mposhc.operators.operator import expand, site_of
 from mposhc.operators.repeated import (
     Repeated,
     anchored,
-    in_cell,
     is_real_angle,
     listed_density,
     phases,
-    span_of,
+    same_angle,
 )
 from mposhc.operators.strings import Strings
 from mposhc.operators.sums import is_hermitian
+from mposhc.spaces.fitting import in_cell_of
 from mposhc.spaces.infinite import Restriction, check_restriction, moved
 from mposhc.spaces.space import Space
 from mposhc.support.clock import Check
@@ -46,28 +45,13 @@ def fitted(label: str, constraint: Constraint, space: Space) -> Constraint:
         raise InputError(f"{label} cannot go with an infinite space: {reason}")
     if isinstance(constraint, SymmetryConstraint):
         check_restriction(label, constraint.symmetry, space)
-    return constraint.mapped(FieldType.OPERATOR, lambda op: in_cell_of(label, op, space))
-
-
-def in_cell_of(name: str, op: object, space: Space) -> Repeated:
-    cell = space.cell or 1
-    if not isinstance(op, Repeated):
-        advice = " Pass repeated(density)." * isinstance(op, Operator | OperatorMPS)
-        raise InputError(
-            f"{name} must be a repeated operator in an infinite space, not {type(op).__name__}."
-            + advice
-        )
-    if cell % op.cell:
-        raise InputError(
-            f"{name} repeats every {op.cell} sites, but the space every {cell}. Give the space "
-            f"cell={math.lcm(cell, op.cell)}."
-        )
-    space.site.check_same(name, site_of(op.density))
-    if space.site.fermionic and not site_of(op.density).fermionic:
-        density = listed_density(op)
-        if site_of(density).parities(expand(density, site_of(density))[0]).any():
-            raise InputError(f'{name} is odd in fermions, and so not local. Use kind="pauli".')
-    return in_cell(op, cell)
+    for op in (
+        [] if isinstance(constraint, Commute) else values_of([constraint], FieldType.OPERATOR)
+    ):
+        if isinstance(op, Repeated) and not same_angle(op.momentum, 0):
+            raise InputError(f"{label} needs an H of momentum 0. Write it with a larger cell.")
+    own = constraint.in_cell(label, space.cell or 1, space.site)
+    return own.mapped(FieldType.OPERATOR, lambda op: in_cell_of(label, op, space))
 
 
 def restrictions_of(space: Space, constraints: Sequence[Constraint]) -> list[Restriction]:
@@ -88,12 +72,12 @@ class Unrolled:
 def unrolled(constraint: Constraint, space: Space, width: int) -> Iterator[Unrolled]:
     """For densities on `width` sites. A commutator with H counts as half H's and half H†'s."""
     cell, operators = space.cell or 1, values_of([constraint], FieldType.OPERATOR)
-    cells = -(-(max(map(span_of, operators), default=1) - 1) // cell)
+    cells = margin(space, [constraint]) // cell
     variants = [constraint]
     if isinstance(constraint, Commute) and not _is_hermitian(operators[0]):
         variants.append(Commute(operators[0].dagger()))
     for variant in variants:
-        window = variant.on_cells(range(cells - (-width // cell)))
+        window = variant.on_cells(range(cells - (-width // cell)), cell, space.site)
         terms = [(c / len(variants) ** 0.5, piece) for c, piece in window.linear_map()]
         gained = variant.operator.momentum if isinstance(variant, Commute) else 0.0  # type: ignore[union-attr]
         yield Unrolled(terms, cells * cell, space.momentum + gained)
@@ -113,14 +97,15 @@ def residuals_on(
         if norm := constraint.norm():
             unit = 1.0 if isinstance(constraint, SymmetryConstraint) else norm
             matrix = (
-                sp.vstack([m for _, m in _images(constraint, space, strings)], format="csr") / unit
+                sp.vstack([m for _, m in images_on(constraint, space, strings)], format="csr")
+                / unit
             )
             yield Residuals(matrix, np.zeros(matrix.shape[0], np.int64), np.array([norm]))
         else:
             yield Residuals(sp.csr_array((0, len(strings))), np.zeros(0, np.int64), np.zeros(1))
 
 
-def _images(constraint: Constraint, space: Space, strings: Strings) -> Iterator[Images]:
+def images_on(constraint: Constraint, space: Space, strings: Strings) -> Iterator[Images]:
     if isinstance(constraint, SymmetryConstraint):
         table, matrix = moved(constraint.symmetry, strings, space)
         same = strings, sp.csr_array(sp.eye_array(len(strings)))
@@ -130,19 +115,22 @@ def _images(constraint: Constraint, space: Space, strings: Strings) -> Iterator[
         placed = Strings(strings.offsets, strings.sites + part.margin, strings.letters)
         table, matrix = images_under(part.linear_map, placed, space.site)
         table, factors = anchored(table, space.cell or 1, part.momentum)
+        factors = factors * phases(part.momentum, part.margin // (space.cell or 1))
         factors = (factors if factors.imag.any() else factors.real) * (table.weights > 0)
         yield added([(table, sp.diags_array(factors) @ matrix)], len(strings))
 
 
 def chain_length(space: Space, constraints: Sequence[Constraint], width: int) -> int:
     """The sites of DMRG's chain: the density's, and those that L can lead to."""
-    spans = map(span_of, values_of(constraints, FieldType.OPERATOR))
-    return width + max(spans, default=1) - 1 + margin(space, constraints)
+    return width + _reach(space, constraints) + margin(space, constraints)
 
 
 def margin(space: Space, constraints: Sequence[Constraint]) -> int:
-    longest = max(map(span_of, values_of(constraints, FieldType.OPERATOR)), default=1)
-    return -(-(longest - 1) // (space.cell or 1)) * (space.cell or 1)
+    return -(-_reach(space, constraints) // (space.cell or 1)) * (space.cell or 1)
+
+
+def _reach(space: Space, constraints: Sequence[Constraint]) -> int:
+    return max((constraint.reach(space.site) for constraint in constraints), default=0)
 
 
 def summands_on(
@@ -157,10 +145,18 @@ def summands_on(
         for part in unrolled(constraint, space, width):
             terms = mpos_of(part.linear_map, part.margin + n + cell, space.site, check)
             shifted = [
-                (c * complex(phases(-part.momentum, step)), mps.scaled(piece, 1 / norm))
+                (c / abs(c) * complex(phases(-part.momentum, step)), piece)
                 for c, tensors in terms
-                for step, piece in anchored_outputs(tensors, part.margin, width, cell, n, check)
+                for step, piece in anchored_outputs(
+                    mps.scaled(tensors, abs(c) / norm),
+                    part.margin,
+                    width,
+                    cell,
+                    n,
+                    constraint.noise,
+                    check,
+                )
             ]
             maps += [tuple(shifted)] * bool(shifted)
         if maps:
-            yield ComplexSummand(tuple(maps), norm**2)
+            yield ComplexSummand(tuple(maps), norm**2, constraint.noise)

@@ -57,7 +57,8 @@ def _stacked(parts: Iterable[Residuals], basis: Basis) -> Residuals:
 
 def energy_matrix(space: Space, constraints: Sequence[Constraint]) -> sp.csr_array:
     """The superoperator Hamiltonian in the basis of the space."""
-    factor = residuals_in(space, constraints, basis_of(space)).in_energy_units()
+    basis = basis_of(space, is_complex(space, constraints))
+    factor = residuals_in(space, constraints, basis).in_energy_units()
     limits.EXACT_ENTRIES.check(
         gram_entries(factor) / 4,
         what="problem.matrix()",

@@ -4,13 +4,12 @@ from __future__ import annotations
 
 from collections.abc import Iterable
 from dataclasses import dataclass
-from functools import partial
 from typing import Any
 
 import numpy as np
 import scipy.sparse as sp
 
-from mposhc.constraints.checks import check_fields, check_kind, check_operator_fits
+from mposhc.constraints.checks import check_fields, check_kind, with_own_types
 from mposhc.constraints.constraint import (
     KEYWORDS,
     KINDS,
@@ -30,6 +29,7 @@ from mposhc.problem import infinite
 from mposhc.problem.energy import energy
 from mposhc.problem.matrix import energy_matrix
 from mposhc.problem.mpo import quimb_mpo
+from mposhc.spaces.fitting import check_operator_fits, in_cell_of
 from mposhc.spaces.space import Space
 from mposhc.support.arguments import as_tuple
 from mposhc.symmetries.symmetry import Symmetry
@@ -91,11 +91,7 @@ class Problem:
         ]
         for index, member in enumerate((*as_tuple(constraints), *_further)):
             check_kind(label := f"constraints[{index}]", member)
-            given.append(
-                member.mapped(
-                    FieldType.OPERATOR, partial(recognised, label, n=space.n, kind=space.site)
-                )
-            )
+            given.append(with_own_types(label, member, space.n, space.site))
         groups = by_kind(given)
         for kind, members in groups.items():
             for index, member in enumerate(members):
@@ -137,7 +133,7 @@ class Problem:
         """
         space = self.space
         if space.cell:  # at the operator's own momentum
-            summed = infinite.in_cell_of("op", op, space)
+            summed = in_cell_of("op", op, space)
             space = Space.infinite(1, cell=space.cell, momentum=summed.momentum, kind=space.site)
             return energy(space, self.constraints, traceless_density(summed))
         given = recognised("op", op, space.n, space.site)

@@ -46,6 +46,7 @@ class Cluster:
 
     def result(self, future: Future[Any]) -> Any:
         mismatch, answer = future.result()
+        self._had_workers = True  # also if they come and go between two questions
         if mismatch:
             raise ClusterLost(f"{mismatch} Install {self._own_release} on every worker.")
         return pickle.loads(answer)

@@ -14,13 +14,9 @@ from mposhc.solver.option_checks import checked_options
 from mposhc.solver.options import DEFAULT_TOL, Options
 from mposhc.solver.result import Result
 from mposhc.solver.solve import run
-from mposhc.solver.subspaces import (
-    largest_angle,
-    network_coordinates,
-    shared_dimension,
-    string_coordinates,
-)
-from mposhc.spaces.space import basis_of, most_operators
+from mposhc.solver.subspaces import largest_angle, shared_dimension
+from mposhc.spaces.coordinates import network_coordinates, string_coordinates
+from mposhc.spaces.space import basis_of, most_operators, whole_of
 from mposhc.support import limits
 
 ENERGY_TOLERANCE = 1e-6  # relative
@@ -100,7 +96,7 @@ def _exact_with_whole_level(problem: Problem, options: Options, threshold: float
     while True:
         asked = min(2 * asked + 2, most_operators(problem.space))
         result = run(problem, "exact", replace(options, count=asked))
-        if len(result.energies) < options.count:  # all that an infinite chain's symmetries leave
+        if len(result.energies) < options.count:  # all that the restrictions leave
             return result
         top = result.energies[options.count - 1] * (1 + _LEVEL_WIDTH) + threshold
         size = int(np.searchsorted(result.energies, top, side="right"))
@@ -116,7 +112,7 @@ def _exact_with_whole_level(problem: Problem, options: Options, threshold: float
 
 def _compare(exact: Result, dmrg: Result, count: int, threshold: float) -> Report:
     space = exact.problem.space
-    strings = basis_of(space.unsymmetrized() if space.cell else space).strings
+    strings = basis_of(whole_of(space.unsymmetrized() if space.cell else space)).strings
     sides: tuple[Any, Any] = (
         [*map(density_of, exact.operators)],
         [*map(density_of, dmrg.operators)],

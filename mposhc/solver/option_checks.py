@@ -9,10 +9,10 @@ from typing import Any
 from mposhc.errors import InputError
 from mposhc.foreign.recognition import operators_in
 from mposhc.operators.operator import Operator, OperatorMPS, extent, site_of
-from mposhc.problem.infinite import in_cell_of
 from mposhc.problem.problem import Problem
 from mposhc.solver.options import METHODS, Options
 from mposhc.solver.result import Result
+from mposhc.spaces.fitting import in_cell_of
 from mposhc.spaces.space import Space, most_operators
 from mposhc.support.arguments import choice, flag, integer, real_or_nan, tolerance
 

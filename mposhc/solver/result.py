@@ -10,18 +10,17 @@ from typing import Any
 import numpy as np
 
 from mposhc import exact
-from mposhc.constraints.checks import check_operator_fits
 from mposhc.exact.readable import in_units_of_names
 from mposhc.foreign.recognition import recognised
 from mposhc.operators.algebra import overlap
 from mposhc.operators.operator import Operator, OperatorMPS
 from mposhc.operators.repeated import Repeated, density_of
-from mposhc.problem.infinite import in_cell_of
 from mposhc.problem.mpo import is_complex
 from mposhc.problem.solution import as_results
 from mposhc.solver import summary
 from mposhc.solver.outcome import Outcome
 from mposhc.solver.storage.records import save
+from mposhc.spaces.fitting import check_operator_fits, in_cell_of
 
 _EXACT_NOISE = 1e-11
 _DMRG_NOISE = (1e-9, 1e-4)

@@ -17,20 +17,21 @@ from mposhc.problem.problem import Problem
 from mposhc.solver.options import Options
 from mposhc.spaces.space import Space
 from mposhc.support.arrays import Array
+from mposhc.symmetries.circuit import Circuit
 from mposhc.symmetries.steps import Modes, Onsite, OnsiteCell, Step
 from mposhc.symmetries.symmetry import Symmetry
 
 # Adding in another order, or on another machine, changes the last digits.
 _ROUNDING = 1e-13
 
-Item = Repeated | Operator | OperatorMPS | Symmetry | Constraint | float
+Item = Repeated | Operator | OperatorMPS | Symmetry | Constraint | Circuit | tuple | float
 
 
 def difference(a: Problem, b: Problem) -> str | None:
     """The name of a part in which two problems differ."""
     for name in (field.name for field in fields(Space)):
         x, y = getattr(a.space, name), getattr(b.space, name)
-        if not (_same_items(x, y) if name in ("operators", "generators") else x == y):
+        if not (_same_items(x, y) if name in ("operators", "generators", "excluded") else x == y):
             return f"the space's {'kind' if name == 'site' else name}"
     first, second = by_kind(a.constraints), by_kind(b.constraints)
     for kind in first | second:
@@ -62,6 +63,8 @@ def _shape(item: Item) -> Hashable:
     """All but the floating-point numbers."""
     if isinstance(item, Repeated):
         return item.cell, item.momentum, _shape(item.density)
+    if isinstance(item, Circuit):
+        return item.cell, *((len(matrix), sites) for matrix, sites in item.gates)
     if isinstance(item, Constraint):
         return tuple(_shape(value) for _, _, value in item.values())
     if isinstance(item, Symmetry):
@@ -86,6 +89,11 @@ def _close(a: Item, b: Item) -> bool:
     """For items of one shape. Each term is held to its own size, since a weak one can matter."""
     if isinstance(a, Repeated) and isinstance(b, Repeated):
         return _close(a.density, b.density)
+    if isinstance(a, tuple) and isinstance(b, tuple):
+        return _same_items(a, b)
+    if isinstance(a, Circuit) and isinstance(b, Circuit):
+        pairs = zip(a.gates, b.gates, strict=True)
+        return all(np.abs(x[0] - y[0]).max() <= _ROUNDING for x, y in pairs)
     if isinstance(a, Constraint):
         return all(_close(value, getattr(b, name)) for name, _, value in a.values())
     if isinstance(a, Operator) and isinstance(b, Operator):

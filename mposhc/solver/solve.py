@@ -23,7 +23,7 @@ from mposhc.solver.refusals import admits, without_other_path
 from mposhc.solver.result import Result
 from mposhc.solver.signs import with_positive_leads
 from mposhc.solver.summary import is_unproven_count
-from mposhc.spaces.space import LatticeSpace, ListedSpace, most_operators
+from mposhc.spaces.space import LatticeSpace, ListedSpace, most_operators, whole_of
 from mposhc.support import limits
 
 # Above this dimension DMRG is tried first, although the space could still be listed.
@@ -179,10 +179,13 @@ def _run_chosen(problem: Problem, options: Options, checkpoint: Checkpoint | Non
                 raise
             raise without_other_path(problem.space, {options.method: str(error)}) from None
     dimension = most_operators(problem.space)
-    space = problem.space
+    space = whole_of(problem.space)
     # The exact path is linear in n on short strings, and a lattice is no chain.
     listed = isinstance(space, LatticeSpace | ListedSpace)
     suits_exact = dimension <= AUTO_EXACT_DIMENSION or listed or (space.span or 5) < 5
+    # On larger sites a whole commutant has few, huge blocks, which the kernel sweep never forms.
+    if space.site.tabled and not (listed or space.span or space.weights or space.sites):
+        suits_exact &= dimension <= AUTO_EXACT_DIMENSION // 10 or options.count is not None
     # The exact path knows no limits and no start, so a caller who gives them keeps DMRG.
     steered = options.max_bond or options.max_seconds or options.initial
     attempts = [("exact", False), ("dmrg", False)]

@@ -28,6 +28,7 @@ class Description:
     generators: tuple[Symmetry, ...]
     cell: int | None
     momentum: float
+    excluded: tuple[Any, ...]
 
     @property
     def kind(self) -> Any:

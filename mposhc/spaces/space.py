@@ -15,8 +15,9 @@ from mposhc.errors import InputError, LimitError
 from mposhc.foreign.recognition import operators_in
 from mposhc.lattices.lattice import Lattice, check_lattice
 from mposhc.networks.automaton import exact_size
+from mposhc.networks.mps import real_components
 from mposhc.operators.operator import Operator, check_operator, expand, extent, hermitian_kind
-from mposhc.operators.repeated import check_cell
+from mposhc.operators.repeated import check_cell, is_real_angle
 from mposhc.operators.strings import Strings
 from mposhc.operators.sums import is_hermitian
 from mposhc.sites.catalogue import PAULI, as_kind
@@ -25,8 +26,10 @@ from mposhc.spaces.basis import Basis
 from mposhc.spaces.closure import check_closed
 from mposhc.spaces.counting import count_strings
 from mposhc.spaces.description import Description
+from mposhc.spaces.fitting import check_operator_fits, in_cell_of
 from mposhc.spaces.listing import chain_site_sets, strings_on
 from mposhc.spaces.orbits import symmetrized_basis
+from mposhc.spaces.orthogonal import basis_outside, excluded_states, rank_within
 from mposhc.spaces.rings import RingBasis, ring_basis
 from mposhc.spaces.spans import span_basis
 from mposhc.spaces.supports import (
@@ -36,7 +39,7 @@ from mposhc.spaces.supports import (
     list_subsets,
     maximal_supports,
 )
-from mposhc.spaces.words import count_words
+from mposhc.spaces.words import count_words, space_automaton
 from mposhc.support import limits
 from mposhc.support.arguments import as_tuple, choice, finite, flag, integer, integers, real
 from mposhc.symmetries.symmetry import Symmetry, checked_symmetries
@@ -63,10 +66,11 @@ class Space(Description):
             with the parity of the fermions.
         identity: Add the identity, whatever `weights` and `span` say, unless `parity` is "odd".
 
-    `on`, `spanned_by`, `infinite` and `symmetrized` give spaces of other types, which are all a
-    `Space`. More attributes are None or empty on a chain. `supports` is set by `on`: a string lies
-    within one of these sets of sites. `operators` is set by `spanned_by`, `cell` and `momentum` by
-    `infinite`, and `generators` by `symmetrized`.
+    `on`, `spanned_by`, `infinite`, `symmetrized` and `orthogonal_to` give spaces of other types,
+    which are all a `Space`. More attributes are None or empty on a chain. `supports` is set by
+    `on`: a string lies within one of these sets of sites. `operators` is set by `spanned_by`,
+    `cell` and `momentum` by `infinite`, `generators` by `symmetrized`, and `excluded` by
+    `orthogonal_to`.
 
     >>> Space(4, span=2).dimension
     39
@@ -100,6 +104,7 @@ class Space(Description):
             generators=(),
             cell=None,
             momentum=0.0,
+            excluded=(),
         )
         if self.parity and not self.site.has_parity:
             raise InputError(
@@ -233,6 +238,28 @@ class Space(Description):
             space.dimension  # noqa: B018  (finds a generator that leads out of the space)
         except LimitError:  # too large to list, which does not stop DMRG
             check_closed(space)
+        return space
+
+    def orthogonal_to(self, operators: Any) -> Space:
+        """The subspace that is orthogonal to some operators, which need not lie in the space.
+
+        A Hermitian unknown is orthogonal to both Hermitian parts of each. An infinite space takes
+        repeated operators. A part in the space of under 1e-6 of an operator's norm does not count.
+
+        >>> from mposhc import pauli
+        >>> Space(2).orthogonal_to([pauli("Z0 + Z1"), pauli("X0 + 1j Y0")]).dimension
+        12
+        """
+        given = list(operators_in("operators", operators, self.n, self.site))
+        for index, op in enumerate(given):
+            check_operator_fits(
+                name := f"operators[{index}]", op, None if self.cell else self.n, self.site
+            )
+            given[index] = in_cell_of(name, op, self) if self.cell else op
+        if not given:
+            return self
+        space = _derived(OrthogonalSpace, self, excluded=(*self.excluded, *given))
+        space.__dict__["_parent"] = whole_of(self)
         return space
 
     def unsymmetrized(self) -> Space:
@@ -402,18 +429,60 @@ class SymmetrizedSpace(ListedSpace):
         return f"{self._parent!r}.symmetrized({_counted(self.generators, 'generator')})"
 
 
+class OrthogonalSpace(Space):
+    """The part of another space that is orthogonal to the `excluded` operators."""
+
+    _parent: Space
+
+    def symmetrized(self, generators: Iterable[Symmetry] | Symmetry) -> Space:
+        return self._parent.symmetrized(generators).orthogonal_to(self.excluded)
+
+    def unsymmetrized(self) -> Space:
+        return self._parent.unsymmetrized().orthogonal_to(self.excluded)
+
+    def _count(self) -> int:
+        parent, states = self._parent, excluded_states(self)
+        if (
+            parent.generators
+            or parent.operators
+            or parent.dimension <= LISTED_ORBITS
+            or parent.supports
+        ):
+            return len(self._basis())
+        words = (
+            infinite.words(parent, [])[0] if self.cell else space_automaton(parent, range(self.n))
+        )
+        if is_real_angle(self.momentum):
+            states = [part for state in states for part in real_components(state)]
+        return parent.dimension - rank_within(words, states)
+
+    def _basis(self) -> Basis:
+        return basis_outside(self, basis_of(self._parent), not is_real_angle(self.momentum))
+
+    def __getstate__(self) -> dict[str, Any]:
+        return super().__getstate__() | {"_parent": self._parent}
+
+    def __repr__(self) -> str:
+        return f"{self._parent!r}.orthogonal_to({_counted(self.excluded, 'operator')})"
+
+
+def whole_of(space: Space) -> Space:
+    """The space that `orthogonal_to` started from."""
+    return space._parent if isinstance(space, OrthogonalSpace) else space
+
+
 def most_operators(space: Space) -> int:
-    """The dimension, or a bound on it where an infinite space would have to be listed for that."""
-    return (space.unsymmetrized() if space.cell else space).dimension
+    """The dimension, or a bound on it where that would take a list, or depend on the unknown."""
+    return whole_of(space.unsymmetrized() if space.cell else space).dimension
 
 
 def _kind_of(space: Space) -> list[str]:
     return [f"kind={space.site if space.site.tabled else repr(space.kind)}"] * (space.site != PAULI)
 
 
-def basis_of(space: Space) -> Basis:
+def basis_of(space: Space, over_c: bool = False) -> Basis:
     """An orthonormal basis of a space, over strings in canonical order."""
-    return space._basis()
+    return basis_outside(space, whole_of(space)._basis(), True) if over_c else space._basis()
 
 
 def ring_basis_of(space: Space) -> RingBasis | None:

@@ -160,9 +160,28 @@ PRUNED_SPAN = Limit(
 
 # DMRG
 
+GATE_STATES = Limit(
+    32, "{name} has {size} rows; the limit is {most}. Split it, or give the unitary as an MPO."
+)
+CIRCUIT_BOND = Limit(
+    16,
+    "The circuit is too deep: as an MPO it needs a bond of at least {size} after site {site}, and "
+    "the limit is {most}. Use fewer layers, or give gates and a space of fewer sites.",
+)
+CIRCUIT_ENTRIES = Limit(
+    10**8,
+    "The circuit is too deep for these sites: its action needs {about} numbers, and DMRG holds "
+    '{limit}. Use fewer layers or sites, or method="exact".',
+)
+LADDER_BLOCK = Limit(
+    6000,
+    "The search for frequencies has a block of {size:,} operators; the limit is {most:,}. Lower "
+    "span or weights, or give a frequency to constraints.Ladder.",
+)
 SHIFT_BOND = Limit(
     1200,
-    "On an infinite chain, a constraint of this range moves a density by {sites} sites, which "
+    "On an infinite chain, a constraint of long range, or one that erases factors, moves "
+    " a density by {sites} sites, which "
     'takes an MPO bond of {size}; the limit is {most}. Use method="exact".',
 )
 CONSTRAINT_NORM = Limit(

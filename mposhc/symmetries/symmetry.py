@@ -8,7 +8,7 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 
 from mposhc.errors import InputError
 from mposhc.operators.operator import (
@@ -38,8 +38,7 @@ from mposhc.symmetries.steps import (
     period_of,
     unitary_at,
 )
-
-UNITARITY_TOLERANCE = 1e-8
+from mposhc.symmetries.unitaries import checked_unitary
 
 
 @dataclass(frozen=True)
@@ -147,7 +146,7 @@ class Symmetry(Steps):
         except (TypeError, LookupError, ValueError):
             several = False
         given: Any = unitary if several and not isinstance(unitary, np.matrix) else [unitary]
-        members = tuple(Onsite(_unitary(matrix)) for matrix in given)
+        members = tuple(Onsite(checked_unitary(matrix)) for matrix in given)
         return cls((members[0] if len(members) == 1 else OnsiteCell(members),))
 
     @classmethod
@@ -158,7 +157,7 @@ class Symmetry(Steps):
         >>> quarter_turn.steps[0].unitary.shape
         (3, 3)
         """
-        return cls((Modes(_unitary(unitary)),))
+        return cls((Modes(checked_unitary(unitary)),))
 
     @classmethod
     def time_reversal(cls) -> Symmetry:
@@ -227,27 +226,3 @@ def check_symmetry(name: str, symmetry: Any, n: int | None, kind: Site) -> None:
                         f"{name} has a {size}x{size} matrix for site {site}, but its unitary must "
                         f"be {kind.at(site).states}x{kind.at(site).states} for {kind.at(site)}."
                     )
-
-
-def _unitary(value: ArrayLike) -> NDArray[np.complex128]:
-    """A checked, read-only copy."""
-    try:
-        matrix = np.array(value.toarray() if hasattr(value, "toarray") else value, dtype=complex)
-    except (TypeError, ValueError):
-        raise InputError(f"unitary must be a square matrix of numbers, not {value!r}.") from None
-    if matrix.ndim != 2 or matrix.size == 0 or matrix.shape != (len(matrix),) * 2:
-        raise InputError(f"unitary must be a square matrix, not of shape {matrix.shape}.")
-    if not np.isfinite(matrix).all():
-        raise InputError("unitary holds a NaN or an infinity. Pass finite entries.")
-    with np.errstate(over="ignore", invalid="ignore"):
-        defect = matrix.conj().T @ matrix - np.eye(len(matrix))
-    error = np.abs(defect).max()
-    if not error <= UNITARITY_TOLERANCE:
-        raise InputError(
-            f"The matrix given as unitary is not unitary: U†U differs from 1 by {error:.2g}. "
-            "Normalise it, and give its entries to full precision."
-        )
-    if error > 1e-14:  # one Newton step, or the lost digits would read as a broken symmetry
-        matrix = matrix - matrix @ defect / 2
-    matrix.flags.writeable = False
-    return matrix

@@ -14,10 +14,10 @@ from dataclasses import replace
 from typing import Any
 
 import numpy as np
-from hard_rows import ROWS as HARD_ROWS
 from models import LADDER, MODELS, slowest
 from null_spaces import ROWS
 from peers import PEERS
+from wider_rows import TABLES
 
 import mposhc as shc
 from mposhc.dmrg import solve_dmrg
@@ -78,9 +78,9 @@ def refereed_peer(name: str, referee: bool = True, **arguments: Any) -> dict[str
     return run | {"energy": energy}
 
 
-def hard_row(row: int) -> dict[str, Any]:
+def hard_row(part: str, row: int) -> dict[str, Any]:
     """From the constraints to the result. A state whose parents are sought is there before."""
-    _, prepare, build, options, _ = HARD_ROWS[row]
+    _, prepare, build, options, _ = TABLES[part][row]
     given, start = prepare(), time.perf_counter()
     problem = build(*given)
     result = shc.solve(problem, progress=False, **options)

@@ -13,10 +13,10 @@ import time
 from pathlib import Path
 from statistics import median
 
-from hard_rows import ROWS as HARD_ROWS
 from harness import HERE, environment, measure, row, table
 from null_spaces import ROWS
 from races import races
+from wider_rows import TABLES
 
 
 def kernels() -> None:
@@ -50,15 +50,17 @@ def large_bond() -> None:
     row("XYZ edge mode, M = 32, to 1e-10", f"{run['energy']:.1e} in {run['seconds']:.1f} s")
 
 
-def hard_rows() -> None:
+def hard_rows(part: str) -> None:
     table("Problem", "Options", "Nullity", "Lowest non-null energy", "Time", "Memory")
-    for index, (title, _, _, options, nullity) in enumerate(HARD_ROWS):
-        run = measure("hard_row", row=index)
+    for index, (title, _, _, options, nullity) in enumerate(TABLES[part]):
+        run = measure("hard_row", part=part, row=index)
         found = f"{run['nullity']}" + ", complete" * run["complete"]
-        if nullity not in (None, run["nullity"]) or not run["converged"]:
-            found += f" (WRONG or unconverged: expected {nullity})"
+        found += ", unconverged" * (not run["converged"])
+        if nullity not in (None, run["nullity"]):
+            found += f" (WRONG: expected {nullity})"
         given = ", ".join(f"`{key}={value!r}`" for key, value in options.items())
-        gap = "" if run["gap"] is None else f"{run['gap']:.9g}"
+        reached = f"null at {run['energies'][-1]:.0e}" if "target" in options else ""
+        gap = reached if run["gap"] is None else f"{run['gap']:.9g}"
         row(title, given, found, gap, f"{run['seconds']:.1f} s", f"{run['megabytes']:.0f} MB")
 
 
@@ -88,7 +90,7 @@ def null_spaces() -> None:
 
 def main() -> None:
     parts = [
-        "hard",
+        *TABLES,
         "null-spaces",
         "limits",
         "kernels",
@@ -107,12 +109,13 @@ def main() -> None:
         print(f"\n## {part}", flush=True)
         if part == "races":
             races(arguments.picture)
+        elif part in TABLES:
+            hard_rows(part)
         elif part in ("limits", "extrapolation", "lattices", "zero-modes"):
             script = HERE / f"{part.replace('-', '_')}.py"
             subprocess.run([sys.executable, script], env=environment(1), check=True)
         else:
             {
-                "hard": hard_rows,
                 "null-spaces": null_spaces,
                 "kernels": kernels,
                 "large-bond": large_bond,

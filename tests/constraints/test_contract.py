@@ -7,6 +7,7 @@ import h5py
 import numpy as np
 import oracle
 import pytest
+import site_oracle
 from numpy.testing import assert_allclose
 from twisted import Twisted
 
@@ -20,20 +21,33 @@ from mposhc.spaces.space import basis_of
 N = 4
 TERMS = {"X0 X1": 0.7, "Y1 Z2": -0.4, "Z3": 0.9, "X2 Y3": 0.3j, "": 0.2}
 STEPS = [("translation", 1), ("time_reversal", None)]
+JUMPS = [{"X1": 0.5, "Y1": -0.5j}, {"Z0 X1": 0.4, "Y2": 0.3j, "": 0.1}]
+GATES = [(np.eye(4)[[1, 2, 0, 3]] * [1, 1j, -1, 1], (3, 1)), ([[0.6, 0.8], [-0.8, 0.6]], (1,))]
 VALUES = {
     FieldType.OPERATOR: shc.pauli(TERMS),
     FieldType.SYMMETRY: shc.Symmetry.translation(N) @ shc.Symmetry.time_reversal(),
     FieldType.NUMBER: 1.7,
+    FieldType.OPERATORS: tuple(map(shc.pauli, JUMPS)),
+    FieldType.UNITARY: shc.Circuit(GATES),
 }
 OTHER_VALUES = {
     FieldType.OPERATOR: shc.pauli(TERMS) + shc.pauli("1e-6 Z0"),
     FieldType.SYMMETRY: shc.Symmetry.translation(N),
     FieldType.NUMBER: 1.7001,
+    FieldType.OPERATORS: (shc.pauli(JUMPS[0]),),
+    FieldType.UNITARY: shc.Circuit(GATES[::-1]),
 }
 TOML = {
     FieldType.OPERATOR: f'{{ text = "{shc.pauli(TERMS)}" }}',
     FieldType.SYMMETRY: '{ symmetry = "product", factors = ["translation", "time_reversal"] }',
     FieldType.NUMBER: "1.7",
+    FieldType.OPERATORS: json.dumps([str(shc.pauli(jump)) for jump in JUMPS]),
+    FieldType.UNITARY: "[{}]".format(
+        ", ".join(
+            f"{{ matrix = {np.array(matrix).astype(str).tolist()}, sites = {list(sites)} }}"
+            for matrix, sites in GATES
+        )
+    ),
 }
 
 
@@ -46,6 +60,10 @@ def twisted(matrices, kind):
     return 1.7**2 * oracle.superoperator(turned, N, kind, commute=[TERMS])
 
 
+def squared(action, *fields):
+    return lambda matrices, kind: site_oracle.overlaps(*[action(matrices, *fields)] * 2)
+
+
 # Each kind's energy on dense matrices, when its fields have the VALUES.
 ORACLES = {
     "commute": by_keyword("commute", TERMS),
@@ -53,6 +71,11 @@ ORACLES = {
     "invariant": by_keyword("invariant", STEPS),
     "anti_invariant": by_keyword("anti_invariant", STEPS),
     "twisted": twisted,
+    "ladder": squared(site_oracle.ladder, oracle.dense(TERMS, N), 1.7),
+    "floquet": squared(site_oracle.floquet, site_oracle.unitary(GATES, [oracle.SPIN] * N), 1.7),
+    "lindblad": squared(
+        site_oracle.lindblad, oracle.dense(TERMS, N), [oracle.dense(jump, N) for jump in JUMPS]
+    ),
 }
 
 
@@ -68,7 +91,7 @@ def sample(request, monkeypatch):
 def dense_energies(sample, restrictions, **more):
     matrices, kind = oracle.basis(oracle.space_terms(N, **restrictions), N), restrictions["kind"]
     matrix = ORACLES[sample.name](matrices, kind) + oracle.superoperator(matrices, N, kind, **more)
-    return np.linalg.eigvalsh(matrix)
+    return np.linalg.eigvalsh(matrix if sample.complex_unknown else matrix.real)
 
 
 @pytest.mark.parametrize("method", ["exact", "dmrg"])
@@ -83,9 +106,13 @@ def test_both_paths_give_the_oracles_energies(sample, kind, method):
 
 
 def test_the_mpo_is_the_oracles_matrix(sample):
+    if sample.complex_unknown:
+        with pytest.raises(shc.InputError, match="complex unknown"):
+            shc.Problem(shc.Space(N), constraints=sample).mpo()
+        return
     paulis = oracle.basis(oracle.space_terms(N, identity=True), N)
     matrix = shc.Problem(shc.Space(N), constraints=sample).mpo().to_dense()
-    assert_allclose(matrix, ORACLES[sample.name](paulis, "pauli"), atol=1e-11)
+    assert_allclose(matrix, ORACLES[sample.name](paulis, "pauli").real, atol=1e-11)
 
 
 def test_both_forms_are_scaled_by_the_norm(sample):
@@ -103,7 +130,8 @@ def test_a_folded_chain_keeps_the_constraint(sample, kind, monkeypatch, force):
     restrictions = {"kind": kind, "span": 2}
     mirror = shc.Symmetry.reflection(N)
     problem = shc.Problem(shc.Space(N, **restrictions), invariant=mirror, constraints=sample)
-    assert Ordering(problem).position != tuple(range(N))
+    stays = kind == "majorana" and sample.name == "floquet"  # gates have no fermion signs
+    assert (Ordering(problem).position == tuple(range(N))) == stays
     expected = dense_energies(sample, restrictions, invariant=[[("reflection", None)]])
     assert_allclose(shc.solve(problem, method="dmrg", count=6).energies, expected[:6], atol=1e-9)
 
@@ -165,7 +193,7 @@ def test_keywords_are_views_and_replace_loses_nothing(sample):
 
 
 def test_what_is_no_registered_constraint_is_refused():
-    for wrong in shc.pauli("Z0"), Twisted(*VALUES.values()):
+    for wrong in shc.pauli("Z0"), Twisted(*list(VALUES.values())[:3]):
         with pytest.raises(shc.InputError, match=r"constraints\[0\] must be a constraint"):
             shc.Problem(shc.Space(N), constraints=[wrong])
 

@@ -59,7 +59,7 @@ def test_ctrl_c_leaves_a_state_that_later_stops_never_lose(tmp_path, monkeypatch
         assert interrupted(path, monkeypatch, sweeps).energies[0] <= 1.001 * first.energies[0]
     result = shc.solve(slowest_operator_problem(7), checkpoint=path, **DMRG)
     assert result.converged and result.energies[0] == pytest.approx(SLOWEST[7], rel=1e-6)
-    assert result.history[:5] == first.history and len(result.history) > 5
+    assert result.history[: len(first.history)] == first.history and len(result.history) > 5
     seconds = [sweep.seconds for sweep in result.history]
     assert seconds == sorted(seconds)
     assert signal.getsignal(signal.SIGINT) is signal.default_int_handler

@@ -226,7 +226,18 @@ def larger_sites():
     return shc.Problem(shc.Space(3, kind=kind, span=1), commute=[h, h.to_mps(3)])
 
 
-LATER = {"infinite": (infinite_chain, "exact"), "sites": (larger_sites, "dmrg")}
+def dynamics():
+    h, kinds = shc.pauli("Z0 Z1 + 0.7 X0"), shc.constraints
+    circuit = shc.Circuit([(np.eye(4)[[1, 2, 0, 3]], (1, 0)), (np.diag([1, 1j]), [1])])
+    constraints = [kinds.Ladder(h, 0.3), kinds.Floquet(circuit, 1), kinds.Lindblad(h, [h * 1j + 1])]
+    return shc.Problem(shc.Space(2).orthogonal_to(h), constraints=constraints)
+
+
+LATER = {
+    "dynamics": (dynamics, "dmrg"),
+    "infinite": (infinite_chain, "exact"),
+    "sites": (larger_sites, "dmrg"),
+}
 
 
 @pytest.mark.parametrize("case", LATER)

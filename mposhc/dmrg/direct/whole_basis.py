@@ -37,7 +37,11 @@ def in_span(hamiltonian: ScaledHamiltonian, states: Sequence[Chain], count: int 
         )
         block = [mps.compress(mps.stack([*block, *states[first : first + settings.BASIS_BATCH]]))]
         hamiltonian.log.record("basis", 0, (), max(map(len, block[0])))
-    basis = mps.left_orthogonalise(block[0])
+    return in_block(hamiltonian, mps.left_orthogonalise(block[0]), count)
+
+
+def in_block(hamiltonian: ScaledHamiltonian, basis: Chain, count: int | None) -> Spectrum:
+    """The same for a left-orthogonal block of them."""
 
     def matrix(weakest: float) -> Array:
         weighted = (

@@ -11,7 +11,7 @@ import numpy as np
 from mposhc.dmrg import settings
 from mposhc.dmrg.eigenpair import Eigenpair
 from mposhc.dmrg.hamiltonian import ScaledHamiltonian
-from mposhc.dmrg.sweeps.environments import Environments
+from mposhc.dmrg.sweeps.environments import Environments, Excluded
 from mposhc.networks import mps
 from mposhc.networks.automaton import Automaton, Labels, labels_of, with_charge
 from mposhc.networks.chains import Chain
@@ -69,7 +69,12 @@ class ChargeSector:
         charges: Array,
         charge: int,
         rotated: bool,
+        excluded: Excluded,
     ) -> None:
+        self._excluded = excluded
+        self.excluded = [
+            Eigenpair(s, 0.0, 0.0, 0.0, null=False, settled=True) for s in excluded.states
+        ]
         self.charge, self._charges, self._rotated = charge, charges, rotated
         self._hamiltonian, self._space = hamiltonian, space
         self._parts: dict[Reach | None, Automaton] = {}
@@ -96,7 +101,9 @@ class ChargeSector:
     def environments(self, locked: Sequence[Eigenpair]) -> Environments:
         """The sector as sweeps see it, which keep orthogonal to the `locked` states."""
         states = [found.state for found in locked]
-        return Environments(self._hamiltonian.prepared, self.labels, self._charges, states)
+        return Environments(
+            self._hamiltonian.prepared, self.labels, self._charges, states, self._excluded
+        )
 
     @property
     def exhausted(self) -> bool:
@@ -132,7 +139,7 @@ class ChargeSector:
 
     def anchors(self) -> list[Eigenpair]:
         """The states to which a new one is made orthogonal at once. Others are rotated later."""
-        return [found for found in self.found if found.final or not self._rotated]
+        return self.excluded + [f for f in self.found if f.final or not self._rotated]
 
     def orthogonalising_cost(self) -> float:
         """The most operations that making a state orthogonal to the anchors takes."""
@@ -166,7 +173,9 @@ class ChargeSector:
         taken: list[Guess] = []
         while self.guesses and len(taken) < count:
             guess = self.guesses[0]
-            others = [found.state for found in self.found] + [other.state for other in taken]
+            others = [found.state for found in (*self.excluded, *self.found)] + [
+                other.state for other in taken
+            ]
             state = self._hamiltonian.truncate(guess.state, self.labels, bond)
             if state and _weight_along(others, state) < settings.REPEATED_GUESS:
                 origin = guess.origin if max(map(len, state)) < bond else object()

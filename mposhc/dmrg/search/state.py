@@ -14,7 +14,8 @@ from mposhc.dmrg.eigenpair import Eigenpair
 from mposhc.dmrg.hamiltonian import UNLIMITED, ScaledHamiltonian
 from mposhc.dmrg.search import restart_rules, ritz
 from mposhc.dmrg.search.sector import ChargeSector, Reach
-from mposhc.dmrg.sectors.charges import conserved_charges, sector_count
+from mposhc.dmrg.sectors.charges import conserved_charges, sector_count, shared_with
+from mposhc.dmrg.sweeps.environments import Excluded
 from mposhc.networks import mps
 from mposhc.networks.automaton import Automaton
 from mposhc.networks.chains import Chain
@@ -36,6 +37,7 @@ class SearchOptions:
         space: The automaton of the strings within a reach, less the `known` null ones.
         margins: How many sites at either end no string touches.
         ring: Whether a constraint joins the two ends.
+        excluded: Orthonormal states of the space, to which all others must be orthogonal.
     """
 
     space: Callable[[Reach | None], Automaton]
@@ -48,6 +50,7 @@ class SearchOptions:
     seed: int
     initial: Sequence[Chain]
     on_state: Callable[[Snapshot], None]
+    excluded: Sequence[Chain] = ()
 
 
 class Search:
@@ -63,9 +66,13 @@ class Search:
         self.hamiltonian, self.options, self.count = hamiltonian, options, options.count
         self.rng = np.random.default_rng(options.seed)
         charges = conserved_charges(hamiltonian.mpo, self.rng, hamiltonian.blank)
+        charges = shared_with(charges, options.excluded) if options.excluded else charges
+        excluded = Excluded.of(options.excluded, hamiltonian.prepared)
         totals = range(sector_count(charges))
         sectors = (
-            ChargeSector(hamiltonian, options.space, charges, total, self.count is not None)
+            ChargeSector(
+                hamiltonian, options.space, charges, total, self.count is not None, excluded
+            )
             for total in totals
         )
         self.sectors = [sector for sector in sectors if not sector.part().empty]
@@ -228,9 +235,11 @@ class Search:
         """Rotate each sector's states, so that the k-th energy bounds the true k-th."""
         for sector in self.sectors:
             if len(sector.found) > 1:
-                sector.found = ritz.ritz_vectors(
-                    self.hamiltonian, sector.found, sector.labels, self.max_bond
+                together = [*sector.excluded, *sector.found]
+                rotated = ritz.ritz_vectors(
+                    self.hamiltonian, together, sector.labels, self.max_bond
                 )
+                sector.found = [found for found in rotated if found not in sector.excluded]
 
     def reserve_time(self, flops: float, sector: ChargeSector, running: Sequence[Array]) -> None:
         """Stop early enough for some work, and to rotate in `running` states of these bonds."""

@@ -9,9 +9,12 @@ MPO tensors are indexed (left, out, in, right).
 
 from __future__ import annotations
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from mposhc.dmrg import settings
+from mposhc.networks import mps
 from mposhc.networks.automaton import DEAD, Automaton
 from mposhc.networks.chains import Chain
 from mposhc.support.arrays import Array
@@ -37,6 +40,18 @@ def conserved_charges(mpo: Chain, rng: np.random.Generator, blank: Array | None 
             values[unknown] ^= values[other]
     charges[:, 1:] = values.reshape(n, d - 1)
     return charges
+
+
+def shared_with(charges: Array, states: Sequence[Chain]) -> Array:
+    """Those of the charges that the projector on some orthonormal states conserves too."""
+    kept = np.zeros_like(charges)
+    for bit in range(settings.MAX_CHARGES):
+        signs = 1 - 2 * (charges >> bit & 1)
+        flipped = [[t * s[:, None] for t, s in zip(state, signs, strict=True)] for state in states]
+        overlaps = np.array([[mps.inner(a, b) for a in states] for b in flipped])
+        if np.abs(overlaps @ overlaps.T - np.eye(len(states))).max() < settings.NOISE:
+            kept = 2 * kept + (charges >> bit & 1) if (signs < 0).any() else kept
+    return kept
 
 
 def sector_count(charges: Array) -> int:

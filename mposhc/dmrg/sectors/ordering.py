@@ -20,12 +20,11 @@ from mposhc.sites.site import Site
 from mposhc.spaces.space import Space
 from mposhc.support.arrays import Array
 from mposhc.support.graphs import most_across_a_cut
+from mposhc.symmetries.circuit import Circuit, with_gates
 from mposhc.symmetries.on_networks import merged_steps, permuted, symmetry_bond
 from mposhc.symmetries.on_strings import act
 from mposhc.symmetries.steps import ChargeConjugation, Modes, Onsite, OnsiteCell, Permutation, Step
 from mposhc.symmetries.symmetry import Symmetry
-
-_MOVABLE = (FieldType.OPERATOR, FieldType.SYMMETRY, FieldType.NUMBER)
 
 
 class Ordering:
@@ -56,10 +55,9 @@ class Ordering:
             return bond(position) + settings.LOCAL_BOND * _parted_neighbours(position) ** 2
 
         orders = [chain]
-        # Only operators and symmetries can be moved, and only along like sites.
-        movable_fields = all(t in _MOVABLE for c in self._constraints for _, t, _ in c.values())
+        # Sites move only along their like, and gates know nothing of fermion signs.
         if (
-            movable_fields
+            not (self._kind.graded and values_of(self._constraints, FieldType.UNITARY))
             and not self._kind.members
             and all(_follows_sites(step, self._kind) for step in steps)
         ):
@@ -74,7 +72,12 @@ class Ordering:
         if not self._moved:
             return problem
         relabelled = partial(_relabelled, position=self.position)
-        moved = (c.mapped(FieldType.OPERATOR, self._operator) for c in self._constraints)
+        moved = (
+            c.mapped(FieldType.OPERATOR, self._operator)
+            .mapped(FieldType.OPERATORS, lambda operators: tuple(map(self._operator, operators)))
+            .mapped(FieldType.UNITARY, self._unitary)
+            for c in self._constraints
+        )
         return Problem(
             Space(problem.space.n, kind=self._kind),
             constraints=[c.mapped(FieldType.SYMMETRY, relabelled) for c in moved],
@@ -89,6 +92,11 @@ class Ordering:
     def to_chain_order(self, state: Chain) -> list[Array]:
         back = np.argsort(self.position).tolist()
         return permuted(state, back, self._kind) if self._moved else list(state)
+
+    def _unitary(self, unitary: Circuit | OperatorMPS) -> Circuit | Operator | OperatorMPS:
+        if not isinstance(unitary, Circuit):
+            return self._operator(unitary)
+        return with_gates((u, tuple(self.position[j] for j in sites)) for u, sites in unitary.gates)
 
     def _operator(self, op: Operator | OperatorMPS) -> Operator | OperatorMPS:
         if isinstance(op, OperatorMPS):

@@ -30,15 +30,39 @@ class Environment:
     labels: Array
     env: Array
     overlaps: Array  # (locked state, this basis, that state's bond)
+    crossed: tuple[Array, ...]  # for each excluded state, `env` with that state as the ket
+
+
+@dataclass(frozen=True)
+class Excluded:
+    """Orthonormal states K that are projected out of the Hamiltonian, and KᵀHK.
+
+    With P = 1 - KKᵀ, PHP = H - K (HK)ᵀ - (HK) Kᵀ + K (KᵀHK) Kᵀ. A penalty on K then lifts K
+    alone, and leaves every other level as it is.
+    """
+
+    states: Sequence[Chain]
+    energies: Array
+
+    @classmethod
+    def of(cls, states: Sequence[Chain], hamiltonian: PreparedMPO) -> Excluded:
+        energies = [hamiltonian.matrix_elements(a, b).item() for a in states for b in states]
+        return cls(states, np.reshape(energies, (len(states),) * 2))
 
 
 class Environments:
     """The Hamiltonian, the space and the locked states, as read from one end of the chain."""
 
     def __init__(
-        self, hamiltonian: PreparedMPO, labels: Labels, charges: Array, locked: Sequence[Chain]
+        self,
+        hamiltonian: PreparedMPO,
+        labels: Labels,
+        charges: Array,
+        locked: Sequence[Chain],
+        excluded: Excluded | None = None,
     ) -> None:
-        self._hamiltonian = hamiltonian
+        self._hamiltonian, self._excluded = hamiltonian, excluded or Excluded((), np.zeros((0, 0)))
+        locked = [*self._excluded.states, *locked]
         self.mpo, self.matrices = hamiltonian.tensors, hamiltonian.matrices
         self.labels, self.locked, self._charges = labels, locked, charges
         self.sectors = sector_count(charges)
@@ -47,12 +71,19 @@ class Environments:
         self._fits = [_with_dead(fit) for fit in labels.fits]
         self._batches = [_padded_batch(tensors) for tensors in zip(*locked, strict=True)]
         one = np.ones((1, 1, 1))
-        self.edge = Environment(0, one, np.zeros(1, dtype=int), one, np.ones((len(locked), 1, 1)))
+        overlaps, crossed = np.ones((len(locked), 1, 1)), (one,) * len(self._excluded.states)
+        self.edge = Environment(0, one, np.zeros(1, dtype=int), one, overlaps, crossed)
 
     def mirrored(self) -> Environments:
         locked = [mirrored(state) for state in self.locked]
+        k = len(self._excluded.states)
+        excluded = Excluded(locked[:k], self._excluded.energies)
         return Environments(
-            self._hamiltonian.mirrored, self.labels.mirrored(), self._charges[::-1], locked
+            self._hamiltonian.mirrored,
+            self.labels.mirrored(),
+            self._charges[::-1],
+            locked[k:],
+            excluded,
         )
 
     def effective_hamiltonian(
@@ -136,11 +167,36 @@ class Environments:
         return half @ np.einsum("awa->wa", opposite.env)
 
     def locked_images(self, near: Environment, opposite: Environment) -> Array:
-        """The locked states in the basis of the site between two environments, one a row."""
+        """The locked states in the basis of the site between two environments, one a row.
+
+        After them comes H on each excluded state.
+        """
         if not self.locked:
             return np.zeros((0, len(self.candidates(near)) * len(opposite.labels)))
         images = self._half_overlaps(near) @ opposite.overlaps.swapaxes(1, 2)
-        return images.reshape(len(images), -1)
+        pairs = zip(self._half_crossed(near), opposite.crossed, strict=True)
+        acted = [(half @ far.reshape(len(far), -1).T).ravel() for half, far in pairs]
+        return np.vstack([images.reshape(len(images), -1), *acted])
+
+    def weighted(self, images: Array, penalty: float) -> Array:
+        """Rows with which `images` add `weighted`ᵀ `images` to the Hamiltonian."""
+        k, rows = len(self._excluded.states), penalty * images
+        if k:
+            rows[:k] += self._excluded.energies @ images[:k] - images[-k:]
+            rows[-k:] = -images[:k]
+        return rows
+
+    def projection_on_two_sites(
+        self, near: Environment, back: Environments, beyond: Environment, weights: Array
+    ) -> Array:
+        """What projecting adds to `on_two_sites`, given each centre's product with `weighted`."""
+        k = len(self._excluded.states)
+        sides = (
+            [*side._half_overlaps(env)[:k], *side._half_crossed(env)]
+            for side, env in ((self, near), (back, beyond))
+        )
+        images = [left @ right.T for left, right in zip(*sides, strict=True)]
+        return np.tensordot(np.hstack([weights[:, :k], weights[:, -k:]]), images, 1)
 
     def extended(
         self, near: Environment, basis: Array, labels: Array, env: Array | None = None
@@ -152,7 +208,17 @@ class Environments:
         overlaps = near.overlaps
         if self.locked:
             overlaps = tensor.reshape(-1, len(labels)).T @ self._half_overlaps(near)
-        return Environment(near.depth + 1, tensor, labels, env, overlaps)
+        crossed = tuple(
+            contractions.extend(before, self.matrices[near.depth], state[near.depth], tensor)
+            for before, state in zip(near.crossed, self._excluded.states, strict=True)
+        )
+        return Environment(near.depth + 1, tensor, labels, env, overlaps, crossed)
+
+    def _half_crossed(self, near: Environment) -> list[Array]:
+        return [
+            contractions.half_apply(env, self.matrices[near.depth], state[near.depth][None])[0]
+            for env, state in zip(near.crossed, self._excluded.states, strict=True)
+        ]
 
     def _half_overlaps(self, near: Environment) -> Array:
         batch = self._batches[near.depth]

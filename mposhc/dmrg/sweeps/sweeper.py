@@ -179,11 +179,12 @@ class Sweeper:
         diagonal = site.pack(forward.diagonal(left, right).ravel())
         apply = site.apply
         if forward.locked:
-            locked = site.pack(forward.locked_images(left, right)) * (mask * self._penalty**0.5)
-            diagonal = diagonal + (locked**2).sum(axis=0)
+            locked = site.pack(forward.locked_images(left, right)) * mask
+            weighted = forward.weighted(locked, self._penalty)
+            diagonal = diagonal + (locked * weighted).sum(axis=0)
 
             def apply(vector: Array) -> Array:
-                return site.apply(vector) + (locked @ vector) @ locked
+                return site.apply(vector) + (locked @ vector) @ weighted
 
         inverse = mask * davidson.inverse_diagonal(diagonal)
         rows = site.pack(self._centres.reshape(len(self._centres), -1))
@@ -264,6 +265,10 @@ class Sweeper:
             len(centres), -1, centres.shape[-1]
         )
         residuals -= scaled @ following.reshape(-1, following.shape[-1]).T
+        if left.crossed:
+            weighted = forward.weighted(forward.locked_images(left, ahead), self._penalty)
+            weights = centres.reshape(len(centres), -1) @ weighted.T
+            residuals += forward.projection_on_two_sites(left, back, beyond, weights)
         residuals *= forward.mask(left, back.candidates(beyond))
         near, far = (
             contractions.half_diagonal(environment.env, side.mpo[environment.depth]).astype(dtype)

@@ -137,12 +137,13 @@ def tangent_step(
     images = [forward.locked_images(left, right) for left, right in space.flanks]
     locked = np.array([space.project(list(parts)) for parts in zip(*images, strict=True)])
     locked = locked.reshape(-1, len(space.state))
+    weighted = forward.weighted(locked, penalty)
     diagonal = np.concatenate([forward.diagonal(*flank).ravel() for flank in space.flanks])
     inverse = davidson.inverse_diagonal(diagonal)
 
     def apply(rows: Array) -> Array:
         check()
-        return space.apply(rows[0]) + penalty * (rows @ locked.T) @ locked
+        return space.apply(rows[0]) + (rows @ locked.T) @ weighted
 
     def precondition(rows: Array) -> Array:
         return space.project(space.sites(rows[0] * inverse))[None]

@@ -6,8 +6,10 @@ from collections.abc import Sequence
 from typing import Any
 
 from mposhc.constraints.constraint import KEYWORDS, KINDS, Constraint, FieldType, field_types
-from mposhc.operators.repeated import Repeated, density_of
+from mposhc.operators.operator import AnyOperator
+from mposhc.operators.repeated import Repeated
 from mposhc.solver.storage.pools import Packer, Unpacker
+from mposhc.symmetries.circuit import Circuit
 from mposhc.symmetries.steps import (
     ChargeConjugation,
     Modes,
@@ -40,7 +42,7 @@ class UnknownKind(Exception):
 def describe_constraints(constraints: Sequence[Constraint], packer: Packer) -> dict[str, Any]:
     described: dict[str, Any] = {name: [] for name in KEYWORDS}
     for constraint in constraints:
-        values = {name: _describe(kind, value, packer) for name, kind, value in constraint.values()}
+        values = {name: describe_value(value, packer) for name, _, value in constraint.values()}
         if constraint.name in KEYWORDS:
             described[constraint.name] += values.values()
         else:
@@ -60,7 +62,7 @@ def rebuild_constraints(described: dict[str, Any], unpacker: Unpacker) -> list[C
     return [
         KINDS[name](
             **{
-                f: _rebuild(kind, values[f], unpacker)
+                f: rebuild_value(kind, values[f], unpacker)
                 for f, kind in field_types(KINDS[name]).items()
             }
         )
@@ -68,23 +70,36 @@ def rebuild_constraints(described: dict[str, Any], unpacker: Unpacker) -> list[C
     ]
 
 
-def _describe(field_type: FieldType, value: Any, packer: Packer) -> Any:
-    if field_type is FieldType.OPERATOR:
-        (number,) = packer.operators([density_of(value)])
-        if isinstance(value, Repeated):
-            return {"density": number, "cell": value.cell, "momentum": value.momentum}
-        return number
-    return describe_symmetry(value, packer) if field_type is FieldType.SYMMETRY else float(value)
+def describe_value(value: Any, packer: Packer) -> Any:
+    if isinstance(value, Symmetry):
+        return describe_symmetry(value, packer)
+    if isinstance(value, tuple):
+        return [describe_value(member, packer) for member in value]
+    if isinstance(value, Circuit):
+        return {
+            "gates": [[packer.tensor(u), sites] for u, sites in value.gates],
+            "cell": value.cell,
+        }
+    if isinstance(value, Repeated):
+        density = describe_value(value.density, packer)
+        return {"density": density, "cell": value.cell, "momentum": value.momentum}
+    return packer.operators([value])[0] if isinstance(value, AnyOperator) else float(value)
 
 
-def _rebuild(field_type: FieldType, value: Any, unpacker: Unpacker) -> Any:
-    if field_type is FieldType.OPERATOR:
-        if isinstance(value, dict):
-            return Repeated(
-                *unpacker.operators([value["density"]]), value["cell"], value["momentum"]
-            )  # type: ignore[call-arg]
+def rebuild_value(field_type: FieldType, value: Any, unpacker: Unpacker) -> Any:
+    if field_type is FieldType.SYMMETRY:
+        return rebuild_symmetry(value, unpacker)
+    if field_type is FieldType.NUMBER:
+        return value
+    if isinstance(value, list):
+        return tuple(rebuild_value(field_type, member, unpacker) for member in value)
+    if not isinstance(value, dict):
         return unpacker.operators([value])[0]
-    return rebuild_symmetry(value, unpacker) if field_type is FieldType.SYMMETRY else value
+    if "gates" in value:
+        gates = [(unpacker.tensor(number)[0], sites) for number, sites in value["gates"]]
+        return Circuit(gates, cell=value["cell"])
+    density = rebuild_value(field_type, value["density"], unpacker)
+    return Repeated(density, value["cell"], value["momentum"])
 
 
 def describe_symmetry(symmetry: Symmetry, packer: Packer) -> list[Any]:

@@ -14,15 +14,17 @@ from mposhc.solver.storage.constraints import (
     UnknownKind,
     describe_constraints,
     describe_symmetry,
+    describe_value,
     rebuild_constraints,
     rebuild_symmetry,
+    rebuild_value,
 )
 from mposhc.solver.storage.pools import Packer, Unpacker
 from mposhc.spaces.space import Space, space_within
 from mposhc.symmetries.steps import OnsiteCell
 
 _RESTRICTIONS = ("kind", "weights", "span", "periodic", "sites", "parity", "identity")
-_KEYS = {*_RESTRICTIONS, "n", "supports", "operators", "generators", "cell", "momentum"}
+_KEYS = {*_RESTRICTIONS, "n", "supports", "operators", "generators", "cell", "momentum", "excluded"}
 
 
 def describe_problem(problem: Problem, packer: Packer) -> dict[str, Any]:
@@ -34,6 +36,8 @@ def describe_problem(problem: Problem, packer: Packer) -> dict[str, Any]:
         fields["kind"] = [_describe_site(member, packer) for member in space.site.pattern]
     if space.cell:
         fields |= {"cell": space.cell, "momentum": space.momentum}
+    if space.excluded:
+        fields["excluded"] = describe_value(space.excluded, packer)
     return {"space": fields} | describe_constraints(problem.constraints, packer)
 
 
@@ -43,7 +47,7 @@ def least_version(problem: Problem) -> int:
     symmetries = [*space.generators, *values_of(constraints, FieldType.SYMMETRY)]
     new_step = any(isinstance(step, OnsiteCell) for g in symmetries for step in g.steps)
     new_kind = any(constraint.name not in KEYWORDS for constraint in constraints)
-    return 3 if space.cell or space.site.tabled or new_step else 1 + new_kind
+    return 3 if space.cell or space.site.tabled or new_step or space.excluded else 1 + new_kind
 
 
 def _describe_site(site: Site, packer: Packer) -> dict[str, Any]:
@@ -82,4 +86,7 @@ def rebuild_problem(described: dict[str, Any], unpacker: Unpacker) -> Problem:
     else:
         space = Space(fields["n"], **{name: fields[name] for name in _RESTRICTIONS})
     space = space.symmetrized([rebuild_symmetry(g, unpacker) for g in fields["generators"]])
+    space = space.orthogonal_to(
+        rebuild_value(FieldType.OPERATORS, fields.get("excluded", []), unpacker)
+    )
     return Problem(space, constraints=rebuild_constraints(described, unpacker))

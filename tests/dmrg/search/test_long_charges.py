@@ -6,7 +6,7 @@ import pytest
 import scipy.linalg
 import scipy.sparse as sp
 from bench.hard_rows import HEISENBERG, charges, l_bits
-from validation_problems import draw
+from validation_problems import long_spans
 
 import mposhc as shc
 from mposhc.dmrg import settings, strategies
@@ -103,6 +103,7 @@ def test_a_dear_proof_is_made_only_where_operators_are_nearly_null(field, comple
 
 @pytest.mark.parametrize(("seed", "nullity"), [(11022, 4), (11152, 8)])
 def test_a_long_charge_that_a_tiny_field_spoils_is_still_null(seed, nullity):
-    problem = draw(seed)[1]
+    rng = np.random.default_rng(seed)
+    problem = long_spans(rng, int(rng.integers(8, 25)))[0]
     assert shc.solve(problem, method="exact", tol=1e-6).nullity == nullity
     assert shc.solve(problem, method="dmrg", seed=seed).nullity == nullity

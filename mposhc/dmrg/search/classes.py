@@ -1,18 +1,18 @@
-"""The classes of a Z_N symmetry, which are searched one by one.
+"""A few cheap sweeps in each class of operators, before one of them gets the long run.
 
-On Hermitian operators the charges q and -q form one real class. Its letters turn into one another,
-so no automaton holds a state in it. But 𝓗 does not lead out of it, so sweeps that begin there stay.
+Short strings cannot tell an edge mode of one class from a slow bulk mode of another. A class is a
+Z₂ sector, or its part with the charges q and -q of a Z_N symmetry. Letters of those charges turn
+into one another, so no automaton holds a state there. But 𝓗 does not lead out of it.
 """
 
 from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
-from contextlib import suppress
 
 import numpy as np
 
 from mposhc.dmrg import settings
-from mposhc.dmrg.search.sector import ChargeSector
+from mposhc.dmrg.search.sector import ChargeSector, Guess
 from mposhc.dmrg.search.state import Search
 from mposhc.dmrg.sectors.labelled import random_state
 from mposhc.dmrg.sweeps.sweeper import Sweeper
@@ -40,21 +40,34 @@ def candidates(kind: Site, n: int, paired: bool) -> Iterator[Rotation]:
 
 
 def sweep_each_class(search: Search, rotations: Iterator[Rotation]) -> None:
-    """A few cheap sweeps in each class give guesses that can be compared.
-
-    Short strings cannot tell an edge mode of one class from a slow bulk mode of another.
-    """
+    """The lowest guess of each is replaced by what the sweeps make of it."""
     if search.count is None or search.satisfied or not search.unsolved:
         return
-    with suppress(StopIteration):
-        rotation = next(r for r in rotations if _is_conserved(search, r))
+    if rotation := next((r for r in rotations if _is_conserved(search, r)), None):
         for sector in search.each("classes", search.unsolved):
-            cut = (search.hamiltonian.truncate(g.state, sector.labels) for g in sector.guesses)
-            guesses = [*filter(None, cut), _random(search, sector)]
-            for charge in range(rotation[0] // 2 + 1):
-                parts = ((_part(state, rotation, charge), state) for state in guesses)
-                inside = (p for p, g in parts if g is guesses[-1] or mps.norm(p) ** 2 > 0.5)
-                _descend(search, sector, next(inside))
+            starts = [_start(search, sector, rotation, q) for q in range(rotation[0] // 2 + 1)]
+            for start in starts:
+                _descend(search, sector, start)
+    elif len(search.unsolved) > 1 and search.count - len(search.found) <= settings.FEW_RIVALS:
+        for sector in search.each("classes", search.unsolved):
+            if sector.guesses and _is_rough(search, sector.guesses[0]):
+                for guess in sector.take_guesses(1, search.max_bond):
+                    _descend(search, sector, guess.state)
+
+
+def _is_rough(search: Search, guess: Guess) -> bool:
+    """One that knows its bond is the caller's. A cut would spoil it, or a null one."""
+    return not guess.bond and guess.scaled_energy > search.hamiltonian.zero
+
+
+def _start(search: Search, sector: ChargeSector, rotation: Rotation, charge: int) -> Chain:
+    for guess in sector.guesses:
+        state = search.hamiltonian.truncate(guess.state, sector.labels)
+        if state and mps.norm(part := _part(state, rotation, charge)) ** 2 > 0.5:
+            if _is_rough(search, guess):
+                sector.guesses.remove(guess)
+            return part
+    return _part(_random(search, sector), rotation, charge)
 
 
 def _random(search: Search, sector: ChargeSector) -> Chain:
@@ -83,7 +96,8 @@ def _part(state: Chain, rotation: Rotation, charge: int) -> Chain:
 
 
 def _descend(search: Search, sector: ChargeSector, state: Chain) -> None:
-    hamiltonian, bond = search.hamiltonian, min(settings.CLASS_BOND, search.max_bond)
+    hamiltonian = search.hamiltonian
+    bond = min(settings.CLASS_BOND * hamiltonian.letters, search.max_bond)
     start = hamiltonian.truncate(mps.left_orthogonalise(state), sector.labels, bond)
     if not start or sector.exhausted:
         return

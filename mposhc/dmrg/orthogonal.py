@@ -1,0 +1,94 @@
+"""The strategies for a space from which some operators are excluded.
+
+Its null operators are among those of the whole space. Above zero, the lowest states of the whole
+space are only guesses, and sweeps minimise P𝓗P, where P projects the excluded operators out.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from contextlib import suppress
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from mposhc.dmrg import settings, strategies
+from mposhc.dmrg.direct.whole_basis import in_block
+from mposhc.dmrg.eigenpair import Eigenpair, Spectrum
+from mposhc.dmrg.job import Job
+from mposhc.dmrg.search.state import Search
+from mposhc.dmrg.sectors.labelled import joined
+from mposhc.networks import mps
+from mposhc.networks.chains import Chain
+from mposhc.support import limits
+from mposhc.support.clock import OutOfTime
+from mposhc.support.linalg import svd
+
+
+def by_whole_null_space(job: Job, forced: bool = False) -> Spectrum | None:
+    """It gives no gap: the one of the whole space is not this one's."""
+    if job.count is not None:
+        return None
+    whole = replace(job, asked=job.problem.space, on_state=lambda snapshot: None)
+    spectrum = next(filter(None, (strategy(whole, False) for strategy in strategies.AUTOMATIC)))
+    nulls = [found.state for found in spectrum.found if found.null]
+    limits.SPANNING_OPERATORS.check(len(nulls))
+    rest = _lowest_outside(job, nulls, None)
+    proved = spectrum.most_null is not None and len(nulls) >= spectrum.most_null
+    return Spectrum(
+        [found for found in rest.found if found.null], rest.most_null if proved else None
+    )
+
+
+def by_projected_sweeps(job: Job, forced: bool = False) -> Spectrum:
+    assert job.count is not None
+    guesses = _lowest_outside(job, _guesses(job), job.count + settings.SPARE_STATES).found
+    if len(settled := [found for found in guesses if found.settled]) >= job.count:
+        return Spectrum(settled)
+    options = job.options()
+    starts = [*options.initial, *(mps.left_orthogonalise(found.state) for found in guesses)]
+
+    def stages(search: Search) -> None:
+        for sector in search.sectors:
+            sector.reach = None  # mode synthesis knows nothing of what is excluded
+        search.in_turn(initial=lambda: search.offer(search.options.initial, as_guesses=True))
+        strategies.stages_of_sweeps(job, search)
+
+    return strategies.search_twice(
+        job, replace(options, initial=starts, excluded=job.excluded), stages
+    )
+
+
+def _guesses(job: Job) -> list[Chain]:
+    """Enough low states of the whole space that `count` combinations are left."""
+    wanted = (job.count or 0) + len(job.excluded)
+    options = replace(job.options(), count=wanted, target=None, initial=(), on_state=lambda _: None)
+    search = Search(job.hamiltonian, options, "whole space")
+    with suppress(OutOfTime):
+        strategies.stages_without_sweeps(job, search)
+    pairs: list[tuple[Any, Any]] = [(x, s) for s in search.sectors for x in (*s.found, *s.guesses)]
+    lowest = sorted(pairs, key=lambda pair: pair[0].scaled_energy)[: wanted + settings.SPARE_STATES]
+    cut = (
+        job.hamiltonian.truncate(
+            mps.left_orthogonalise(x.state) if isinstance(x, Eigenpair) else x.state, sector.labels
+        )
+        for x, sector in lowest
+    )
+    return [state for state in cut if state]
+
+
+def _lowest_outside(job: Job, states: Sequence[Chain], count: int | None) -> Spectrum:
+    """Rayleigh-Ritz on what is left of some states without the excluded ones."""
+    if not states:
+        return Spectrum([], most_null=0)
+    block = joined([*job.excluded, *states])
+    excluded, rest = np.split(block[-1].reshape(-1, block[-1].shape[-1]), [len(job.excluded)], 1)
+    directions, sizes, _ = svd(rest - excluded @ (excluded.T @ rest))
+    if not (kept := directions[:, sizes > settings.LEAST_KEPT_NORM]).size:
+        return Spectrum([], most_null=0)
+    kept -= excluded @ (excluded.T @ kept)
+    return in_block(job.hamiltonian, [*block[:-1], kept.reshape(*block[-1].shape[:2], -1)], count)
+
+
+STRATEGIES = (strategies.by_basis, strategies.by_listing, by_whole_null_space, by_projected_sweeps)

@@ -1,0 +1,191 @@
+"""Circuits of few-site gates: their checks, their stages and their light cone."""
+
+from __future__ import annotations
+
+import math
+from collections import defaultdict
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+from functools import reduce
+from typing import Any
+
+import numpy as np
+
+from mposhc.errors import InputError
+from mposhc.foreign.circuits import gates_of
+from mposhc.sites.site import Site
+from mposhc.support import limits
+from mposhc.support.arguments import checked_sites, integer
+from mposhc.support.arrays import Array
+from mposhc.symmetries.unitaries import checked_unitary
+
+Gate = tuple[Array, tuple[int, ...]]
+
+_COMMUTES = 1e-15
+_LARGEST_TESTED = 256  # rows of two gates together; larger ones are taken not to commute
+
+
+@dataclass(frozen=True, init=False, repr=False, eq=False)
+class Circuit:
+    """One period of a driven system, for `constraints.Floquet`.
+
+    Args:
+        gates: Pairs of a unitary matrix and its sites, of which the first acts first. A gate's
+            first site is its leftmost Kronecker factor. Or a circuit of Qiskit or quimb.
+        cell: For an infinite chain. Each gate then stands for a layer of its copies, which are so
+            many sites apart and must commute.
+
+    >>> Circuit([(np.diag([1, 1, 1, -1]), (0, 1)), ([[0, 1], [1, 0]], [1])])
+    Circuit(<2 gates>)
+    """
+
+    gates: tuple[Gate, ...]
+    cell: int | None
+
+    def __init__(self, gates: Iterable[Any], *, cell: int | None = None) -> None:
+        given = gates_of(gates) or gates
+        if not isinstance(given, Iterable) or isinstance(given, str):
+            raise InputError(f"gates must be a list of (matrix, sites), not {gates!r:.60}.")
+        self.__dict__.update(
+            gates=tuple(_checked(f"gates[{index}]", gate) for index, gate in enumerate(given)),
+            cell=None if cell is None else integer("cell", cell, minimum=1),
+        )
+
+    def __repr__(self) -> str:
+        cell = f", cell={self.cell}" * bool(self.cell)
+        return f"Circuit(<{len(self.gates)} gate{'s' * (len(self.gates) != 1)}>{cell})"
+
+
+def _checked(name: str, gate: Any) -> Gate:
+    if not isinstance(gate, tuple | list) or len(gate) != 2:
+        raise InputError(f"{name} must be a pair (matrix, sites), not {gate!r:.60}.")
+    matrix, sites = gate
+    try:
+        sites = checked_sites("sites", sites if isinstance(sites, Iterable) else [sites])
+        limits.GATE_STATES.check(max(getattr(matrix, "shape", ()), default=0), name=name)
+        matrix = checked_unitary(matrix)
+    except InputError as error:
+        raise InputError(f"In {name}: {error}") from None
+    limits.GATE_STATES.check(len(matrix), name=name)
+    if not sites:
+        raise InputError(f"{name} has no sites. Leave it out.")
+    return matrix, sites
+
+
+def with_gates(gates: Iterable[Gate]) -> Circuit:
+    """Of gates that are checked already."""
+    circuit = object.__new__(Circuit)
+    circuit.__dict__.update(gates=tuple(gates), cell=None)
+    return circuit
+
+
+def check_circuit(name: str, circuit: Circuit, n: int | None, kind: Site) -> None:
+    """Refuse a circuit that does not fit `n` sites. None is the infinite chain."""
+    if (n is None) != bool(circuit.cell):
+        advice = (
+            "List all its gates, with no cell" if n else "Give one cell, as Circuit(gates, cell=)"
+        )
+        raise InputError(
+            f"{name} does not fit the {'finite' if n else 'infinite'} space. {advice}."
+        )
+    if circuit.cell and circuit.cell % kind.period:
+        raise InputError(f"The cell of {name} must be a multiple of {kind.period}, for its sites.")
+    for index, (matrix, sites) in enumerate(circuit.gates):
+        gate = f"Gate {index} of {name}"
+        if n and max(sites) >= n:
+            raise InputError(f"{gate} acts on site {max(sites)}, outside the sites 0 to {n - 1}.")
+        if len(matrix) != (states := math.prod(sizes_of(sites, kind))):
+            raise InputError(
+                f"{gate} has {len(matrix)} rows, but its sites {sites} of {kind} have {states} "
+                "states. Give it as many sites as it has Kronecker factors."
+            )
+        if circuit.cell:
+            _check_layer(gate, (matrix, sites), circuit.cell, kind)
+
+
+def _check_layer(name: str, gate: Gate, cell: int, kind: Site) -> None:
+    matrix, sites = gate
+    if len(stages(_copies(gate, cell, 2 * max(sites) + cell + 1), kind)) > 1:
+        raise InputError(f"{name} does not commute with its copies. Use a larger cell.")
+    if kind.graded:
+        signs = reduce(np.kron, (_parities(kind.at(site)) for site in sites))
+        if np.abs(matrix[signs[:, None] != signs]).max(initial=0) > _COMMUTES:
+            raise InputError(f"{name} changes the parity of the fermions, and so is not local.")
+        if max(sites) - min(sites) >= len(sites):
+            raise InputError(f"{name} skips sites of fermions. Give it those too.")
+
+
+def _parities(member: Site) -> Array:
+    if member.fermion_parity is not None:
+        return member.fermion_parity
+    return np.array([1, -1]) if member.fermionic else np.ones(member.states)
+
+
+def sizes_of(sites: Sequence[int], kind: Site) -> list[int]:
+    return [kind.at(site).states for site in sites]
+
+
+def _copies(gate: Gate, cell: int, n: int) -> list[Gate]:
+    matrix, sites = gate
+    shifts = range(-(min(sites) // cell) * cell, n - max(sites), cell)
+    return [(matrix, tuple(site + shift for site in sites)) for shift in shifts]
+
+
+def written_out(circuit: Circuit, n: int) -> Circuit:
+    """The gates of a repeated circuit that lie on the first n sites."""
+    return with_gates(c for gate in circuit.gates for c in _copies(gate, circuit.cell or 1, n))
+
+
+def reach_of(circuit: Circuit, kind: Site) -> int:
+    """How far a repeated circuit, or its inverse, spreads an operator to either side."""
+    cell, most = circuit.cell or 1, sum(max(sites) - min(sites) for _, sites in circuit.gates)
+    gates, reach = written_out(circuit, 2 * most + cell).gates, 0
+    for ordered in stages(gates, kind), stages(gates[::-1], kind):
+        for centre in range(most, most + cell):
+            cone = light_cone(ordered, [centre])
+            reach = max([reach, *(abs(site - centre) for _, sites in cone for site in sites)])
+    return reach
+
+
+def stages(gates: Iterable[Gate], kind: Site) -> list[list[Gate]]:
+    """Groups of gates that commute, with each gate as early as it can come.
+
+    A row of commuting bonds is then one stage, in whatever order it was listed.
+    """
+    result: list[list[Gate]] = []
+    earlier: dict[int, list[tuple[int, Gate]]] = defaultdict(list)
+    known: dict[Any, bool] = {}
+    for gate in gates:
+        met = sorted((pair for site in gate[1] for pair in earlier[site]), key=lambda p: -p[0])
+        stage = next((k + 1 for k, other in met if not _commute(gate, other, kind, known)), 0)
+        result += [[]] if stage == len(result) else []
+        result[stage].append(gate)
+        for site in gate[1]:
+            earlier[site].append((stage, gate))
+    return result
+
+
+def _commute(first: Gate, second: Gate, kind: Site, known: dict[Any, bool]) -> bool:
+    union = list(dict.fromkeys(first[1] + second[1]))
+    sizes, places = sizes_of(union, kind), [union.index(site) for site in second[1]]
+    key = first[0].tobytes(), second[0].tobytes(), *sizes, *places
+    if key not in known and math.prod(sizes) <= _LARGEST_TESTED:
+        a, b = _embedded(first[0], range(len(first[1])), sizes), _embedded(second[0], places, sizes)
+        known[key] = bool(np.abs(a @ b - b @ a).max() <= _COMMUTES)
+    return known.get(key, False)
+
+
+def _embedded(matrix: Array, places: Sequence[int], sizes: Sequence[int]) -> Array:
+    front = np.moveaxis(np.eye(math.prod(sizes)).reshape(*sizes, -1), places, range(len(places)))
+    front = (matrix @ front.reshape(len(matrix), -1)).reshape(front.shape)
+    return np.moveaxis(front, range(len(places)), places).reshape(math.prod(sizes), -1)
+
+
+def light_cone(ordered: Iterable[Sequence[Gate]], sites: Iterable[int]) -> list[Gate]:
+    """The gates of some stages that matter to an operator on these sites."""
+    reached, kept = set(sites), []
+    for stage in ordered:
+        touching = [gate for gate in stage if not reached.isdisjoint(gate[1])]
+        reached.update(site for _, own in touching for site in own)
+        kept += touching
+    return kept

@@ -1,0 +1,112 @@
+"""Infinite chains, larger sites and dynamics. The rows are as in `hard_rows`."""
+
+from __future__ import annotations
+
+import numpy as np
+from hard_rows import DMRG, EXACT, ROWS, hard, nothing
+from wider_problems import chiral_clocks, hermitian, hubbard, kicked
+
+import mposhc as shc
+from mposhc.constraints import Floquet, Ladder
+
+XXZ, TILTED = "X0 X1 + Y0 Y1 + 0.5 Z0 Z1", "Z0 Z1 + 0.905 X0 + 0.809 Z0"
+ONE = shc.sites.spin(1)
+
+
+def infinite(density: str, span: int) -> shc.Problem:
+    return shc.Problem(shc.Space.infinite(span), commute=shc.repeated(shc.pauli(density)))
+
+
+def spin_one(n: int) -> shc.Problem:
+    terms = {f"S{p}{j} S{p}{j + 1}": 1.0 for j in range(n - 1) for p in "xyz"}
+    return shc.Problem(shc.Space(n, kind=ONE, span=3), commute=shc.operator(terms, kind=ONE))
+
+
+def t_jz(n: int = 8) -> shc.Problem:
+    terms = [f"|0><1|{j} |1><0|{j + 1} + |2><1|{j} |1><2|{j + 1}" for j in range(n - 1)]
+    terms += [f"Sz{j} Sz{j + 1}" for j in range(n - 1)] + [f"Sz{j}" for j in range(n)]
+    generators = [hermitian(shc.operator(term, kind=ONE)) for term in terms]
+    return shc.Problem(shc.Space(n, kind=ONE, identity=True), commute=generators)
+
+
+def clock_edge(m: int = 12) -> shc.Problem:
+    h = chiral_clocks(m + 1)
+    return shc.Problem(shc.Space(m + 1, kind=h.kind, sites=range(m)), commute=h)
+
+
+def aklt_state(n: int = 32) -> list[object]:
+    import quimb.tensor as qtn
+
+    tensor = np.array([[[0, 2**0.5], [0, 0]], [[-1, 0], [0, 1]], [[0, 0], [-(2**0.5), 0]]])
+    return [qtn.MatrixProductState([tensor] * n, shape="plr")]
+
+
+def aklt_parents(state: object) -> shc.Problem:
+    return shc.Problem(shc.Space(state.L, kind=ONE, span=2, periodic=True), commute=state)
+
+
+def driven(first: int, m: int, phase: float, *angles: float) -> shc.Problem:
+    n = first + m + 1
+    space = shc.Space(n, sites=range(first, first + m))
+    return shc.Problem(space, constraints=Floquet(kicked(n, *angles), phase))
+
+
+def eta_pairing(n: int = 50) -> shc.Problem:
+    space = shc.Space(n, kind=shc.sites.electron(), span=2, parity="even")
+    return shc.Problem(space, constraints=Ladder(hubbard(n), 3.0))
+
+
+def beside_h(m: int = 12) -> shc.Problem:
+    h = hard.chain(m + 2, {"Z": 1}, {"X": 0.905, "Z": 0.809})
+    return shc.Problem(shc.Space(m + 2, sites=range(1, m + 1)).orthogonal_to(h), commute=h)
+
+
+EDGE, NEAR_PI = DMRG | {"count": 1, "target": 1e-10}, np.pi / 2 - 0.2
+AT_64 = DMRG | {"count": 1, "max_bond": 64}
+INFINITE = [
+    ("XXZ, span 12", nothing, lambda: infinite(XXZ, 12), EXACT, 12),
+    ("Tilted Ising, span 12", nothing, lambda: infinite(TILTED, 12), EXACT, 1),
+    ("XXZ, span 15", nothing, lambda: infinite(XXZ, 15), EXACT, 15),
+    ("Tilted Ising, span 16", nothing, lambda: infinite(TILTED, 16), EXACT, 1),
+    (
+        "Tilted Ising, span 28",
+        nothing,
+        lambda: infinite(TILTED, 28),
+        DMRG | {"count": 2, "target": 7.56e-4},
+        1,
+    ),
+]
+SITES = [
+    ("Spin-1 Heisenberg, n = 40, span 3", nothing, lambda: spin_one(40), DMRG, 4),
+    ("Spin-1 Heisenberg, n = 1000, span 3", nothing, lambda: spin_one(1000), EXACT, 4),
+    ("The t-Jz commutant, n = 8", nothing, t_jz, DMRG, 511),
+    ("Z₃ edge mode, 12 of 13 sites", nothing, clock_edge, DMRG | {"count": 1, "target": 1e-8}, 0),
+    ("Parents of the AKLT ring of 32, span 2", aklt_state, aklt_parents, EXACT, 808),
+]
+DYNAMICS = [
+    (
+        "Kicked Ising, 0 mode on 24 sites",
+        nothing,
+        lambda: driven(0, 24, 0, 0.6, 0.2, 0),
+        EDGE,
+        None,
+    ),
+    ("Its π mode, h = 0", nothing, lambda: driven(0, 24, np.pi, 0.6, NEAR_PI, 0), EDGE, None),
+    (
+        "Its π mode, h = 0.1",
+        nothing,
+        lambda: driven(0, 24, np.pi, 0.6, NEAR_PI, 0.1),
+        EDGE | {"target": 1e-9},
+        None,
+    ),
+    (
+        "Its slowest bulk operator, 16 sites",
+        nothing,
+        lambda: driven(1, 16, 0, 0.8, 0.724, 0.6472),
+        AT_64,
+        0,
+    ),
+    ("η pairing, 50 electron sites, span 2", nothing, eta_pairing, DMRG, 1),
+    ("Tilted Ising on 12 sites, orthogonal to H", nothing, beside_h, AT_64, 0),
+]
+TABLES = {"hard": ROWS, "infinite": INFINITE, "sites": SITES, "dynamics": DYNAMICS}
