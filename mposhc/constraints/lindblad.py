@@ -98,7 +98,7 @@ def _images(jump: Operator, strings: Strings, site: Site) -> Images:
     terms, values = expand(jump, site)
     between, first = commutator_images((terms, values), strings, site)
     table, second = product_images((terms, values.conj()), between, site)
-    matrix = sp.csr_array((second @ first).imag)
+    matrix = sp.csr_array((second @ first).imag, copy=True)
     matrix.data[np.abs(matrix.data) < CANCELLED / 10 * np.abs(values).min() ** 2] = 0
     matrix.eliminate_zeros()
     return table, matrix

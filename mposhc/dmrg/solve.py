@@ -3,13 +3,14 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Sequence
+from contextlib import suppress
 from dataclasses import replace
 from operator import attrgetter
 
 import numpy as np
 
 from mposhc.constraints.invariant import SymmetrySummand
-from mposhc.dmrg import orthogonal, strategies
+from mposhc.dmrg import orthogonal, settings, strategies
 from mposhc.dmrg.eigenpair import Eigenpair, Spectrum
 from mposhc.dmrg.infinite_job import InfiniteJob
 from mposhc.dmrg.job import Job
@@ -94,8 +95,19 @@ def _spectrum(job: Job, forced: str | None) -> Spectrum:
     automatic = orthogonal.STRATEGIES if job.asked.excluded else strategies.AUTOMATIC
     for strategy in [strategies.BY_NAME[forced]] if forced else automatic:
         if spectrum := strategy(job, forced is not None):
-            return spectrum
+            return spectrum if forced else _listed_if_stalled(job) or spectrum
     raise LimitError(f"The strategy {forced!r} cannot solve this problem.")
+
+
+def _listed_if_stalled(job: Job) -> Spectrum | None:
+    """A few sites with many slow operators are too stiff for sweeps, and small enough to list."""
+    if "stalled" in job.log.problems and job.space(None).size <= settings.LISTED_BLOCK:
+        with suppress(OutOfTime):
+            if not job.max_bond and (listed := strategies.by_listing(job, True)):
+                job.log.problems.clear()
+                job.log.caveats.clear()
+                return listed
+    return None
 
 
 def _solution(job: Job, spectrum: Spectrum, count: int | None) -> Solution:

@@ -9,6 +9,7 @@ from __future__ import annotations
 
 import numpy as np
 import scipy.sparse as sp
+from scipy.sparse.linalg import lsqr
 
 from mposhc.exact.subspace import Subspace, singular_directions
 from mposhc.support.arrays import Array, Indices, ranges
@@ -16,6 +17,7 @@ from mposhc.support.linalg import svd, triangular_factor
 
 _MOST_ENTRIES = 2e8  # columns times parameters
 _MOST_STEPS = 20_000
+_POLISHING_STEPS = 100
 _SPARE = 8  # parameters for which room is made at a time
 # Substitution is no orthogonal map. Its result counts only if the parameters stay independent, and
 # each direction that is left is null to rounding or clearly not.
@@ -81,9 +83,17 @@ def null_subspace(factor: sp.csr_array) -> Subspace | None:
     except _Unsure:
         return None
     sizes, vectors = singular_directions(factor, np.linalg.qr(span)[0])
+    if (rough := (sizes > _ROUNDING / 10) & (sizes < _CLEAR)).any():
+        vectors[:, rough] = np.transpose([_polished(factor, v) for v in vectors[:, rough].T])
+        sizes, vectors = singular_directions(factor, np.linalg.qr(vectors)[0])
     if ((sizes > _ROUNDING) & (sizes < _CLEAR)).any():
         return None
     return Subspace(sizes[sizes <= _ROUNDING], vectors[:, sizes <= _ROUNDING], True)
+
+
+def _polished(factor: sp.csr_array, vector: Array) -> Array:
+    """Substitution heaps its error on a few rows, from which least squares soon removes it."""
+    return vector - lsqr(factor, factor @ vector, atol=0, btol=0, iter_lim=_POLISHING_STEPS)[0]
 
 
 def _substituted(factor: sp.csr_array) -> _Parameters:
@@ -94,12 +104,13 @@ def _substituted(factor: sp.csr_array) -> _Parameters:
         _Parameters(factor.shape[1]),
     )
     largest = np.maximum.reduceat(np.abs(factor.data), factor.indptr[:-1])
-    ready, shortness = np.flatnonzero(left == 1), lengths / lengths.max() / 2
+    ready = np.flatnonzero(left == 1)
     for _ in range(_MOST_STEPS):
         if not len(ready):
             if not unknown.any():
                 return found
-            ready = np.array([np.argmin(np.where(left > 0, left + shortness, np.inf))])
+            # The last rows are those of the heaviest strings, whose coefficients fix the others.
+            ready = np.flatnonzero(left == left[left > 0].min())[-1:]
         entries = _entries(factor, ready)
         entries = entries[unknown[factor.indices[entries]]]
         if len(entries) > len(ready):

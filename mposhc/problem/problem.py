@@ -91,7 +91,7 @@ class Problem:
         ]
         for index, member in enumerate((*as_tuple(constraints), *_further)):
             check_kind(label := f"constraints[{index}]", member)
-            given.append(with_own_types(label, member, space.n, space.site))
+            given.append(with_own_types(label, member, space))
         groups = by_kind(given)
         for kind, members in groups.items():
             for index, member in enumerate(members):

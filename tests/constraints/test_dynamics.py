@@ -9,7 +9,7 @@ from numpy.testing import assert_allclose
 from oracle import space_terms
 from scipy.linalg import expm
 from scipy.stats import unitary_group
-from site_models import SITES, bonds, chains, hermitian, hubbard, random_terms
+from site_models import ONE, SITES, bonds, chains, hermitian, hubbard, random_terms
 
 import mposhc as shc
 from mposhc import Circuit, Problem, Space, pauli, repeated, solve
@@ -116,6 +116,14 @@ def test_lindbladians(name, n, method):
     result = solve(problem, method=method)
     assert (result.nullity, result.complete) == (nullity(n), True)
     assert n != 4 or result.gap**0.5 == pytest.approx(root)
+
+
+@both_paths
+@pytest.mark.parametrize("space", [Space(1, kind=ONE), Space.infinite(1, kind=ONE)])
+def test_pure_dephasing_has_the_fourth_powers_of_the_differences(space, method):
+    problem = Problem(space, constraints=Lindblad(None, [shc.operator("Sz0", kind=ONE)]))
+    energies = solve(problem, method=method, count=8).energies
+    assert_allclose(energies, np.array([0, 0, 1, 1, 1, 1, 2, 2]) ** 4 / 4, atol=1e-12)
 
 
 def random_gates(rng, chain, count):

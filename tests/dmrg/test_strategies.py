@@ -3,6 +3,7 @@
 import numpy as np
 import oracle
 import pytest
+from models import SLOWEST, slowest_operator_problem
 from random_problems import ZERO, Case, case, check
 
 import mposhc as shc
@@ -78,3 +79,12 @@ def test_a_strategy_that_cannot_answer_says_so(force):
     force("group")
     with pytest.raises(shc.LimitError, match="'group' cannot solve"):
         shc.solve(shc.Problem(shc.Space(2), commute=shc.pauli("X0 + Z0 Z1")), method="dmrg")
+
+
+def test_a_small_space_in_which_sweeps_stall_is_listed(monkeypatch):
+    monkeypatch.setattr("mposhc.dmrg.settings.MAX_SWEEPS", 1)
+    monkeypatch.setattr("mposhc.dmrg.settings.COUNT_BUDGET", 1e7)
+    monkeypatch.setattr("mposhc.dmrg.settings.GUESS_BUDGET", 1e7)
+    result = shc.solve(slowest_operator_problem(5), method="dmrg", count=1)
+    assert {"sweep", "listing"} <= {sweep.stage for sweep in result.history} and result.converged
+    assert result.energies[0] == pytest.approx(SLOWEST[5])

@@ -43,31 +43,30 @@ def sweep_each_class(search: Search, rotations: Iterator[Rotation]) -> None:
     """The lowest guess of each is replaced by what the sweeps make of it."""
     if search.count is None or search.satisfied or not search.unsolved:
         return
-    if rotation := next((r for r in rotations if _is_conserved(search, r)), None):
-        for sector in search.each("classes", search.unsolved):
-            starts = [_start(search, sector, rotation, q) for q in range(rotation[0] // 2 + 1)]
-            for start in starts:
-                _descend(search, sector, start)
-    elif len(search.unsolved) > 1 and search.count - len(search.found) <= settings.FEW_RIVALS:
-        for sector in search.each("classes", search.unsolved):
-            if sector.guesses and _is_rough(search, sector.guesses[0]):
-                for guess in sector.take_guesses(1, search.max_bond):
-                    _descend(search, sector, guess.state)
+    rotation = next((r for r in rotations if _is_conserved(search, r)), None)
+    few = search.count - len(search.found) <= settings.FEW_RIVALS
+    if not rotation and not (few and len(search.unsolved) > 1):
+        return
+    for sector in search.each("classes", search.unsolved):
+        charges = range(rotation[0] // 2 + 1 if rotation else 1)
+        for guess, start in [_start(search, sector, rotation, charge) for charge in charges]:
+            # One that knows its bond is the caller's, and has been swept before.
+            if not guess or (not guess.bond and guess.scaled_energy > search.hamiltonian.zero):
+                _descend(search, sector, start, guess)
 
 
-def _is_rough(search: Search, guess: Guess) -> bool:
-    """One that knows its bond is the caller's. A cut would spoil it, or a null one."""
-    return not guess.bond and guess.scaled_energy > search.hamiltonian.zero
-
-
-def _start(search: Search, sector: ChargeSector, rotation: Rotation, charge: int) -> Chain:
+def _start(
+    search: Search, sector: ChargeSector, rotation: Rotation | None, charge: int
+) -> tuple[Guess | None, Chain]:
+    """The lowest guess of a class with its part there, or else a random state."""
     for guess in sector.guesses:
         state = search.hamiltonian.truncate(guess.state, sector.labels)
-        if state and mps.norm(part := _part(state, rotation, charge)) ** 2 > 0.5:
-            if _is_rough(search, guess):
-                sector.guesses.remove(guess)
-            return part
-    return _part(_random(search, sector), rotation, charge)
+        if (
+            state
+            and mps.norm(part := _part(state, rotation, charge)) ** 2 > settings.REPEATED_STATE
+        ):
+            return guess, part
+    return None, _part(_random(search, sector), rotation, charge)
 
 
 def _random(search: Search, sector: ChargeSector) -> Chain:
@@ -86,7 +85,9 @@ def _is_conserved(search: Search, rotation: Rotation) -> bool:
     )
 
 
-def _part(state: Chain, rotation: Rotation, charge: int) -> Chain:
+def _part(state: Chain, rotation: Rotation | None, charge: int) -> Chain:
+    if not rotation:
+        return state
     (order, gates), terms = rotation, []
     share = (1 + (2 * charge % order > 0)) / order
     for step in range(order):
@@ -95,7 +96,7 @@ def _part(state: Chain, rotation: Rotation, charge: int) -> Chain:
     return mps.add(*terms)
 
 
-def _descend(search: Search, sector: ChargeSector, state: Chain) -> None:
+def _descend(search: Search, sector: ChargeSector, state: Chain, guess: Guess | None) -> None:
     hamiltonian = search.hamiltonian
     bond = min(settings.CLASS_BOND * hamiltonian.letters, search.max_bond)
     start = hamiltonian.truncate(mps.left_orthogonalise(state), sector.labels, bond)
@@ -107,8 +108,9 @@ def _descend(search: Search, sector: ChargeSector, state: Chain) -> None:
     sweeper = Sweeper((forward, forward.mirrored()), start, bond, margins, penalty, search.rng)
     for _ in range(settings.CLASS_SWEEPS):
         sweep = sweeper.sweep(bond, settings.LOOSE, hamiltonian.log.clock.check, 0.0)
-    state = sweeper.targets.state(0)
-    sector.add_guess(
-        mirrored(state) if sweeper.targets.reversed else state, sweep.energies[0], bond
-    )
+    if not guess or sweep.energies[0] < guess.scaled_energy:
+        state = sweeper.targets.state(0)
+        state = mirrored(state) if sweeper.targets.reversed else state
+        sector.guesses = [other for other in sector.guesses if other is not guess]
+        sector.add_guess(state, sweep.energies[0], bond)
     hamiltonian.log.record("class", sector.charge, np.abs(sweep.energies) * hamiltonian.unit, bond)
