@@ -41,6 +41,7 @@ DMRG_LAYERS = [
     {"search"},
     {"job", "pairs"},
     {"infinite_job"},
+    {"stages"},
     {"strategies"},
     {"orthogonal"},
     {"solve"},

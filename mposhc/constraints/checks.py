@@ -3,19 +3,13 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from operator import is_
 from typing import Any
 
-from mposhc.constraints.constraint import KEYWORDS, KINDS, Constraint, FieldType
+from mposhc.constraints.constraint import KINDS, Constraint, FieldType
 from mposhc.errors import InputError
-from mposhc.foreign.circuits import gates_of
-from mposhc.foreign.recognition import operators_in, recognised
-from mposhc.operators.constructors import operator
-from mposhc.operators.operator import Operator, OperatorMPS, extent, site_count
-from mposhc.operators.parsing import as_number
-from mposhc.operators.repeated import Repeated, repeated
+from mposhc.operators.operator import Operator, OperatorMPS, site_count
+from mposhc.operators.repeated import Repeated
 from mposhc.sites.site import Site
-from mposhc.spaces.description import Description
 from mposhc.spaces.fitting import check_local, check_operator_fits
 from mposhc.support import limits
 from mposhc.support.arguments import finite
@@ -33,28 +27,6 @@ def check_kind(label: str, constraint: Any) -> None:
             f"{type(constraint).__name__}. Operators go in commute or anticommute, and symmetries "
             "in invariant or anti_invariant."
         )
-
-
-def with_own_types(label: str, constraint: Constraint, space: Description) -> Constraint:
-    """The constraint with other libraries' objects and matrices converted."""
-    n, kind = space.n, space.site
-
-    def one(value: Any) -> Any:
-        if constraint.name in KEYWORDS or not (value is None or as_number(value) == 0):
-            return recognised(label, value, n, kind)
-        zero = operator({"": 0}, kind=kind)
-        return repeated(zero, cell=space.cell) if space.cell else zero
-
-    def unitary(value: Any) -> Any:
-        own = Circuit(value) if gates_of(value) else recognised(label, value, n, kind)
-        return own.to_mps(n) if isinstance(own, Operator) and extent(own) <= n else own
-
-    def operators(value: Any) -> Any:
-        own = operators_in(label, value, n, kind)
-        return value if isinstance(value, tuple) and all(map(is_, own, value)) else own
-
-    converted = constraint.mapped(FieldType.OPERATOR, one)
-    return converted.mapped(FieldType.OPERATORS, operators).mapped(FieldType.UNITARY, unitary)
 
 
 def check_fields(label: str, constraint: Constraint, n: int | None, kind: Site) -> None:

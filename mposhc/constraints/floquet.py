@@ -25,7 +25,7 @@ from mposhc.operators.sums import jordan_wigner
 from mposhc.sites.site import Site, cleaned
 from mposhc.support.arrays import Array
 from mposhc.support.clock import Check
-from mposhc.symmetries.circuit import Circuit, light_cone, reach_of, stages, with_gates, written_out
+from mposhc.symmetries.circuit import Circuit, reach_of, with_gates, written_out
 from mposhc.symmetries.circuit_on_networks import (
     check_bonds,
     circuit_tensors,
@@ -33,6 +33,7 @@ from mposhc.symmetries.circuit_on_networks import (
     unitarity_defect,
 )
 from mposhc.symmetries.circuit_on_strings import conjugated
+from mposhc.symmetries.stages import light_cone, stages
 
 _ORTHOGONAL = 1e-12  # up to this defect, the square needs no product
 

@@ -51,6 +51,11 @@ class Spectrum:
     next_residuals: Sequence[float] = ()
 
 
+def fixed_pair(state: Chain) -> Eigenpair:
+    """An excluded state, as one that the others are made orthogonal to."""
+    return Eigenpair(state, 0.0, 0.0, 0.0, null=False, settled=True)
+
+
 def verdicts(residuals: ArrayLike, tol: float, accuracy: float) -> tuple[bool, bool]:
     """Whether a state with these relative residuals is null, and whether it is settled."""
     return bool(is_null(residuals, tol)), bool(is_null(residuals, accuracy))

@@ -19,6 +19,7 @@ from mposhc.dmrg.eigenpair import Eigenpair, Spectrum
 from mposhc.dmrg.job import Job
 from mposhc.dmrg.search.state import Search
 from mposhc.dmrg.sectors.labelled import joined
+from mposhc.dmrg.stages import search_twice, stages_of_sweeps, stages_without_sweeps
 from mposhc.networks import mps
 from mposhc.networks.chains import Chain
 from mposhc.support import limits
@@ -53,11 +54,9 @@ def by_projected_sweeps(job: Job, forced: bool = False) -> Spectrum:
         for sector in search.sectors:
             sector.reach = None  # mode synthesis knows nothing of what is excluded
         search.in_turn(initial=lambda: search.offer(search.options.initial, as_guesses=True))
-        strategies.stages_of_sweeps(job, search)
+        stages_of_sweeps(job, search)
 
-    return strategies.search_twice(
-        job, replace(options, initial=starts, excluded=job.excluded), stages
-    )
+    return search_twice(job, replace(options, initial=starts, excluded=job.excluded), stages)
 
 
 def _guesses(job: Job) -> list[Chain]:
@@ -66,7 +65,7 @@ def _guesses(job: Job) -> list[Chain]:
     options = replace(job.options(), count=wanted, target=None, initial=(), on_state=lambda _: None)
     search = Search(job.hamiltonian, options, "whole space")
     with suppress(OutOfTime):
-        strategies.stages_without_sweeps(job, search)
+        stages_without_sweeps(job, search)
     pairs: list[tuple[Any, Any]] = [(x, s) for s in search.sectors for x in (*s.found, *s.guesses)]
     lowest = sorted(pairs, key=lambda pair: pair[0].scaled_energy)[: wanted + settings.SPARE_STATES]
     cut = (

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from contextlib import suppress
-from dataclasses import replace
 from functools import partial
 
 import numpy as np
@@ -16,31 +15,25 @@ from mposhc.dmrg import settings
 from mposhc.dmrg.direct import group, kernel, listing, whole_basis
 from mposhc.dmrg.direct.word_terms import TooWide, wide_projector
 from mposhc.dmrg.eigenpair import Eigenpair, Spectrum
-from mposhc.dmrg.hamiltonian import ScaledHamiltonian
 from mposhc.dmrg.job import Job
-from mposhc.dmrg.search import classes, synthesis
-from mposhc.dmrg.search.exact_nulls import find_exact_nulls
-from mposhc.dmrg.search.guesses import offer_guesses
+from mposhc.dmrg.search import synthesis
 from mposhc.dmrg.search.restarts import restart, sweep_from_guesses
 from mposhc.dmrg.search.ritz import ritz_vectors
-from mposhc.dmrg.search.smaller_bonds import record_smaller_bonds
-from mposhc.dmrg.search.state import Search, SearchOptions
+from mposhc.dmrg.search.state import Search
 from mposhc.dmrg.sectors.word_tree import WordTree
+from mposhc.dmrg.stages import NoProof, all_stages, search_twice
 from mposhc.errors import LimitError
-from mposhc.networks import mps
 from mposhc.networks.automaton import difference, labels_of, words_of
 from mposhc.networks.mps import real_components
 from mposhc.operators.amplitudes import amplitudes
 from mposhc.operators.operator import ket_of
-from mposhc.operators.strings import without_identities
+from mposhc.operators.strings import strings_in_rows
 from mposhc.problem.mpo import summands_of
 from mposhc.problem.problem import Problem
 from mposhc.spaces.space import ListedSpace, Space
 from mposhc.support import limits
 from mposhc.support.clock import OutOfTime
 from mposhc.support.complement import complement
-
-Stages = Callable[[Search], None]
 
 
 def by_group(job: Job, forced: bool = False) -> Spectrum | None:
@@ -139,10 +132,7 @@ def _isometry(job: Job, tree: WordTree) -> sp.csr_array | None:
     own = job.isometry(tree)
     if not job.excluded:
         return own
-    rows, n = (letters := tree.letters()).shape
-    words = without_identities(
-        n * np.arange(rows + 1), np.tile(np.arange(n), rows), letters.ravel()
-    )
+    words = strings_in_rows(tree.letters())
     columns = np.hstack([amplitudes(state, words) for state in job.excluded])
     return complement(columns) if own is None else own @ complement(own.T @ columns)
 
@@ -229,10 +219,6 @@ def _refuse_commutant_of_one(problem: Problem, sites: int) -> None:
             )
 
 
-class NoProof(LimitError):
-    """The count would rest on a variational search, and the caller wants to try otherwise first."""
-
-
 def by_search(job: Job, forced: bool = False) -> Spectrum:
     """Null strings, then in the rest of the space mode synthesis, guesses and sweeps."""
     strings = _strings_found(job)
@@ -249,7 +235,7 @@ def by_search(job: Job, forced: bool = False) -> Spectrum:
             raise NoProof(str(error)) from None
         job.log.warn("limit", f"Only single strings were searched. {error}")
         return Spectrum(strings)
-    rest = search_twice(job, job.options(strings), partial(_all_stages, job))
+    rest = search_twice(job, job.options(strings), partial(all_stages, job))
     most_null = None if rest.most_null is None else rest.most_null + len(strings)
     return Spectrum(strings + rest.found, most_null)
 
@@ -275,77 +261,10 @@ def by_rotation(job: Job, forced: bool = False) -> Spectrum:
     hamiltonian, labels = job.hamiltonian.with_true_strengths(), labels_of(job.space(None))
     found = [hamiltonian.measure(state) for state in job.starts]
     return Spectrum(
-        ritz_vectors(hamiltonian, found, labels, max(max(map(len, s)) for s in job.starts))
+        ritz_vectors(
+            hamiltonian, found, labels, max(max(map(len, s)) for s in job.starts), job.excluded
+        )
     )
-
-
-def _all_stages(job: Job, search: Search) -> None:
-    """What is cheap comes first, so that a `target` or a time limit can end the run early."""
-    stages_without_sweeps(job, search)
-    stages_of_sweeps(job, search)
-
-
-def stages_without_sweeps(job: Job, search: Search) -> None:
-    if job.proof_only and not synthesis.is_quick(search):
-        raise NoProof("The space is too wide for one pass.")
-    with suppress(OutOfTime):
-        synthesis.synthesise_cheaply(search)
-    search.in_turn(initial=lambda: search.offer(search.options.initial, as_guesses=True))
-    if job.is_plain and not synthesis.is_quick(search):
-        offer_guesses(search, job.constraints, job.space(None), job.null_strings.words)
-    find_exact = partial(
-        search.in_turn,
-        exact=partial(find_exact_nulls, search, job.constraints if job.on_qubits else None),
-    )
-    search.in_turn(synthesis=lambda: synthesis.synthesise_thoroughly(search, find_exact=find_exact))
-
-
-def stages_of_sweeps(job: Job, search: Search) -> None:
-    turns = classes.candidates(job.problem.space.site, job.hamiltonian.n, job.paired)
-    search.in_turn(
-        classes=lambda: classes.sweep_each_class(search, turns),
-        sweeps=lambda: sweep_from_guesses(search),
-    )
-    if search.count is not None:
-        synthesis.guess_for_restarts(search)
-    search.in_turn(restarts=lambda: restart(search))
-    if search.count is not None and not search.satisfied:
-        record_smaller_bonds(search)
-
-
-def search_twice(job: Job, options: SearchOptions, stages: Stages) -> Spectrum:
-    """Null states are right whatever the strengths are. Those above them need the true ones."""
-    hamiltonian, count = job.hamiltonian, options.count
-    first = _search(hamiltonian, options, stages)
-    settled = [f for f in first.found if f.settled]
-    if count is None or not hamiltonian.reweighted or len(settled) >= count:
-        return first
-    again = replace(options, initial=[mps.left_orthogonalise(f.state) for f in first.found])
-    second = _search(hamiltonian.with_true_strengths(), again, stages, settled)
-    return Spectrum(second.found or settled, first.most_null)
-
-
-def _search(
-    hamiltonian: ScaledHamiltonian,
-    options: SearchOptions,
-    stages: Stages,
-    settled: list[Eigenpair] | None = None,
-) -> Spectrum:
-    try:
-        search = Search(hamiltonian, options, "search" if settled is None else "second search")
-    except OutOfTime:
-        return Spectrum([])
-    with suppress(OutOfTime):
-        stages(search)
-    # Guesses fill up the count when time has run out, and give the gap of a null space.
-    if options.count is None or hamiltonian.log.clock.expired:
-        with suppress(OutOfTime):
-            search.adopt_guesses(search.sectors)
-    if settled:
-        search.put_first(settled)
-    if options.count is not None and not (hamiltonian.reweighted and settled is None):
-        search.make_ritz_vectors()
-    return Spectrum(search.found, search.most_null)
 
 
 AUTOMATIC = (by_basis, by_one_tensor, by_group, by_listing, by_kernel, by_search)

@@ -13,7 +13,7 @@ from mposhc.networks import dense, mps
 from mposhc.operators.dense_labels import ORDERS
 from mposhc.operators.operator import Operator, OperatorMPS, from_strings, projector_on
 from mposhc.operators.products import POWERS_OF_I
-from mposhc.operators.strings import Strings, without_identities
+from mposhc.operators.strings import Strings, strings_in_rows
 from mposhc.operators.tabled import CANCELLED
 from mposhc.sites.catalogue import PAULI, as_kind
 from mposhc.sites.site import Site, cleaned
@@ -98,12 +98,7 @@ def _in_letters(matrix: Any, n: int, kind: Site, order: str) -> Operator:
     for member in members:
         values = np.tensordot(values, member.basis / member.states, ((0, 1), (1, 2)))
     letters = np.argwhere(values := cleaned(values, noise))
-    offsets, sites = n * np.arange(len(letters) + 1), np.tile(np.arange(n), len(letters))
-    return from_strings(
-        without_identities(offsets, sites, letters.ravel().astype(np.uint8)),
-        values[values != 0],
-        kind,
-    )
+    return from_strings(strings_in_rows(letters), values[values != 0], kind)
 
 
 def strings_of_bits(x: Array, z: Array) -> Strings:

@@ -14,7 +14,8 @@ from mposhc.io.tables import Table
 from mposhc.operators.operator import Operator, expand, site_of
 from mposhc.operators.sums import is_hermitian
 from mposhc.support import limits
-from mposhc.symmetries.circuit import Circuit, Gate, sizes_of
+from mposhc.symmetries.circuit import Circuit
+from mposhc.symmetries.stages import Gate, sizes_of
 
 
 def read_circuit(parent: Table, key: str, sites: Sites) -> list[Circuit]:

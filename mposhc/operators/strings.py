@@ -136,6 +136,12 @@ def without_identities(offsets: Indices, sites: Indices, letters: Letters) -> St
     return Strings(offsets_of(keep)[offsets], sites[keep], letters[keep])
 
 
+def strings_in_rows(letters: NDArray[Any]) -> Strings:
+    """From rows that have a letter for every site."""
+    rows, n = letters.shape
+    return without_identities(n * np.arange(rows + 1), np.tile(np.arange(n), rows), letters.ravel())
+
+
 def _base(strings: Strings) -> int:
     return int(strings.letters.max(initial=3)) + 1
 

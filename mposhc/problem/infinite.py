@@ -45,11 +45,10 @@ def fitted(label: str, constraint: Constraint, space: Space) -> Constraint:
         raise InputError(f"{label} cannot go with an infinite space: {reason}")
     if isinstance(constraint, SymmetryConstraint):
         check_restriction(label, constraint.symmetry, space)
-    for op in (
-        [] if isinstance(constraint, Commute) else values_of([constraint], FieldType.OPERATOR)
-    ):
-        if isinstance(op, Repeated) and not same_angle(op.momentum, 0):
-            raise InputError(f"{label} needs an H of momentum 0. Write it with a larger cell.")
+    operators = values_of([constraint], FieldType.OPERATOR)
+    moving = any(isinstance(op, Repeated) and not same_angle(op.momentum, 0) for op in operators)
+    if moving and not isinstance(constraint, Commute):
+        raise InputError(f"{label} needs an H of momentum 0. Write it with a larger cell.")
     own = constraint.in_cell(label, space.cell or 1, space.site)
     return own.mapped(FieldType.OPERATOR, lambda op: in_cell_of(label, op, space))
 

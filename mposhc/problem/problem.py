@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 import scipy.sparse as sp
 
-from mposhc.constraints.checks import check_fields, check_kind, with_own_types
+from mposhc.constraints.checks import check_fields, check_kind
 from mposhc.constraints.constraint import (
     KEYWORDS,
     KINDS,
@@ -18,6 +18,7 @@ from mposhc.constraints.constraint import (
     by_kind,
     field_types,
 )
+from mposhc.constraints.conversion import with_own_types
 from mposhc.constraints.null_test import highest_null_energy
 from mposhc.errors import InputError
 from mposhc.foreign.recognition import operators_in, recognised

@@ -49,7 +49,8 @@ def measured(
         ):
             kept.append(row)
     kept = kept[: options.count] if options.count else [row for row in kept if row[1]]
-    if len(kept) > 1 and not all(row[1] for row in kept):  # so that the k-th energy is a bound
+    # So that the k-th energy is a bound, and nothing is left of what the space excludes.
+    if (len(kept) > 1 or space.excluded) and not all(row[1] for row in kept):
         initial = [row[2] for row in kept]
         rotated = solve_dmrg(problem, count=len(kept), tol=tol, initial=initial, strategy="rotate")
         kept = list(zip(rotated.energies, rotated.null, rotated.operators, strict=True))  # type: ignore[arg-type]

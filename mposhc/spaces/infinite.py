@@ -14,7 +14,7 @@ from mposhc.errors import InputError
 from mposhc.networks.automaton import Automaton, explore, with_charge, words_of
 from mposhc.operators.actions import Images
 from mposhc.operators.repeated import anchored, is_real_angle
-from mposhc.operators.strings import Strings, without_identities
+from mposhc.operators.strings import Strings, strings_in_rows
 from mposhc.operators.sums import jordan_wigner
 from mposhc.spaces.basis import Basis
 from mposhc.spaces.description import Description
@@ -88,12 +88,9 @@ def words(
 
 def strings_of(space: Description, letters: Array) -> tuple[Strings, Array]:
     """Rows of Pauli letters as strings of the space's kind, with their signs."""
-    rows, n = letters.shape
-    strings = without_identities(
-        n * np.arange(rows + 1), np.tile(np.arange(n), rows), letters.ravel()
-    )
+    strings = strings_in_rows(letters)
     if space.site.matrices == space.site:
-        return strings, np.ones(rows)
+        return strings, np.ones(len(strings))
     return jordan_wigner(strings, space.site.matrices)
 
 

@@ -14,7 +14,8 @@ from mposhc.support import limits
 from mposhc.support.arrays import Array
 from mposhc.support.clock import Check
 from mposhc.support.linalg import contract
-from mposhc.symmetries.circuit import Circuit, Gate, sizes_of
+from mposhc.symmetries.circuit import Circuit
+from mposhc.symmetries.stages import Gate, sizes_of
 
 _ROUNDING = 4e-16  # of the largest entry
 

@@ -14,7 +14,8 @@ from mposhc.operators.sums import jordan_wigner
 from mposhc.sites.site import Site, cleaned
 from mposhc.support import limits
 from mposhc.support.arrays import Array, offsets_of, ranges
-from mposhc.symmetries.circuit import Circuit, Gate, light_cone, stages
+from mposhc.symmetries.circuit import Circuit
+from mposhc.symmetries.stages import Gate, light_cone, stages
 
 _ROUNDING = 1e-15  # of an entry of an orthogonal matrix
 _SAMPLE = 16  # strings that show how large the images of all will be

@@ -66,7 +66,7 @@ AT_64 = DMRG | {"count": 1, "max_bond": 64}
 INFINITE = [
     ("XXZ, span 12", nothing, lambda: infinite(XXZ, 12), EXACT, 12),
     ("Tilted Ising, span 12", nothing, lambda: infinite(TILTED, 12), EXACT, 1),
-    ("XXZ, span 15", nothing, lambda: infinite(XXZ, 15), EXACT, 15),
+    ("XXZ, span 16", nothing, lambda: infinite(XXZ, 16), EXACT, 16),
     ("Tilted Ising, span 16", nothing, lambda: infinite(TILTED, 16), EXACT, 1),
     (
         "Tilted Ising, span 28",

@@ -24,12 +24,15 @@ WEAK = shc.Problem(
     shc.Space(8, sites=range(1, 7)),
     commute=[slowest_operator_problem(6).commute[0], 1e-3 * shc.pauli("Z3")],
 )
+WINDOW = slowest_operator_problem(7)
+BESIDE = shc.Problem(WINDOW.space.orthogonal_to(WINDOW.commute), commute=WINDOW.commute)
 RUNS = {
     "sweeps": (slowest_operator_problem(8), {"count": 1, "max_bond": 24}),
     "several states": (slowest_operator_problem(7), {"count": 3, "max_bond": 16}),
     "one pass": (heisenberg_problem(24, 3), {}),
     "refined passes": (heisenberg_problem(12, 3), {"count": 6}),
     "pruning": (charges(12, 6, HEISENBERG, {}), {}),
+    "beside H": (BESIDE, {"count": 1, "max_bond": 16}),
     "two searches": (WEAK, {"count": 1, "max_bond": 12}),
 }
 
@@ -57,7 +60,8 @@ def test_slices_of_a_quarter_end_within_eight(name, stop, tmp_path, monkeypatch)
         except KeyboardInterrupt:
             assert path.exists()
     result = shc.load(path)
-    assert slices > 2 and result.finished and h5py.File(path).attrs["format_version"] == 1
+    version = h5py.File(path).attrs["format_version"]
+    assert slices > 2 and result.finished and version == (3 if problem.space.excluded else 1)
     assert (result.nullity, result.complete) == (whole.nullity, whole.complete)
     assert result.converged == whole.converged
     assert result.energies == pytest.approx(whole.energies, rel=0.01, abs=1e-15)

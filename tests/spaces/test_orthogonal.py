@@ -12,6 +12,7 @@ from numpy.testing import assert_allclose
 import mposhc as shc
 from mposhc import Problem, Space, Symmetry, overlap, pauli, solve
 from mposhc.io import read_problem
+from mposhc.solver.checkpoint import Checkpoint
 from mposhc.support.complement import complement
 
 both_paths = pytest.mark.parametrize("method", ["exact", "dmrg"])
@@ -119,3 +120,20 @@ def test_files(tmp_path):
         solve(Problem(Space(2), commute=pauli("Z0")), checkpoint=tmp_path / "r.h5")
     with pytest.raises(shc.InputError, match=r"operators\[0\] acts on site 2"):
         Space(2).orthogonal_to(pauli("Z2"))
+
+
+@pytest.mark.filterwarnings("ignore::mposhc.ConvergenceWarning")
+def test_an_interrupted_run_is_orthogonal_too(tmp_path, monkeypatch):
+    window, on_sweep = slowest_operator_problem(8), Checkpoint.on_sweep
+    problem = Problem(window.space.orthogonal_to(window.commute), commute=window.commute)
+
+    def stopping(self, sweep):
+        on_sweep(self, sweep)
+        if sweep.stage == "sweep" and sweep.bond > 8:
+            raise KeyboardInterrupt
+
+    monkeypatch.setattr(Checkpoint, "on_sweep", stopping)
+    with pytest.raises(KeyboardInterrupt):
+        solve(problem, method="dmrg", count=1, checkpoint=tmp_path / "r.h5")
+    (op,) = shc.load(tmp_path / "r.h5").operators
+    assert abs(overlap(window.commute[0], op)) < 1e-9

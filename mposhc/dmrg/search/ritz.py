@@ -16,7 +16,7 @@ from itertools import combinations, product
 import numpy as np
 
 from mposhc.dmrg import settings
-from mposhc.dmrg.eigenpair import Eigenpair
+from mposhc.dmrg.eigenpair import Eigenpair, fixed_pair
 from mposhc.dmrg.hamiltonian import ScaledHamiltonian
 from mposhc.dmrg.sectors.labelled import joined, labelled_from_right
 from mposhc.networks import mps
@@ -55,13 +55,23 @@ def _cost(hamiltonian: ScaledHamiltonian, profiles: Sequence[Array], bond: int) 
 
 
 def ritz_vectors(
-    hamiltonian: ScaledHamiltonian, found: Sequence[Eigenpair], labels: Labels, bond: int
+    hamiltonian: ScaledHamiltonian,
+    found: Sequence[Eigenpair],
+    labels: Labels,
+    bond: int,
+    excluded: Sequence[Chain] = (),
 ) -> list[Eigenpair]:
     """The same span, by orthonormal states whose energies are Ritz values. Final ones stay.
 
     Rotated states share their tensors. For k of them the bond is at most 2√k times `bond`, and
-    less if time is short: a cut span has higher Ritz values, which are bounds all the same.
+    less if time is short: a cut span has higher Ritz values, which are bounds all the same. Their
+    parts along the `excluded` states are removed.
     """
+    if excluded:
+        fixed = [fixed_pair(state) for state in excluded]
+        return [
+            f for f in ritz_vectors(hamiltonian, [*fixed, *found], labels, bond) if f not in fixed
+        ]
     final, others = [f for f in found if f.final], [f for f in found if not f.final]
     if not others or _are_ritz_vectors(hamiltonian, others, final):
         return list(found)

@@ -9,7 +9,7 @@ from functools import cached_property
 import numpy as np
 
 from mposhc.dmrg import settings
-from mposhc.dmrg.eigenpair import Eigenpair
+from mposhc.dmrg.eigenpair import Eigenpair, fixed_pair
 from mposhc.dmrg.hamiltonian import ScaledHamiltonian
 from mposhc.dmrg.sweeps.environments import Environments, Excluded
 from mposhc.networks import mps
@@ -72,9 +72,7 @@ class ChargeSector:
         excluded: Excluded,
     ) -> None:
         self._excluded = excluded
-        self.excluded = [
-            Eigenpair(s, 0.0, 0.0, 0.0, null=False, settled=True) for s in excluded.states
-        ]
+        self.excluded = [fixed_pair(state) for state in excluded.states]
         self.charge, self._charges, self._rotated = charge, charges, rotated
         self._hamiltonian, self._space = hamiltonian, space
         self._parts: dict[Reach | None, Automaton] = {}

@@ -235,11 +235,13 @@ class Search:
         """Rotate each sector's states, so that the k-th energy bounds the true k-th."""
         for sector in self.sectors:
             if len(sector.found) > 1:
-                together = [*sector.excluded, *sector.found]
-                rotated = ritz.ritz_vectors(
-                    self.hamiltonian, together, sector.labels, self.max_bond
+                sector.found = ritz.ritz_vectors(
+                    self.hamiltonian,
+                    sector.found,
+                    sector.labels,
+                    self.max_bond,
+                    self.options.excluded,
                 )
-                sector.found = [found for found in rotated if found not in sector.excluded]
 
     def reserve_time(self, flops: float, sector: ChargeSector, running: Sequence[Array]) -> None:
         """Stop early enough for some work, and to rotate in `running` states of these bonds."""

@@ -1,0 +1,65 @@
+"""Gates in stages that commute, and the light cone through those."""
+
+from __future__ import annotations
+
+import math
+from collections import defaultdict
+from collections.abc import Iterable, Sequence
+from typing import Any
+
+import numpy as np
+
+from mposhc.sites.site import Site
+from mposhc.support.arrays import Array
+
+Gate = tuple[Array, tuple[int, ...]]
+_COMMUTES = 1e-15
+_LARGEST_TESTED = 256  # rows of two gates together; larger ones are taken not to commute
+
+
+def sizes_of(sites: Sequence[int], kind: Site) -> list[int]:
+    return [kind.at(site).states for site in sites]
+
+
+def stages(gates: Iterable[Gate], kind: Site) -> list[list[Gate]]:
+    """Groups of gates that commute, with each gate as early as it can come.
+
+    A row of commuting bonds is then one stage, in whatever order it was listed.
+    """
+    result: list[list[Gate]] = []
+    earlier: dict[int, list[tuple[int, Gate]]] = defaultdict(list)
+    known: dict[Any, bool] = {}
+    for gate in gates:
+        met = sorted((pair for site in gate[1] for pair in earlier[site]), key=lambda p: -p[0])
+        stage = next((k + 1 for k, other in met if not _commute(gate, other, kind, known)), 0)
+        result += [[]] if stage == len(result) else []
+        result[stage].append(gate)
+        for site in gate[1]:
+            earlier[site].append((stage, gate))
+    return result
+
+
+def _commute(first: Gate, second: Gate, kind: Site, known: dict[Any, bool]) -> bool:
+    union = list(dict.fromkeys(first[1] + second[1]))
+    sizes, places = sizes_of(union, kind), [union.index(site) for site in second[1]]
+    key = first[0].tobytes(), second[0].tobytes(), *sizes, *places
+    if key not in known and math.prod(sizes) <= _LARGEST_TESTED:
+        a, b = _embedded(first[0], range(len(first[1])), sizes), _embedded(second[0], places, sizes)
+        known[key] = bool(np.abs(a @ b - b @ a).max() <= _COMMUTES)
+    return known.get(key, False)
+
+
+def _embedded(matrix: Array, places: Sequence[int], sizes: Sequence[int]) -> Array:
+    front = np.moveaxis(np.eye(math.prod(sizes)).reshape(*sizes, -1), places, range(len(places)))
+    front = (matrix @ front.reshape(len(matrix), -1)).reshape(front.shape)
+    return np.moveaxis(front, range(len(places)), places).reshape(math.prod(sizes), -1)
+
+
+def light_cone(ordered: Iterable[Sequence[Gate]], sites: Iterable[int]) -> list[Gate]:
+    """The gates of some stages that matter to an operator on these sites."""
+    reached, kept = set(sites), []
+    for stage in ordered:
+        touching = [gate for gate in stage if not reached.isdisjoint(gate[1])]
+        reached.update(site for _, own in touching for site in own)
+        kept += touching
+    return kept
