@@ -91,7 +91,7 @@ def _boson(states: int) -> Site:
 
 
 def clock(q: int) -> Site:
-    """A clock of q states: Z = diag(1, ω, …), X with X|a + 1⟩ = |a⟩, and adjoints Zhc and Xhc.
+    """A clock of q states: Z = diag(1, ω, …), X, which lowers the state, and Zhc and Xhc.
 
     >>> clock(3)
     clock(3)
@@ -146,7 +146,7 @@ def electron() -> Site:
 def custom(operators: Mapping[str, Any]) -> Site:
     """A site whose named operators are these matrices. Operators on different sites commute.
 
-    Any site also reads |a><b| as a name. Results use it where the given names do not suffice.
+    Any site also reads `|a><b|` as a name. Results use it where the given names do not suffice.
 
     >>> custom({"P": [[1, 0, 0], [0, 0, 0], [0, 0, 0]]}).states
     3
