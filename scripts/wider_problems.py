@@ -131,7 +131,7 @@ def beside_others(rng: Generator, n: int) -> Drawn:
     h, window = _qubit_chain(rng, n), rng.random() < 0.5
     others = [h, chain(n, {}, {"Z": 1}), chain(n, {}, {"X": rng.normal(size=n)})]
     space = (
-        shc.Space(n, sites=range(1, 7)) if window else shc.Space(n, span=int(rng.integers(3, 6)))
+        shc.Space(n, sites=range(1, 8)) if window else shc.Space(n, span=int(rng.integers(3, 6)))
     )
     space = space.orthogonal_to(others[: rng.integers(1, 4)])
     return shc.Problem(space, commute=h), _count(rng, 1.0 if window else 0.5)

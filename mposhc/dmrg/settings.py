@@ -52,7 +52,6 @@ GAP_WIDTHS = (8, 1024)  # the least and the largest beam of that search
 
 WIDE_FACTOR = 16  # up to this bond, the square of a factor is quick enough as an MPO
 LISTED_WORDS, LISTED_BLOCK = 50_000, 5000  # of a space, and of a block, which takes half a minute
-FEW_WORDS = 2500  # a list of so few takes a second, and beats sweeps beside excluded operators
 LISTED_ENTRIES = 3e7  # of a sparse factor, and of the channels under way while it is built
 CONTRACTED_ENTRIES, CONTRACTED_BUDGET = 2e8, 3e12  # a dense factor: its memory, and its operations
 

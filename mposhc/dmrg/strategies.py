@@ -108,7 +108,9 @@ def by_listing(job: Job, forced: bool = False) -> Spectrum | None:
         summands = list(job.hamiltonian.summands)
         widest = max((s.bond for s in summands if not isinstance(s, SymmetrySummand)), default=0)
         # A density has no finished strings to thin out, so no pass is quicker than a list.
-        quickest = job.problem.space.cell or (job.excluded and words.size <= settings.FEW_WORDS)
+        # Beside excluded operators, only a list gives the exact energies.
+        small = job.count is not None or words.size <= settings.LISTED_BLOCK
+        quickest = job.problem.space.cell or (job.excluded and small)
         if widest <= settings.WIDE_FACTOR and not (forced or quickest):
             return None
     try:
