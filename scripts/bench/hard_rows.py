@@ -48,6 +48,7 @@ def ising_ground_state(n: int, bond: int) -> object:
 
     start = qtn.MPS_rand_state(n, bond, seed=0)
     dmrg = qtn.DMRG2(qtn.MPO_ham_ising(n, j=4.0, bx=2.0), bond_dims=bond, cutoffs=0.0, p0=start)
+    dmrg.opts["local_eig_ham_dense"] = True  # its other route fails with some releases of autoray
     dmrg.solve(tol=1e-12, max_sweeps=6)
     return dmrg.state
 

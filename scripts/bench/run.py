@@ -1,7 +1,7 @@
 """The benchmark: prints Markdown tables, and draws energy against time.
 
 Every measurement runs alone in a fresh process. Run it on an idle machine; all parts together
-take about an hour, most of it in the peers, which the `bench` extra installs.
+take about 40 minutes, half of it in the peers, which the `bench` extra installs.
 """
 
 from __future__ import annotations

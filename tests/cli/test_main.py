@@ -192,6 +192,6 @@ def test_no_promise_to_resume_after_a_failed_save(run, monkeypatch):
         raise KeyboardInterrupt
 
     monkeypatch.setattr(os, "fsync", full)
-    monkeypatch.setattr("mposhc.dmrg.strategies.restart", interrupted)
+    monkeypatch.setattr("mposhc.dmrg.stages.restart", interrupted)
     said = run("solve", EDGE, "--set", "window=8", "-o", "r.h5", status=130)
     assert "Nothing was saved" in said and "goes on" not in said

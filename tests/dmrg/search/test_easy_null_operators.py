@@ -10,7 +10,7 @@ import pytest
 from models import bonds, field
 
 import mposhc as shc
-from mposhc.dmrg import settings, strategies
+from mposhc.dmrg import settings, stages
 from mposhc.dmrg.search import synthesis
 from mposhc.dmrg.sectors import trellis
 
@@ -24,8 +24,8 @@ def guesses_alone(monkeypatch):
         monkeypatch.setattr(settings, budget, 0.0)
     monkeypatch.setattr(synthesis, "_price", lambda *arguments: np.inf)
     for stage in "sweep_from_guesses", "restart":
-        monkeypatch.setattr(strategies, stage, lambda search: None)
-    monkeypatch.setattr(strategies, "find_exact_nulls", lambda search, problem: None)
+        monkeypatch.setattr(stages, stage, lambda search: None)
+    monkeypatch.setattr(stages, "find_exact_nulls", lambda search, problem: None)
 
 
 def dmrg(problem, **options):

@@ -9,7 +9,7 @@ from bench.hard_rows import HEISENBERG, charges, l_bits
 from validation_problems import long_spans
 
 import mposhc as shc
-from mposhc.dmrg import settings, strategies
+from mposhc.dmrg import settings, stages
 from mposhc.dmrg.direct.projection import KernelFinder, Undecided
 from mposhc.dmrg.search import restarts, synthesis
 from mposhc.support.clock import unchecked
@@ -21,7 +21,7 @@ pytestmark = pytest.mark.filterwarnings("ignore::mposhc.IncompleteWarning")
 def pruning_alone(monkeypatch):
     monkeypatch.setattr(synthesis, "_price", lambda *arguments: np.inf)
     for stage in "offer_guesses", "sweep_from_guesses":
-        monkeypatch.setattr(strategies, stage, lambda *arguments: None)
+        monkeypatch.setattr(stages, stage, lambda *arguments: None)
     monkeypatch.setattr(restarts, "_restart_once", lambda *arguments: False)
 
 
