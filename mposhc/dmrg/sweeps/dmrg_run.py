@@ -174,10 +174,12 @@ class DMRGRun:
     def _suits_halves(self, iterations: int) -> bool:
         """While the bond limits the energy, the error of joining two halves is small beside it.
 
-        A restart is judged after every pass, so it keeps to those.
+        A restart is judged after every pass, so it keeps to those. So does a run near its target.
         """
         history, restart = self.history, self._goal.to_beat is not None
         if restart or iterations > settings.LOOSE or len(history.rounds) < 2:
+            return False
+        if stop_rules.within_two_passes(history, self._below_target):
             return False
         filled = history.last.bond * settings.GROWTH >= history.bond
         limited = filled and not stop_rules.heading_for_zero(history)

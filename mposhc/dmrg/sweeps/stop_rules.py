@@ -86,6 +86,11 @@ def heading_for_zero(history: History) -> bool:
     return history.decay < settings.FALLING and history.rounds[-1] < settings.LOW
 
 
+def within_two_passes(history: History, energy: float) -> bool:
+    """Whether two more passes at the present rate would take all states below an energy."""
+    return bool(history.last.energies[-1] * history.decay**2 < energy)
+
+
 def next_bond(history: History) -> int:
     """It is held on the way to zero: a small bond has no room for the slow errors.
 
