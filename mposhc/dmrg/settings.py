@@ -96,6 +96,7 @@ FEW_STATES = 12  # sweeps are slow to find more than this
 SYNTHESIS_ENTRIES = 1e8  # of one environment; a pass holds about three
 # With a `max_bond`, a pass holds as many numbers as so many environments of a sweep, or the least.
 ENVIRONMENTS, LEAST_ENTRIES = 64, 1e7
+FIRST_STATES = 48  # a pass for so many is hardly slower than for one
 SPARE_STATES = 4  # found beyond the count, as guesses for restarts
 LEAST_MODES = 256  # there is room for so many responses, besides twice the expected basis
 SOFT_MARGIN = 100  # modes up to this times the null bound are kept whole

@@ -129,6 +129,22 @@ def test_energies_are_bounds_wherever_time_runs_out(ticks, monkeypatch):
     assert_bounds(result, np.linalg.eigvalsh(problem.matrix().toarray()))
 
 
+@quietly
+def test_a_huge_count_still_gives_operators_when_its_pass_does_not_fit(monkeypatch):
+    """The clock passes the limit as soon as a basis for hundreds of states is built."""
+    late, project = [], mode_synthesis._projected
+
+    def watched(env, kept):
+        late.extend([True] * (kept.shape[1] > 200))
+        return project(env, kept)
+
+    monkeypatch.setattr(mode_synthesis, "_projected", watched)
+    monkeypatch.setattr(clock.Clock, "seconds", property(lambda _: 101.0 * bool(late)))
+    h = sum(bonds(16, "Z")) + 0.905 * field(16, "X") + 0.809 * field(16, "Z")
+    result = dmrg(shc.Problem(shc.Space(16, span=8), commute=h), count=1000, max_seconds=100)
+    assert not result.finished and result.nullity == 1 and len(result.operators) > 40
+
+
 @pytest.mark.parametrize("count", [None, 3, 200])
 def test_no_stage_runs_on_when_all_time_is_gone(count, monkeypatch):
     monkeypatch.setattr(clock.Clock, "seconds", 1e3)

@@ -23,17 +23,24 @@ from mposhc.support.arrays import Array
 
 
 def synthesise_cheaply(search: Search) -> None:
-    """A first pass over each sector, so that there is a result whenever time runs out."""
-    log = search.hamiltonian.log
-    for index, sector in enumerate(search.each("first pass", search.sectors)):
+    """A first pass over each sector, so that there is a result whenever time runs out.
+
+    A pass is much slower for hundreds of states, so one for a few goes before that.
+    """
+    log, ring = search.hamiltonian.log, search.options.ring
+    budgets, check = (settings.FIRST_BUDGET, settings.GUESS_BUDGET), log.check_start
+    if (search.count or 0) > 2 * settings.FIRST_STATES:
+        for sector in search.each("pass for a few", search.sectors):
+            if not search.satisfied:
+                reach = _widest_reach(search, sector, *budgets, ring)
+                _start_over(search, sector, reach, check, settings.FIRST_STATES)
+                check = log.clock.check
+    for sector in search.each("first pass", search.sectors):
         if not search.satisfied:
-            reach = None
-            if _price(search, sector, None) > settings.GUESS_BUDGET:
-                ring = search.options.ring
-                reach = _widest_reach(
-                    search, sector, settings.FIRST_BUDGET, settings.GUESS_BUDGET, ring
-                )
-            _start_over(search, sector, reach, log.clock.check if index else log.check_start)
+            whole = _price(search, sector, None) <= settings.GUESS_BUDGET
+            widest = None if whole else _widest_reach(search, sector, *budgets, ring)
+            _start_over(search, sector, widest, check)
+            check = log.clock.check
 
 
 def fits_whole(search: Search, sector: ChargeSector) -> bool:
@@ -163,13 +170,22 @@ def _widest_reach(
 
 
 def _start_over(
-    search: Search, sector: ChargeSector, reach: Reach | None, check: Callable[[float], None]
+    search: Search,
+    sector: ChargeSector,
+    reach: Reach | None,
+    check: Callable[[float], None],
+    excited: int | None = None,
 ) -> None:
     """Replace what the last pass gave a sector by the result of a pass over other strings."""
     earlier = [found for found in sector.found if found.origin is not sector.synthesised]
     elsewhere = len(search.found) - len(sector.found)
     zeros, ended_early = _synthesise(
-        search, sector, reach, check, search.count or limits.DIRECT_NULLITY.most + 1
+        search,
+        sector,
+        reach,
+        check,
+        search.count or limits.DIRECT_NULLITY.most + 1,
+        excited=excited,
     )
     search.check_nullity(len(zeros) + elsewhere, limits.DIRECT_NULLITY)
     found = _measured(search, sector, zeros[: search.count], keep=True)
@@ -177,7 +193,7 @@ def _start_over(
         # Which of them are the lowest is hidden by rounding, until all are taken together.
         most = max(limits.LOCKED_STATES.most, len(found))
         if ended_early:
-            zeros = _synthesise(search, sector, reach, check, most)[0]
+            zeros = _synthesise(search, sector, reach, check, most, excited=excited)[0]
         found = _separated(search, sector, zeros[:most])
     sector.found = found
     if search.count is not None and not sector.solved:  # sweeps can lower those that are not exact
@@ -232,6 +248,7 @@ def _synthesise(
     check: Callable[[float], None],
     enough: int = limits.DIRECT_NULLITY.most + 1,
     shifts: Sequence[float] = (),
+    excited: int | None = None,
 ) -> tuple[list[Guess], bool]:
     """Renew the sector's guesses. Returns the states that may be null, and whether they were enough
     to end the pass early."""
@@ -239,16 +256,17 @@ def _synthesise(
     if (reach and not reach.sites) or sector.part(reach).empty:
         sector.reach, sector.synthesised = reach, object()
         return [], False
+    key = (sector.charge, reach, enough, list(map(float, shifts)))
     with hamiltonian.log.threads_for(basis_size(sector.part(reach)) // 2):
         synthesised = synthesise(
             hamiltonian.mpo,
             sector.part(reach),
-            excited=(search.count or 1) + settings.SPARE_STATES,
+            excited=excited or (search.count or 1) + settings.SPARE_STATES,
             zero=max(hamiltonian.zero, settings.SOFT),
             shifts=shifts,
             enough=enough,
             check=check,
-            part=search.scratch.within((sector.charge, reach, enough, list(map(float, shifts)))),
+            part=search.scratch.within((*key, excited) if excited else key),
         )
     search.work += cost(hamiltonian.mpo, sector.part(reach), np.inf)
     hamiltonian.require_positive(synthesised.energies)

@@ -85,3 +85,8 @@ def test_the_next_round(run, bond, global_step):
 def test_near_zero_the_residuals_decide(options, residuals, null, reason):
     run = history([1e-16], **options)
     assert rules.stop_reason_near_zero(run, residuals, 1e-10, null) is reason
+
+
+@pytest.mark.parametrize(("target", "near"), [(0.07, True), (0.06, False), (-np.inf, False)])
+def test_a_target_is_near_if_two_passes_would_reach_it(target, near):
+    assert rules.within_two_passes(history([0.125, 0.1]), target) is near
