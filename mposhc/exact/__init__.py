@@ -1,7 +1,8 @@
 """The exact path: list the space, and find the null space of sparse matrices."""
 
 from mposhc.exact.by_range import basis_by_range
+from mposhc.exact.census import TooManyNull
 from mposhc.exact.readable import sparse_basis
 from mposhc.exact.solve import check_size, solve_exact
 
-__all__ = ["basis_by_range", "check_size", "solve_exact", "sparse_basis"]
+__all__ = ["TooManyNull", "basis_by_range", "check_size", "solve_exact", "sparse_basis"]

@@ -3,12 +3,14 @@
 from __future__ import annotations
 
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 import scipy.linalg
 import scipy.sparse as sp
 
 from mposhc.constraints.sparse_from_strings import Residuals
+from mposhc.exact.census import check_estimate, estimated_nullities
 from mposhc.exact.findings import Findings
 from mposhc.exact.subspace import Request, lowest_subspace, singular_directions
 from mposhc.exact.substitution import null_subspace
@@ -27,7 +29,8 @@ class Blocks:
     def __init__(self, residuals: Residuals) -> None:
         self.matrix = matrix = residuals.matrix
         self.row_scales = residuals.scales[residuals.owners]
-        labels = column_blocks(matrix)
+        self._labels = labels = column_blocks(matrix)
+        self._nullities: Array | None = None
         row_labels = labels[matrix.indices[matrix.indptr[:-1]]]
         self.widths = np.bincount(labels)
         self.heights = np.bincount(row_labels, minlength=len(self.widths))
@@ -44,6 +47,15 @@ class Blocks:
         owners, row_labels = residuals.owners[self._rows], row_labels[self._rows]
         changes = (np.diff(owners, prepend=-1) != 0) | (np.diff(row_labels, prepend=-1) != 0)
         self.constraints = np.bincount(row_labels[changes], minlength=len(self.widths))
+
+    def expected_nullity(self, block: int, findings: Findings) -> int:
+        """How many null vectors the search will want from a block, at a guess."""
+        if self._nullities is None:
+            self._nullities = estimated_nullities(self.matrix, self._labels, findings.tol)
+            if findings.count is None:
+                check_estimate(self._nullities, self.widths)
+        estimate = self._nullities[block]
+        return int(min(estimate + 2 * np.sqrt(2 * estimate), findings.enough))
 
     def columns(self, blocks: Indices) -> Indices:
         """One row of column numbers for each of some blocks of equal width."""
@@ -142,6 +154,7 @@ def _search_large(blocks: Blocks, chosen: Indices, findings: Findings) -> None:
         floor=2 * findings.tol * float(constraints[0]) ** 0.5,
         zero=min(findings.tol, 1e-13),
         enough=findings.enough,
+        expected=partial(blocks.expected_nullity, int(chosen[0]), findings),
     )
     low = lowest_subspace(factor, for_nullity)
     null = findings.judge(low.sizes[None], constraints, low.vectors.T[None], columns)[0]

@@ -7,6 +7,7 @@ subspace tells its members apart.
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
@@ -26,6 +27,7 @@ _DENSE_FLOOR = 1e-4  # of the largest eigenvalue
 _ITERATIVE_FLOOR = 1e-9
 _TIE = 1 - 1e-10  # symmetries give many blocks the same lowest eigenvalue
 _MAX_ROUNDS = 80
+_MANY = 32  # soft vectors, past which the block jumps to its expected width
 _MAX_PEELS, _MAX_KNOWN = 100, 64  # rounds of ruling columns out, and null vectors found in that way
 _MAX_STEPS = 20_000
 _EPS = float(np.finfo(float).eps)
@@ -42,6 +44,7 @@ class Request:
     zero: float = 0.0  # stop early when more than `enough` lie under this
     enough: float = np.inf
     max_width: float = np.inf  # give up rather than iterate on more vectors
+    expected: Callable[[], int] = lambda: 0  # the nullity, asked for once it has proved large
 
 
 @dataclass(frozen=True)
@@ -112,13 +115,14 @@ def _iterate(factor: sp.csr_array, request: Request) -> Subspace | None:
     width, need = vectors.shape[1] + 3, 1
     for _ in range(_MAX_ROUNDS):
         if width > vectors.shape[1]:
-            if width >= size or (8 * width > size and size <= MAX_DENSE):
-                return None
             limits.EXACT_ENTRIES.check(
-                size * width,
+                size * min(width, size),
                 what=f"A block of {size} strings with {need} or more low operators",
                 way_out="Ask for fewer with count=, or lower span or weights.",
             )
+            # From a third of the size on, iterating takes no less memory than the dense matrix.
+            if width * (8 if size <= MAX_DENSE else 3) > size:
+                return None
             vectors = np.hstack([vectors, rng.standard_normal((size, width - vectors.shape[1]))])
             rounds, log_gain, earlier, earlier_shortfall = 0, 0.0, np.zeros(width), np.inf
         sizes, vectors = singular_directions(factor, np.linalg.qr(vectors)[0])
@@ -138,6 +142,8 @@ def _iterate(factor: sp.csr_array, request: Request) -> Subspace | None:
             return Subspace(sizes[:need], vectors[:, :need], True)
 
         wanted = need + 3 if need < width else max(2 * width, min(request.count, 8 * width) + 3)
+        if soft == width >= _MANY:
+            wanted = max(wanted, min(request.expected(), limits.EXACT_ENTRIES.most // size))
         shortfall = shortfalls[:need].max()
         slow = rounds >= 2 and shortfall > earlier_shortfall / 100
         if slow and not spectrum.try_harder(values[0] - 2 * errors[0] - floor):

@@ -207,6 +207,8 @@ def _run_chosen(problem: Problem, options: Options, checkpoint: Checkpoint | Non
         except dmrg.NoProof:
             attempts.append(("dmrg", False))
         except LimitError as error:
+            if isinstance(error, exact.TooManyNull) and error.least > limits.DIRECT_NULLITY.most:
+                raise  # DMRG would take minutes to find that it cannot hold them either
             refusals[method] = str(error)
             _log.info("method=%r is past a limit: %s", method, error)
     raise without_other_path(space, refusals)

@@ -1,5 +1,6 @@
 """Models on larger sites, whose values were computed independently or have a formula."""
 
+import re
 from math import comb
 
 import numpy as np
@@ -77,6 +78,19 @@ def test_commutants(name, method):
             Problem(Space(n, kind=ONE, identity=True), commute=generators(n)), method=method
         )
         assert (result.nullity, result.complete) == (count, True)
+
+
+def test_a_commutant_of_thousands_is_found_and_a_larger_one_is_refused_with_its_size():
+    def problem(n):
+        return Problem(Space(n, kind=ONE, identity=True), commute=COMMUTANTS["biquadratic"][0](n))
+
+    found = solve(problem(4), method="exact")
+    assert (found.nullity, found.complete) == (3090, True)
+    with pytest.raises(shc.LimitError, match="count=") as refusal:
+        solve(problem(5))
+    numbers = re.search(r"has (\d+) ± (\d+)", str(refusal.value).replace(",", "")).groups()
+    estimate, margin = map(int, numbers)
+    assert abs(estimate - 21186) <= margin < 1000
 
 
 @pytest.mark.parametrize(("n", "method"), [(5, "exact"), (8, "exact"), (6, "dmrg")])
