@@ -34,6 +34,11 @@ class Summand:
         """The largest of any factor."""
         return max(len(tensor) for factor in self.factors for tensor in factor.tensors)
 
+    @property
+    def squared_bond(self) -> int:
+        """About that of the square."""
+        return self.bond**2
+
     def square(self, blank: Array, check: Check) -> LocalMPO:
         """Σ LᵀL, for operators that leave alone the sites marked in `blank`."""
         factors = [_on_blanks(factor, blank, self.noise, check) for factor in self.factors]
@@ -60,6 +65,10 @@ class SquaredSummand(Summand):
     """One whose square is known, with a smaller bond than the product would have."""
 
     known: Chain
+
+    @property
+    def squared_bond(self) -> int:
+        return max(map(len, self.known))
 
     def square(self, blank: Array, check: Check) -> LocalMPO:
         inside = mpo.reading_blanks(mpo.transposed(mpo.reading_blanks(self.known, blank)), blank)

@@ -106,12 +106,12 @@ def by_listing(job: Job, forced: bool = False) -> Spectrum | None:
         summands = summands_of(job.problem.space, others, check=job.log.check_start)
     else:
         summands = list(job.hamiltonian.summands)
-        widest = max((s.bond for s in summands if not isinstance(s, SymmetrySummand)), default=0)
+        squares = [s.squared_bond for s in summands if not isinstance(s, SymmetrySummand)]
         # A density has no finished strings to thin out, so no pass is quicker than a list.
         # Beside excluded operators, only a list gives the exact energies.
         small = job.count is not None or words.size <= settings.LISTED_BLOCK
         quickest = job.problem.space.cell or (job.excluded and small)
-        if widest <= settings.WIDE_FACTOR and not (forced or quickest):
+        if max(squares, default=0) <= settings.WIDE_FACTOR**2 and not (forced or quickest):
             return None
     try:
         spectrum = listing.among_words(

@@ -35,6 +35,15 @@ def kicked(n, coupling, kick, field, **cell):
     return Circuit(gates, **cell)
 
 
+def test_a_brickwork_circuit_is_solved_in_one_pass_although_its_factor_is_wide():
+    """The Trotterised Heisenberg chain is integrable: it has a charge beside the three spins."""
+    gate = expm(-0.3j * xxz(2, 1).to_dense())
+    circuit = Circuit([(gate, pair) for pair in bonds(10)[::2] + bonds(10)[1::2]])
+    report = shc.cross_validate(Problem(Space(10, span=3), constraints=[Floquet(circuit)]))
+    assert report.ok and (report.dmrg.nullity, report.dmrg.complete) == (4, True)
+    assert {sweep.stage for sweep in report.dmrg.history} == {"condense"}
+
+
 @both_paths
 def test_ladder_operators_are_found_once(method):
     result = solve(
