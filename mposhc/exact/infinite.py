@@ -3,11 +3,13 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
+from itertools import pairwise
 
 import numpy as np
 
 from mposhc.constraints.commute import Commute
 from mposhc.constraints.pruning import Repeats, Terms, pruned
+from mposhc.exact.foresight import check_densities
 from mposhc.networks.automaton import Automaton
 from mposhc.operators.operator import expand
 from mposhc.operators.repeated import copies
@@ -22,6 +24,8 @@ from mposhc.support.clock import unchecked
 
 LISTED_WHOLE = 60_000  # so many strings take seconds, and give the gap too
 _PRUNING_STEPS, _PRUNING_ENTRIES = 6e9, 4e7  # some minutes, and some gigabytes
+_FORESEEN_SPAN, _SHORT_SPANS = 14, (6, 8, 10)
+_MARGIN = 2  # for a rate that still falls
 
 
 def is_listed_whole(problem: Problem) -> bool:
@@ -31,24 +35,46 @@ def is_listed_whole(problem: Problem) -> bool:
 
 
 def whole_basis(problem: Problem) -> Basis:
-    return basis_on(problem.space, *_words(problem))
+    return _basis(problem, *_words(problem))
 
 
 def surviving_basis(problem: Problem, tol: float) -> Basis:
     """It holds every exactly null operator."""
-    space, (automaton, others) = problem.space, _words(problem)
-    limits.PRUNED_SPAN.check(space.span or 1)
+    limits.PRUNED_SPAN.check(span := problem.space.span or 1)
+    if span >= _FORESEEN_SPAN:
+        _check_growth(problem, tol)
+    return _basis(problem, _survivors(problem, tol, span), _words(problem)[1])
+
+
+def _basis(problem: Problem, automaton: Automaton, others: list) -> Basis:
+    if not others:
+        check_densities(problem, automaton)
+    return basis_on(problem.space, automaton, others)
+
+
+def _survivors(problem: Problem, tol: float, span: int) -> Automaton:
+    space = problem.space
     margin = infinite.margin(space, problem.constraints)
     brackets = list(_terms(space, problem, margin, tol))
-    repeats = Repeats(space.cell or 1, margin)
-    left = pruned(
+    repeats, automaton = Repeats(space.cell or 1, margin), _words(problem, span)[0]
+    return pruned(
         automaton, brackets, _PRUNING_STEPS, unchecked, width=_PRUNING_ENTRIES, repeats=repeats
     )
-    return basis_on(space, left, others)
 
 
-def _words(problem: Problem) -> tuple[Automaton, list]:
-    return words(problem.space, infinite.restrictions_of(problem.space, problem.constraints))
+def _check_growth(problem: Problem, tol: float) -> None:
+    """Pruning a long span takes minutes, so its outcome is foreseen from three short ones."""
+    short = ((span, _survivors(problem, tol, span).size) for span in _SHORT_SPANS)
+    for (first, before), (second, after) in pairwise(short):
+        steps = ((problem.space.span or 1) - second) / (second - first)
+        expected = after * (after / before) ** steps if before else 0.0
+        if expected <= _MARGIN * limits.EXACT_STRINGS.most:
+            return
+    raise limits.PRUNED_STRINGS.error(expected, space=problem.space)
+
+
+def _words(problem: Problem, span: int | None = None) -> tuple[Automaton, list]:
+    return words(problem.space, infinite.restrictions_of(problem.space, problem.constraints), span)
 
 
 def _terms(space: Space, problem: Problem, margin: int, tol: float) -> Iterator[Terms]:

@@ -9,14 +9,13 @@ from dataclasses import replace
 import numpy as np
 import scipy.sparse as sp
 
-from mposhc.constraints.bracket import Bracket
-from mposhc.constraints.constraint import FieldType, by_kind, values_of
 from mposhc.constraints.invariant import SymmetryConstraint
-from mposhc.constraints.sparse_from_strings import Residuals, foresee
+from mposhc.constraints.sparse_from_strings import Residuals
 from mposhc.errors import LimitError
 from mposhc.exact import infinite
 from mposhc.exact.blocks import search
 from mposhc.exact.findings import ROUNDING, Findings, check_answer
+from mposhc.exact.foresight import check_size
 from mposhc.exact.pairs import once_each, real_form
 from mposhc.exact.rings import ring_residuals
 from mposhc.operators.operator import Operator
@@ -25,13 +24,10 @@ from mposhc.problem.mpo import is_complex
 from mposhc.problem.problem import Problem, with_short_sums
 from mposhc.problem.solution import BROKEN_SYMMETRY, Solution
 from mposhc.spaces.basis import Basis, operators_of
-from mposhc.spaces.listing import sampled_strings
 from mposhc.spaces.orthogonal import basis_outside
-from mposhc.spaces.space import Space, basis_of, ring_basis_of, whole_of
-from mposhc.support import limits
+from mposhc.spaces.space import basis_of, ring_basis_of, whole_of
 from mposhc.support.arrays import Array
 
-_QUICKLY_LISTED, _SAMPLE = 200_000, 1000
 _EXACT_TOL = 1e-10  # up to here, null means exactly null
 _PRUNED = (
     "Only the strings that an exactly conserved sum can hold were listed, so there is no gap, and "
@@ -71,23 +67,6 @@ def _solve_infinite(problem: Problem, count: int | None, tol: float) -> Solution
                 found, gap=None, complete=complete, advice=advice, next_residuals=np.zeros(0)
             )
     return solve_in_basis(problem, infinite.whole_basis(problem), count=count, tol=tol)
-
-
-def check_size(problem: Problem) -> None:
-    """Refuse a chain's space or matrix before either is listed."""
-    space = whole_of(problem.space)
-    if space.cell:
-        limits.PRUNED_SPAN.check(space.span or 1)
-    if type(space) is not Space or space.dimension < _QUICKLY_LISTED:
-        return
-    limits.EXACT_STRINGS.check(space.dimension, space=space, reach="span")
-    if space.site.tabled:
-        return
-    sample = sampled_strings(space, _SAMPLE)
-    for kind, alike in by_kind(problem.constraints).items():
-        sums = [op for op in values_of(alike, FieldType.OPERATOR) if isinstance(op, Operator)]
-        if issubclass(kind, Bracket) and sums:
-            foresee(sums, sample, space.dimension, space.site, anti=kind.anti)
 
 
 def solve_in_basis(

@@ -161,6 +161,21 @@ def words_of(automaton: Automaton, most: int) -> Array:
     return np.array(columns[::-1]).T
 
 
+def sampled_words(automaton: Automaton, count: int, rng: np.random.Generator) -> Array:
+    """Words drawn evenly and independently, one a row. Each is drawn from its end."""
+    ends = automaton.prefixes[-1]
+    states, columns = rng.choice(len(ends), count, p=ends / ends.sum()), []
+    for table, before in zip(automaton.transitions[::-1], automaton.prefixes[-2::-1], strict=True):
+        parents, letters = np.nonzero(table != DEAD)
+        order = np.argsort(table[parents, letters], kind="stable")
+        targets, edges = table[parents, letters][order], np.cumsum([0, *before[parents[order]]])
+        low, high = (edges[np.searchsorted(targets, states, side)] for side in ("left", "right"))
+        chosen = order[np.searchsorted(edges, rng.uniform(low, high), "right") - 1]
+        states = parents[chosen]
+        columns.append(letters[chosen].astype(np.uint8))
+    return np.array(columns[::-1]).T
+
+
 @dataclass(frozen=True, eq=False)
 class Labels:
     """The automaton for reading words from either end, and how the two meet.

@@ -66,12 +66,19 @@ def _with_letters(supports: Indices, space: Description) -> Strings:
 def sampled_strings(space: Description, count: int) -> Strings:
     """About so many of a chain's strings, drawn evenly but for their parity."""
     rng, sets = np.random.default_rng(0), list(chain_site_sets(space))
-    shares = np.array([len(rows) * 3.0 ** rows.shape[1] for rows in sets])
-    tables = []
-    for rows, drawn in zip(sets, rng.multinomial(count, shares / shares.sum()), strict=True):
-        sites = rng.choice(rows, drawn).ravel() if drawn else rows[:0].ravel()
-        offsets = rows.shape[1] * np.arange(drawn + 1)
-        tables.append(Strings(offsets, sites, rng.integers(1, 4, len(sites))))
+    kind, tables = space.site, []
+    sizes = np.array([len(member) for member in kind.pattern])
+    shares = [(sizes - 1.0)[rows % kind.period].prod(axis=1) for rows in sets]
+    totals = np.array([share.sum() for share in shares])
+    numbers = rng.multinomial(count, totals / totals.sum())
+    for rows, share, drawn in zip(sets, shares, numbers, strict=True):
+        if drawn:
+            sites = rng.choice(rows, drawn, p=share / share.sum())
+            letters = rng.integers(1, sizes[sites % kind.period])
+            if space.parity:
+                odd = kind.odd_table[sites % kind.period, letters].sum(axis=1) % 2
+                sites, letters = (part[odd == (space.parity == "odd")] for part in (sites, letters))
+            offsets = rows.shape[1] * np.arange(len(sites) + 1)
+            tables.append(Strings(offsets, sites.ravel(), letters.ravel()))
     strings = Strings.concatenate(tables)
-    wanted = strings.odd_counts % 2 == (space.parity == "odd")
-    return strings.take(wanted) if space.parity else strings
+    return other_form(strings, kind)[0] if kind.tabled else strings

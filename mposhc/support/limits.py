@@ -146,6 +146,11 @@ EXACT_STRINGS = Limit(
     "{space!r} has {about} strings; the exact path stops at {limit}. "
     'Use method="dmrg", or lower {reach} or weights.',
 )
+PRUNED_STRINGS = Limit(
+    EXACT_STRINGS.most,
+    "Judged by shorter spans, the charges of {space!r} can hold about {about} strings; the exact "
+    'path stops at {limit}. Lower span, or use method="dmrg" with a count.',
+)
 EXACT_ENTRIES = Limit(
     5 * 10**7, "{what} needs about {about} entries; the exact path stops at {limit}. {way_out}"
 )

@@ -35,6 +35,7 @@ def conjugated(circuit: Circuit, strings: Strings, kind: Site) -> Images:
     layers = [layer for stage in stages(cone, kind) for layer in _side_by_side(stage)]
     if len(strings) > _SAMPLE:
         sample = strings.take(np.random.default_rng(0).permutation(len(strings))[:_SAMPLE])
+        _through(layers, sample.take(np.arange(1)), kind, 1.0)  # which fails soonest, if at all
         _through(layers, sample, kind, len(strings) / _SAMPLE / 2)
     return _through(layers, strings, kind, 1.0)
 
@@ -77,7 +78,8 @@ def _check(entries: float) -> None:
     limits.EXACT_ENTRIES.check(
         entries,
         what="The circuit is too deep for this space: writing out its action",
-        way_out='Use fewer layers, lower span, or use method="dmrg".',
+        way_out='Use fewer layers, or lower span. With method="dmrg", up to four layers of '
+        "generic two-qubit gates fit.",
     )
 
 

@@ -5,11 +5,17 @@ import tracemalloc
 
 import pytest
 from models import bonds
+from site_models import ONE, exchange
 
 import mposhc as shc
 from mposhc import Space
 
 H = shc.pauli("Z0 Z1 + X0")
+XXZ = shc.repeated(shc.pauli("X0 X1 + Y0 Y1 + 0.5 Z0 Z1"))
+
+
+def exactly(space, *commute, **others):
+    return shc.solve(shc.Problem(space, commute=commute, **others), method="exact")
 
 
 @pytest.mark.parametrize(
@@ -21,6 +27,10 @@ H = shc.pauli("Z0 Z1 + X0")
         lambda: shc.solve(shc.Problem(Space(11), commute=sum(bonds(11))), method="exact"),
         lambda: shc.solve(shc.Problem(Space(5000, weights=[2500]), commute=H)),
         lambda: shc.solve(shc.Problem(Space(600, span=290, periodic=True), commute=H)),
+        lambda: exactly(Space(12, span=6, kind=ONE), sum(exchange(j, j + 1) for j in range(11))),
+        lambda: exactly(Space.infinite(7, kind=ONE), shc.repeated(exchange(0, 1))),
+        lambda: exactly(Space.infinite(20), XXZ),
+        lambda: exactly(Space(11), constraints=shc.constraints.Ladder(sum(bonds(11)), 1.0)),
     ],
 )
 def test_nothing_large_is_built_first(request_):
