@@ -107,6 +107,7 @@ CUT_RESPONSE = 1e-8  # if a larger response does not fit, the sector is left to 
 EXCITED_RESPONSE_WEIGHT = 1e-4  # an error ε at E > 0 costs only ε², so those may be coarser
 DECOUPLED_ENERGY, DECOUPLED_COUPLING = 1e-14, 1e-12  # a mode below both is null on the whole chain
 SOFT = 1e-10  # rounding mixes states below this, so they are separated with the null ones
+SEPARATED_STATES = 64  # for a whole null space, where any mixture is null, only up to so many
 FEW_ENTRIES = 200_000  # below this, computing unwanted entries costs less than picking the others
 MAX_REFINEMENTS = 12  # passes converge quadratically, so more mean that they will not
 REFINED_RANGE = 4  # a first estimate may be this many times too high

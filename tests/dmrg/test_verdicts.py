@@ -58,6 +58,14 @@ def test_one_pass_bounds_every_eigenvalue_from_both_sides(seed):
         assert found.most_below(energy) >= np.count_nonzero(true <= energy)
 
 
+@pytest.mark.parametrize("seed", [0, 8])
+def test_null_operators_are_not_mixed_with_those_just_above_the_tolerance(seed):
+    """In so strong a field, rounding in LᵀL is a thousandth of the distance between them."""
+    problem = shc.Problem(shc.Space(12, span=3), commute=random_field(12, 1500, seed))
+    report = shc.cross_validate(problem)
+    assert report.ok and report.dmrg.nullity > 12 and report.max_angle < 1e-6
+
+
 def test_a_count_too_near_the_tolerance_is_not_proved():
     h = sum(bonds(8)) + shc.pauli({"Z3": 1e-8})
     problem = shc.Problem(shc.Space(8, span=2), commute=h)

@@ -189,7 +189,8 @@ def _start_over(
     )
     search.check_nullity(len(zeros) + elsewhere, limits.DIRECT_NULLITY)
     found = _measured(search, sector, zeros[: search.count], keep=True)
-    if not all(f.settled for f in found):
+    few = search.count is None and 0 < len(found) <= settings.SEPARATED_STATES
+    if not all(f.settled for f in found) or (few and _soft_guesses(sector)):
         # Which of them are the lowest is hidden by rounding, until all are taken together.
         most = max(limits.LOCKED_STATES.most, len(found))
         if ended_early:
@@ -209,16 +210,17 @@ def _start_over(
     search.commit()
 
 
+def _soft_guesses(sector: ChargeSector) -> list[Guess]:
+    """The states of the last pass that are not null, but that rounding mixes with null ones."""
+    own = (guess for guess in sector.guesses if guess.origin is sector.synthesised)
+    return [guess for guess in own if guess.scaled_energy <= settings.SOFT]
+
+
 def _separated(search: Search, sector: ChargeSector, zeros: Sequence[Guess]) -> list[Eigenpair]:
     """The lowest Ritz vectors among states that are too low for LᵀL to tell apart."""
     hamiltonian = search.hamiltonian
     states: list[Chain] = []
-    soft = [
-        s
-        for s in sector.guesses
-        if s.scaled_energy <= settings.SOFT and s.origin is sector.synthesised
-    ]
-    for guess in [*zeros, *soft][: max(len(zeros), limits.LOCKED_STATES.most)]:
+    for guess in [*zeros, *_soft_guesses(sector)][: max(len(zeros), limits.LOCKED_STATES.most)]:
         hamiltonian.log.check_end()
         states += filter(None, [hamiltonian.truncate(guess.state, sector.labels)])
     block = joined(states)
