@@ -31,7 +31,7 @@ def synthesise_cheaply(search: Search) -> None:
     budgets, check = (settings.FIRST_BUDGET, settings.GUESS_BUDGET), log.check_start
     if (search.count or 0) > 2 * settings.FIRST_STATES:
         for sector in search.each("pass for a few", search.sectors):
-            if not search.satisfied:
+            if not search.satisfied and sector.reach == Reach(0, False):  # no pass has been made
                 reach = _widest_reach(search, sector, *budgets, ring)
                 _start_over(search, sector, reach, check, settings.FIRST_STATES)
                 check = log.clock.check
