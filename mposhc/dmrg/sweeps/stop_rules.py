@@ -116,7 +116,8 @@ def wants_global_step(history: History) -> bool:
     if len(history.sweeps) < settings.LEAST_SWEEPS or history.at_max_bond:
         return False
     creeping = history.changes()[0] > settings.SLOW_TAIL * history.changes(1)[0]
-    return truncation_negligible(history.last) and bool(creeping)
+    roomy = history.last.bond <= settings.SATURATED * history.bond
+    return (roomy or truncation_negligible(history.last)) and bool(creeping)
 
 
 def gain_from_larger_bond(history: History) -> float:

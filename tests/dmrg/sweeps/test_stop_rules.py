@@ -61,7 +61,8 @@ def test_when_a_restart_is_given_up(run, to_beat, lost):
         (history([1e-3, 1e-4], used=32, states=2), 32, False),
         (history([0.102, 0.101, 0.1]), 32, True),
         (history([0.2, 0.101, 0.1]), 32, False),
-        (history([0.102, 0.101, 0.1], gain=1e-3), 32, False),
+        (history([0.102, 0.101, 0.1], gain=1e-3), 32, True),
+        (history([0.102, 0.101, 0.1], gain=1e-3, used=30), 41, False),
     ],
 )
 def test_the_next_round(run, bond, global_step):

@@ -117,3 +117,11 @@ def test_two_threads_sweep_a_half_each_to_the_same_energies(count, monkeypatch):
     measured = [result.problem.energy(op.to_operator()) for op in result.operators]
     assert measured == pytest.approx(result.energies, rel=1e-8)
     assert threading.active_count() == before
+
+
+def test_a_run_that_creeps_within_its_bond_reaches_an_exact_zero():
+    """Sweeps alone lower the second energy by a tenth each, until rounding hides it."""
+    h = sum(bonds(11)) + 0.8418075371461271 * field(11, "X") + 0.549707108736216 * field(11, "Z")
+    problem = shc.Problem(shc.Space(11, weights=[3]), commute=h)
+    result = shc.solve(problem, method="dmrg", count=2, seed=50252)
+    assert result.nullity == 2 and result.energies.max() < 1e-20
