@@ -8,6 +8,7 @@ import scipy.linalg
 import site_oracle as oracle
 from models import bonds, field, heisenberg_problem, slowest_operator_problem
 from numpy.testing import assert_allclose
+from wider_problems import beside_others
 
 import mposhc as shc
 from mposhc import Problem, Space, Symmetry, overlap, pauli, solve
@@ -136,3 +137,11 @@ def test_an_interrupted_run_is_orthogonal_too(tmp_path, monkeypatch):
         solve(problem, method="dmrg", count=1, checkpoint=tmp_path / "r.h5")
     (op,) = shc.load(tmp_path / "r.h5").operators
     assert abs(overlap(window.commute[0], op)) < 1e-9
+
+
+def test_a_low_sector_without_a_guess_is_searched_for_its_second_level():
+    """The two lowest levels share a sector. The energies are the exact path's."""
+    rng = np.random.default_rng(60223)
+    problem, _ = beside_others(rng, int(rng.integers(8, 25)))
+    result = solve(problem, method="dmrg", count=2, seed=60223)
+    assert result.energies == pytest.approx([1.77051208, 1.99522008])

@@ -129,12 +129,16 @@ def _restart_once(
 ) -> bool:
     """From the next guess, or at random within an envelope. True if the result has improved."""
     search.check_nullity(len(search.found), limits.LOCKED_STATES)
+    kth = search.kth_energy(guesses=False) if search.count else 0.0
+    guesses = sector.take_guesses(1, search.max_bond) if envelope is None else []
+    if envelope is None and not guesses:
+        if not search.count or all(found.scaled_energy >= kth for found in sector.found):
+            return False
+        # Nothing is known of the next level in a low sector, and other restarts may be left out.
+        envelope = np.full(search.hamiltonian.n, settings.UNIFORM_AMPLITUDE)
     if envelope is not None:
         state = random_state(sector.part(), search.rng, envelope)
         guesses = [Guess(state, search.hamiltonian.measure(state).scaled_energy)]
-    elif not (guesses := sector.take_guesses(1, search.max_bond)):
-        return False
-    kth = search.kth_energy(guesses=False) if search.count else 0.0
     goal = Goal(search.max_bond, search.target, None if kth == np.inf else kth, allowances)
     return _improves(search, sector, guesses, goal, "guard" if envelope is None else "probe", step)
 
