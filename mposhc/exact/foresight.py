@@ -76,4 +76,4 @@ def _try_out(
 
 
 def _has_network(constraint: Constraint) -> bool:
-    return any(isinstance(value, OperatorMPS) for value in vars(constraint).values())
+    return any(isinstance(value, OperatorMPS) for _, _, value in constraint.values())

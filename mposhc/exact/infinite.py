@@ -43,7 +43,8 @@ def surviving_basis(problem: Problem, tol: float) -> Basis:
     limits.PRUNED_SPAN.check(span := problem.space.span or 1)
     if span >= _FORESEEN_SPAN:
         _check_growth(problem, tol)
-    return _basis(problem, _survivors(problem, tol, span), _words(problem)[1])
+    automaton, others = _words(problem)
+    return _basis(problem, _survivors(problem, automaton, tol), others)
 
 
 def _basis(problem: Problem, automaton: Automaton, others: list) -> Basis:
@@ -52,11 +53,11 @@ def _basis(problem: Problem, automaton: Automaton, others: list) -> Basis:
     return basis_on(problem.space, automaton, others)
 
 
-def _survivors(problem: Problem, tol: float, span: int) -> Automaton:
+def _survivors(problem: Problem, automaton: Automaton, tol: float) -> Automaton:
     space = problem.space
     margin = infinite.margin(space, problem.constraints)
     brackets = list(_terms(space, problem, margin, tol))
-    repeats, automaton = Repeats(space.cell or 1, margin), _words(problem, span)[0]
+    repeats = Repeats(space.cell or 1, margin)
     return pruned(
         automaton, brackets, _PRUNING_STEPS, unchecked, width=_PRUNING_ENTRIES, repeats=repeats
     )
@@ -64,7 +65,9 @@ def _survivors(problem: Problem, tol: float, span: int) -> Automaton:
 
 def _check_growth(problem: Problem, tol: float) -> None:
     """Pruning a long span takes minutes, so its outcome is foreseen from three short ones."""
-    short = ((span, _survivors(problem, tol, span).size) for span in _SHORT_SPANS)
+    short = (
+        (span, _survivors(problem, _words(problem, span)[0], tol).size) for span in _SHORT_SPANS
+    )
     for (first, before), (second, after) in pairwise(short):
         steps = ((problem.space.span or 1) - second) / (second - first)
         expected = after * (after / before) ** steps if before else 0.0

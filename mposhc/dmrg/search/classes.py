@@ -12,6 +12,7 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from mposhc.dmrg import settings
+from mposhc.dmrg.search.restart_rules import uniform_envelope
 from mposhc.dmrg.search.sector import ChargeSector, Guess
 from mposhc.dmrg.search.state import Search
 from mposhc.dmrg.sectors.labelled import random_state
@@ -70,7 +71,7 @@ def _start(
 
 
 def _random(search: Search, sector: ChargeSector) -> Chain:
-    envelope = np.full(search.hamiltonian.n, settings.UNIFORM_AMPLITUDE)
+    envelope = uniform_envelope(search.hamiltonian.n)
     return mps.normalised(random_state(sector.part(), search.rng, envelope))
 
 

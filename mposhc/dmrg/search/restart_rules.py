@@ -19,12 +19,17 @@ def states_to_sweep(guesses: int, missing: int, max_bond: int) -> int:
     return min(guesses, missing, room)
 
 
+def uniform_envelope(n: int) -> Array:
+    """For a random start that favours no site."""
+    return np.full(n, settings.UNIFORM_AMPLITUDE)
+
+
 def random_envelopes(n: int, margins: tuple[int, int]) -> list[Array]:
     """For each kind of random start, the amplitude of a letter on each site."""
     sites = np.arange(n)
     from_an_end = np.abs(np.minimum(sites - margins[0], n - 1 - margins[1] - sites))
     at_the_ends = np.maximum(settings.EDGE_DECAY**from_an_end, settings.EDGE_FLOOR)
-    return [np.full(n, settings.UNIFORM_AMPLITUDE), at_the_ends]
+    return [uniform_envelope(n), at_the_ends]
 
 
 def spare_work(total: float, fruitless: float) -> float:

@@ -135,7 +135,7 @@ def _restart_once(
         if not search.count or all(found.scaled_energy >= kth for found in sector.found):
             return False
         # Nothing is known of the next level in a low sector, and other restarts may be left out.
-        envelope = np.full(search.hamiltonian.n, settings.UNIFORM_AMPLITUDE)
+        envelope = restart_rules.uniform_envelope(search.hamiltonian.n)
     if envelope is not None:
         state = random_state(sector.part(), search.rng, envelope)
         guesses = [Guess(state, search.hamiltonian.measure(state).scaled_energy)]

@@ -258,6 +258,7 @@ def _synthesise(
     if (reach and not reach.sites) or sector.part(reach).empty:
         sector.reach, sector.synthesised = reach, object()
         return [], False
+    # Stored checkpoints hold this key, so the usual pass keeps it without `excited`.
     key = (sector.charge, reach, enough, list(map(float, shifts)))
     with hamiltonian.log.threads_for(basis_size(sector.part(reach)) // 2):
         synthesised = synthesise(

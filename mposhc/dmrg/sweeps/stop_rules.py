@@ -71,10 +71,13 @@ class History:
         return np.abs(before[: len(after)] - after) / self.sweeps[-1 - back].passes
 
 
+def _fills_bond(history: History) -> bool:
+    return history.last.bond > settings.SATURATED * history.bond
+
+
 def bond_saturated(history: History) -> bool:
     """Whether the bond should grow, and may."""
-    full = history.last.bond > settings.SATURATED * history.bond
-    return full and history.bond < history.max_bond
+    return _fills_bond(history) and history.bond < history.max_bond
 
 
 def truncation_negligible(sweep: SweepStatistics) -> bool:
@@ -116,8 +119,7 @@ def wants_global_step(history: History) -> bool:
     if len(history.sweeps) < settings.LEAST_SWEEPS or history.at_max_bond:
         return False
     creeping = history.changes()[0] > settings.SLOW_TAIL * history.changes(1)[0]
-    roomy = history.last.bond <= settings.SATURATED * history.bond
-    return (roomy or truncation_negligible(history.last)) and bool(creeping)
+    return (not _fills_bond(history) or truncation_negligible(history.last)) and bool(creeping)
 
 
 def gain_from_larger_bond(history: History) -> float:
