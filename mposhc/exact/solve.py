@@ -27,6 +27,7 @@ from mposhc.spaces.basis import Basis, operators_of
 from mposhc.spaces.orthogonal import basis_outside
 from mposhc.spaces.space import basis_of, ring_basis_of, whole_of
 from mposhc.support.arrays import Array
+from mposhc.support.clock import Clock
 
 _EXACT_TOL = 1e-10  # up to here, null means exactly null
 _PRUNED = (
@@ -36,7 +37,14 @@ _PRUNED = (
 _NOISE = 1e-15  # of a vector's largest coefficient
 
 
-def solve_exact(problem: Problem, *, count: int | None, tol: float) -> Solution:
+def solve_exact(
+    problem: Problem,
+    *,
+    count: int | None,
+    tol: float,
+    clock: Clock | None = None,
+    on_step: Callable[[str], None] = lambda step: None,
+) -> Solution:
     """The whole null space, or the `count` lowest operators with the null ones chosen first.
 
     >>> import mposhc as shc
@@ -45,6 +53,7 @@ def solve_exact(problem: Problem, *, count: int | None, tol: float) -> Solution:
     >>> [str(op) for op in solution.operators], solution.complete, solution.gap
     (['Z0'], True, 4.0)
     """
+    on_step("listing the strings")
     if problem.space.cell:
         return _solve_infinite(problem, count, tol)
     ring = ring_basis_of(problem.space)

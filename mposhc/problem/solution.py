@@ -46,6 +46,7 @@ class Solution:
             which that is more than rounding error.
         next_residuals: The same for other operators that were met, if they are `near_null`.
         breaks_symmetry: Whether an operator above zero energy violates one of the symmetries.
+        strategy: A few plain words for what gave the answer.
     """
 
     operators: Sequence[Operator] | Sequence[OperatorMPS]
@@ -60,6 +61,7 @@ class Solution:
     null_residuals: NDArray[np.float64] = field(default_factory=lambda: np.zeros(0))
     next_residuals: NDArray[np.float64] = field(default_factory=lambda: np.zeros(0))
     breaks_symmetry: bool = False
+    strategy: str = "listed strings"
 
 
 def as_results(space: Space, operators: Iterable[Any]) -> list[Any]:

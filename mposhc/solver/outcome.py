@@ -33,6 +33,7 @@ class Outcome:
     history: tuple[Sweep, ...]
     options: Options
     finished: bool
+    strategy: str = "not recorded"
 
     def __post_init__(self) -> None:
         for name, dtype in ("energies", float), ("null", bool):
@@ -67,7 +68,7 @@ class Outcome:
             return None
         if limit := extrapolate(float(above[0]), self.history):
             return limit
-        if self.method == "dmrg":
+        if self.method != "exact":
             target, first = self.options.target, self.operators[int(np.argmin(self.null))]
             swept = any(sweep.stage == "sweep" for sweep in self.history)
             filled = max(map(len, density_of(first).to_mps().tensors)) >= (

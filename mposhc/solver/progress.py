@@ -28,6 +28,18 @@ def sweep_reporter(progress: bool | None) -> Iterator[Callable[[Sweep], None]]:
 
 
 @contextmanager
+def step_reporter(progress: bool | None) -> Iterator[Callable[[str], None]]:
+    """A function to call with a few words on each step of the exact path."""
+    if not (_is_interactive() if progress is None else progress):
+        yield lambda step: None
+        return
+    from tqdm import tqdm
+
+    with tqdm(desc="Exact", bar_format="{desc}: [{elapsed}{postfix}]") as bar:
+        yield bar.set_postfix_str
+
+
+@contextmanager
 def point_reporter(progress: bool | None, total: int) -> Iterator[Callable[[], object]]:
     """A function to call after each point of a scan."""
     if not (_is_interactive() if progress is None else progress):

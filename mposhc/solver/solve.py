@@ -16,18 +16,18 @@ from mposhc.problem.problem import Problem
 from mposhc.problem.solution import Solution, Sweep, as_results
 from mposhc.solver.advice import advice_on
 from mposhc.solver.checkpoint import Checkpoint, run_with_checkpoint
+from mposhc.solver.choice import Attempt, attempts
 from mposhc.solver.option_checks import checked_options
 from mposhc.solver.options import DEFAULT_TOL, Options
-from mposhc.solver.progress import sweep_reporter
+from mposhc.solver.progress import step_reporter, sweep_reporter
 from mposhc.solver.refusals import admits, without_other_path
 from mposhc.solver.result import Result
 from mposhc.solver.signs import with_positive_leads
 from mposhc.solver.summary import is_unproven_count
-from mposhc.spaces.space import LatticeSpace, ListedSpace, most_operators, whole_of
+from mposhc.spaces.space import whole_of
 from mposhc.support import limits
+from mposhc.support.clock import Clock
 
-# Above this dimension DMRG is tried first, although the space could still be listed.
-AUTO_EXACT_DIMENSION = 200_000
 _OTHER = {"exact": "dmrg", "dmrg": "exact"}
 
 _log = logging.getLogger(__name__)
@@ -118,7 +118,11 @@ def run(
     """Run one path, without warning."""
     tol = options.tol or DEFAULT_TOL[method]
     if method == "exact":
-        solution = exact.solve_exact(problem, count=options.count, tol=tol)
+        with step_reporter(options.progress) as on_step:
+            clock = Clock(options.max_seconds)
+            solution = exact.solve_exact(
+                problem, count=options.count, tol=tol, clock=clock, on_step=on_step
+            )
     else:
         solution = _run_dmrg(problem, options, tol, checkpoint, proof_only)
     return Result(
@@ -131,6 +135,7 @@ def run(
         converged=bool(solution.converged),
         advice=advice_on(problem, solution, method, tol, options.count),
         method=method,
+        strategy=solution.strategy,
         tol=tol,
         history=solution.history,
         options=options,
@@ -178,37 +183,17 @@ def _run_chosen(problem: Problem, options: Options, checkpoint: Checkpoint | Non
             if "method=" not in str(error) or admits(problem, _OTHER[options.method]):
                 raise
             raise without_other_path(problem.space, {options.method: str(error)}) from None
-    dimension = most_operators(problem.space)
-    space = whole_of(problem.space)
-    # The exact path is linear in n on short strings, and a lattice is no chain.
-    listed = isinstance(space, LatticeSpace | ListedSpace)
-    suits_exact = dimension <= AUTO_EXACT_DIMENSION or listed or (space.span or 5) < 5
-    # On larger sites a whole commutant has few, huge blocks, which the kernel sweep never forms.
-    if space.site.tabled and not (listed or space.span or space.weights or space.sites):
-        suits_exact &= dimension <= AUTO_EXACT_DIMENSION // 10 or options.count is not None
-    # The exact path knows no limits and no start, so a caller who gives them keeps DMRG.
-    steered = options.max_bond or options.max_seconds or options.initial
-    attempts = [("exact", False), ("dmrg", False)]
-    if space.cell:  # pruning takes a count of charges far past any list
-        attempts = (
-            attempts
-            if options.count is None or dimension <= AUTO_EXACT_DIMENSION
-            else attempts[::-1]
-        )
-    elif dimension > limits.EXACT_STRINGS.most:
-        attempts.reverse()
-    elif not suits_exact:
-        attempts = [("dmrg", options.count is None and not steered), ("exact", False)]
+    waiting = attempts(problem, options)
     refusals = {}  # only the texts are kept, so that each attempt's arrays are freed
-    while attempts:
-        method, proof_only = attempts.pop(0)
+    while waiting:
+        method, proof_only = waiting.pop(0)
         try:
             return run(problem, method, options, checkpoint, proof_only)
         except dmrg.NoProof:
-            attempts.append(("dmrg", False))
+            waiting.append(Attempt("dmrg"))
         except LimitError as error:
             if isinstance(error, exact.TooManyNull) and error.least > limits.DIRECT_NULLITY.most:
                 raise  # DMRG would take minutes to find that it cannot hold them either
             refusals[method] = str(error)
             _log.info("method=%r is past a limit: %s", method, error)
-    raise without_other_path(space, refusals)
+    raise without_other_path(whole_of(problem.space), refusals)

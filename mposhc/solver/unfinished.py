@@ -64,6 +64,7 @@ def measured(
         converged=False,
         advice=_ADVICE,
         method="dmrg" if history or states or options.method == "dmrg" else "exact",
+        strategy="a run under way",
         tol=tol,
         history=tuple(history),
         options=options,

@@ -111,6 +111,6 @@ def test_a_spoilt_mpo_is_an_error_and_auto_takes_the_exact_path(monkeypatch):
     for call in problem.mpo, lambda: shc.solve(problem, method="dmrg"):
         with pytest.raises(shc.LimitError, match="spoilt the superoperator's MPO"):
             call()
-    monkeypatch.setattr("mposhc.solver.solve.AUTO_EXACT_DIMENSION", 0)
+    monkeypatch.setattr("mposhc.solver.choice.AUTO_EXACT_DIMENSION", 0)
     wide = shc.Problem(shc.Space(7, span=5, weights=[1, 2]), commute=h)
     assert shc.solve(wide, count=1).method == "exact"

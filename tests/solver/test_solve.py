@@ -8,7 +8,7 @@ from models import bonds, field, heisenberg_problem, slowest_operator_problem
 
 import mposhc as shc
 from mposhc import dmrg, exact
-from mposhc.solver import solve as paths
+from mposhc.solver import choice
 
 
 def refuse(message):
@@ -37,7 +37,7 @@ def test_auto_takes_the_other_path_at_a_limit(monkeypatch):
     with monkeypatch.context() as patch:
         patch.setattr(exact, "solve_exact", refuse("too many entries"))
         assert shc.solve(problem).method == "dmrg"
-    monkeypatch.setattr(paths, "AUTO_EXACT_DIMENSION", 1)
+    monkeypatch.setattr(choice, "AUTO_EXACT_DIMENSION", 1)
     monkeypatch.setattr(dmrg, "solve_dmrg", refuse("too wide a bond"))
     assert shc.solve(problem).method == "exact"
     monkeypatch.setattr(exact, "solve_exact", refuse("too many entries"))

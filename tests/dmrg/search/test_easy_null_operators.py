@@ -62,7 +62,7 @@ def test_the_plaquettes_of_the_honeycomb_model(guesses_alone):
 
 
 def test_auto_proves_a_count_that_sweeps_could_only_bound(monkeypatch):
-    monkeypatch.setattr("mposhc.solver.solve.AUTO_EXACT_DIMENSION", 100)
+    monkeypatch.setattr("mposhc.solver.choice.AUTO_EXACT_DIMENSION", 100)
     monkeypatch.setattr(settings, "NULL_SPACE_BUDGET", 0.0)
     problem = shc.Problem(
         shc.Space(8, weights=[4]), commute=hard.honeycomb(np.random.default_rng(0), 2, 4)
