@@ -34,9 +34,10 @@ from mposhc.operators.repeated import (
 from mposhc.operators.strings import Strings
 from mposhc.operators.sums import is_hermitian
 from mposhc.spaces.fitting import in_cell_of
-from mposhc.spaces.infinite import Restriction, check_restriction, moved
+from mposhc.spaces.infinite import Restriction, check_restriction
 from mposhc.spaces.space import Space
 from mposhc.support.clock import Check
+from mposhc.symmetries.on_densities import transformed_sums
 
 
 def fitted(label: str, constraint: Constraint, space: Space) -> Constraint:
@@ -94,22 +95,20 @@ def residuals_on(
     """Each constraint on the sums of anchored strings, over its norm."""
     for constraint in constraints:
         if norm := constraint.norm():
-            unit = 1.0 if isinstance(constraint, SymmetryConstraint) else norm
-            matrix = (
-                sp.vstack([m for _, m in images_on(constraint, space, strings)], format="csr")
-                / unit
-            )
+            if isinstance(constraint, SymmetryConstraint):
+                before, after = transformed_sums(
+                    constraint.symmetry, strings, space.cell or 1, space.momentum, space.site
+                )
+                matrix = sp.csr_array(before - constraint.eigenvalue * after)
+            else:
+                parts = [part for _, part in images_on(constraint, space, strings)]
+                matrix = sp.vstack(parts, format="csr") / norm
             yield Residuals(matrix, np.zeros(matrix.shape[0], np.int64), np.array([norm]))
         else:
             yield Residuals(sp.csr_array((0, len(strings))), np.zeros(0, np.int64), np.zeros(1))
 
 
 def images_on(constraint: Constraint, space: Space, strings: Strings) -> Iterator[Images]:
-    if isinstance(constraint, SymmetryConstraint):
-        table, matrix = moved(constraint.symmetry, strings, space)
-        same = strings, sp.csr_array(sp.eye_array(len(strings)))
-        yield added([same, (table, -constraint.eigenvalue * matrix)], len(strings))
-        return
     for part in unrolled(constraint, space, int(strings.sites.max(initial=0)) + 1):
         placed = Strings(strings.offsets, strings.sites + part.margin, strings.letters)
         table, matrix = images_under(part.linear_map, placed, space.site)

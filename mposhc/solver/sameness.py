@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections import defaultdict
+from collections import Counter, defaultdict
 from collections.abc import Hashable, Sequence
 from dataclasses import fields, replace
 
@@ -13,11 +13,13 @@ from mposhc.constraints.constraint import Constraint, by_kind
 from mposhc.networks import mps
 from mposhc.operators.operator import Operator, OperatorMPS, expand, site_of
 from mposhc.operators.repeated import Repeated
+from mposhc.problem.infinite import restrictions_of
 from mposhc.problem.problem import Problem
 from mposhc.solver.options import Options
 from mposhc.spaces.space import Space
 from mposhc.support.arrays import Array
 from mposhc.symmetries.circuit import Circuit
+from mposhc.symmetries.on_densities import meaning
 from mposhc.symmetries.steps import Modes, Onsite, OnsiteCell, Step
 from mposhc.symmetries.symmetry import Symmetry
 
@@ -37,7 +39,15 @@ def difference(a: Problem, b: Problem) -> str | None:
     for kind in first | second:
         if not _same_items(first.get(kind, ()), second.get(kind, ())):
             return kind.name
-    return None
+    return "the meaning of a symmetry" if _motions(a) != _motions(b) else None
+
+
+def _motions(problem: Problem) -> Counter[Hashable]:
+    """On an infinite chain, the same list of images may be a translation or a reflection."""
+    if not (cell := problem.space.cell):
+        return Counter()
+    restrictions = restrictions_of(problem.space, problem.constraints)
+    return Counter((_shape(g), sign, meaning(g, cell)) for g, sign in restrictions)
 
 
 def same_options(a: Options, b: Options) -> bool:

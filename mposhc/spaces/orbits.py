@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterable, Sequence
+from typing import NamedTuple
 
 import numpy as np
 import scipy.sparse as sp
@@ -23,28 +24,55 @@ UNCHANGED = 1e-11  # of |x - g(x)| for an x of norm 1
 _WAY_OUT = "Lower span or weights, or give the generator to Problem as invariant."
 
 
+class Action(NamedTuple):
+    """A symmetry on a basis: the part of each image that is in the basis, and the rest."""
+
+    inside: sp.csc_array
+    outside: sp.csr_array | None = None
+
+
 def symmetrized_basis(basis: Basis, generators: Sequence[Symmetry], kind: Site) -> Basis:
     """The combinations of a basis that no generator changes."""
     matrices = (_representation(basis, g, kind, index) for index, g in enumerate(generators))
-    isometry = invariant_part(matrices, len(basis))
+    isometry = invariant_part(map(Action, matrices), len(basis))
     if basis.isometry is not None:
         isometry = basis.isometry @ isometry
     return Basis(basis.strings, sp.csr_array(isometry))
 
 
-def invariant_part(matrices: Iterable[sp.csc_array], size: int) -> sp.csr_array:
-    """Orbit sums for the matrices that only permute the basis, then a kernel for the others."""
+def invariant_part(actions: Iterable[Action], size: int) -> sp.csr_array:
+    """Orthonormal columns for the x that no action changes, whatever their order.
+
+    Actions that only permute the basis give orbit sums, and the others a kernel among those.
+    """
     permuting, mixing = [], []
-    for matrix in matrices:
-        if matrix.nnz == size and np.allclose(abs(matrix.data), 1, 0, UNCHANGED):
-            permuting.append((matrix.indices, matrix.data < 0))
+    for action in actions:
+        matrix = _without_noise(action.inside)
+        if np.allclose(abs(matrix.data), 1, 0, UNCHANGED) and _is_wholly_inside(action):
+            # An element whose image is outside must vanish, as if it went to its own negative.
+            images, flips, stays = np.arange(size), np.ones(size, bool), np.diff(matrix.indptr) > 0
+            images[stays], flips[stays] = matrix.indices, matrix.data < 0
+            permuting.append((images, flips))
         else:
-            mixing.append(matrix)
+            mixing.append(action)
     isometry = _orbit_sums(permuting, size)
     if mixing and isometry.shape[1]:
-        changes = sp.vstack([matrix @ isometry - isometry for matrix in mixing], format="csr")
-        isometry = isometry @ _kernel(sp.csr_array(changes))
+        changes = [inside @ isometry - isometry for inside, _ in mixing]
+        changes += [outside @ isometry for _, outside in mixing if outside is not None]
+        isometry = isometry @ _kernel(sp.csr_array(sp.vstack(changes, format="csr")))
     return sp.csr_array(isometry)
+
+
+def _is_wholly_inside(action: Action) -> bool:
+    """Whether each image lies either all inside or all outside, in one element.
+
+    A turn by a tiny angle has entries within rounding of 1, and shows only in the others.
+    """
+    entries = np.diff(action.inside.indptr)
+    if action.outside is None:
+        return bool((entries == 1).all())
+    leaks = action.outside.power(2).sum(axis=0) > UNCHANGED**2
+    return bool((entries + leaks == 1).all())
 
 
 def leaves_the_space(index: int, source: str, target: str) -> InputError:

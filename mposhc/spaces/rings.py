@@ -17,7 +17,7 @@ from mposhc.operators.operator import Operator, from_strings
 from mposhc.operators.strings import Strings, without_identities
 from mposhc.sites.catalogue import PAULI
 from mposhc.spaces.description import Description
-from mposhc.spaces.orbits import invariant_part
+from mposhc.spaces.orbits import Action, invariant_part
 from mposhc.support import limits
 from mposhc.support.arrays import Array, row_sums
 from mposhc.symmetries.on_networks import merged_steps
@@ -135,7 +135,9 @@ def ring_basis(space: Description, on_first_sites: Callable[[int], Strings]) -> 
     others = [_representation(basis, g) for g in space.generators if not _shift(g)]
     if any(matrix is None for matrix in others):
         return None
-    return replace(basis, isometry=invariant_part(others, len(codes))) if others else basis
+    if not others:
+        return basis
+    return replace(basis, isometry=invariant_part(map(Action, others), len(codes)))
 
 
 def _shift(symmetry: Symmetry) -> int:

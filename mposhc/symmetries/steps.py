@@ -2,17 +2,36 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 
+class Motion(NamedTuple):
+    """Site j of an infinite chain goes to sign × j + shift."""
+
+    sign: int
+    shift: int
+
+    @classmethod
+    def read_from(cls, images: tuple[int, ...]) -> Motion | None:
+        """For a bare list: a reversal counts as a reflection, a cyclic shift as a translation."""
+        if images == tuple(reversed(range(len(images)))):
+            return cls(-1, len(images) - 1)
+        return cls(1, images[0]) if (np.diff(images) % len(images) == 1).all() else None
+
+
 @dataclass(frozen=True)
 class Permutation:
-    """Site i goes to `images[i]`, with fermion signs in a Majorana space."""
+    """Site i goes to `images[i]`, with fermion signs in a Majorana space.
+
+    A translation or a reflection has its `motion` too. On two sites both have the same images.
+    """
 
     images: tuple[int, ...]
+    motion: Motion | None = field(default=None, compare=False, repr=False)
 
 
 @dataclass(frozen=True, eq=False)

@@ -29,6 +29,7 @@ from mposhc.symmetries.on_strings import act
 from mposhc.symmetries.steps import (
     ChargeConjugation,
     Modes,
+    Motion,
     Onsite,
     OnsiteCell,
     Permutation,
@@ -96,7 +97,7 @@ class Symmetry(Steps):
 
     @classmethod
     def permutation(cls, images: Iterable[int]) -> Symmetry:
-        """Move site i to `images[i]`.
+        """Move site i to `images[i]`. On an infinite chain, that acts within each cell.
 
         >>> Symmetry.permutation([1, 0, 2]).steps
         (Permutation(images=(1, 0, 2)),)
@@ -114,13 +115,14 @@ class Symmetry(Steps):
 
     @classmethod
     def translation(cls, n: int, shift: int = 1) -> Symmetry:
-        """Move site i to i + `shift` on a ring of `n` sites.
+        """Move site i to i + `shift` on a ring of `n` sites, or on an infinite chain.
 
         >>> Symmetry.translation(4, shift=-1) == Symmetry.permutation([3, 0, 1, 2])
         True
         """
         n, shift = integer("n", n, minimum=1), integer("shift", shift)
-        return cls((Permutation(tuple((site + shift) % n for site in range(n))),))
+        images = tuple((site + shift) % n for site in range(n))
+        return cls((Permutation(images, Motion(1, shift)),))
 
     @classmethod
     def reflection(cls, n: int) -> Symmetry:
@@ -129,7 +131,8 @@ class Symmetry(Steps):
         >>> Symmetry.reflection(3) == Symmetry.permutation([2, 1, 0])
         True
         """
-        return cls((Permutation(tuple(reversed(range(integer("n", n, minimum=1))))),))
+        n = integer("n", n, minimum=1)
+        return cls((Permutation(tuple(reversed(range(n))), Motion(-1, n - 1)),))
 
     @classmethod
     def onsite(cls, unitary: ArrayLike) -> Symmetry:

@@ -162,7 +162,7 @@ def test_damage_is_refused_or_harmless(tmp_path):
 
 def newer(path):
     with h5py.File(path, "r+") as file:
-        file.attrs["format_version"] = 4
+        file.attrs["format_version"] = 5
 
 
 def edited(path):
@@ -173,7 +173,7 @@ def edited(path):
 @pytest.mark.parametrize(
     "spoil, message",
     [
-        (newer, "newer format version 4.*Upgrade mposhc"),
+        (newer, "newer format version 5.*Upgrade mposhc"),
         (edited, "damaged.*checksum"),
         (lambda path: path.write_bytes(path.read_bytes()[:-100]), "damaged"),
         (lambda path: path.write_text("my notes"), "not an mposhc file"),
@@ -248,3 +248,34 @@ def test_files_of_version_3_still_open(case):
     assert stored.problem.matrix().toarray() == pytest.approx(problem.matrix().toarray())
     assert [problem.energy(op) for op in stored.operators] == pytest.approx(stored.energies)
     assert stored.gap > 0
+
+
+def ladder(symmetry):
+    legs = shc.repeated(shc.pauli("X0 X2 + Y0 Y2 + X1 X3 + Y1 Y3"), cell=2)
+    return shc.Problem(shc.Space.infinite(3, cell=2), commute=legs, invariant=symmetry)
+
+
+# All three have the images (1, 0). Version 3 took those for a reflection, however they were made.
+ALIKE = {"reflection": S.reflection(2), "step": S.translation(2), "swap": S.permutation([1, 0])}
+
+
+@pytest.mark.parametrize(
+    ("file", "meant"), [("format_3/swap.h5", "reflection"), ("format_4/swap.h5", "swap")]
+)
+def test_a_stored_permutation_keeps_its_meaning(file, meant):
+    stored = load(RELEASED.parent / file)
+    for name, symmetry in ALIKE.items():
+        same = abs(stored.problem.matrix() - ladder(symmetry).matrix()).max() < 1e-12
+        assert same == (name == meant)
+    assert max(map(stored.problem.energy, stored.operators)) < 1e-20
+
+
+@pytest.mark.parametrize(("name", "version"), [("reflection", 3), ("step", 4), ("swap", 4)])
+def test_a_checkpoint_tells_symmetries_with_the_same_images_apart(name, version, tmp_path):
+    shc.solve(ladder(ALIKE[name]), checkpoint=(path := tmp_path / "run.h5"))
+    with h5py.File(path) as file:
+        assert file.attrs["format_version"] == version
+    assert shc.solve(ladder(ALIKE[name]), checkpoint=path).complete
+    for other in ALIKE.keys() - {name}:
+        with pytest.raises(shc.InputError, match="differ in the meaning of a symmetry"):
+            shc.solve(ladder(ALIKE[other]), checkpoint=path)

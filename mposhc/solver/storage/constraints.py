@@ -13,6 +13,7 @@ from mposhc.symmetries.circuit import Circuit
 from mposhc.symmetries.steps import (
     ChargeConjugation,
     Modes,
+    Motion,
     Onsite,
     OnsiteCell,
     Permutation,
@@ -114,6 +115,8 @@ def _describe_step(step: Step, packer: Packer) -> dict[str, Any]:
     described: dict[str, Any] = {"step": _STEP_NAMES[type(step)]}
     if isinstance(step, Permutation):
         described["images"] = step.images
+        if step.motion != Motion.read_from(step.images):
+            described["motion"] = step.motion
     elif isinstance(step, OnsiteCell):
         described["unitaries"] = [packer.tensor(member.unitary) for member in step.members]
     elif isinstance(step, Onsite | Modes):
@@ -126,5 +129,8 @@ def _rebuild_step(described: dict[str, Any], unpacker: Unpacker) -> Step:
     if step is OnsiteCell:
         return OnsiteCell(tuple(Onsite(unpacker.tensor(k)[0]) for k in described["unitaries"]))
     if step is Permutation:
-        return Permutation(tuple(described["images"]))
+        images = tuple(described["images"])
+        # Without the key, a file means what its images look like.
+        motion = described.get("motion", Motion.read_from(images))
+        return Permutation(images, motion and Motion(*motion))
     return step(unpacker.tensor(described["unitary"])[0]) if step in (Onsite, Modes) else step()

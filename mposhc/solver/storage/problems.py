@@ -21,7 +21,8 @@ from mposhc.solver.storage.constraints import (
 )
 from mposhc.solver.storage.pools import Packer, Unpacker
 from mposhc.spaces.space import Space, space_within
-from mposhc.symmetries.steps import OnsiteCell
+from mposhc.symmetries.on_densities import motion_of
+from mposhc.symmetries.steps import Motion, OnsiteCell, Permutation, Step
 
 _RESTRICTIONS = ("kind", "weights", "span", "periodic", "sites", "parity", "identity")
 _KEYS = {*_RESTRICTIONS, "n", "supports", "operators", "generators", "cell", "momentum", "excluded"}
@@ -45,9 +46,20 @@ def least_version(problem: Problem) -> int:
     """The oldest format that can express it."""
     space, constraints = problem.space, problem.constraints
     symmetries = [*space.generators, *values_of(constraints, FieldType.SYMMETRY)]
-    new_step = any(isinstance(step, OnsiteCell) for g in symmetries for step in g.steps)
+    steps = [step for symmetry in symmetries for step in symmetry.steps]
+    if space.cell and any(_is_misread(step, space.cell) for step in steps):
+        return 4
+    new_step = any(isinstance(step, OnsiteCell) for step in steps)
     new_kind = any(constraint.name not in KEYWORDS for constraint in constraints)
     return 3 if space.cell or space.site.tabled or new_step or space.excluded else 1 + new_kind
+
+
+def _is_misread(step: Step, cell: int) -> bool:
+    """Whether format 3, which knows a permutation only by its images, has another meaning."""
+    if not isinstance(step, Permutation):
+        return False
+    motion = motion_of(step, cell)
+    return motion is None or motion != Motion.read_from(step.images)
 
 
 def _describe_site(site: Site, packer: Packer) -> dict[str, Any]:
