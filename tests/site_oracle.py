@@ -38,17 +38,32 @@ def electron():
     return {"Cu": up, "Cdu": up.T, "Cd": down, "Cdd": down.T, "Nu": up.T @ up, "Nd": down.T @ down}
 
 
+def majorana():
+    lower = np.eye(2, k=1)
+    return {"a": lower + lower.T, "b": -1j * (lower - lower.T), "d": np.diag([1.0, -1.0])}
+
+
 def size_of(site):
     return len(next(iter(site.values())))
 
 
 def parity_of(site):
-    return np.diag([1, -1, -1, 1]) if "Cu" in site else np.eye(size_of(site))
+    if "Cu" in site:
+        return np.diag([1, -1, -1, 1])
+    return site["d"] if site.keys() == set("abd") else np.eye(size_of(site))
+
+
+def is_odd(matrix, site):
+    signs = parity_of(site).diagonal()
+    return bool(matrix[signs[:, None] != signs].any())
 
 
 def placed(matrix, j, chain, odd=False):
     before = [parity_of(site) if odd else np.eye(size_of(site)) for site in chain[:j]]
-    return reduce(np.kron, [*before, matrix, *(np.eye(size_of(site)) for site in chain[j + 1 :])])
+    string = reduce(np.multiply.outer, map(np.diag, before), np.ones(1)).ravel()
+    after = np.eye(np.prod([size_of(site) for site in chain[j + 1 :]], dtype=int))
+    size = len(string) * len(matrix) * len(after)
+    return np.einsum("ab,ij,cd->aicbjd", np.diag(string), matrix, after).reshape(size, size)
 
 
 def dense(terms, chain, shift=0):
@@ -58,7 +73,7 @@ def dense(terms, chain, shift=0):
     def factor(text):
         name = text.rstrip("0123456789")
         j = (int(text[len(name) :]) + shift) % len(chain)
-        return placed(chain[j][name], j, chain, name in ODD)
+        return placed(chain[j][name], j, chain, is_odd(chain[j][name], chain[j]))
 
     words = (c * reduce(np.matmul, map(factor, term.split()), one) for term, c in terms.items())
     return sum(words, 0 * one)
@@ -91,8 +106,7 @@ def supports(n):
     return [[j for j in range(n) if bits[j]] for bits in product((0, 1), repeat=n)]
 
 
-def basis(chain, span=None, weights=None, sites=None, periodic=False, parity=None, identity=False):
-    n = len(chain)
+def allowed_supports(n, span=None, weights=None, sites=None, periodic=False, identity=False):
     windows = [
         {(j + k) % n if periodic else j + k for k in range(span or n)} & set(sites or range(n))
         for j in range(n)
@@ -102,7 +116,12 @@ def basis(chain, span=None, weights=None, sites=None, periodic=False, parity=Non
         inside = any(set(support) <= window for window in windows)
         return (inside and len(support) in (weights or range(n + 1))) if support else identity
 
-    return np.array([m for s in supports(n) if fits(s) for m in strings_on(s, chain, parity)])
+    return list(filter(fits, supports(n)))
+
+
+def basis(chain, parity=None, **limits):
+    allowed = allowed_supports(len(chain), **limits)
+    return np.array([m for support in allowed for m in strings_on(support, chain, parity)])
 
 
 def on_ring(terms, chain, cell=1, momentum=0.0):

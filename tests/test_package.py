@@ -89,7 +89,7 @@ def test_tests_mirror_the_package():
     def folders(root):
         return {path.parent.relative_to(root) for path in root.rglob("*.py")}
 
-    assert folders(ROOT / "tests") <= folders(ROOT / "mposhc")
+    assert folders(ROOT / "tests") - {Path("combinations")} <= folders(ROOT / "mposhc")
     assert {f.parts[:1] for f in folders(ROOT / "mposhc")} <= {
         f.parts[:1] for f in folders(ROOT / "tests")
     }

@@ -1,0 +1,77 @@
+"""Solve seeded problems in which features meet, and judge each result against dense matrices.
+
+Each failure is printed as it happens, with its seed and a call that repeats it. So is a refusal
+that the docs do not announce. The exit status is 1 if a result is wrong, or if an exception other
+than InputError or LimitError leaves the package.
+"""
+
+from __future__ import annotations
+
+import argparse
+import itertools
+import sys
+import time
+from collections import Counter
+from pathlib import Path
+
+sys.path.insert(0, str(Path(__file__).resolve().parent.parent / "tests"))
+
+from combinations.cases import draw  # noqa: E402
+from combinations.features import FEATURES, compatible, compatible_triples  # noqa: E402
+from combinations.verdicts import judge  # noqa: E402
+
+OUTCOMES = ("right", "wrong", "unproved", "refused")
+
+
+def main() -> int:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--start", type=int, default=0, help="the first seed")
+    parser.add_argument("--count", type=int, default=2000, help="how many seeds")
+    parser.add_argument(
+        "--feature",
+        action="append",
+        choices=FEATURES,
+        metavar="NAME",
+        help=f"one that every case must have; may be repeated. Of: {'; '.join(FEATURES)}",
+    )
+    parser.add_argument("--verbose", action="store_true", help="print a line for every case")
+    arguments = parser.parse_args()
+    if not compatible([FEATURES[name] for name in arguments.feature or ()]):
+        parser.error("these features do not go together")
+
+    outcomes: Counter[str] = Counter()
+    reasons: Counter[tuple[str, str]] = Counter()
+    met: set[tuple[str, ...]] = set()
+    with_nulls = 0
+    for seed in range(arguments.start, arguments.start + arguments.count):
+        began = time.process_time()
+        verdict = judge(case := draw(seed, arguments.feature))
+        outcomes[verdict.outcome] += 1
+        if verdict.outcome in ("unproved", "refused"):
+            reasons[
+                verdict.outcome, "NOT IN THE DOCS: " * (not verdict.announced) + verdict.reason
+            ] += 1
+        if verdict.outcome != "refused":
+            met.update(itertools.combinations(sorted(case.features), 3))
+            with_nulls += case.nullity > 0
+        if verdict.outcome == "wrong" or not verdict.announced:
+            print(f"Seed {seed} {verdict.outcome.upper()}: {verdict.reason}\n{case}\n", flush=True)
+        if arguments.verbose:
+            seconds = time.process_time() - began
+            print(
+                f"{seed} {verdict.outcome} {seconds:.2f} s: {', '.join(case.features)}", flush=True
+            )
+
+    print(f"{arguments.count} combinations:", ", ".join(f"{outcomes[o]} {o}" for o in OUTCOMES))
+    for (outcome, reason), number in sorted(reasons.items(), key=lambda e: (e[0][0], -e[1])):
+        print(f"{number:6} {outcome}: {reason}")
+    possible = compatible_triples()
+    print(f"Of those not refused, {with_nulls} have null operators.")
+    print(
+        f"In those not refused, {len(met)} of {len(possible)} compatible triples of features met."
+    )
+    return int(outcomes["wrong"] > 0)
+
+
+if __name__ == "__main__":
+    sys.exit(main())
