@@ -7,6 +7,7 @@ from typing import Any
 
 from mposhc.constraints.constraint import KINDS, Constraint, FieldType
 from mposhc.errors import InputError
+from mposhc.foreign.circuits import refuse_unread
 from mposhc.operators.operator import Operator, OperatorMPS, site_count
 from mposhc.operators.repeated import Repeated
 from mposhc.sites.site import Site
@@ -56,6 +57,7 @@ def _check_unitary(name: str, value: Any, n: int | None, kind: Site) -> None:
         wanted = (
             "Circuit(gates, cell=) in an infinite space" if n is None else "a Circuit or an MPO"
         )
+        refuse_unread(value)
         raise InputError(f"{name} must be {wanted}, not {type(value).__name__}.")
     check_operator_fits(name, value, n, kind)
     if not (defect := unitarity_defect(value.to_mps(n))) <= UNITARITY_TOLERANCE:

@@ -1,55 +1,64 @@
-"""The gates of Qiskit's and quimb's circuits, each a matrix with its sites."""
+"""Other libraries' circuits and gates. No library is imported unless the object is its own."""
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Sequence
 from typing import Any
 
 import numpy as np
 
 from mposhc.errors import InputError
-from mposhc.support import limits
+from mposhc.foreign.recognition import packages_of
 from mposhc.support.arrays import Array
 
-Gates = Iterator[tuple[Array, list[int]]]
+Gates = Iterable[tuple[Array, Sequence[int]]]
+
+# How to get a matrix from the libraries whose gates are not read.
+_ADVICE = {
+    "cirq": "cirq.unitary(gate)",
+    "pennylane": "gate.matrix(), with the sites gate.wires",
+    "quimb": "gate.array or to_dense()",
+    "stim": 'tableau.to_unitary_matrix(endian="big")',
+}
 
 
 def gates_of(circuit: Any) -> Gates | None:
-    """None if it is no circuit of those libraries. Qubit j is site j."""
-    names = {(kind.__module__.partition(".")[0], kind.__name__) for kind in type(circuit).__mro__}
-    if ("qiskit", "QuantumCircuit") in names:
-        return _from_qiskit(circuit)
-    is_quimb = any(package == "quimb" and "Circuit" in name for package, name in names)
-    return _from_quimb(circuit) if is_quimb else None
+    """Each gate as a matrix with its sites, where qubit j is site j. None if it is no circuit."""
+    if "qiskit" in packages_of(circuit):
+        from mposhc.foreign import qiskit_gates
+
+        return qiskit_gates.gates_on(circuit) if qiskit_gates.is_circuit(circuit) else None
+    if "quimb" in packages_of(circuit) and hasattr(circuit, "apply_gate"):
+        from mposhc.foreign import quimb_gates
+
+        return quimb_gates.gates_in(circuit)
+    return None
 
 
-def _from_qiskit(circuit: Any) -> Gates:
-    from qiskit.exceptions import QiskitError
-    from qiskit.quantum_info import Operator
+def gates_at(gate: Any, sites: Sequence[int]) -> Gates:
+    """One gate on some sites, as gates whose first site is the leftmost Kronecker factor."""
+    if len(sites) < 2 or "qiskit" not in packages_of(gate):
+        return [(gate, sites)]
+    from mposhc.foreign import qiskit_gates
 
-    if circuit.parameters:
-        raise InputError(f"The circuit has the parameter {circuit.parameters[0]}. Assign it first.")
-    for entry in circuit.data:
-        name, sites = entry.operation.name, [circuit.find_bit(q).index for q in entry.qubits]
-        if name in ("barrier", "delay") or not sites:
-            continue
-        if len(sites) > 2 and (inner := getattr(entry.operation, "definition", None)):
-            yield from ((matrix, [sites[k] for k in own]) for matrix, own in _from_qiskit(inner))
-            continue
-        limits.GATE_STATES.check(2 ** len(sites), name=f"The gate {name}")
-        try:
-            matrix = Operator(entry.operation).data
-        except QiskitError:
+    return qiskit_gates.gates_on(gate, sites)
+
+
+def plain_matrix(value: Any) -> Any:
+    """Another library's gate as the matrix that it has there. Anything else stays as it is."""
+    if "qiskit" in packages_of(value):
+        from mposhc.foreign import qiskit_gates
+
+        return qiskit_gates.matrix_of(value)
+    refuse_unread(value)
+    return value.toarray() if hasattr(value, "toarray") else value
+
+
+def refuse_unread(value: Any) -> None:
+    """Say what to do with a circuit or a gate of a library that is known, but is not read."""
+    for library, matrix in _ADVICE.items():
+        if library in packages_of(value) and not isinstance(value, np.ndarray):
             raise InputError(
-                f"The circuit has a {name}, which is not unitary. Remove it."
-            ) from None
-        yield matrix, sites[::-1]  # its first qubit is the rightmost factor
-
-
-def _from_quimb(circuit: Any) -> Gates:
-    for gate in circuit.gates:
-        sites, size = [*(gate.controls or ()), *gate.qubits], 2 ** len(gate.qubits)
-        limits.GATE_STATES.check(2 ** len(sites), name=f"The gate {gate.label}")
-        matrix = np.eye(2 ** len(sites), dtype=complex)
-        matrix[-size:, -size:] = np.reshape(getattr(gate.array, "data", gate.array), (size, size))
-        yield matrix, sites
+                f"{library}'s {type(value).__name__} is not read as a gate or a circuit. Give "
+                f"each gate's matrix as an array, such as {matrix}."
+            )

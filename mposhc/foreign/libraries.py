@@ -151,11 +151,11 @@ def from_pennylane(op: Any) -> Operator:
     if isinstance(op, library.ops.Sum):  # whose own matrix would span all the wires
         return sum(map(from_pennylane, op.operands), from_words([], [], PAULI))
     limits.DENSE_SITES.check(len(op.wires))
-    try:
-        matrix = op.sparse_matrix() if op.has_sparse_matrix else library.matrix(op)
-    except library.exceptions.MatrixUndefinedError:
-        raise _wrong_type(op, "a PennyLane operator that has a matrix") from None
-    strings, values = expand(from_matrix(matrix), PAULI)
+    from mposhc.foreign.pennylane_matrices import matrix_of
+
+    if not op.wires:  # a global phase
+        return from_words([[]], [matrix_of(op)[0, 0]], PAULI)
+    strings, values = expand(from_matrix(matrix_of(op)), PAULI)
     placed = Strings(strings.offsets, np.array(op.wires, int)[strings.sites], strings.letters)
     return from_strings(*sums.multiply_out(placed, values, PAULI), PAULI)
 

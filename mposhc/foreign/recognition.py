@@ -64,9 +64,13 @@ def recognised(name: str, value: Any, n: int, kind: Site | None) -> Any:
         raise InputError(f"In {name}: {error}") from None
 
 
+def packages_of(value: Any) -> list[str]:
+    """Those that define its class and the bases of that. Some Qiskit gates name no module."""
+    return [(kind.__module__ or "").partition(".")[0] for kind in type(value).__mro__]
+
+
 def _library_of(value: Any) -> str | None:
-    packages = (kind.__module__.partition(".")[0] for kind in type(value).__mro__)
-    return next((package for package in packages if package in _READERS), None)
+    return next((package for package in packages_of(value) if package in _READERS), None)
 
 
 def _is_array(value: Any) -> bool:

@@ -168,10 +168,20 @@ PRUNED_SPAN = Limit(
 GATE_STATES = Limit(
     32, "{name} has {size} rows; the limit is {most}. Split it, or give the unitary as an MPO."
 )
+FOREIGN_GATE_QUBITS = Limit(
+    GATE_STATES.most.bit_length() - 1,
+    "{what}, and acts on {size} qubits; the limit for one gate is {most}. {way_out}",
+)
 CIRCUIT_BOND = Limit(
     16,
     "The circuit is too deep: as an MPO it needs a bond of at least {size} after site {site}, and "
-    "the limit is {most}. Use fewer layers, or give gates and a space of fewer sites.",
+    "the limit is {most}. Use fewer layers, or give gates and a space of fewer sites. "
+    'Short strings may still fit method="exact".',
+)
+UNITARY_AMPLITUDES = Limit(
+    2**25,
+    "Checking that an MPO of bond {bond} on {n} sites is unitary takes {about} numbers; the limit "
+    "is {limit}. Give its gates as a Circuit.",
 )
 CIRCUIT_ENTRIES = Limit(
     10**8,

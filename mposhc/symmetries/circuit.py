@@ -11,15 +11,13 @@ from typing import Any
 import numpy as np
 
 from mposhc.errors import InputError
-from mposhc.foreign.circuits import gates_of
+from mposhc.foreign.circuits import gates_at, gates_of, refuse_unread
 from mposhc.sites.site import Site
 from mposhc.support import limits
 from mposhc.support.arguments import checked_sites, integer
 from mposhc.support.arrays import Array
-from mposhc.symmetries.stages import Gate, light_cone, sizes_of, stages
+from mposhc.symmetries.stages import GATE_ROUNDING, Gate, light_cone, sizes_of, stages
 from mposhc.symmetries.unitaries import checked_unitary
-
-_ROUNDING = 1e-15
 
 
 @dataclass(frozen=True, init=False, repr=False, eq=False)
@@ -28,7 +26,8 @@ class Circuit:
 
     Args:
         gates: Pairs of a unitary matrix and its sites, of which the first acts first. A gate's
-            first site is its leftmost Kronecker factor. Or a circuit of Qiskit or quimb.
+            first site is its leftmost Kronecker factor, and that of a Qiskit gate is its qubit 0.
+            Or a circuit of Qiskit or quimb.
         cell: For an infinite chain. Each gate then stands for a layer of its copies, which are so
             many sites apart and must commute.
 
@@ -40,11 +39,11 @@ class Circuit:
     cell: int | None
 
     def __init__(self, gates: Iterable[Any], *, cell: int | None = None) -> None:
-        given = gates_of(gates) or gates
+        refuse_unread(given := gates_of(gates) or gates)
         if not isinstance(given, Iterable) or isinstance(given, str):
             raise InputError(f"gates must be a list of (matrix, sites), not {gates!r:.60}.")
         self.__dict__.update(
-            gates=tuple(_checked(f"gates[{index}]", gate) for index, gate in enumerate(given)),
+            gates=tuple(g for k, gate in enumerate(given) for g in _checked(f"gates[{k}]", gate)),
             cell=None if cell is None else integer("cell", cell, minimum=1),
         )
 
@@ -53,20 +52,24 @@ class Circuit:
         return f"Circuit(<{len(self.gates)} gate{'s' * (len(self.gates) != 1)}>{cell})"
 
 
-def _checked(name: str, gate: Any) -> Gate:
+def _checked(name: str, gate: Any) -> list[Gate]:
+    """Another library's gate may come to several."""
     if not isinstance(gate, tuple | list) or len(gate) != 2:
         raise InputError(f"{name} must be a pair (matrix, sites), not {gate!r:.60}.")
-    matrix, sites = gate
+    given, sites = gate
+    gates = []
     try:
         sites = checked_sites("sites", sites if isinstance(sites, Iterable) else [sites])
-        limits.GATE_STATES.check(max(getattr(matrix, "shape", ()), default=0), name=name)
-        matrix = checked_unitary(matrix)
+        for matrix, own in gates_at(given, sites):
+            if isinstance(shape := getattr(matrix, "shape", None), tuple):  # before it is copied
+                limits.GATE_STATES.check(max(shape, default=0), name=name)
+            gates.append((checked_unitary(matrix), tuple(own)))
+            limits.GATE_STATES.check(len(gates[-1][0]), name=name)
     except InputError as error:
         raise InputError(f"In {name}: {error}") from None
-    limits.GATE_STATES.check(len(matrix), name=name)
     if not sites:
         raise InputError(f"{name} has no sites. Leave it out.")
-    return matrix, sites
+    return gates
 
 
 def with_gates(gates: Iterable[Gate]) -> Circuit:
@@ -106,7 +109,7 @@ def _check_layer(name: str, gate: Gate, cell: int, kind: Site) -> None:
         raise InputError(f"{name} does not commute with its copies. Use a larger cell.")
     if kind.graded:
         signs = reduce(np.kron, (_parities(kind.at(site)) for site in sites))
-        if np.abs(matrix[signs[:, None] != signs]).max(initial=0) > _ROUNDING:
+        if np.abs(matrix[signs[:, None] != signs]).max(initial=0) > GATE_ROUNDING:
             raise InputError(f"{name} changes the parity of the fermions, and so is not local.")
         if max(sites) - min(sites) >= len(sites):
             raise InputError(f"{name} skips sites of fermions. Give it those too.")

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from mposhc.networks import mps
+from mposhc.networks import dense, mpo, mps
 from mposhc.networks.chains import Chain
 from mposhc.networks.words import mps_from_words
 from mposhc.operators.operator import OperatorMPS, site_of
@@ -89,7 +89,22 @@ def unitarity_defect(op: OperatorMPS) -> float:
     if not 0.5 < (norm := op.norm()) < 2:
         return abs(norm - 1)
     state, kind = mps.compress(mps.normalised(op.tensors)), site_of(op)
-    check_bonds(state)
+    bond = int(mps.bonds(state).max())
+    if bond > limits.CIRCUIT_BOND.most:  # U†U has its square, so state vectors are smaller
+        limits.UNITARY_AMPLITUDES.check(bond * kind.states_on(len(state)), bond=bond, n=len(state))
+        return _defect_on_a_vector(mps.scaled(state, norm), kind.matrices)
     square = product([tensor.conj() for tensor in state], state, 0, kind)
     one = [np.eye(1, len(kind))[:, :, None]] * len(state)
     return mps.norm(mps.add(mps.scaled(square, norm**2), mps.scaled(one, -1)))
+
+
+def _defect_on_a_vector(state: Chain, kind: Site) -> float:
+    """For a random vector v of norm 1, the mean of ‖Av‖² is ‖A‖²."""
+    unitary = [
+        contract("apb,poi->aoib", tensor[:, : kind.letters_at(site)], kind.at(site).basis)
+        for site, tensor in enumerate(state)
+    ]
+    adjoint = [tensor.conj() for tensor in mpo.transposed(unitary)]
+    vector = np.random.default_rng(0).standard_normal((kind.states_on(len(state)), 1)) + 0j
+    image = dense.apply_mpo(adjoint, dense.apply_mpo(unitary, vector))
+    return float(np.linalg.norm(image - vector) / np.linalg.norm(vector))

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import math
 from collections import defaultdict
 from collections.abc import Iterable, Sequence
 from typing import Any
@@ -13,8 +12,9 @@ from mposhc.sites.site import Site
 from mposhc.support.arrays import Array
 
 Gate = tuple[Array, tuple[int, ...]]
-_COMMUTES = 1e-15
-_LARGEST_TESTED = 256  # rows of two gates together; larger ones are taken not to commute
+# What rounding can leave in a gate that was computed, as by expm, on a vector of norm 1.
+GATE_ROUNDING = 1e-13
+_PROBES = 4
 
 
 def sizes_of(sites: Sequence[int], kind: Site) -> list[int]:
@@ -40,19 +40,22 @@ def stages(gates: Iterable[Gate], kind: Site) -> list[list[Gate]]:
 
 
 def _commute(first: Gate, second: Gate, kind: Site, known: dict[Any, bool]) -> bool:
+    """Judged on a few random states, where the residual is about the norm of the commutator."""
     union = list(dict.fromkeys(first[1] + second[1]))
     sizes, places = sizes_of(union, kind), [union.index(site) for site in second[1]]
     key = first[0].tobytes(), second[0].tobytes(), *sizes, *places
-    if key not in known and math.prod(sizes) <= _LARGEST_TESTED:
-        a, b = _embedded(first[0], range(len(first[1])), sizes), _embedded(second[0], places, sizes)
-        known[key] = bool(np.abs(a @ b - b @ a).max() <= _COMMUTES)
-    return known.get(key, False)
+    if key not in known:
+        state = np.random.default_rng(0).standard_normal([*sizes, _PROBES])
+        a, b = (first[0], range(len(first[1]))), (second[0], places)
+        residual = _applied(*a, _applied(*b, state)) - _applied(*b, _applied(*a, state))
+        known[key] = bool(np.linalg.norm(residual) <= GATE_ROUNDING * np.linalg.norm(state))
+    return known[key]
 
 
-def _embedded(matrix: Array, places: Sequence[int], sizes: Sequence[int]) -> Array:
-    front = np.moveaxis(np.eye(math.prod(sizes)).reshape(*sizes, -1), places, range(len(places)))
+def _applied(matrix: Array, places: Sequence[int], state: Array) -> Array:
+    front = np.moveaxis(state, places, range(len(places)))
     front = (matrix @ front.reshape(len(matrix), -1)).reshape(front.shape)
-    return np.moveaxis(front, range(len(places)), places).reshape(math.prod(sizes), -1)
+    return np.moveaxis(front, range(len(places)), places)
 
 
 def light_cone(ordered: Iterable[Sequence[Gate]], sites: Iterable[int]) -> list[Gate]:

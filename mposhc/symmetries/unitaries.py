@@ -6,14 +6,16 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from mposhc.errors import InputError
+from mposhc.foreign.circuits import plain_matrix
 
 UNITARITY_TOLERANCE = 1e-8
 
 
 def checked_unitary(value: ArrayLike) -> NDArray[np.complex128]:
     """A checked, read-only copy."""
+    entries = plain_matrix(value)
     try:
-        matrix = np.array(value.toarray() if hasattr(value, "toarray") else value, dtype=complex)
+        matrix = np.array(entries, dtype=complex)
     except (TypeError, ValueError):
         raise InputError(f"unitary must be a square matrix of numbers, not {value!r}.") from None
     if matrix.ndim != 2 or matrix.size == 0 or matrix.shape != (len(matrix),) * 2:
