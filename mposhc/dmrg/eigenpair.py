@@ -49,6 +49,7 @@ class Spectrum:
     most_null: int | None = None
     gap: float | None = None
     next_residuals: Sequence[float] = ()
+    strategy: str = ""  # a few words for what found them
 
 
 def fixed_pair(state: Chain) -> Eigenpair:

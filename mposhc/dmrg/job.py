@@ -56,6 +56,7 @@ class Job:
     seed: int
     initial: Sequence[OperatorMPS]
     proof_only: bool
+    sweeps_only: bool
     log: Log
     on_state: Callable[[Callable[[], list[OperatorMPS]]], None]
     _spaces: dict[Reach | None, Automaton] = field(default_factory=dict)
@@ -146,7 +147,8 @@ class Job:
     def null_strings(self) -> group.NullStrings:
         """Strings that are null to rounding. Other kinds than brackets have no such rule."""
         problem, space = self.constraints, self.space(None)
-        if not self.on_qubits or not all(isinstance(c, Bracket) for c in problem.constraints):
+        brackets = all(isinstance(c, Bracket) for c in problem.constraints)
+        if self.sweeps_only or not (self.on_qubits and brackets):
             return group.NullStrings(space.emptied(), whole=False)
         return group.null_strings(problem, space, min(EXACT, self.tol), self.log.check_start)
 
@@ -182,6 +184,7 @@ class Job:
             seed=self.seed,
             initial=self.starts,
             on_state=publish,
+            sweeps_only=self.sweeps_only,
         )
 
     def operator(self, state: Chain) -> OperatorMPS:

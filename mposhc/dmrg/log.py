@@ -22,6 +22,7 @@ class Log:
         self.history: list[Sweep] = []
         self.problems: dict[str, str] = {}  # one for each cause
         self.caveats: dict[str, str] = {}  # the last on each topic
+        self.closing = False  # the search is over, and no step may be given up any more
         self._blas = ThreadpoolController().select(user_api="blas")
         self._threads = max((pool["num_threads"] for pool in self._blas.info()), default=1)
 
@@ -41,11 +42,13 @@ class Log:
 
     def check_start(self, flops: float = 0.0) -> None:
         """The time check of the steps without which there would be no result at all."""
-        self.clock.check(flops, settings.START_GRACE)
+        if not self.closing:
+            self.clock.check(flops, settings.START_GRACE)
 
     def check_end(self, flops: float = 0.0) -> None:
         """The time check of the steps that turn what is known into a result."""
-        self.clock.check(flops, settings.END_GRACE)
+        if not self.closing:
+            self.clock.check(flops, settings.END_GRACE)
 
     def record(self, stage: str, sector: int, energies: Iterable[float], bond: int) -> None:
         sweep = Sweep(stage, sector, tuple(map(float, energies)), int(bond), self.clock.seconds)

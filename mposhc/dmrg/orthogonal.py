@@ -32,21 +32,24 @@ def by_whole_null_space(job: Job, forced: bool = False) -> Spectrum | None:
     if job.count is not None:
         return None
     whole = replace(job, asked=job.problem.space, on_state=lambda snapshot: None)
-    spectrum = next(filter(None, (strategy(whole, False) for strategy in strategies.AUTOMATIC)))
+    spectrum = next(filter(None, (strategy(whole, False) for strategy in strategies_for(whole))))
     nulls = [found.state for found in spectrum.found if found.null]
     limits.SPANNING_OPERATORS.check(len(nulls))
     rest = _lowest_outside(job, nulls, None)
     proved = spectrum.most_null is not None and len(nulls) >= spectrum.most_null
-    return Spectrum(
-        [found for found in rest.found if found.null], rest.most_null if proved else None
-    )
+    found = [found for found in rest.found if found.null]
+    return Spectrum(found, rest.most_null if proved else None, strategy=spectrum.strategy)
 
 
 def by_projected_sweeps(job: Job, forced: bool = False) -> Spectrum:
     assert job.count is not None
+    strategies.check_sweepable(job)
     guesses = _lowest_outside(job, _guesses(job), job.count + settings.SPARE_STATES).found
-    if len(settled := [found for found in guesses if found.settled]) >= job.count:
-        return Spectrum(settled)
+    if (
+        len(settled := [found for found in guesses if found.settled]) >= job.count
+        and not job.sweeps_only
+    ):
+        return Spectrum(settled, strategy="short strings and guesses")
     options = job.options()
     starts = [*options.initial, *(mps.left_orthogonalise(found.state) for found in guesses)]
 
@@ -90,4 +93,9 @@ def _lowest_outside(job: Job, states: Sequence[Chain], count: int | None) -> Spe
     return in_block(job.hamiltonian, [*block[:-1], kept.reshape(*block[-1].shape[:2], -1)], count)
 
 
-STRATEGIES = (strategies.by_basis, strategies.by_listing, by_whole_null_space, by_projected_sweeps)
+def strategies_for(job: Job) -> Sequence[strategies.Strategy]:
+    """In the order in which they are tried."""
+    if not job.asked.excluded:
+        return strategies.SWEEPS if job.sweeps_only else strategies.AUTOMATIC
+    lists = () if job.sweeps_only else (strategies.by_basis, strategies.by_listing)
+    return (*lists, by_whole_null_space, by_projected_sweeps)

@@ -43,10 +43,13 @@ def solve_dmrg(
     on_sweep: Callable[[Sweep], None] = lambda sweep: None,
     on_state: Callable[[Callable[[], list[OperatorMPS]]], None] = lambda snapshot: None,
     proof_only: bool = False,
+    sweeps_only: bool = False,
     strategy: str | None = None,
     keeper: Keeper | None = None,
 ) -> Solution:
-    """The `count` lowest operators, or the null space, without ever listing the space.
+    """The `count` lowest operators, or the null space, as MPS.
+
+    Solvers of one pass are tried first, some of which list a small space, unless `sweeps_only`.
 
     After each sweep, `on_state` gets a function that gives the operators of that moment, now or
     at any later time. A run with those as `initial` starts from there, and one with a
@@ -65,12 +68,24 @@ def solve_dmrg(
         )
         whole = replace(problem, space=whole_of(space)) if space.excluded else problem
         job = (InfiniteJob if space.cell else Job)(
-            whole, space, states, tol, target, max_bond, seed, initial, proof_only, log, on_state
+            whole,
+            space,
+            states,
+            tol,
+            target,
+            max_bond,
+            seed,
+            initial,
+            proof_only,
+            sweeps_only,
+            log,
+            on_state,
         )
         try:
             spectrum = _spectrum(job, strategy)
         except OutOfTime:
             spectrum = Spectrum([])
+        log.closing = True
         if job.paired and spectrum.found:
             spectrum = once_each(job.hamiltonian, labels_of(job.space(None)), spectrum)
     if log.clock.expired:
@@ -92,10 +107,9 @@ def check_size(problem: Problem) -> None:
 
 
 def _spectrum(job: Job, forced: str | None) -> Spectrum:
-    automatic = orthogonal.STRATEGIES if job.asked.excluded else strategies.AUTOMATIC
-    for strategy in [strategies.BY_NAME[forced]] if forced else automatic:
+    for strategy in [strategies.BY_NAME[forced]] if forced else orthogonal.strategies_for(job):
         if spectrum := strategy(job, forced is not None):
-            return spectrum if forced else _listed_if_stalled(job) or spectrum
+            return spectrum if forced or job.sweeps_only else _listed_if_stalled(job) or spectrum
     raise LimitError(f"The strategy {forced!r} cannot solve this problem.")
 
 
@@ -138,6 +152,7 @@ def _solution(job: Job, spectrum: Spectrum, count: int | None) -> Solution:
         null_residuals=np.array([f.residual for f in wanted if f.null]),
         next_residuals=np.array([*(f.residual for f in others), *spectrum.next_residuals]),
         breaks_symmetry=any(_breaks_symmetry(job, f) for f in wanted if not f.null),
+        strategy=spectrum.strategy or "stopped before any answer",
     )
 
 

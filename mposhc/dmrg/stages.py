@@ -18,6 +18,7 @@ from mposhc.dmrg.search.smaller_bonds import record_smaller_bonds
 from mposhc.dmrg.search.state import Search, SearchOptions
 from mposhc.errors import LimitError
 from mposhc.networks import mps
+from mposhc.problem.solution import SWEPT
 from mposhc.support.clock import OutOfTime
 
 Stages = Callable[[Search], None]
@@ -41,6 +42,8 @@ def stages_without_sweeps(job: Job, search: Search) -> None:
     search.in_turn(initial=lambda: search.offer(search.options.initial, as_guesses=True))
     if job.is_plain and not synthesis.is_quick(search):
         offer_guesses(search, job.constraints, job.space(None), job.null_strings.words)
+    if job.sweeps_only:
+        return
     find_exact = partial(
         search.in_turn,
         exact=partial(find_exact_nulls, search, job.constraints if job.on_qubits else None),
@@ -49,6 +52,8 @@ def stages_without_sweeps(job: Job, search: Search) -> None:
 
 
 def stages_of_sweeps(job: Job, search: Search) -> None:
+    if job.sweeps_only and search.count is not None:  # even a start that is null is swept
+        search.in_turn(starts=search.turn_states_into_guesses)
     turns = classes.candidates(job.problem.space.site, job.hamiltonian.n, job.paired)
     search.in_turn(
         classes=lambda: classes.sweep_each_class(search, turns),
@@ -70,7 +75,7 @@ def search_twice(job: Job, options: SearchOptions, stages: Stages) -> Spectrum:
         return first
     again = replace(options, initial=[mps.left_orthogonalise(f.state) for f in first.found])
     second = _search(hamiltonian.with_true_strengths(), again, stages, settled)
-    return Spectrum(second.found or settled, first.most_null)
+    return replace(second, found=second.found or settled, most_null=first.most_null)
 
 
 def _search(
@@ -93,4 +98,14 @@ def _search(
         search.put_first(settled)
     if options.count is not None and not (hamiltonian.reweighted and settled is None):
         search.make_ritz_vectors()
-    return Spectrum(search.found, search.most_null)
+    return Spectrum(search.found, search.most_null, strategy=_strategy(search))
+
+
+def _strategy(search: Search) -> str:
+    """The least certain of the stages on which the answer rests."""
+    stages = {sweep.stage for sweep in search.hamiltonian.log.history}
+    if not search.unsolved:
+        return "mode synthesis"
+    if stages & SWEPT:
+        return "pruned strings and sweeps" if "pruned" in stages else "sweeps"
+    return "pruned strings" if "pruned" in stages else "short strings and guesses"

@@ -4,7 +4,8 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from contextlib import suppress
-from functools import partial
+from dataclasses import replace
+from functools import partial, wraps
 
 import numpy as np
 import scipy.sparse as sp
@@ -35,7 +36,24 @@ from mposhc.support import limits
 from mposhc.support.clock import OutOfTime
 from mposhc.support.complement import complement
 
+Strategy = Callable[[Job, bool], Spectrum | None]
 
+
+def named(words: str) -> Callable[[Strategy], Strategy]:
+    """Say what `result.strategy` calls a strategy, unless its spectrum has closer words."""
+
+    def decorate(strategy: Strategy) -> Strategy:
+        @wraps(strategy)
+        def with_name(job: Job, forced: bool) -> Spectrum | None:
+            spectrum = strategy(job, forced)
+            return spectrum and replace(spectrum, strategy=spectrum.strategy or words)
+
+        return with_name
+
+    return decorate
+
+
+@named("conserved strings")
 def by_group(job: Job, forced: bool = False) -> Spectrum | None:
     """The null strings, if they are all that was asked, or every constraint is one string."""
     if not job.on_qubits:
@@ -77,6 +95,7 @@ def _strings_found(job: Job) -> list[Eigenpair]:
     return found
 
 
+@named("a whole basis as MPS")
 def by_basis(job: Job, forced: bool = False) -> Spectrum | None:
     """Rayleigh-Ritz in a space that is given by its operators."""
     space = job.problem.space
@@ -85,6 +104,7 @@ def by_basis(job: Job, forced: bool = False) -> Spectrum | None:
     return whole_basis.in_span(job.hamiltonian, job.spanning_states(), job.count)
 
 
+@named("one dense tensor")
 def by_one_tensor(job: Job, forced: bool = False) -> Spectrum | None:
     """Dense algebra on a very short chain, for symmetries that have no small MPO."""
     needed = forced or job.ordering.symmetry_bond > settings.SMALL_SYMMETRY_BOND
@@ -93,6 +113,7 @@ def by_one_tensor(job: Job, forced: bool = False) -> Spectrum | None:
     return whole_basis.on_one_tensor(job.constraints, job.space(None), job.count, job.tol, job.log)
 
 
+@named("listed strings under the MPO")
 def by_listing(job: Job, forced: bool = False) -> Spectrum | None:
     """Every word of a narrow space, if the square of some factor is too wide for an MPO."""
     words, constraints = job.space(None), job.constraints.constraints
@@ -148,6 +169,7 @@ def _unlisted(job: Job) -> Spectrum | None:
     return None
 
 
+@named("the kernel sweep")
 def by_kernel(job: Job, forced: bool = False) -> Spectrum | None:
     """The kernel sweep's answer, where it applies and gives all that was asked."""
     hamiltonian, count, sites = job.hamiltonian, job.count, job.allowed_sites
@@ -221,6 +243,7 @@ def _refuse_commutant_of_one(problem: Problem, sites: int) -> None:
             )
 
 
+@named("conserved strings")
 def by_search(job: Job, forced: bool = False) -> Spectrum:
     """Null strings, then in the rest of the space mode synthesis, guesses and sweeps."""
     strings = _strings_found(job)
@@ -239,7 +262,23 @@ def by_search(job: Job, forced: bool = False) -> Spectrum:
         return Spectrum(strings)
     rest = search_twice(job, job.options(strings), partial(all_stages, job))
     most_null = None if rest.most_null is None else rest.most_null + len(strings)
-    return Spectrum(strings + rest.found, most_null)
+    return replace(rest, found=strings + rest.found, most_null=most_null)
+
+
+def by_sweeps_from_short_strings(job: Job, forced: bool = False) -> Spectrum:
+    """Shorter strings and guesses give the starts, and every state that is asked for is swept."""
+    check_sweepable(job)
+    if job.space(None).empty:
+        return Spectrum([], most_null=0, strategy="an empty space")
+    return search_twice(job, job.options(), partial(all_stages, job))
+
+
+def check_sweepable(job: Job) -> None:
+    if isinstance(job.problem.space, ListedSpace) or job.needs_a_list:
+        raise LimitError(
+            "Sweeps keep to a space by rules on its strings, and this one is known only as a list "
+            'of operators. Use method="exact" or method="dmrg".'
+        )
 
 
 def by_synthesis(job: Job, forced: bool = False) -> Spectrum:
@@ -258,6 +297,7 @@ def by_sweeps(job: Job, forced: bool = False) -> Spectrum:
     return search_twice(job, job.options(), stages)
 
 
+@named("the given operators")
 def by_rotation(job: Job, forced: bool = False) -> Spectrum:
     """No search at all: the Ritz vectors among the caller's operators."""
     hamiltonian, labels = job.hamiltonian.with_true_strengths(), labels_of(job.space(None))
@@ -270,7 +310,8 @@ def by_rotation(job: Job, forced: bool = False) -> Spectrum:
 
 
 AUTOMATIC = (by_basis, by_one_tensor, by_group, by_listing, by_kernel, by_search)
-BY_NAME: dict[str, Callable[[Job, bool], Spectrum | None]] = {
+SWEEPS = (by_sweeps_from_short_strings,)
+BY_NAME: dict[str, Strategy] = {
     "basis": by_basis,
     "one tensor": by_one_tensor,
     "group": by_group,

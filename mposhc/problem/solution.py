@@ -18,6 +18,7 @@ BROKEN_SYMMETRY = 1e-6
 # The stage that records the lowest non-null energy at its own bond, beside what two-site updates
 # would lower it to, and then at smaller bonds.
 SMALLER_BONDS = "smaller bonds"
+SWEPT = frozenset({"class", "sweep", "guard", "probe"})  # the stages of variational sweeps
 
 
 def near_null(tol: float) -> float:

@@ -21,7 +21,7 @@ from mposhc.problem.solution import Solution, near_null
 from mposhc.spaces.space import SpannedSpace
 
 # Residuals below these are the rounding error of each path, and say nothing about the problem.
-RESOLVED = {"exact": 1e-12, "dmrg": 1e-9}
+RESOLVED = {"exact": 1e-12, "dmrg": 1e-9, "sweeps": 1e-9}
 
 
 def advice_on(

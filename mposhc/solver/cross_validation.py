@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 
+from mposhc.errors import InputError
 from mposhc.operators.repeated import density_of
 from mposhc.problem.problem import Problem, null_threshold
 from mposhc.solver.option_checks import checked_options
@@ -18,6 +19,7 @@ from mposhc.solver.subspaces import largest_angle, shared_dimension
 from mposhc.spaces.coordinates import network_coordinates, string_coordinates
 from mposhc.spaces.space import basis_of, most_operators, whole_of
 from mposhc.support import limits
+from mposhc.support.arguments import choice
 
 ENERGY_TOLERANCE = 1e-6  # relative
 ANGLE_TOLERANCE = 1e-3
@@ -53,6 +55,7 @@ class Report:
 
     def __repr__(self) -> str:
         rows = {
+            "compared": f"{self.exact.strategy} (exact) with {self.dmrg.strategy} (DMRG)",
             "operators": f"{len(self.exact.operators)} exact, {len(self.dmrg.operators)} DMRG",
             "nullity": f"{self.exact.nullity} exact, {self.dmrg.nullity} DMRG",
             "null vectors": f"{self.missed} missed, {self.false} false",
@@ -67,25 +70,39 @@ class Report:
         return "\n".join([f"Cross-validation: {verdict}", *lines])
 
 
-def cross_validate(problem: Problem, *, count: int | None = None, seed: int = 0) -> Report:
+def cross_validate(
+    problem: Problem, *, method: str = "dmrg", count: int | None = None, seed: int = 0
+) -> Report:
     """Solve a problem on both paths, at the same `tol` of 1e-6, and compare the answers.
+
+    `method` is what the exact path is compared with. On a small problem "dmrg" seldom needs a
+    sweep, so use "sweeps" to check what a long chain will run. The report names both strategies.
 
     >>> import mposhc as shc
     >>> H = shc.pauli("Z0 Z1 + Z1 Z2 + 0.9 X0 + 0.8 X1 + 0.7 X2")
-    >>> report = cross_validate(shc.Problem(shc.Space(3, span=2), commute=[H]), count=2)
-    >>> report.ok, report.max_angle < 1e-4
-    (True, True)
+    >>> problem = shc.Problem(shc.Space(3, span=2), commute=[H])
+    >>> report = cross_validate(problem, method="sweeps", count=2)
+    >>> report.ok, report.dmrg.strategy
+    (True, 'sweeps')
     """
-    options = checked_options(problem, count=count, seed=seed, tol=DEFAULT_TOL["dmrg"])
+    if method in ("exact", "auto"):
+        raise InputError(
+            f"method={method!r} could compare the exact path with itself, which shows nothing. "
+            'Use "dmrg" or "sweeps".'
+        )
+    method = choice("method", method, ("dmrg", "sweeps"))
+    options = checked_options(
+        problem, method=method, count=count, seed=seed, tol=DEFAULT_TOL[method]
+    )
     threshold = null_threshold(problem, DEFAULT_TOL["dmrg"])
-    exact = _exact_with_whole_level(problem, options, threshold)
+    exact = _exact_with_whole_level(problem, replace(options, method="exact"), threshold)
     count = min(options.count or len(exact.operators), len(exact.operators))
     limits.EXACT_ENTRIES.check(
         most_operators(problem.space) * count,
         what=f"Comparing {count} operators",
         way_out="Lower count, or cross-validate a smaller problem.",
     )
-    return _compare(exact, run(problem, "dmrg", options), count, threshold)
+    return _compare(exact, run(problem, method, options), count, threshold)
 
 
 def _exact_with_whole_level(problem: Problem, options: Options, threshold: float) -> Result:

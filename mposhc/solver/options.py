@@ -6,10 +6,10 @@ from dataclasses import dataclass
 
 from mposhc.operators.operator import Operator, OperatorMPS
 
-METHODS = ("auto", "exact", "dmrg")
+METHODS = ("auto", "exact", "dmrg", "sweeps")
 # The options that a problem file can state.
 SETTINGS = ("method", "count", "tol", "target", "max_bond", "max_seconds", "seed")
-DEFAULT_TOL = {"exact": 1e-10, "dmrg": 1e-6}
+DEFAULT_TOL = {"exact": 1e-10, "dmrg": 1e-6, "sweeps": 1e-6}
 
 
 @dataclass(frozen=True)

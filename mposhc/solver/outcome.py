@@ -15,6 +15,8 @@ from mposhc.problem.solution import Sweep
 from mposhc.solver.extrapolation import Extrapolation, extrapolate
 from mposhc.solver.options import Options
 
+UNRECORDED = "not recorded"  # the strategy in a file that names none
+
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Outcome:
@@ -33,7 +35,7 @@ class Outcome:
     history: tuple[Sweep, ...]
     options: Options
     finished: bool
-    strategy: str = "not recorded"
+    strategy: str = UNRECORDED
 
     def __post_init__(self) -> None:
         for name, dtype in ("energies", float), ("null", bool):

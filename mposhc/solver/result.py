@@ -43,7 +43,8 @@ class Result(Outcome):
         converged: False when the run stopped early or stalled.
         advice: Why it did not converge, why `complete` is False, or how the count could mislead,
             and what to change.
-        method: "exact" or "dmrg".
+        method: "exact", "dmrg" or "sweeps".
+        strategy: A few plain words for what gave the answer, such as "mode synthesis".
         tol: The largest residual of a null operator, relative to each constraint's norm.
         history: One record for each DMRG sweep, those before a resume included.
         options: The arguments of `solve`, such as `options.count` and `options.seed`.
@@ -51,7 +52,7 @@ class Result(Outcome):
 
     >>> import mposhc as shc
     >>> shc.solve(shc.Problem(shc.Space(1), commute=[shc.pauli("Z0")]))
-    Result(exact, nullity 1 (complete), gap 4, energies [0])
+    Result(exact, nullity 1 (complete), gap 4, energies [0], strategy 'listed strings')
     """
 
     def sparse_basis(self) -> list[Any]:
@@ -139,6 +140,7 @@ class Result(Outcome):
         ]
         if (limit := self.extrapolated) and limit.error:
             parts.append(f"extrapolated {limit.energy:.4g} ± {limit.error:.2g}")
+        parts.append(f"strategy {self.strategy!r}")
         if self.advice:
             parts.append(f"advice {self.advice!r}")
         return f"Result({', '.join(parts)})"

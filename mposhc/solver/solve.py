@@ -28,7 +28,7 @@ from mposhc.spaces.space import whole_of
 from mposhc.support import limits
 from mposhc.support.clock import Clock
 
-_OTHER = {"exact": "dmrg", "dmrg": "exact"}
+_OTHER = {"exact": "dmrg", "dmrg": "exact", "sweeps": "exact"}
 
 _log = logging.getLogger(__name__)
 
@@ -51,14 +51,17 @@ def solve(
 
     A run that has not converged warns with a `ConvergenceWarning` that says what to change.
     A whole null space whose count is not proved warns with an `IncompleteWarning`.
-    The options from `target` on steer DMRG; the exact path checks them and needs none.
+    Every result is checked against the problem before it is returned.
+    The exact path needs none of `target`, `max_bond`, `seed` and `initial`.
 
     Args:
         problem: The space and the constraints.
-        method: "exact" lists the space and "dmrg" never does. "auto" starts with the exact path
-            up to dimension 200,000, for a span below 5 and on lattices, and otherwise with DMRG.
-            It takes the other path at a `LimitError`, and prefers the exact one to a count that
-            DMRG cannot prove, unless `max_bond`, `max_seconds` or `initial` is given.
+        method: "exact" lists the space. "dmrg" works on MPS, by the quickest solver that applies:
+            sweeps, one pass along the chain, or a list of a small space. "sweeps" lets only
+            variational sweeps give the answer. "auto" starts with the exact path up to dimension
+            200,000, for a span below 5 and on lattices, and otherwise with DMRG. It takes the
+            other path at a `LimitError`, and prefers the exact one to a count that DMRG cannot
+            prove, unless `max_bond`, `max_seconds` or `initial` is given.
         count: The number of lowest operators, null or not, each as low as arithmetic allows.
             None asks for the whole null space.
         tol: An operator is null when each constraint's residual is at most this, relative to
@@ -124,7 +127,7 @@ def run(
                 problem, count=options.count, tol=tol, clock=clock, on_step=on_step
             )
     else:
-        solution = _run_dmrg(problem, options, tol, checkpoint, proof_only)
+        solution = _run_dmrg(problem, options, tol, checkpoint, proof_only, method == "sweeps")
     return Result(
         problem=problem,
         operators=as_results(problem.space, solution.operators),
@@ -144,7 +147,12 @@ def run(
 
 
 def _run_dmrg(
-    problem: Problem, options: Options, tol: float, checkpoint: Checkpoint | None, proof_only: bool
+    problem: Problem,
+    options: Options,
+    tol: float,
+    checkpoint: Checkpoint | None,
+    proof_only: bool,
+    sweeps_only: bool,
 ) -> Solution:
     starts, keeper = checkpoint.begin_sweeps() if checkpoint else (list(options.initial), None)
     with sweep_reporter(options.progress) as report:
@@ -166,6 +174,7 @@ def _run_dmrg(
             on_sweep=on_sweep,
             on_state=checkpoint.on_state if checkpoint else lambda snapshot: None,
             proof_only=proof_only,
+            sweeps_only=sweeps_only,
             keeper=keeper,
         )
     return replace(

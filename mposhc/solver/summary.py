@@ -45,6 +45,7 @@ def facts(result: Outcome) -> dict[str, str]:
         * bool(result.problem.space.cell and result.problem.space.generators)
         + (f"{dimension:,}" if dimension < 10**9 else scientific(dimension)),
         "method": f"{result.method}, {state}{sweeps}",
+        "strategy": result.strategy,
         "nullity": nullity(result, f" at tol {result.tol:g}"),
         "gap": "none found" if result.gap is None else f"{result.gap:.10g}",
     }

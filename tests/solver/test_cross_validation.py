@@ -88,3 +88,15 @@ def test_a_repeated_operator_fails(monkeypatch):
     corrupt(monkeypatch, "dmrg", lambda found: replace(found, operators=[found.operators[0]] * 4))
     report = shc.cross_validate(heisenberg_problem(4, 2))
     assert not report.ok and report.missed == 3
+
+
+def test_the_report_names_what_it_compared():
+    h = shc.pauli({f"{p}{j} {p}{j + 1}": 1.0 for j in range(7) for p in "XYZ"})
+    problem = shc.Problem(shc.Space(8, span=3), commute=h)
+    quick, swept = (shc.cross_validate(problem, method=m, count=5) for m in ("dmrg", "sweeps"))
+    assert quick.ok and quick.dmrg.strategy == "mode synthesis"
+    assert swept.ok and swept.dmrg.strategy == "sweeps"
+    assert f"{swept.exact.strategy} (exact) with sweeps (DMRG)" in repr(swept)
+    for method in "exact", "auto":
+        with pytest.raises(shc.InputError, match="with itself"):
+            shc.cross_validate(problem, method=method)

@@ -38,6 +38,7 @@ class SearchOptions:
         margins: How many sites at either end no string touches.
         ring: Whether a constraint joins the two ends.
         excluded: Orthonormal states of the space, to which all others must be orthogonal.
+        sweeps_only: Whether a pass may see only a part of a sector, to give starts.
     """
 
     space: Callable[[Reach | None], Automaton]
@@ -51,6 +52,7 @@ class SearchOptions:
     initial: Sequence[Chain]
     on_state: Callable[[Snapshot], None]
     excluded: Sequence[Chain] = ()
+    sweeps_only: bool = False
 
 
 class Search:
@@ -192,6 +194,12 @@ class Search:
                     sector.add_guess(found.state, found.scaled_energy, bond)
             self.check_nullity(len(self.found), limits.DIRECT_NULLITY)
         self.publish()
+
+    def turn_states_into_guesses(self) -> None:
+        for sector in self.sectors:
+            for found in sector.found:
+                sector.add_guess(found.state, found.scaled_energy, max(map(len, found.state)))
+            sector.found = []
 
     def adopt_guesses(self, sectors: Sequence[ChargeSector]) -> None:
         """Take the guesses that are among the lowest states as they are, the lowest first."""

@@ -141,6 +141,8 @@ def _is_counting(search: Search) -> bool:
 
 def _price(search: Search, sector: ChargeSector, reach: Reach | None) -> float:
     """Operations a site. Infinite if the pass would not fit in memory, or with its like in time."""
+    if search.options.sweeps_only and sector.part(reach).size >= sector.part().size:
+        return np.inf
     hamiltonian, max_bond, entries = (
         search.hamiltonian,
         search.options.max_bond,

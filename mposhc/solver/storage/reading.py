@@ -9,6 +9,7 @@ from typing import Any
 
 from mposhc.problem.solution import Sweep, as_results
 from mposhc.solver.options import Options
+from mposhc.solver.outcome import UNRECORDED
 from mposhc.solver.result import Result
 from mposhc.solver.storage import container, files
 from mposhc.solver.storage.constraints import UnknownKind
@@ -35,7 +36,7 @@ def load(path: str | os.PathLike[str]) -> Result:
     >>> with tempfile.TemporaryDirectory() as folder:
     ...     shc.solve(problem).save(f"{folder}/result.h5")
     ...     load(f"{folder}/result.h5")
-    Result(exact, nullity 1 (complete), gap 4, energies [0])
+    Result(exact, nullity 1 (complete), gap 4, energies [0], strategy 'listed strings')
     """
     record = read_record(files.as_path("path", path))
     return record.result or measured(
@@ -71,6 +72,7 @@ def _rebuild(arrays: dict[str, Any]) -> Record[Result]:
         null=arrays["null"],
         history=history,
         options=options,
+        strategy=description.get("strategy", UNRECORDED),
         **{name: description["outcome"][name] for name in OUTCOME_KEYS},
     )
     return Record(problem, options, operators, history, result, progress)

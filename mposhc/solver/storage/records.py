@@ -14,7 +14,7 @@ from mposhc.operators.repeated import density_of
 from mposhc.problem.problem import Problem
 from mposhc.problem.solution import Sweep
 from mposhc.solver.options import Options
-from mposhc.solver.outcome import Outcome
+from mposhc.solver.outcome import UNRECORDED, Outcome
 from mposhc.solver.storage import container, files
 from mposhc.solver.storage.claims import Claim
 from mposhc.solver.storage.pools import Packer
@@ -64,6 +64,8 @@ def write_record(path: Path, record: Record[Any], keep_notes: bool = False) -> N
         "history": [{name: getattr(sweep, name) for name in _SWEEP} for sweep in record.history],
         "outcome": result and {name: getattr(result, name) for name in OUTCOME_KEYS},
     }
+    if result and result.strategy != UNRECORDED:
+        description["strategy"] = result.strategy
     if record.progress:
         description[PROGRESS] = describe_tree(record.progress, packer)
     text = json.dumps(description, default=lambda number: number.item())  # NumPy's scalars
