@@ -2,45 +2,35 @@
 
 from __future__ import annotations
 
-import math
-from typing import Any, TypeVar
+from typing import Any
 
 import numpy as np
 
 from mposhc.errors import InputError
 from mposhc.networks import mps
-from mposhc.operators import brackets
 from mposhc.operators.amplitudes import overlap_with_mps
+from mposhc.operators.interface import check_either
 from mposhc.operators.operator import (
     AnyOperator,
     Operator,
     OperatorMPS,
-    check_operator,
+    bracket,
     expand,
-    from_collected,
     hermitian_kind,
-    in_common_kind,
-    quiet_overflow,
     site_of,
 )
 from mposhc.operators.printing import plain_number
-from mposhc.operators.repeated import (
-    Repeated,
-    in_common_cell,
-    meeting,
-    repeated,
-    same_angle,
-    traceless_density,
-)
+from mposhc.operators.repeated import Repeated, both_repeated, same_angle, traceless_density
 from mposhc.operators.strings import Strings
 from mposhc.support.linalg import exact_vdot
 
-Sum = TypeVar("Sum", Operator, Repeated)
 NO_ANTICOMMUTATOR = "terms that are far apart add up in it, so it is no sum of local terms."
 
 
-def commutator(a: Sum, b: Sum) -> Sum:
+def commutator(a: AnyOperator | Repeated, b: AnyOperator | Repeated) -> Any:
     """ab - ba, of two operators or two repeated ones. Pairs of terms that commute are never formed.
+
+    It is an `OperatorMPS` if either of the two is, and no strings are then listed.
 
     >>> from mposhc import pauli
     >>> print(commutator(pauli("X0"), pauli("Y0 + Z5")))
@@ -49,8 +39,8 @@ def commutator(a: Sum, b: Sum) -> Sum:
     return _bracket(a, b, -1)
 
 
-def anticommutator(a: Operator, b: Operator) -> Operator:
-    """ab + ba. Pairs of terms that anticommute are never formed.
+def anticommutator(a: AnyOperator, b: AnyOperator) -> Any:
+    """ab + ba, of either type. Pairs of terms that anticommute are never formed.
 
     >>> from mposhc import fermion
     >>> print(anticommutator(fermion("3"), fermion("3^")))
@@ -59,27 +49,14 @@ def anticommutator(a: Operator, b: Operator) -> Operator:
     return _bracket(a, b, +1)
 
 
-@quiet_overflow
 def _bracket(a: Any, b: Any, sign: int) -> Any:
     if isinstance(a, Repeated) or isinstance(b, Repeated):
         if sign > 0:
             raise InputError(f"Two repeated operators have no anticommutator: {NO_ANTICOMMUTATOR}")
-        first, second = _both_repeated(a, b)
-        momentum = math.remainder(first.momentum + second.momentum, math.tau)
-        return repeated(_bracket(*meeting(first, second), sign), cell=first.cell, momentum=momentum)
-    check_operator("a", a)
-    check_operator("b", b)
-    left, right, kind = in_common_kind(a, b)
-    return from_collected(*brackets.bracket(left, right, kind, sign), kind)
-
-
-def _both_repeated(a: Any, b: Any) -> tuple[Repeated, Repeated]:
-    if not (isinstance(a, Repeated) and isinstance(b, Repeated)):
-        raise InputError(
-            "One operator is repeated along the infinite chain and the other is not. Pass "
-            "repeated(density) for both, or on_ring(n)."
-        )
-    return in_common_cell(a, b)
+        return Repeated.commutator(*both_repeated(a, b))
+    check_either("a", a)
+    check_either("b", b)
+    return bracket(a, b, sign)
 
 
 def overlap(a: AnyOperator | Repeated, b: AnyOperator | Repeated) -> complex:
@@ -90,15 +67,11 @@ def overlap(a: AnyOperator | Repeated, b: AnyOperator | Repeated) -> complex:
     6.0
     """
     if isinstance(a, Repeated) or isinstance(b, Repeated):
-        a, b = _both_repeated(a, b)
+        a, b = both_repeated(a, b)
         meet = same_angle(a.momentum, b.momentum)
         return overlap(traceless_density(a), traceless_density(b)) if meet else 0.0
-    for name, value in ("a", a), ("b", b):
-        if not isinstance(value, Operator | OperatorMPS):
-            raise InputError(
-                f"{name} must be an Operator or an OperatorMPS, not {type(value).__name__}. "
-                "Make one with pauli, majorana, fermion or OperatorMPS.from_quimb."
-            )
+    check_either("a", a)
+    check_either("b", b)
     site_of(a).check_same("b", site_of(b))
     if isinstance(a, OperatorMPS):
         if isinstance(b, Operator):

@@ -93,7 +93,7 @@ def largest_terms(state: Chain, cutoff: float, max_terms: int | None) -> tuple[S
                 f"terms are the largest: one of up to {discarded:.1e} may be missing. Their "
                 "coefficients are exact. A cutoff above that size gives a certain answer.",
                 ConvergenceWarning,
-                stacklevel=3,
+                stacklevel=4,
             )
             return strings, values
         width = min(8 * width, widest)

@@ -10,6 +10,7 @@ from mposhc.networks.chains import Chain
 from mposhc.operators.products import POWERS_OF_I
 from mposhc.operators.strings import Coefficients, Strings
 from mposhc.operators.tabled import CANCELLED
+from mposhc.sites.catalogue import PAULI
 from mposhc.sites.site import Site
 from mposhc.support import limits
 from mposhc.support.arrays import Array, Indices, row_sums
@@ -17,7 +18,7 @@ from mposhc.support.arrays import Array, Indices, row_sums
 
 def sparse_matrix(strings: Strings, coefficients: Coefficients, n: int) -> sp.csr_array:
     """The complex 2^n by 2^n matrix, without stored zeros."""
-    limits.SPARSE_SITES.check(n)
+    check_sparse(n, PAULI)
     bits = 1 << (n - 1 - strings.sites)
     flips = row_sums(bits * (strings.letters != 3), strings.offsets)
     signs = row_sums(bits * (strings.letters != 1), strings.offsets)
@@ -54,7 +55,8 @@ def _signed_sums(masks: Indices, values: Coefficients, n: int) -> Coefficients:
 
 def tabled_matrix(strings: Strings, coefficients: Coefficients, n: int, kind: Site) -> sp.csr_array:
     """The same for sites of any dimension."""
-    limits.SPARSE_STATES.check(size := kind.states_on(n))
+    check_sparse(n, kind)
+    size = kind.states_on(n)
     total = sp.csr_array((size, size), dtype=complex)
     for row, value in enumerate(coefficients):
         own, matrix, done = strings.take([row]), sp.csr_array([[value]]), 1
@@ -67,6 +69,12 @@ def tabled_matrix(strings: Strings, coefficients: Coefficients, n: int, kind: Si
     total.data[np.abs(total.data) < CANCELLED * np.abs(coefficients).min(initial=np.inf)] = 0
     total.eliminate_zeros()
     return sp.csr_array(total)
+
+
+def check_sparse(n: int, kind: Site) -> None:
+    if kind.tabled:
+        limits.SPARSE_STATES.check(kind.states_on(n))
+    limits.SPARSE_SITES.check(n)
 
 
 def check_dense(n: int, kind: Site) -> None:

@@ -265,6 +265,14 @@ def as_number(value: object) -> complex | None:
         return complex("inf")
 
 
+def finite_number(value: object) -> complex | None:
+    """`as_number` for a scalar in arithmetic."""
+    number = as_number(value)
+    if number is not None and not cmath.isfinite(number):
+        raise InputError(f"The scalar {value!r:.40} must be finite, not NaN or infinity.")
+    return number
+
+
 def _read_values(values: list[Any], where: Callable[[int], str]) -> Coefficients:
     read = [value if type(value) in (float, complex) else as_number(value) for value in values]
     coefficients = np.array([np.nan if value is None else value for value in read], complex)

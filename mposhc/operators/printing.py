@@ -4,12 +4,16 @@ from __future__ import annotations
 
 from itertools import pairwise
 
+import numpy as np
+
 from mposhc.operators import named
 from mposhc.operators.products import POWERS_OF_I, hermitian_phase
 from mposhc.operators.strings import Coefficients, Strings
 from mposhc.operators.sums import normal_order
 from mposhc.sites.catalogue import MAJORANA
 from mposhc.sites.site import Site
+
+_REPR_TERMS = 20
 
 
 class Word(str):
@@ -57,3 +61,13 @@ def spell_sum(terms: dict[str, complex], kind: Site) -> str:
     if not pieces:
         return "0.0"
     return pieces[0].strip("+") + " ".join(pieces[1:])
+
+
+def representation(strings: Strings, coefficients: Coefficients, kind: Site) -> str:
+    """The call that makes a short sum, or the largest terms of a long one."""
+    if len(strings) <= _REPR_TERMS:
+        text = spell_sum(spell_terms(strings, coefficients, kind), kind)
+        return f"operator({text!r}, kind={kind})" if kind.tabled else f"{kind}({text!r})"
+    largest = np.argsort(-np.abs(coefficients), kind="stable")[:_REPR_TERMS]
+    text = spell_sum(spell_terms(strings.take(largest), coefficients[largest], kind), kind)
+    return f"<{kind} Operator of {len(strings)} terms: {text} + ...>"

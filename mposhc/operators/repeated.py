@@ -9,17 +9,20 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from mposhc.errors import InputError
-from mposhc.networks import mps
+from mposhc.operators import mps_densities
+from mposhc.operators.mps_arithmetic import NEGLIGIBLE
 from mposhc.operators.operator import (
     AnyOperator,
     Operator,
     OperatorMPS,
+    as_sum,
     expand,
     extent,
     from_strings,
     hermitian_kind,
-    sharing,
+    length_of,
     site_of,
+    spelled_kind,
 )
 from mposhc.operators.parsing import as_number
 from mposhc.operators.strings import Strings
@@ -30,7 +33,6 @@ from mposhc.support.arguments import finite, integer
 from mposhc.support.arrays import Array
 
 _ROUNDING = 1e-13  # of an angle
-_LISTED_AMPLITUDE = 1e-13  # of an MPS's norm
 
 
 def phases(angle: float, steps: ArrayLike = 1) -> Array:
@@ -68,7 +70,8 @@ def spans(strings: Strings) -> Array:
 class Repeated:
     """Σ_j e^{ikj} T^{j·cell}(density) on the infinite chain, made by `repeated`.
 
-    They add, and multiply by numbers. `commutator` and `overlap` take two of them.
+    They add, and multiply by numbers. `commutator` and `overlap` take two of them. The densities
+    may be of either type.
 
     Attributes:
         density: An `Operator` or an `OperatorMPS`. Each string's first factor lies in cell 0.
@@ -102,14 +105,29 @@ class Repeated:
         >>> repeated(pauli("1j X0"), momentum=0.5).dagger()
         repeated(pauli('-1j X0'), momentum=-0.5)
         """
-        density = self.density
-        if isinstance(density, OperatorMPS):
-            density = sharing([tensor.conj() for tensor in density.tensors], site_of(density))
-        else:
-            density = density.dagger()
-        return Repeated(
-            density, self.cell, self.momentum if is_real_angle(self.momentum) else -self.momentum
-        )
+        momentum = self.momentum if is_real_angle(self.momentum) else -self.momentum
+        return Repeated(self.density.dagger(), self.cell, momentum)
+
+    def commutator(self, other: Repeated) -> Repeated:
+        """self other - other self, whose momentum is the sum of theirs.
+
+        >>> from mposhc import pauli
+        >>> repeated(pauli("X0")).commutator(repeated(pauli("Z0 Z1")))
+        repeated(pauli('-2j Y0 Z1 - 2j Z0 Y1'))
+        """
+        a, b = both_repeated(self, other)
+        long_a, long_b = mps_densities.is_long(a.density), mps_densities.is_long(b.density)
+        if long_a and not long_b:  # it is the first that is copied
+            return -b.commutator(a)
+        if not long_a:
+            a = replace(a, density=listed_density(a))
+        if not long_b:
+            b = replace(b, density=listed_density(b))
+        # One cell of b, and all the cells of a that reach it.
+        before, after = (-(-_reach(op.density) // a.cell) for op in (a, b))
+        first, second = _cells(a, range(before + after + 1)), _cells(b, range(before, before + 1))
+        momentum = math.remainder(a.momentum + b.momentum, math.tau)
+        return _anchored(first.commutator(second), a.cell, momentum)
 
     def on_ring(self, n: int) -> Operator:
         """The sum round a ring of n sites, which must fit the cell, the span and the momentum.
@@ -140,25 +158,28 @@ class Repeated:
                 f"The momenta {self.momentum:g} and {other.momentum:g} differ, so the sum does not "
                 "repeat. Write both in a cell over which their phases agree."
             )
-        return replace(first, density=listed_density(first) + listed_density(second))
+        return replace(first, density=first.density + second.density)
 
     __radd__ = __add__
 
     def __mul__(self, other: complex) -> Repeated:
         if (number := as_number(other)) is None:
             return NotImplemented
-        if isinstance(density := self.density, OperatorMPS):
-            tensors = mps.scaled(density.tensors, number if number.imag else number.real)
-            return replace(self, density=OperatorMPS(tensors, kind=site_of(density)))
-        return replace(self, density=density * number)
+        return replace(self, density=self.density * number)
 
     __rmul__ = __mul__
+
+    def __pos__(self) -> Repeated:
+        return self
 
     def __neg__(self) -> Repeated:
         return self * -1
 
     def __sub__(self, other: Repeated) -> Repeated:
         return self + -other
+
+    def __rsub__(self, other: Repeated) -> Repeated:
+        return (-self).__add__(other)
 
     def __truediv__(self, other: complex) -> Repeated:
         return self * (1 / other)
@@ -186,17 +207,25 @@ def repeated(density: AnyOperator, *, cell: int = 1, momentum: float = 0.0) -> R
             f"density must be an Operator or an OperatorMPS, not {type(density).__name__}. Build "
             "one with pauli, majorana, fermion or operator."
         )
-    check_cell(cell, kind := site_of(density))
-    if isinstance(density, OperatorMPS):
-        if _is_anchored(density, cell):
-            return Repeated(density, cell, momentum)
-        density = listed(density)
-    strings, values = expand(density, kind)
-    if kind.graded and kind.parities(strings).any():
+    check_cell(cell, kind := spelled_kind(density))
+    if kind.graded and not _is_even(density):
         raise InputError(
             "density has a term with an odd number of fermions, whose copies do not commute "
             "however far apart they are. Only even terms can be repeated."
         )
+    return _anchored(density, cell, momentum)
+
+
+def _anchored(density: AnyOperator, cell: int, momentum: float) -> Repeated:
+    if isinstance(density, OperatorMPS):
+        if mps_densities.is_anchored(density, cell):
+            return Repeated(density, cell, momentum)
+        if mps_densities.is_long(density):
+            factors = phases(-momentum, range(-(-length_of(density) // cell)))
+            constant = density.coefficient("") * same_angle(momentum, 0)
+            density = mps_densities.anchored_sum(density, cell, factors) + constant
+            return Repeated(density, cell, momentum)
+    strings, values = expand(as_sum("density", density), kind := spelled_kind(density))
     moved, factors = anchored(strings, cell, momentum)
     values = values * factors * ((strings.weights > 0) | same_angle(momentum, 0))
     return Repeated(from_strings(moved, values, kind), cell, momentum)
@@ -211,24 +240,29 @@ def check_cell(cell: int, kind: Site) -> None:
         raise InputError(f"cell={cell} must be a multiple of the {kind.period} sites of the kind.")
 
 
-def _is_anchored(density: OperatorMPS, cell: int) -> bool:
-    tensors = density.tensors
-    blank = [tensor[:, :1] for tensor in tensors[:cell]] + list(tensors[cell:])
-    return mps.norm(blank) <= _LISTED_AMPLITUDE * density.norm()
+def _is_even(density: AnyOperator) -> bool:
+    if isinstance(density, OperatorMPS):
+        return mps_densities.is_even(density)
+    return not (kind := site_of(density)).parities(expand(density, kind)[0]).any()
+
+
+def _reach(density: AnyOperator) -> int:
+    return extent(density) if isinstance(density, Operator) else length_of(density)
 
 
 def listed(op: AnyOperator) -> Operator:
     """As a sum of strings, without those that are an MPS's rounding error."""
-    return op if isinstance(op, Operator) else op.to_operator(_LISTED_AMPLITUDE * op.norm())
+    return op if isinstance(op, Operator) else op.to_operator(NEGLIGIBLE * op.norm())
 
 
 def listed_density(op: Repeated) -> Operator:
-    return listed(op.density)
+    return as_sum("density", op.density)
 
 
 def traceless_density(op: Repeated) -> AnyOperator:
     if isinstance(density := op.density, OperatorMPS):
-        return density
+        constant = density.coefficient("")
+        return density - constant if constant else density
     strings, values = expand(density, kind := hermitian_kind(density))
     return from_strings(strings, values * (strings.weights > 0), kind)
 
@@ -256,11 +290,20 @@ def copies(op: Repeated, cells: range, ring: int | None = None) -> Operator:
     return from_strings(*placed(words, values, move, kind), kind)
 
 
+def _cells(op: Repeated, cells: range) -> AnyOperator:
+    """`copies`, in the form of the density."""
+    if isinstance(op.density, Operator):
+        return copies(op, cells)
+    shifts = (op.cell * j for j in cells)
+    return mps_densities.shifted_sum(op.density, shifts, phases(op.momentum, cells))
+
+
 def in_cell(op: Repeated, cell: int) -> Repeated:
     """The same operator, repeated by a multiple of its own cell."""
     if cell == op.cell:
         return op
-    return Repeated(copies(op, range(cell // op.cell)), cell, op.momentum * (cell // op.cell))
+    summed = _cells if mps_densities.is_long(op.density) else copies
+    return Repeated(summed(op, range(cell // op.cell)), cell, op.momentum * (cell // op.cell))
 
 
 def in_common_cell(a: Repeated, b: Repeated) -> tuple[Repeated, Repeated]:
@@ -268,7 +311,11 @@ def in_common_cell(a: Repeated, b: Repeated) -> tuple[Repeated, Repeated]:
     return in_cell(a, cell), in_cell(b, cell)
 
 
-def meeting(a: Repeated, b: Repeated) -> tuple[Operator, Operator]:
-    """One cell of `b`, and all the cells of `a` that reach it. Both have the same cell."""
-    before, after = (-(-extent(listed_density(op)) // a.cell) for op in (a, b))
-    return copies(a, range(before + after + 1)), copies(b, range(before, before + 1))
+def both_repeated(a: object, b: object) -> tuple[Repeated, Repeated]:
+    """Two checked arguments, in their common cell."""
+    if not (isinstance(a, Repeated) and isinstance(b, Repeated)):
+        raise InputError(
+            "One operator is repeated along the infinite chain and the other is not. Pass "
+            "repeated(density) for both, or on_ring(n)."
+        )
+    return in_common_cell(a, b)

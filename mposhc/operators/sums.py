@@ -56,6 +56,16 @@ def add(parts: Sequence[Sum], kind: Site | None = None) -> Sum:
     return collect(Strings.concatenate([part[0] for part in parts]), coefficients, kind)
 
 
+def conjugate(strings: Strings, coefficients: Coefficients, kind: Site) -> Sum:
+    """The Hermitian conjugate of a collected sum."""
+    if not kind.ladder:
+        return strings, coefficients.conj()
+    swapped = np.where(strings.letters == NUMBER, NUMBER, 3 - strings.letters)
+    reversal_sign = 1 - (row_sums(swapped != NUMBER, strings.offsets) & 2)
+    strings = Strings(strings.offsets, strings.sites, swapped)
+    return collect(strings, coefficients.conj() * reversal_sign)
+
+
 def is_hermitian(coefficients: Coefficients) -> bool:
     """Whether the coefficients of Hermitian strings are real, to rounding."""
     noise = _ANTI_HERMITIAN_NOISE * np.abs(coefficients).max(initial=0)

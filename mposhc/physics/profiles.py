@@ -16,11 +16,10 @@ from mposhc.networks.chains import absorb_left
 from mposhc.operators.operator import (
     Operator,
     OperatorMPS,
-    chain_length,
     expand,
-    extent,
     hermitian_kind,
     site_of,
+    sites_for,
 )
 from mposhc.operators.strings import Strings
 from mposhc.operators.tabled import other_form
@@ -35,8 +34,7 @@ from mposhc.support.linalg import svd, unit_and_norm
 def site_weights(op: Operator | OperatorMPS, n: int | None = None, *, kind: Any = None) -> Array:
     """For each site, the weight of the strings that act on it.
 
-    `kind` says whether "pauli" or "majorana" strings are meant. The default is the operator's own,
-    and "pauli" for an `OperatorMPS`.
+    `kind` says whether "pauli" or "majorana" strings are meant. The default is the operator's own.
 
     >>> import mposhc as shc
     >>> site_weights(shc.pauli("3 X0 + 4 Z0 Z2")).round(12).tolist()
@@ -100,11 +98,11 @@ def _checked(op: Any, n: int | None, kind: Any) -> tuple[int, Site]:
             f"op must be an Operator or an OperatorMPS, not {type(op).__name__}. "
             "Take one from result.operators."
         )
-    n = chain_length(n, extent(op) if isinstance(op, Operator) else len(op.tensors))
+    n = sites_for(op, n)
     limits.FACTORS.check(
         n, what=f"A profile over n={n} sites", way_out="Number the sites without gaps."
     )
-    default = hermitian_kind(op) if isinstance(op, Operator) else site_of(op)
+    default = hermitian_kind(op)
     (site := default if kind is None else as_kind(kind)).check_same("op", default)
     return n, site
 

@@ -12,7 +12,7 @@ import numpy as np
 from mposhc.errors import InputError
 from mposhc.lattices.cluster import Points
 from mposhc.lattices.lattice import Lattice, check_lattice
-from mposhc.operators.operator import Operator, check_operator, expand, extent, hermitian_kind
+from mposhc.operators.operator import AnyOperator, as_sum, expand, extent, hermitian_kind
 from mposhc.plot.axes import axes_or_new
 from mposhc.support import limits
 from mposhc.support.arguments import as_tuple, checked_sites, flag
@@ -25,8 +25,8 @@ _OBLIQUE = np.array([[1, 0], [0, 1], [0.42, 0.27]])
 def plot_lattice(
     lattice: Lattice,
     *,
-    loops: Iterable[Iterable[int] | Operator] = (),
-    operator: Operator | None = None,
+    loops: Iterable[Iterable[int] | AnyOperator] = (),
+    operator: AnyOperator | None = None,
     numbers: bool = False,
     ax: Any = None,
 ) -> Any:
@@ -155,7 +155,7 @@ def _colour(letters: str) -> str:
 
 def _terms(name: str, op: Any, lattice: Lattice) -> list[tuple[list[int], str, float]]:
     """The sites, letters and relative size of each term but the constant."""
-    check_operator(name, op)
+    op = as_sum(name, op)
     if extent(op) > lattice.n_sites:
         raise InputError(
             f"{name} acts on site {extent(op) - 1}, but {lattice!r} has {lattice.n_sites} sites."
@@ -174,7 +174,7 @@ def _terms(name: str, op: Any, lattice: Lattice) -> list[tuple[list[int], str, f
 
 def _path(name: str, loop: Any, lattice: Lattice) -> tuple[list[int], str]:
     """The sites of a loop in order, and its letters if it is a string."""
-    if not isinstance(loop, Operator):
+    if not isinstance(loop, AnyOperator):
         sites = list(checked_sites(name, loop, lattice.n_sites))
         if not sites:
             raise InputError(f"{name} is empty. Give its sites, as lattice.loops(0)[0] does.")

@@ -109,7 +109,7 @@ def test_scalars(two):
 def test_what_is_not_a_scalar():
     x = shc.pauli("X0")
     assert x != "X0" and x != float("nan")
-    for bad in "2", None, np.ones(2), x.to_mps():
+    for bad in "2", None, np.ones(2):
         with pytest.raises(TypeError):
             x * bad
     with pytest.raises(shc.InputError, match="finite"):

@@ -184,9 +184,8 @@ def test_bad_arguments():
         (lambda: state.to_dense(3.0), "n=3.0"),
         (lambda: state.to_operator(cutoff=-1), "cutoff.*-1"),
         (lambda: state.to_operator(max_terms=0), "max_terms.*0"),
-        (lambda: state.coefficient("0^ 1"), "to_fermion"),
         (lambda: shc.overlap(state, "X0"), "b must be.*not str"),
-        (lambda: shc.commutator(state, ising(3)), "a must be.*to_operator"),
+        (lambda: shc.commutator("X0", state), "a must be.*not str"),
     ]:
         with pytest.raises(shc.InputError, match=message):
             action()

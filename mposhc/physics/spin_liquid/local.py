@@ -10,7 +10,7 @@ import numpy as np
 from mposhc.errors import ConvergenceWarning, InputError
 from mposhc.exact.readable import sparse_basis
 from mposhc.exact.solve import solve_in_basis
-from mposhc.operators.operator import Operator, check_operator, expand, extent, hermitian_kind
+from mposhc.operators.operator import AnyOperator, Operator, as_sum, expand, extent, hermitian_kind
 from mposhc.operators.products import interacting_pairs
 from mposhc.operators.strings import Strings, without_identities
 from mposhc.problem.problem import Problem
@@ -23,7 +23,7 @@ from mposhc.support.arguments import checked_sites
 _TOL = 1e-10
 
 
-def local_integrals(H: Operator, sites: Iterable[int]) -> list[Operator]:
+def local_integrals(H: AnyOperator, sites: Iterable[int]) -> list[Operator]:
     """A readable basis of the traceless operators on `sites` that commute with H.
 
     All 4^m - 1 strings on the m sites are searched: Majorana strings if H is written in fermions.
@@ -32,7 +32,7 @@ def local_integrals(H: Operator, sites: Iterable[int]) -> list[Operator]:
     >>> [str(op) for op in local_integrals(pauli("X0 X1 + Z1 Z2 + X2 X3"), [0, 1])]
     ['X0', 'Y0 Z1', 'Z0 Z1']
     """
-    check_operator("H", H)
+    H = as_sum("H", H)
     cluster = checked_sites("sites", sites)
     if not cluster:
         raise InputError("sites is empty. Give the sites of the cluster, such as a plaquette.")

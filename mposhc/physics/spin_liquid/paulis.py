@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from mposhc.errors import InputError
-from mposhc.operators.operator import chain_length, check_operator, expand, extent
+from mposhc.operators.operator import as_sum, chain_length, expand, extent
 from mposhc.operators.strings import Strings
 from mposhc.operators.sums import is_hermitian
 from mposhc.sites.catalogue import PAULI
@@ -61,7 +61,7 @@ def paulis_of(strings: Strings, n: int) -> list[Pauli]:
 
 def hermitian_terms(name: str, op: Any, n: int) -> tuple[Strings, NDArray[np.float64]]:
     """The Pauli strings and real coefficients of the checked argument `name`."""
-    check_operator(name, op)
+    op = as_sum(name, op)
     chain_length(n, extent(op))
     strings, values = expand(op, PAULI)
     if not is_hermitian(values):

@@ -10,7 +10,8 @@ from typing import Any
 import numpy as np
 
 from mposhc.errors import InputError
-from mposhc.operators.operator import chain_length, check_operator, extent
+from mposhc.operators.interface import check_either
+from mposhc.operators.operator import sites_for
 from mposhc.support import limits
 from mposhc.support.arguments import integer
 from mposhc.support.arrays import Array, Indices
@@ -24,8 +25,8 @@ def check_sites(n: int) -> int:
 
 def sites_of(H: Any, n: int | None) -> int:
     """The checked number of sites that a Hamiltonian lives on."""
-    check_operator("H", H)
-    return check_sites(chain_length(n, extent(H)))
+    check_either("H", H)
+    return check_sites(sites_for(H, n))
 
 
 def real_array(name: str, values: Any) -> Array:

@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from mposhc.errors import InputError
-from mposhc.operators.operator import Operator, expand, extent, from_strings
+from mposhc.operators.operator import AnyOperator, Operator, as_sum, expand, extent, from_strings
 from mposhc.operators.strings import Strings
 from mposhc.physics.zero_mode.arguments import check_sites, coordinates, real_array, real_number
 from mposhc.physics.zero_mode.wide import MAX_LOG, Wide
@@ -130,8 +130,8 @@ def linear_operator(majoranas: Indices, amplitudes: Array) -> Operator:
 
 def as_mode(name: str, gamma: Any) -> Mode:
     """A non-zero `Mode`, from one or from an `Operator` of any kind."""
-    if isinstance(gamma, Operator):
-        gamma = _from_operator(name, gamma)
+    if isinstance(gamma, AnyOperator):
+        gamma = _from_operator(name, as_sum(name, gamma))
     if not isinstance(gamma, Mode):
         raise InputError(
             f"{name} must be an Operator or a Mode, not {type(gamma).__name__}. Use "

@@ -9,7 +9,7 @@ import scipy.linalg
 import scipy.sparse as sp
 
 from mposhc.errors import InputError
-from mposhc.operators.operator import Operator, expand, from_strings
+from mposhc.operators.operator import AnyOperator, Operator, as_sum, expand, from_strings
 from mposhc.physics.zero_mode.arguments import sites_of
 from mposhc.physics.zero_mode.kernel import lowest_singular_values
 from mposhc.sites.catalogue import MAJORANA
@@ -42,7 +42,7 @@ class Couplings:
     constant: float
 
 
-def couplings(H: Operator, n: int | None = None) -> Couplings:
+def couplings(H: AnyOperator, n: int | None = None) -> Couplings:
     """The hoppings, pairings and chemical potentials of a quadratic H on n sites, as arrays.
 
     >>> import mposhc as shc
@@ -51,7 +51,7 @@ def couplings(H: Operator, n: int | None = None) -> Couplings:
     ([[0, 1]], [1.0], [-1.0])
     """
     n = sites_of(H, n)
-    p, q, values, mean = _bilinears(H)
+    p, q, values, mean = _bilinears(as_sum("H", H))
     on_site = p // 2 == q // 2
     mu = 2.0 * np.bincount(p[on_site] // 2, values[on_site], n)
     p, q, values = p[~on_site], q[~on_site], values[~on_site]
@@ -66,7 +66,7 @@ def couplings(H: Operator, n: int | None = None) -> Couplings:
     return Couplings(np.column_stack(np.divmod(keys, n)), t, delta, mu, float(mean - mu.sum() / 2))
 
 
-def bdg_spectrum(H: Operator, n: int | None = None, *, count: int | None = None) -> Array:
+def bdg_spectrum(H: AnyOperator, n: int | None = None, *, count: int | None = None) -> Array:
     """The ascending energies ε ≥ 0 in H = Σ ε_k f†_k f_k + constant, for a quadratic H.
 
     There are n of them, or the lowest `count`. The Bogoliubov-de Gennes matrix has the eigenvalues
@@ -80,7 +80,7 @@ def bdg_spectrum(H: Operator, n: int | None = None, *, count: int | None = None)
     count = n if count is None else integer("count", count, minimum=1)
     if count > n:
         raise InputError(f"count={count} is more than the {n} energies of {n} sites. Lower count.")
-    p, q, values, _ = _bilinears(H)
+    p, q, values, _ = _bilinears(as_sum("H", H))
     if not len(values):
         return np.zeros(count)
     unit = np.abs(values).max()

@@ -123,7 +123,7 @@ def test_too_many_states_for_one_array_come_one_at_a_time():
 
 def test_bad_input_and_limits():
     for arguments, message in [
-        (("Z0", 1), "H must be an Operator, not str"),
+        (("Z0", 1), "H must be an Operator or an OperatorMPS, not str"),
         ((pauli("1j Z0"), 1), "H is not Hermitian"),
         ((pauli("Z3"), 2), "n=2 is too small"),
         ((pauli("Z0"), 1.0), "n must be an integer"),

@@ -153,7 +153,7 @@ def test_the_lowest_energies_of_a_long_ring(phase):
 @pytest.mark.parametrize(
     "call, error, message",
     [
-        (lambda: zero_modes("d0", 1), shc.InputError, "H must be an Operator, not str"),
+        (lambda: zero_modes("d0", 1), shc.InputError, "H must be an Operator.*not str"),
         (lambda: zero_modes(shc.pauli("Z3"), 2), shc.InputError, "n=2 is too small"),
         (lambda: zero_modes(shc.pauli("Z0"), tol=0), shc.InputError, "tol must be"),
         (lambda: zero_modes(shc.pauli("X0 + X1 + X2"), 10**7), shc.LimitError, "fermion parity"),
