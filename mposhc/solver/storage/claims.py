@@ -1,7 +1,8 @@
 """An output belongs to one run at a time.
 
 A claim is the system's lock on a hidden file beside the output, so it ends with its process however
-that ends. Where the file cannot be made or locked, the run goes on without one.
+that ends. Only the holder of the lock ever deletes that file. A run that cannot lock at all goes on
+without a claim, unless the file of a run that could is there.
 """
 
 from __future__ import annotations
@@ -19,6 +20,7 @@ from mposhc.errors import InputError
 from mposhc.solver.storage import files
 
 _PATIENCE, _PAUSE = 1.0, 0.02  # seconds, for a holder that is only looking or is just ending
+_LOCK_TRIES = 3  # since a network file system can be out of locks for a moment
 
 
 class Claim:
@@ -28,24 +30,42 @@ class Claim:
         self._path, self._patience = path, patience
         self.file = files.hidden_beside(path, f"{label}claim")
         self._descriptor: int | None = None
+        self._fault: str | None = None  # why the last try could not tell whether it is held
 
     def __enter__(self) -> None:
         deadline = time.monotonic() + self._patience
         while not self.acquire():
             if time.monotonic() >= deadline:
-                raise in_use(self._path)
+                raise self.refusal()
             time.sleep(_PAUSE)
 
     def __exit__(self, *error: object) -> None:
         self.release()
 
     def acquire(self) -> bool:
-        """False if another holds it."""
+        """False if another holds it, or may."""
+        self._fault = None
         try:
-            self._descriptor = _locked(self.file)
+            self._descriptor = _locked(self.file, self._path)
+        except (BlockingIOError, FileExistsError):
+            return False
         except OSError as error:
-            return error.errno not in (errno.EAGAIN, errno.EEXIST)
+            self._fault = error.strerror
+            # With no right to write here, a run can only read what another has finished.
+            return not (os.path.exists(self.file) and os.access(self.file.parent, os.W_OK))
         return True
+
+    def refusal(self) -> InputError:
+        """Why `acquire` failed."""
+        if self._fault:
+            return InputError(
+                f"{self._path} may be in use by another run, and was left untouched: its claim "
+                f"cannot be locked ({self._fault}). If that run has ended, delete {self.file}."
+            )
+        return InputError(
+            f"{self._path} is in use by another run, and was left untouched. Wait until that has "
+            "ended, or give each run its own output."
+        )
 
     def release(self) -> None:
         descriptor, self._descriptor = self._descriptor, None
@@ -61,31 +81,46 @@ class Claim:
                 os.fsync(self._descriptor)
 
 
-def in_use(path: Path) -> InputError:
-    return InputError(
-        f"{path} is in use by another run, and was left untouched. Wait until that has ended, or "
-        "give each run its own output."
-    )
-
-
-def _locked(file: Path) -> int:
+def _locked(file: Path, path: Path) -> int:
     if sys.platform == "win32":  # which deletes the file when its holder ends
         return os.open(file, os.O_RDWR | os.O_CREAT | os.O_EXCL | os.O_TEMPORARY)
-    import fcntl
-
+    _try_locking_beside(path)
     while True:
         descriptor = os.open(file, os.O_RDWR | os.O_CREAT, 0o666)
         try:
-            fcntl.flock(descriptor, fcntl.LOCK_EX | fcntl.LOCK_NB)
+            _lock(descriptor)
             with suppress(FileNotFoundError):  # the last holder may have removed it meanwhile
                 if os.path.samestat(os.fstat(descriptor), os.stat(file)):
                     return descriptor
-        except OSError as error:
-            if error.errno != errno.EAGAIN:  # this file system has no locks
-                file.unlink(missing_ok=True)
+        except OSError:
             os.close(descriptor)
             raise
         os.close(descriptor)
+
+
+def _try_locking_beside(path: Path) -> None:
+    """On a file of our own: a claim that was made and then not locked could never be removed."""
+    trial = files.partial_beside(path)
+    try:
+        with open(trial, "xb") as file:
+            _lock(file.fileno())
+    finally:
+        with suppress(OSError):
+            trial.unlink()
+
+
+def _lock(descriptor: int) -> None:
+    try:
+        import fcntl
+    except ImportError:
+        raise OSError(errno.ENOSYS, "this Python has no fcntl") from None
+    for tries_left in reversed(range(_LOCK_TRIES)):
+        try:
+            return fcntl.flock(descriptor, fcntl.LOCK_EX | fcntl.LOCK_NB)
+        except OSError as error:
+            if error.errno != errno.ENOLCK or not tries_left:
+                raise
+        time.sleep(_PAUSE)
 
 
 @contextmanager
@@ -100,7 +135,7 @@ def claimed_names(folder: Path, names: Collection[str]) -> Iterator[None]:
                     continue
                 with suppress(FileNotFoundError):
                     if not set(file.read_text("utf-8").split("\n")).isdisjoint(names):
-                        raise in_use(folder)
+                        raise other.refusal()
             own.acquire()
             own.write("\n".join(names))
         yield

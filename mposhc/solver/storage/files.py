@@ -69,6 +69,11 @@ def hidden_beside(path: Path, suffix: str) -> Path:
     return path.parent / (_prefix(path) + suffix)
 
 
+def partial_beside(path: Path) -> Path:
+    """A new name for a temporary file, which `remove_leftovers` knows."""
+    return hidden_beside(path, f"{uuid.uuid4().hex[:8]}.partial")
+
+
 def all_hidden_beside(path: Path, pattern: str) -> list[Path]:
     return list(path.parent.glob(glob.escape(_prefix(path)) + pattern))
 
@@ -80,7 +85,7 @@ def _prefix(path: Path) -> str:
 
 @contextmanager
 def _temporary_beside(path: Path) -> Iterator[Path]:
-    temporary = hidden_beside(path, f"{uuid.uuid4().hex[:8]}.partial")
+    temporary = partial_beside(path)
     try:
         if path.exists() and not path.is_file():
             raise OSError(0, "it is not a regular file")
