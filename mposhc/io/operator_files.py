@@ -19,23 +19,25 @@ from mposhc.operators.parsing import parse, saved_kind
 from mposhc.sites.catalogue import PAULI
 from mposhc.sites.site import Site
 from mposhc.support import limits
+from mposhc.support.arrays import Array
 
 # A mapping or a list with quoted keys, as Python prints it or JSON holds it.
 _LITERAL = re.compile(r"""(?:\s|#.*)*+(?:\{|\[\s*+[\[(])\s*+["']""")
+_NO_TERMS = "The operator has no terms. Write them in, or remove it; zero is written 0.0."
 
 
 def read_operator(
     path: Path, kind: Site | None, order: str | None, basis: str | None
 ) -> AnyOperator:
     """`order` is that of dense labels or Kronecker factors, and `basis` that of a QuSpin list."""
-    text = None if path.suffix.lower() == ".npy" else read_text(path)
+    text = read_array(path) if holds_array(path) else read_text(path)
     try:
-        if text is None:
-            return _from_array(path, order, kind or PAULI)
-        plain = text.translate(TYPOGRAPHY)
+        if not isinstance(text, str):
+            return _from_array(text, order, kind or PAULI)
+        refuse_blank(plain := text.translate(TYPOGRAPHY))
         spec = _literal(plain) if _LITERAL.match(plain) else text
         if basis:
-            return from_quspin(spec, basis)
+            return _from_quspin(spec, basis)
         if isinstance(spec, list) and isinstance(spec[0][-1], list | tuple):
             raise InputError(
                 "This looks like a QuSpin list, whose letters depend on the basis. Give quspin = "
@@ -45,6 +47,19 @@ def read_operator(
         return from_strings(*parse(spec, kind, order), kind)
     except InputError as error:
         raise InputError(f"In {path}: {error}") from None
+
+
+def refuse_blank(text: str) -> None:
+    """What a failed script leaves, or an empty list, must not be read as an operator."""
+    if not re.search(r"\w", re.sub("#.*", "", text)):
+        raise InputError(_NO_TERMS)
+
+
+def _from_quspin(static: Any, basis: str) -> AnyOperator:
+    op = from_quspin(static, basis)
+    if not any(couplings for _, couplings in static):
+        raise InputError(_NO_TERMS)
+    return op
 
 
 def _literal(text: str) -> Any:
@@ -66,16 +81,30 @@ def _literal(text: str) -> Any:
         ) from None
 
 
-def _from_array(path: Path, order: str | None, kind: Site) -> AnyOperator:
+def holds_array(path: Path) -> bool:
+    return path.suffix.lower() == ".npy"
+
+
+def read_array(path: Path) -> Array:
+    """The array of a .npy file, which is mapped and not yet loaded."""
     try:
         limits.FILE_BYTES.check(
             path.stat().st_size, path=path, mebibytes=limits.FILE_BYTES.most >> 20
         )
         array = np.load(path, mmap_mode="r", allow_pickle=False)
+        if not isinstance(array, np.ndarray):  # several, from numpy.savez
+            array.close()
+            raise ValueError
     except (OSError, ValueError, EOFError) as error:
         reason = (
             getattr(error, "strerror", None) or "it is not one array of numbers from numpy.save"
         )
-        raise InputError(f"Cannot read it: {reason}.") from None
-    is_matrix = np.ndim(array) == 2 and min(array.shape) > 1
+        raise InputError(f"Cannot read {path}: {reason}.") from None
+    return array
+
+
+def _from_array(array: Array, order: str | None, kind: Site) -> AnyOperator:
+    if not array.size:
+        raise InputError(_NO_TERMS)
+    is_matrix = array.ndim == 2 and min(array.shape) > 1
     return (from_matrix if is_matrix else from_vector)(array, order=order or ORDERS[0], kind=kind)

@@ -5,7 +5,6 @@ from __future__ import annotations
 from collections import defaultdict
 from collections.abc import Callable
 from dataclasses import dataclass
-from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -14,7 +13,7 @@ from mposhc.errors import InputError
 from mposhc.foreign.quspin_lists import CONVENTIONS
 from mposhc.io.expressions import Expression
 from mposhc.io.kinds import read_kind
-from mposhc.io.operator_files import read_operator
+from mposhc.io.operator_files import read_operator, refuse_blank
 from mposhc.io.parameters import PLACE_NAMES
 from mposhc.io.tables import Table
 from mposhc.lattices.lattice import Lattice
@@ -42,6 +41,7 @@ from mposhc.support.graphs import members_of
 _Constructor = Callable[[Any], Operator]
 _SOURCES = ("text", "file", "terms")
 _KEYS = (*_SOURCES, "kind", "order", "quspin", "repeat", "at")
+_REPEATS = ("chain", "ring", "bonds", "plaquettes")
 
 
 @dataclass(frozen=True)
@@ -122,7 +122,9 @@ def _piece(table: Table, kind: Site | None, sites: Sites, separate: bool) -> lis
     width = max(extent(part.op) for part in parts)
     if "repeat" in table:
         with table.about("repeat"):
-            return _copied(table, parts, _places(table, parts, sites), separate)
+            places = _places(table, parts, sites)
+            _note_free_start(table, parts, sites)
+            return _copied(table, parts, places, separate)
     if "at" in table:
         raise InputError('at needs repeat. Add repeat = "chain", or remove it.')
     if width > (n := sites.n) and not sites.cell:
@@ -137,7 +139,10 @@ def _parts(table: Table, kind: Site | None) -> list[_Part]:
     given = [key for key in _SOURCES if key in table]
     if len(given) != 1:
         raise InputError(f"An operator needs one of text, file and terms; this has {len(given)}.")
-    order, basis = _order(table), table.choice("quspin", CONVENTIONS) if "quspin" in table else None
+    order, basis = (
+        read_order(table),
+        table.choice("quspin", CONVENTIONS) if "quspin" in table else None,
+    )
     if (order and kind not in (None, PAULI)) or (basis and (given != ["file"] or kind or order)):
         raise InputError("order goes only with Pauli strings, and quspin only with file alone.")
 
@@ -149,18 +154,17 @@ def _parts(table: Table, kind: Site | None) -> list[_Part]:
             return _parts_of_terms(table.table("terms"), construct, varies="repeat" in table)
         if given == ["text"]:
             return [_Part(_from_text(table, construct))]
-        path = table.file.parent / Path(table.string("file").replace("\\", "/")).expanduser()
-        return [_Part(read_operator(path, kind, order, basis))]
+        return [_Part(read_operator(table.named_file(), kind, order, basis))]
 
 
-def _order(table: Table) -> str | None:
+def read_order(table: Table) -> str | None:
     if "order" not in table:
         return None
     return table.choice("order", [order.replace("-", "_") for order in ORDERS]).replace("_", "-")
 
 
 def _from_text(table: Table, construct: _Constructor) -> Operator:
-    text = table.string("text")
+    refuse_blank(text := table.string("text"))
     try:
         return construct(text)
     except InputError:
@@ -213,7 +217,7 @@ def _places(table: Table, parts: list[_Part], where: Sites) -> _Places:
         return _Places(labels, where.kind.period * labels[:, None] + np.arange(width))
     if isinstance(table.raw("repeat"), list):
         return _listed_places(table, table.value("repeat"), width, n)
-    repeat = table.choice("repeat", ("chain", "ring", "bonds", "plaquettes"))
+    repeat = table.choice("repeat", _REPEATS)
     if repeat in ("bonds", "plaquettes"):
         if lattice is None:
             raise InputError(f'repeat = "{repeat}" needs a [lattice]. Add one, or use "chain".')
@@ -225,6 +229,23 @@ def _places(table: Table, parts: list[_Part], where: Sites) -> _Places:
     limits.PATTERN_TERMS.check(len(labels) * width)
     sites = where.kind.period * labels[:, None] + np.arange(width)
     return _Places(labels, sites % n if repeat == "ring" else np.where(sites < n, sites, -1))
+
+
+def _note_free_start(table: Table, parts: list[_Part], where: Sites) -> None:
+    """A pattern that counts from 1 never reaches the first site of an open chain."""
+    if where.cell or "at" in table or isinstance(table.raw("repeat"), list):
+        return
+    sites = np.concatenate([expand(part.op, site_of(part.op))[0].sites for part in parts])
+    period = where.kind.period
+    free = int(sites.min()) // period * period if len(sites) else 0
+    if free and table.choice("repeat", _REPEATS) == "chain":
+        table.note(
+            f"The pattern begins on site {sites.min()}, so no copy acts on "
+            f"{'site 0' if free == 1 else f'the sites 0 to {free - 1}'}. Sites count from 0: for "
+            f"the whole chain, lower each site number by {free}. To keep it as it is, say where "
+            'the copies go, as in at = "range(n)".',
+            "repeat",
+        )
 
 
 def _listed_places(table: Table, groups: list[Any], width: int, n: int) -> _Places:
@@ -270,6 +291,12 @@ def _copied(table: Table, parts: list[_Part], places: _Places, separate: bool) -
     words = Strings.concatenate([copy[0] for copy in copies])
     values, owners = (np.concatenate([copy[i] for copy in copies]) for i in (1, 2))
     moved = np.concatenate([copy[3] for copy in copies])
+    if not len(words) and any(map(len, patterns)):
+        table.note(
+            "No copy of the pattern fits, so it adds nothing. Use more sites, a shorter pattern or "
+            "other places.",
+            "repeat",
+        )
     _refuse_clashes(Strings(words.offsets, moved, words.letters), kind)
     if kind.members and any(
         kind.at(a) != kind.at(b)

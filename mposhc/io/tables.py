@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import re
+import warnings
 from collections.abc import Collection, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
@@ -11,6 +12,10 @@ from typing import Any
 
 from mposhc.errors import InputError, LimitError
 from mposhc.io.expressions import Expression, Lookup, suggestion
+
+
+class FileNote(UserWarning):
+    """A problem file was read as the manual says, but may have been meant another way."""
 
 
 def evaluate(value: Any, lookup: Lookup) -> Any:
@@ -73,6 +78,10 @@ class Table:
                 raise InputError(f"{key} must be text between quotes, not {raw!r:.60}.")
         return raw
 
+    def named_file(self) -> Path:
+        """The path under the key `file`, which is relative to the problem file."""
+        return self.file.parent / Path(self.string("file").replace("\\", "/")).expanduser()
+
     def choice(self, key: str, options: Collection[str]) -> str:
         typed = self.string(key)
         with self.about(key):
@@ -107,10 +116,16 @@ class Table:
         except (InputError, LimitError) as error:
             if str(error).startswith((f"{self.file},", f"{self.file}:")):
                 raise
-            path = self.path + keys
-            trail = "".join(f"[{step}]" if isinstance(step, int) else f".{step}" for step in path)
-            place = f", line {self.line(*keys)} ({trail[1:81]})" if path else ""
-            raise type(error)(f"{self.file}{place}: {error}") from None
+            raise type(error)(f"{self._place(*keys)}: {error}") from None
+
+    def note(self, message: str, *keys: str) -> None:
+        """Warn of a likely slip, with its file, line and key."""
+        warnings.warn(f"{self._place(*keys)}: {message}", FileNote, stacklevel=2)
+
+    def _place(self, *keys: str) -> str:
+        path = self.path + keys
+        trail = "".join(f"[{step}]" if isinstance(step, int) else f".{step}" for step in path)
+        return f"{self.file}, line {self.line(*keys)} ({trail[1:81]})" if path else str(self.file)
 
     def line(self, *keys: str) -> int:
         """The line of a key. tomllib keeps no positions, so the keys are looked for in turn."""
