@@ -72,7 +72,7 @@ class Case:
     options: dict
     truth: Truth
     energies: np.ndarray
-    excuses: frozenset  # what it holds that the docs allow the package to refuse
+    excuses: frozenset  # what it holds for which the docs may allow a refusal
 
     @property
     def nullity(self):
@@ -145,7 +145,7 @@ def _with_details(rng, seed, chosen, choosy):
     problem = Call("Problem", call, constraints=[term.call for term in terms], **given)
     options = {"method": method, "count": count, "seed": seed}
     names = tuple(dict.fromkeys(one.name for one in chosen))
-    return Case(seed, names, problem, options, truth, energies, frozenset(excuses))
+    return Case(seed, names, problem, options, truth, energies, frozenset([*excuses, *names]))
 
 
 def _symmetries(space, signed, roles):

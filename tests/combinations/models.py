@@ -121,6 +121,11 @@ def own_cell(rng, space):
     return pick(rng, [space.chain.period, space.cell]) if space.cell else 1
 
 
+def longest_reach(space):
+    """Of a term on the infinite chain. A longer one is slow on larger sites, or past a limit."""
+    return 2 if space.chain.states(0, 2) == 4 else 1
+
+
 def window_for(space, first, last):
     """The whole of a finite chain, and no more of the infinite one than is needed."""
     return Window(space.chain, *((first, last + 1) if space.cell else (0, space.n)))
@@ -130,7 +135,7 @@ def hamiltonian(rng, space, model):
     """With uniform or uneven couplings. A bond that skips a site makes two legs of a ladder."""
     cell, uneven = own_cell(rng, space), rng.random() < 0.3
     if space.cell:
-        reach = pick(rng, [1, 1, 2])
+        reach = min(pick(rng, [1, 1, 2]), longest_reach(space))
         sites, bonds = range(cell), [(j, j + reach) for j in range(cell)]
     else:
         sites, bonds = range(space.n), space.bonds
@@ -157,6 +162,6 @@ def _projected(rng, space, h, symmetries):
 
 def local_operator(rng, space, first, reach):
     """Not Hermitian. On a finite chain it can be odd in fermions."""
-    last = first + reach if space.cell else min(first + reach, space.n - 1)
+    last = first + min(reach, longest_reach(space) if space.cell else space.n - 1 - first)
     window, even = window_for(space, first, last), bool(space.cell) or rng.random() < 0.7
     return window.block(window.random(rng, sorted({first, last}), even))

@@ -31,18 +31,27 @@ class Verdict:
     announced: bool = True  # false for a refusal of what the docs say works
 
 
+def guarded(judging):
+    """Makes a verdict of any exception. NumPy's warnings count as exceptions."""
+
+    def verdict_on(case):
+        try:
+            with warnings.catch_warnings():
+                warnings.simplefilter("error", RuntimeWarning)
+                warnings.simplefilter("ignore", shc.IncompleteWarning)
+                warnings.simplefilter("ignore", shc.ConvergenceWarning)
+                return judging(case)
+        except (shc.InputError, shc.LimitError) as error:
+            return _refusal(case, error)
+        except Exception:
+            return Verdict("wrong", traceback.format_exc(limit=-3))
+
+    return verdict_on
+
+
+@guarded
 def judge(case):
-    try:
-        with warnings.catch_warnings():
-            warnings.simplefilter("error", RuntimeWarning)
-            warnings.simplefilter("ignore", shc.IncompleteWarning)
-            warnings.simplefilter("ignore", shc.ConvergenceWarning)
-            result = shc.solve(case.problem.run(shc), progress=False, **case.options)
-    except (shc.InputError, shc.LimitError) as error:
-        return _refusal(case, error)
-    except Exception:
-        return Verdict("wrong", traceback.format_exc(limit=-3))
-    return judge_result(case, result)
+    return judge_result(case, shc.solve(case.problem.run(shc), progress=False, **case.options))
 
 
 def judge_result(case, result):
@@ -58,7 +67,7 @@ def judge_result(case, result):
 
 def _refusal(case, error):
     for reason, (words, excuse) in ANNOUNCED.items():
-        if excuse in {*case.excuses, *case.features} and re.search(words, str(error)):
+        if excuse in case.excuses and re.search(words, str(error)):
             return Verdict("refused", reason)
     message = re.sub(r"Space[.(]\S*(, \S+)*|\d[\d.,e+]*", "…", str(error))
     return Verdict("refused", f"{type(error).__name__}: {message}", announced=False)
@@ -91,7 +100,7 @@ def _faults_of_operators(truth, result):
     elif (error := np.abs(columns.conj().T @ columns - np.eye(len(operators))).max()) > ACCURACY:
         yield f"the operators are {error:.2g} from orthonormal"
     energies = truth.energies_of(columns)
-    if (np.abs(energies - result.energies) > _slack(energies)).any():
+    if (np.abs(energies - result.energies) > slack(energies)).any():
         yield f"operators of the energies {energies[:8]} are said to have {result.energies[:8]}"
     if (energies[result.null] > (NORM_RANGE * result.tol) ** 2).any():
         yield f"a false null operator has the energy {energies[result.null].max():.3g}"
@@ -110,14 +119,16 @@ def _faults_of_claims(case, result):
     if len(found) > min(len(true), count or len(true)):
         yield f"{len(found)} operators are too many"
         return
-    errors, slack = found - true[: len(found)], _slack(true[: len(found)])
-    if (errors < -slack).any():
+    errors, allowed = found - true[: len(found)], slack(true[: len(found)])
+    if (errors < -allowed).any():
         yield f"the energies {found[:8]} are below the true {true[:8]}"
-    elif count and result.converged and ((errors > slack).any() or len(found) < len(true[:count])):
+    elif (
+        count and result.converged and ((errors > allowed).any() or len(found) < len(true[:count]))
+    ):
         yield f"the energies {found} are said to have converged, but the true are {true[:count]}"
     if result.gap is not None and least == most:
         gap = true[most] if most < len(true) else np.inf
-        too_high = result.method == "exact" and result.gap > gap + _slack(gap)
+        too_high = result.method == "exact" and result.gap > gap + slack(gap)
         if too_high or result.gap < gap * (1 - ACCURACY) - SMALLEST_ENERGY:
             yield f"the gap is {gap:.9g}, and not {result.gap:.9g}"
 
@@ -127,5 +138,5 @@ def _nullities(energies, tol):
     return [int((energies <= (tol * factor) ** 2).sum()) for factor in (1 / NORM_RANGE, NORM_RANGE)]
 
 
-def _slack(energies):
+def slack(energies):
     return ACCURACY * energies + SMALLEST_ENERGY
