@@ -56,6 +56,11 @@ def refuse_blank(text: str) -> None:
 
 
 def _from_quspin(static: Any, basis: str) -> AnyOperator:
+    if isinstance(static, str):
+        raise InputError(
+            'With quspin, the file must be one list such as [["zz", [[1.0, 0, 1]]]], with nothing '
+            "before it but # comments."
+        )
     op = from_quspin(static, basis)
     if not any(couplings for _, couplings in static):
         raise InputError(_NO_TERMS)

@@ -6,7 +6,7 @@ import re
 import warnings
 from collections.abc import Collection, Iterator
 from contextlib import contextmanager
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
@@ -38,6 +38,7 @@ class Table:
     text: str
     lookup: Lookup
     path: tuple[str | int, ...] = ()
+    notes: set[str] = field(default_factory=set)  # of the whole file, over all points of a scan
 
     def __contains__(self, key: str) -> bool:
         return key in self.entries
@@ -119,8 +120,10 @@ class Table:
             raise type(error)(f"{self._place(*keys)}: {error}") from None
 
     def note(self, message: str, *keys: str) -> None:
-        """Warn of a likely slip, with its file, line and key."""
-        warnings.warn(f"{self._place(*keys)}: {message}", FileNote, stacklevel=2)
+        """Warn once of a likely slip, with its file, line and key."""
+        if (note := f"{self._place(*keys)}: {message}") not in self.notes:
+            self.notes.add(note)
+            warnings.warn(note, FileNote, stacklevel=2)
 
     def _place(self, *keys: str) -> str:
         path = self.path + keys

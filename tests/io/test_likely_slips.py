@@ -42,6 +42,9 @@ def test_lists_and_arrays_with_no_terms_are_refused_and_zero_is_not(read, tmp_pa
     (tmp_path / "h.txt").write_text('[["zz", []], ["x", []]]')
     with pytest.raises(shc.InputError, match="no terms"):
         read(quspin)
+    (tmp_path / "h.txt").write_text("0.5 Z0")
+    with pytest.raises(shc.InputError, match="must be one list"):
+        read(quspin)
     np.save(tmp_path / "h.npy", np.zeros((0, 0)))
     with pytest.raises(shc.InputError, match="no terms"):
         read('[[commute]]\nfile = "h.npy"')
@@ -116,10 +119,11 @@ def test_a_unitary_that_is_exponentiated(gate):
     assert np.allclose(gate("terms = { Z0 = 1 }")[0], np.diag(np.exp([-1j, 1j])))
 
 
-def test_the_command_prints_a_note(tmp_path, capsys):
+def test_a_scan_prints_a_note_once(tmp_path, capsys):
     (path := tmp_path / "p.toml").write_text(
-        'space = { n = 3, span = 1 }\ncommute = [{ text = "Z1 Z2", repeat = "chain" }]'
+        "parameters = { h = 1 }\nscan = { h = [1, 2, 3] }\nspace = { n = 3, span = 1 }\n"
+        'commute = [{ terms = { "Z1 Z2" = "h" }, repeat = "chain" }]'
     )
-    with warnings.catch_warnings(action="default"):
-        assert main(["solve", str(path)]) == 0
+    with warnings.catch_warnings(action="always"):
+        assert main(["scan", str(path), "--output", str(tmp_path / "out"), "--workers", "1"]) == 0
     assert capsys.readouterr().err.count("no copy acts on site 0") == 1
