@@ -28,6 +28,7 @@ def parsed_arguments() -> argparse.Namespace:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--start", type=int, default=0, help="the first seed")
     parser.add_argument("--count", type=int, default=2000, help="how many seeds")
+    parser.add_argument("--seconds", type=float, default=3.0, help="max_seconds of a DMRG run")
     parser.add_argument("--verbose", action="store_true", help="print a line for every seed")
     either = parser.add_mutually_exclusive_group()
     either.add_argument(
@@ -63,7 +64,7 @@ def main() -> int:
         if arguments.relations:
             verdict = judge_pair(case := draw_pair(seed, arguments.relations))
         else:
-            verdict = judge(case := draw(seed, arguments.feature))
+            verdict = judge(case := draw(seed, arguments.feature), max_seconds=arguments.seconds)
             if verdict.outcome != "refused":
                 met.update(itertools.combinations(sorted(case.features), 3))
                 with_nulls += case.nullity > 0

@@ -19,8 +19,14 @@ MOST_SWEPT_NULLS = 8  # sweeps find null operators one by one, which takes too l
 feature("count", "whole null space")(lambda rng: None)
 feature("count", "lowest one", weight=0.4)(lambda rng: 1)
 feature("count", "lowest few")(lambda rng: pick(rng, [2, 3, 4, 6]))
-for _method in "auto", "exact", "dmrg", "sweeps":
-    feature("method", _method)(lambda rng, method=_method: method)
+feature("method", "auto")(lambda rng: "auto")
+feature("method", "exact")(lambda rng: "exact")
+WIDE_CELLS = ["tripled cell", ("doubled cell", "larger sites")]  # their MPOs take seconds
+feature("method", "dmrg", seldom_with=WIDE_CELLS, weight=1.2)(lambda rng: "dmrg")
+LISTED_SPACES = ["spanned", ("finite", "symmetrized"), ("infinite", "mixes strings")]
+feature("method", "sweeps", seldom_with=WIDE_CELLS + LISTED_SPACES, weight=1.5)(
+    lambda rng: "sweeps"
+)
 
 
 @feature("orthogonal_to", "nothing excluded", weight=5)
@@ -143,9 +149,13 @@ def _with_details(rng, seed, chosen, choosy):
             raise Misfit("too few operators")
         excuses.add("count")
     problem = Call("Problem", call, constraints=[term.call for term in terms], **given)
+    if restrictions or "spanned" in (one.name for one in chosen):
+        excuses.add("may be a list")
+    if space.cell and chain.states(0, space.cell) > 4:
+        excuses.add("wide cell")
     options = {"method": method, "count": count, "seed": seed}
     names = tuple(dict.fromkeys(one.name for one in chosen))
-    return Case(seed, names, problem, options, truth, energies, frozenset([*excuses, *names]))
+    return Case(seed, names, problem, options, truth, energies, frozenset(excuses))
 
 
 def _symmetries(space, signed, roles):

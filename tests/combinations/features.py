@@ -42,22 +42,33 @@ class Feature:
     draw: Callable
     words: frozenset  # its name and its traits, which rules speak of
     weight: float
+    seldom_with: tuple
+
+    def weight_beside(self, words):
+        return self.weight / (10 if any(rule <= words for rule in self.seldom_with) else 1)
 
 
 FEATURES = {}
 _FORBIDDEN = defaultdict(list)  # for each word, the sets of words with it that no case may hold
 
 
-def feature(axis, name, *, traits=(), not_with=(), weight=1.0):
-    """Register a function. Each of `not_with` is a name or a trait, or a tuple of them at once."""
+def feature(axis, name, *, traits=(), not_with=(), seldom_with=(), weight=1.0):
+    """Register a function. Each of `not_with` is a name or a trait, or a tuple of them at once.
+
+    `seldom_with` is alike. It is for what is slow or may be refused, and would waste many cases.
+    """
+
+    def rules(given):
+        return tuple(frozenset([words] if isinstance(words, str) else words) for words in given)
 
     def register(draw):
         assert axis in AXES and name not in FEATURES
-        FEATURES[name] = Feature(axis, name, draw, frozenset([name, *traits]), weight)
-        for others in not_with:
-            rule = frozenset([name, *([others] if isinstance(others, str) else others)])
-            for word in rule:
-                _FORBIDDEN[word].append(rule)
+        FEATURES[name] = Feature(
+            axis, name, draw, frozenset([name, *traits]), weight, rules(seldom_with)
+        )
+        for others in rules(not_with):
+            for word in others | {name}:
+                _FORBIDDEN[word].append(others | {name})
         return draw
 
     return register
@@ -73,8 +84,12 @@ def on_axis(axis, features):
 
 def fitting(axis, chosen):
     """The features of an axis that can join those chosen."""
-    words = frozenset().union(*(one.words for one in chosen))
+    words = _words_of(chosen)
     return [one for one in on_axis(axis, FEATURES.values()) if _fits(one, words)]
+
+
+def _words_of(features):
+    return frozenset().union(*(one.words for one in features))
 
 
 def _fits(one, words):
@@ -84,7 +99,7 @@ def _fits(one, words):
 
 def compatible(features):
     """Whether they break no rule, and leave some geometry and some site to choose."""
-    words = frozenset().union(*(one.words for one in features))
+    words = _words_of(features)
     taken = Counter(one.axis for one in features)
     return (
         all(number <= AXES[axis] for axis, number in taken.items())
@@ -117,7 +132,7 @@ def completed(rng, wanted):
     for axis in AXES:
         for _ in range(numbers.get(axis, 1) - taken[axis]):
             if options := fitting(axis, chosen):
-                weights = np.array([one.weight for one in options])
+                weights = np.array([one.weight_beside(_words_of(chosen)) for one in options])
                 chosen.append(options[rng.choice(len(options), p=weights / weights.sum())])
             elif axis in REQUIRED:
                 raise Misfit(f"no {axis} goes with the rest")

@@ -216,8 +216,9 @@ def _one_of(patterns, rng):
     return Chain(pick(rng, patterns))
 
 
-def _register(name, patterns, weight=1.0, **rules):
-    feature("site", name, weight=weight, **rules)(partial(_one_of, patterns))
+def _register(name, patterns, traits=(), **rules):
+    traits = [*traits, *["larger sites"] * (name not in ("Pauli", "Majorana"))]
+    feature("site", name, traits=traits, **rules)(partial(_one_of, patterns))
 
 
 NO_PARITY, NO_FLIP, NO_MODES = ["even", "odd"], ["charge conjugation"], ["modes"]

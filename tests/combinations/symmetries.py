@@ -86,18 +86,18 @@ def onsite_sign(rng, space, chosen):
     return _onsite(space.chain, [_sign(rng, site) for site in space.chain.pattern])
 
 
-@symmetry("Clifford rotation")
+@symmetry("Clifford rotation", traits=["mixes strings"])
 def clifford_rotation(rng, space, chosen):
     return _onsite(space.chain, [_clifford(rng, site) for site in space.chain.pattern])
 
 
-@symmetry("generic rotation", weight=1.5)
+@symmetry("generic rotation", traits=["mixes strings"], weight=1.5)
 def generic_rotation(rng, space, chosen):
     angle, axis = pick(rng, [1.0, 0.7, 2.2]), pick(rng, ["charge"] * 3 + ["across", "random"])
     return _onsite(space.chain, [_rotation(rng, site, angle, axis) for site in space.chain.pattern])
 
 
-@symmetry("on-site with a period")
+@symmetry("on-site with a period", traits=["mixes strings"])
 def onsite_with_a_period(rng, space, chosen):
     """The period need not divide the cell, nor the length of the chain."""
     sites = space.chain.window(0, math.lcm(pick(rng, [2, 2, 3]), space.chain.period))
@@ -178,7 +178,7 @@ def _moving(space, call, image, cell=1, **more):
     return Symmetry(call, act, **more)
 
 
-@symmetry("translation", not_with=["generic momentum"])
+@symmetry("translation", traits=["mixes strings"], not_with=["generic momentum"])
 def translation(rng, space, chosen):
     shift = pick(rng, [1, 1, 1, -1, 2, 3]) * space.chain.period
     if space.cell:
@@ -189,13 +189,13 @@ def translation(rng, space, chosen):
     )
 
 
-@symmetry("reflection", not_with=["generic momentum"])
+@symmetry("reflection", traits=["mixes strings"], not_with=["generic momentum"])
 def reflection(rng, space, chosen):
     m = pick(rng, [1, 2, 3, 4]) if space.cell else space.n
     return _moving(space, Call("Symmetry.reflection", m), lambda j: m - 1 - j)
 
 
-@symmetry("permutation")
+@symmetry("permutation", traits=["mixes strings"])
 def permutation(rng, space, chosen):
     size, period = space.cell or space.n, space.chain.period
     if space.cell and not space.is_complex and rng.random() < 0.25:
@@ -217,7 +217,7 @@ def _permutation_of_another_length(rng, space):
     return _moving(space, call, image, may_be_refused=True)
 
 
-@symmetry("product", weight=1.5)
+@symmetry("product", traits=["mixes strings"], weight=1.5)
 def product(rng, space, chosen):
     options = [one for one in fitting("symmetry", chosen) if one.draw is not product]
     after, first = (pick(rng, options).draw(rng, space, chosen) for _ in range(2))

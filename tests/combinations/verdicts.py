@@ -20,6 +20,8 @@ NORM_RANGE = 100
 ANNOUNCED = {
     "a generator leads out of a finite space": ("generator", "leads out"),
     "count is above the dimension": ("count", "count"),
+    "sweeps in a space that is only a list": ("known only as a list", "may be a list"),
+    "DMRG's MPO is past a limit, in a wide cell": ('MPO bond.*method="exact"', "wide cell"),
     "a permutation is not of one cell": ("permutation|sites of a finite chain", "permutation"),
 }
 
@@ -34,13 +36,13 @@ class Verdict:
 def guarded(judging):
     """Makes a verdict of any exception. NumPy's warnings count as exceptions."""
 
-    def verdict_on(case):
+    def verdict_on(case, **options):
         try:
             with warnings.catch_warnings():
                 warnings.simplefilter("error", RuntimeWarning)
                 warnings.simplefilter("ignore", shc.IncompleteWarning)
                 warnings.simplefilter("ignore", shc.ConvergenceWarning)
-                return judging(case)
+                return judging(case, **options)
         except (shc.InputError, shc.LimitError) as error:
             return _refusal(case, error)
         except Exception:
@@ -50,15 +52,18 @@ def guarded(judging):
 
 
 @guarded
-def judge(case):
-    return judge_result(case, shc.solve(case.problem.run(shc), progress=False, **case.options))
+def judge(case, max_seconds=None):
+    """A run that is cut short is judged too. A limit would change the path that "auto" takes."""
+    limit = {"max_seconds": max_seconds} if case.options["method"] in ("dmrg", "sweeps") else {}
+    result = shc.solve(case.problem.run(shc), progress=False, **case.options, **limit)
+    return judge_result(case, result)
 
 
 def judge_result(case, result):
     if faults := [*_faults_of_operators(case.truth, result), *_faults_of_claims(case, result)]:
         return Verdict("wrong", "; ".join(faults))
     if not result.converged:
-        return Verdict("unproved", "not converged")
+        return Verdict("unproved", "not converged" if result.finished else "out of time")
     if case.options["count"] is None and not result.complete:
         missed = result.nullity < _nullities(case.energies, result.tol)[0]
         return Verdict("unproved", "count too low" if missed else "count right")
