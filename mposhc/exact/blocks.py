@@ -11,7 +11,8 @@ import scipy.sparse as sp
 
 from mposhc.constraints.sparse_from_strings import Residuals
 from mposhc.exact.census import check_estimate, estimated_nullities
-from mposhc.exact.findings import Findings
+from mposhc.exact.count_check import none_is_missing
+from mposhc.exact.findings import EXACT_TOL, Findings
 from mposhc.exact.subspace import Request, lowest_subspace, singular_directions
 from mposhc.exact.substitution import null_subspace
 from mposhc.support.arrays import Array, Indices, offsets_of, ranges
@@ -131,12 +132,16 @@ def _batched_svd(stack: Array) -> tuple[Array, Array]:
 
 
 def _substitute(blocks: Blocks, chosen: Indices, findings: Findings) -> bool:
-    low = null_subspace(blocks.rows(chosen)[0])
-    if low and len(low.sizes):
+    """False if the block is still to be searched, because substitution is not to be trusted."""
+    factor, constraints = blocks.rows(chosen)[0], blocks.constraints[chosen]
+    low, tol = null_subspace(factor), min(findings.tol, EXACT_TOL) * float(constraints[0]) ** 0.5
+    if low is None or not none_is_missing(factor, low.sizes, low.vectors, tol):
+        return False
+    if len(low.sizes):
         vectors, columns = low.vectors.T[None], blocks.columns(chosen)
-        null = findings.judge(low.sizes[None], blocks.constraints[chosen], vectors, columns)
+        null = findings.judge(low.sizes[None], constraints, vectors, columns)
         findings.add_null(null, vectors, columns)
-    return low is not None
+    return True
 
 
 def _search_large(blocks: Blocks, chosen: Indices, findings: Findings) -> None:
@@ -149,9 +154,11 @@ def _search_large(blocks: Blocks, chosen: Indices, findings: Findings) -> None:
         ceiling=findings.ceiling / unit,
         accuracy=_GAP_ACCURACY if findings.count is None else _VECTOR_ACCURACY,
     )
+    tol = findings.tol * float(constraints[0]) ** 0.5  # the size of a null vector is at most this
     for_nullity = replace(
         for_energies if one_scale else Request(count=1, ceiling=np.inf, accuracy=1e-4),
-        floor=2 * findings.tol * float(constraints[0]) ** 0.5,
+        tol=tol,
+        floor=2 * tol,
         zero=min(findings.tol, 1e-13),
         enough=findings.enough,
         expected=partial(blocks.expected_nullity, int(chosen[0]), findings),
@@ -160,6 +167,7 @@ def _search_large(blocks: Blocks, chosen: Indices, findings: Findings) -> None:
     null = findings.judge(low.sizes[None], constraints, low.vectors.T[None], columns)[0]
     findings.add_null(null[None], low.vectors.T[None], columns)
     findings.null_converged &= low.converged
+    findings.disputed |= low.disputed
     if findings.enough < 0:
         return
     sizes, others = low.sizes[~null], low.vectors[:, ~null]

@@ -16,6 +16,7 @@ import scipy.sparse as sp
 from mposhc.exact.banded import Band, Cholesky
 from mposhc.support.arrays import Array
 from mposhc.support.chebyshev import chebyshev_filter
+from mposhc.support.clock import tick
 from mposhc.support.gram import gram, gram_entries
 
 MAX_FACTOR_ENTRIES = 200_000_000
@@ -44,6 +45,7 @@ class Filter:
 
     def apply_gram(self, vectors: Array) -> Array:
         """G @ vectors, in two steps so that small residuals keep their digits."""
+        tick()
         return self._transposed @ (self._factor @ vectors)
 
     def lies_above(self, bound: float) -> bool:
@@ -56,6 +58,12 @@ class Filter:
         """Whether factorising is cheaper than iterating."""
         self._factorise_if_cheaper()
         return self._inverse is not None
+
+    @property
+    def rough_inverse(self) -> Callable[[Array], Array] | None:
+        """A positive definite map near the inverse of G, if one has been factorised."""
+        inverse = self._inverse
+        return None if inverse is None else lambda vector: inverse.solve(vector[:, None])[:, 0]
 
     def head_start(self, start: Array, known: Array, accuracy: float, above: float) -> Array | None:
         """Push a random vector towards the lowest direction beside some `known` null columns.

@@ -12,6 +12,7 @@ from mposhc.support import limits
 from mposhc.support.arrays import Array
 
 ROUNDING = 2e-14  # a relative residual that may be a true zero
+EXACT_TOL = 1e-10  # up to here, null means exactly null
 _WAY_OUT = "Ask for fewer with count=, lower span or weights, or add constraints."
 
 
@@ -25,6 +26,7 @@ class Findings:
         self.nullity = 0
         self.excited, self.sizes = nothing, np.zeros(0)  # sizes are roots of energies
         self.borderline = False  # a non-null vector is too close to tol to rule out a null one
+        self.disputed = False  # a second argument did not confirm the count
         self.null_converged = self.excited_converged = True
         self.small_residuals = [np.zeros(0)]  # the largest of each vector that is near zero
         self._entries = 0
@@ -33,6 +35,11 @@ class Findings:
     def enough(self) -> float:
         """How many more null vectors were asked for. Past that, the search may stop."""
         return np.inf if self.count is None else self.count - self.nullity
+
+    @property
+    def complete(self) -> bool:
+        """Whether the blocks so far surely hold no further null vector."""
+        return self.null_converged and not (self.borderline or self.disputed or self.enough < 0)
 
     @property
     def wanted(self) -> int:
@@ -58,7 +65,7 @@ class Findings:
             self.small_residuals.append(largest)
         if columns.shape[1] > 1:  # a mixture of such vectors might spread its residual better
             self.borderline |= bool((unsure & ~null).any())
-        self.borderline |= bool((~null & (sizes <= ROUNDING)).any())
+        self.borderline |= bool((~null & (sizes <= self.tol + ROUNDING)).any())
         return null
 
     def add_null(self, chosen: Array, vectors: Array, columns: Array) -> None:

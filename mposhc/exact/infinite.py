@@ -2,30 +2,34 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
-from itertools import pairwise
+from collections.abc import Callable, Iterator
+from itertools import pairwise, takewhile
 
 import numpy as np
 
 from mposhc.constraints.commute import Commute
 from mposhc.constraints.pruning import Repeats, Terms, pruned
+from mposhc.exact.findings import ROUNDING
 from mposhc.exact.foresight import check_densities
 from mposhc.networks.automaton import Automaton
 from mposhc.operators.operator import expand
 from mposhc.operators.repeated import copies
 from mposhc.problem import infinite
 from mposhc.problem.problem import Problem
+from mposhc.problem.solution import Solution
 from mposhc.spaces.basis import Basis
 from mposhc.spaces.infinite import basis_on, words
 from mposhc.spaces.space import Space
 from mposhc.support import limits
-from mposhc.support.arrays import row_sums
-from mposhc.support.clock import unchecked
+from mposhc.support.arrays import Array, row_sums
+from mposhc.support.clock import tick
 
 LISTED_WHOLE = 60_000  # so many strings take seconds, and give the gap too
 _PRUNING_STEPS, _PRUNING_ENTRIES = 6e9, 4e7  # some minutes, and some gigabytes
 _FORESEEN_SPAN, _SHORT_SPANS = 14, (6, 8, 10)
 _MARGIN = 2  # for a rate that still falls
+_QUICKLY_SOLVED = 4000  # strings
+_NEAR = 100  # times tol: the margin of a residual that is only foreseen
 
 
 def is_listed_whole(problem: Problem) -> bool:
@@ -34,17 +38,58 @@ def is_listed_whole(problem: Problem) -> bool:
     )
 
 
-def whole_basis(problem: Problem) -> Basis:
-    return _basis(problem, *_words(problem))
+def whole_basis(problem: Problem, span: int | None = None) -> Basis:
+    return _basis(problem, *_words(problem, span))
 
 
-def surviving_basis(problem: Problem, tol: float) -> Basis:
-    """It holds every exactly null operator."""
-    limits.PRUNED_SPAN.check(span := problem.space.span or 1)
+def surviving_basis(problem: Problem, tol: float, span: int | None = None) -> Basis:
+    """It holds every exactly null operator, up to the space's span or a shorter one."""
+    limits.PRUNED_SPAN.check(span := span or problem.space.span or 1)
     if span >= _FORESEEN_SPAN:
         _check_growth(problem, tol)
-    automaton, others = _words(problem)
+    automaton, others = _words(problem, span)
     return _basis(problem, _survivors(problem, automaton, tol), others)
+
+
+def may_hide_near_charges(
+    problem: Problem, tol: float, solved: Callable[[Basis], Solution]
+) -> bool:
+    """Whether pruning may have removed a sum that is null to within `tol`, though not exactly.
+
+    Beside a strong field, each further site of span gains one order of perturbation theory, and so
+    a power of the ratio of the couplings. Where that could reach `tol`, two short spans are listed
+    whole, to see whether such a sum is there or on its way. `solved` gives a basis's null space.
+    """
+    span, commutators = problem.space.span or 1, _commutators(problem)
+    if min(_weakest_coupling(c, problem.space, tol) for c in commutators) ** span > _NEAR * tol:
+        return False
+    listed = takewhile(lambda s: _words(problem, s)[0].size <= _QUICKLY_SOLVED, range(1, span + 1))
+    if (short := max(listed, default=0)) < 3:
+        return True
+    before, after = (solved(whole_basis(problem, s)) for s in (short - 2, short))
+    if after.null.sum() > solved(surviving_basis(problem, tol, short)).null.sum():
+        return True
+    if not (after.complete and before.gap and after.gap):
+        return not after.complete
+    expected = after.gap * min(after.gap / before.gap, 1) ** ((span - short) / 2)
+    return expected**0.5 <= _NEAR * tol * min(c.norm() or np.inf for c in commutators)
+
+
+def _commutators(problem: Problem) -> list[Commute]:
+    return [constraint for constraint in problem.constraints if isinstance(constraint, Commute)]
+
+
+def _weakest_coupling(constraint: Commute, space: Space, tol: float) -> float:
+    """Of the terms that can rule a string out, relative to the strongest."""
+    strings, values = expand(copies(constraint.operator, range(1)), space.site.matrices)  # type: ignore[arg-type]
+    sizes = np.abs(values[strings.weights > 0])
+    sizes = sizes[~_is_weak(sizes, constraint, tol)]
+    return float(sizes.min() / sizes.max()) if len(sizes) else 1.0
+
+
+def _is_weak(values: Array, constraint: Commute, tol: float) -> Array:
+    """A term that is within `tol` of zero, or may be rounding error, rules no string out."""
+    return np.abs(values) <= max(tol, ROUNDING) * constraint.norm()
 
 
 def _basis(problem: Problem, automaton: Automaton, others: list) -> Basis:
@@ -59,7 +104,7 @@ def _survivors(problem: Problem, automaton: Automaton, tol: float) -> Automaton:
     brackets = list(_terms(space, problem, margin, tol))
     repeats = Repeats(space.cell or 1, margin)
     return pruned(
-        automaton, brackets, _PRUNING_STEPS, unchecked, width=_PRUNING_ENTRIES, repeats=repeats
+        automaton, brackets, _PRUNING_STEPS, tick, width=_PRUNING_ENTRIES, repeats=repeats
     )
 
 
@@ -82,11 +127,9 @@ def _words(problem: Problem, span: int | None = None) -> tuple[Automaton, list]:
 
 def _terms(space: Space, problem: Problem, margin: int, tol: float) -> Iterator[Terms]:
     n = 3 * margin + space.n
-    for constraint in problem.constraints:
-        if isinstance(constraint, Commute):
-            window = copies(constraint.operator, range(n))  # type: ignore[arg-type]
-            strings, values = expand(window, space.site.matrices)
-            present = (strings.weights > 0) & (row_sums(strings.sites >= n, strings.offsets) == 0)
-            if present.any():
-                weak = np.abs(values[present]) <= tol * constraint.norm()
-                yield Terms(strings.take(present), weak, False)
+    for constraint in _commutators(problem):
+        window = copies(constraint.operator, range(n))  # type: ignore[arg-type]
+        strings, values = expand(window, space.site.matrices)
+        present = (strings.weights > 0) & (row_sums(strings.sites >= n, strings.offsets) == 0)
+        if present.any():
+            yield Terms(strings.take(present), _is_weak(values[present], constraint, tol), False)

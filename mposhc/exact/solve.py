@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 import scipy.sparse as sp
@@ -14,7 +15,7 @@ from mposhc.constraints.sparse_from_strings import Residuals
 from mposhc.errors import LimitError
 from mposhc.exact import infinite
 from mposhc.exact.blocks import search
-from mposhc.exact.findings import ROUNDING, Findings, check_answer
+from mposhc.exact.findings import EXACT_TOL, ROUNDING, Findings, check_answer
 from mposhc.exact.foresight import check_size
 from mposhc.exact.pairs import once_each, real_form
 from mposhc.exact.rings import ring_residuals
@@ -29,10 +30,13 @@ from mposhc.spaces.space import basis_of, ring_basis_of, whole_of
 from mposhc.support.arrays import Array
 from mposhc.support.clock import Clock
 
-_EXACT_TOL = 1e-10  # up to here, null means exactly null
 _PRUNED = (
     "Only the strings that an exactly conserved sum can hold were listed, so there is no gap, and "
     "a sum that is only nearly conserved is not counted. For those, ask for a larger count."
+)
+_NEAR_CHARGES = (
+    "The couplings are so unequal that such a sum may be null to within tol, so the count is a "
+    "lower bound."
 )
 _NOISE = 1e-15  # of a vector's largest coefficient
 
@@ -59,23 +63,35 @@ def solve_exact(
     ring = ring_basis_of(problem.space)
     if ring and (residuals := ring_residuals(with_short_sums(problem).constraints, ring)):
         check_answer(min(count or 0, len(ring)), 0)
-        return _solution(problem, residuals, ring.operators, count, tol)
+        solution = _solution(problem, residuals, ring.operators, count, tol)
+        return replace(solution, strategy="orbits of a ring")
     check_size(problem)
     return solve_in_basis(problem, basis_of(whole_of(problem.space)), count=count, tol=tol)
 
 
 def _solve_infinite(problem: Problem, count: int | None, tol: float) -> Solution:
     if not infinite.is_listed_whole(problem):
-        found = solve_in_basis(
-            problem, infinite.surviving_basis(problem, tol), count=count, tol=tol, exact_only=True
-        )
+        found = _solve_pruned(problem, count, tol)
         if found.null.sum() >= (count or 0):
-            complete = found.complete and tol <= _EXACT_TOL
-            advice = " ".join(filter(None, [found.advice, _PRUNED]))
-            return replace(
-                found, gap=None, complete=complete, advice=advice, next_residuals=np.zeros(0)
-            )
+            return found
     return solve_in_basis(problem, infinite.whole_basis(problem), count=count, tol=tol)
+
+
+def _solve_pruned(problem: Problem, count: int | None, tol: float) -> Solution:
+    basis = infinite.surviving_basis(problem, tol)
+    found = solve_in_basis(problem, basis, count=count, tol=tol, exact_only=True)
+    complete, advice = found.complete and tol <= EXACT_TOL, [found.advice, _PRUNED]
+    null_space = partial(solve_in_basis, problem, count=None, tol=tol)
+    if complete and infinite.may_hide_near_charges(problem, tol, null_space):
+        complete, advice = False, [*advice, _NEAR_CHARGES]
+    return replace(
+        found,
+        gap=None,
+        complete=complete,
+        advice=" ".join(filter(None, advice)),
+        next_residuals=np.zeros(0),
+        strategy="pruned strings",
+    )
 
 
 def solve_in_basis(
@@ -108,6 +124,8 @@ def _solution(
     parts = [once_each(part, factor) for part in parts] if paired else parts
     vectors, nullity = _tidied(sp.hstack(parts, format="csc")), parts[0].shape[1]
     energies = _energies(factor, vectors)
+    if paired and not stopped_early:  # with x, also ix must have been found
+        findings.disputed |= findings.nullity != 2 * nullity
 
     gap_is_known = len(findings.sizes) > 0 and findings.excited_converged and not stopped_early
     kept = min(nullity if count is None else count, len(energies))
@@ -127,7 +145,7 @@ def _solution(
         operators=written_out(vectors[:, order]),
         energies=energies[order],
         null=order < nullity,
-        complete=findings.null_converged and not findings.borderline and not stopped_early,
+        complete=findings.complete,
         gap=None if gap is None else float(gap),
         converged=converged,
         advice=advice,
@@ -195,5 +213,11 @@ def _advice(findings: Findings, converged: bool) -> str:
         return (
             f"An operator misses tol={findings.tol:g} so narrowly that a further null one cannot "
             "be ruled out. Raise or lower tol."
+        )
+    if findings.disputed:
+        return (
+            "A second, independent check did not confirm the count, so a further null operator "
+            "cannot be ruled out. Raise tol, bring the couplings to similar scales, or lower span "
+            "or weights."
         )
     return ""

@@ -2,21 +2,23 @@
 
 Eigenvalues of AᵀA under a floor have lost their digits. So the whole *soft* subspace under the
 floor is found, with at least one converged direction above it, and the SVD of A times that
-subspace tells its members apart.
+subspace tells its members apart. `count_check` then confirms that none is missing.
 """
 
 from __future__ import annotations
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import scipy.linalg
 import scipy.sparse as sp
 
+from mposhc.exact.count_check import level_to_clear, none_is_missing
 from mposhc.exact.filters import Filter
 from mposhc.support import limits
 from mposhc.support.arrays import Array
+from mposhc.support.clock import tick
 from mposhc.support.gram import dense_gram
 from mposhc.support.graphs import unruled_columns
 from mposhc.support.linalg import svd, triangular_factor
@@ -40,6 +42,7 @@ class Request:
     count: int  # the lowest so many,
     ceiling: float  # unless they lie above this
     accuracy: float  # of the eigenvector equation, relative to the eigenvalue
+    tol: float = 0.0  # prove the number of directions up to this, unless it is 0
     floor: float = 0.0  # all under this count as soft
     zero: float = 0.0  # stop early when more than `enough` lie under this
     enough: float = np.inf
@@ -49,22 +52,37 @@ class Request:
 
 @dataclass(frozen=True)
 class Subspace:
-    """Orthonormal columns by ascending |A x|, and whether they are surely the lowest."""
+    """Orthonormal columns by ascending |A x|, and whether they are surely the lowest.
+
+    It is `disputed` if the search converged, and the second argument did not confirm its count.
+    """
 
     sizes: Array
     vectors: Array
     converged: bool
+    disputed: bool = False
 
 
 def lowest_subspace(factor: sp.csr_array, request: Request) -> Subspace:
     """The lowest directions of a block, densely or by filtered subspace iteration."""
     size = factor.shape[1]
     found = None if size <= ALWAYS_DENSE else _iterate(factor, request)
-    if found is not None and (found.converged or size > MAX_DENSE):
+    if found is not None and ((found.converged and not found.disputed) or size > MAX_DENSE):
         return found
+    return _dense(factor, request)
+
+
+def _dense(factor: sp.csr_array, request: Request) -> Subspace:
+    """Rounding moves an eigenvalue of AᵀA by a few ε of the largest, far under the floor."""
     values, vectors = scipy.linalg.eigh(dense_gram(factor), driver="evd", overwrite_a=True)
     soft = np.count_nonzero(values <= max(_DENSE_FLOOR * values[-1], request.floor**2))
-    return Subspace(*singular_directions(factor, vectors[:, : max(soft + 1, request.count)]), True)
+    width = max(int(soft) + 1, request.count)
+    sizes, low = singular_directions(factor, vectors[:, :width])
+    if request.tol and width < len(values):
+        level = level_to_clear(factor, sizes, low, request.tol)
+        if level**2 >= values[width] / 2:  # too near to tell without the SVD of all of A
+            sizes, low = singular_directions(factor, vectors)
+    return Subspace(sizes[:width], low[:, :width], True)
 
 
 def singular_directions(factor: sp.csr_array, vectors: Array) -> tuple[Array, Array]:
@@ -76,6 +94,7 @@ def singular_directions(factor: sp.csr_array, vectors: Array) -> tuple[Array, Ar
     triangle = np.zeros((width, width))
     step = max(4 * width, 4_000_000 // width)
     for start in range(0, factor.shape[0], step):
+        tick()
         rows = factor if step >= factor.shape[0] else factor[start : start + step]
         triangle = triangular_factor(np.vstack([rows @ vectors, triangle]))
     _, sizes, rotation = svd(triangle)
@@ -96,15 +115,32 @@ def _exactly_null(factor: sp.csr_array, rounding: float) -> Array:
 
 
 def _iterate(factor: sp.csr_array, request: Request) -> Subspace | None:
-    """Subspace iteration from a random block that grows as needed. None if dense is cheaper."""
-    size = factor.shape[1]
+    """Subspace iteration, with its count checked. None if dense is cheaper."""
     rng = np.random.default_rng(0)
     spectrum = Filter(factor, rng)
-    top = spectrum.top
-    floor = max(_ITERATIVE_FLOOR * top, request.floor**2)
+    floor = max(_ITERATIVE_FLOOR * spectrum.top, request.floor**2)
     irrelevant = max(_TIE * request.ceiling**2, floor)
     if request.ceiling < np.inf and spectrum.lies_above(irrelevant):
-        return Subspace(np.zeros(0), np.zeros((size, 0)), True)
+        return Subspace(np.zeros(0), np.zeros((factor.shape[1], 0)), True)
+    low = _filtered(factor, request, spectrum, rng, floor, irrelevant)
+    if low is None or not low.converged or not request.tol:
+        return low
+    if np.count_nonzero(low.sizes <= request.zero) > request.enough:  # no count will be claimed
+        return low
+    confirmed = none_is_missing(factor, low.sizes, low.vectors, request.tol, spectrum.rough_inverse)
+    return replace(low, disputed=not confirmed)
+
+
+def _filtered(
+    factor: sp.csr_array,
+    request: Request,
+    spectrum: Filter,
+    rng: np.random.Generator,
+    floor: float,
+    irrelevant: float,
+) -> Subspace | None:
+    """From a random block that grows as needed. `floor` and `irrelevant` are eigenvalues of AᵀA."""
+    size, top = factor.shape[1], spectrum.top
     vectors = rng.standard_normal((size, 1))
     if not spectrum.inverts:
         known = _exactly_null(factor, 10 * _EPS * top**0.5)

@@ -13,6 +13,7 @@ from scipy.sparse.linalg import lsqr
 
 from mposhc.exact.subspace import Subspace, singular_directions
 from mposhc.support.arrays import Array, Indices, ranges
+from mposhc.support.clock import tick
 from mposhc.support.linalg import svd, triangular_factor
 
 _MOST_ENTRIES = 2e8  # columns times parameters
@@ -22,6 +23,7 @@ _SPARE = 8  # parameters for which room is made at a time
 # Substitution is no orthogonal map. Its result counts only if the parameters stay independent, and
 # each direction that is left is null to rounding or clearly not.
 _WORST_CONDITION, _ROUNDING, _CLEAR, _DROPPED = 1e5, 1e-11, 1e-6, 1e-3
+_CANCELLED = 1e-12  # of the largest entry
 
 
 class _Unsure(Exception):
@@ -75,9 +77,9 @@ class _Parameters:
 
 
 def null_subspace(factor: sp.csr_array) -> Subspace | None:
-    """All exactly null directions. None if that cannot be shown in this way."""
+    """The exactly null directions, for `count_check` to confirm. None if rounding is too large."""
     try:
-        found = _substituted(factor)
+        found = _substituted(_without_cancelled(factor))
         span = found.values[:, : found.count]
         span = span @ found.directions()[1] if found.count else span
     except _Unsure:
@@ -89,6 +91,14 @@ def null_subspace(factor: sp.csr_array) -> Subspace | None:
     if ((sizes > _ROUNDING) & (sizes < _CLEAR)).any():
         return None
     return Subspace(sizes[sizes <= _ROUNDING], vectors[:, sizes <= _ROUNDING], True)
+
+
+def _without_cancelled(factor: sp.csr_array) -> sp.csr_array:
+    """Terms that cancel leave entries like 6e-17. As a pivot, one would invent a condition."""
+    kept = factor.copy()
+    kept.data[np.abs(kept.data) <= _CANCELLED * np.abs(kept.data).max()] = 0
+    kept.eliminate_zeros()
+    return kept[np.flatnonzero(np.diff(kept.indptr))]
 
 
 def _polished(factor: sp.csr_array, vector: Array) -> Array:
@@ -105,7 +115,11 @@ def _substituted(factor: sp.csr_array) -> _Parameters:
     )
     largest = np.maximum.reduceat(np.abs(factor.data), factor.indptr[:-1])
     ready = np.flatnonzero(left == 1)
+    for column in np.flatnonzero(np.diff(by_column.indptr) == 0).tolist():
+        found.add_free(column)
+        unknown[column] = False
     for _ in range(_MOST_STEPS):
+        tick()
         if not len(ready):
             if not unknown.any():
                 return found

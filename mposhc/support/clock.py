@@ -4,7 +4,9 @@ from __future__ import annotations
 
 import math
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
 
 # Called between the steps of a long loop. It may raise to stop the loop.
 Check = Callable[[], None]
@@ -15,6 +17,24 @@ FLOPS_PER_SECOND = 2e10
 
 def unchecked() -> None:
     """The `Check` of a loop that has no time limit."""
+
+
+_WATCH: ContextVar[Check] = ContextVar("watch", default=unchecked)
+
+
+@contextmanager
+def watched(check: Check) -> Iterator[None]:
+    """Within this block, and in this thread alone, every `tick` calls `check`."""
+    token = _WATCH.set(check)
+    try:
+        yield
+    finally:
+        _WATCH.reset(token)
+
+
+def tick() -> None:
+    """A place where a `watched` run may be stopped, for code too deep to be handed a `Check`."""
+    _WATCH.get()()
 
 
 class OutOfTime(Exception):

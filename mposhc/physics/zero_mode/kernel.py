@@ -43,7 +43,7 @@ def null_vectors(matrix: sp.csr_array, tol: float) -> tuple[sp.csc_array, bool]:
         columns = np.flatnonzero(pending[labels])
         findings = _search(matrix[np.flatnonzero(pending[row_labels])][:, columns], None, tol)
         parts.append(_spread(sp.hstack(findings.null, format="csc"), columns, len(labels)))
-        complete = findings.null_converged and not findings.borderline
+        complete = findings.complete
     return sp.hstack(parts, format="csc"), complete
 
 
