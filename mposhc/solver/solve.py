@@ -4,10 +4,14 @@ from __future__ import annotations
 
 import logging
 import os
+import traceback
 import warnings
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
 from dataclasses import replace
 from functools import partial
+
+import numpy as np
 
 from mposhc import dmrg, exact
 from mposhc.errors import ConvergenceWarning, IncompleteWarning, LimitError
@@ -15,6 +19,7 @@ from mposhc.operators.operator import Operator, OperatorMPS
 from mposhc.problem.problem import Problem
 from mposhc.problem.solution import Solution, Sweep, as_results
 from mposhc.solver.advice import advice_on
+from mposhc.solver.check.verdict import check
 from mposhc.solver.checkpoint import Checkpoint, run_with_checkpoint
 from mposhc.solver.choice import Attempt, attempts
 from mposhc.solver.option_checks import checked_options
@@ -118,16 +123,17 @@ def run(
     checkpoint: Checkpoint | None = None,
     proof_only: bool = False,
 ) -> Result:
-    """Run one path, without warning."""
-    tol = options.tol or DEFAULT_TOL[method]
-    if method == "exact":
-        with step_reporter(options.progress) as on_step:
-            clock = Clock(options.max_seconds)
-            solution = exact.solve_exact(
-                problem, count=options.count, tol=tol, clock=clock, on_step=on_step
-            )
-    else:
-        solution = _run_dmrg(problem, options, tol, checkpoint, proof_only, method == "sweeps")
+    """Run one path and check its answer, without warning."""
+    tol, clock = options.tol or DEFAULT_TOL[method], Clock(options.max_seconds)
+    with _as_limits():
+        if method == "exact":
+            with step_reporter(options.progress) as on_step:
+                solution = exact.solve_exact(
+                    problem, count=options.count, tol=tol, clock=clock, on_step=on_step
+                )
+        else:
+            solution = _run_dmrg(problem, options, tol, checkpoint, proof_only, method == "sweeps")
+        caveat = check(problem, solution, tol, clock.seconds)
     return Result(
         problem=problem,
         operators=as_results(problem.space, solution.operators),
@@ -136,7 +142,7 @@ def run(
         complete=bool(solution.complete),
         gap=None if solution.gap is None else float(solution.gap),
         converged=bool(solution.converged),
-        advice=advice_on(problem, solution, method, tol, options.count),
+        advice=f"{advice_on(problem, solution, method, tol, options.count)} {caveat}".strip(),
         method=method,
         strategy=solution.strategy,
         tol=tol,
@@ -144,6 +150,23 @@ def run(
         options=options,
         finished=not solution.out_of_time,
     )
+
+
+@contextmanager
+def _as_limits() -> Iterator[None]:
+    """What no limit foresaw ends a path as a limit does, so that the other one can be tried."""
+    try:
+        yield
+    except MemoryError as error:
+        traceback.clear_frames(error.__traceback__)  # which hold the arrays
+        raise LimitError(
+            "The memory ran out. Try the other method=. Or lower span, weights, count or max_bond."
+        ) from None
+    except np.linalg.LinAlgError as error:
+        raise LimitError(
+            f"Rounding defeated a matrix factorisation ({error}). Try the other method=. Or bring "
+            "the couplings to similar scales."
+        ) from None
 
 
 def _run_dmrg(

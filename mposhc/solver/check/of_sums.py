@@ -1,0 +1,101 @@
+"""The check of operators that are sums of strings. Random combinations test them all at once."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from contextlib import suppress
+
+import numpy as np
+import scipy.sparse as sp
+
+from mposhc.constraints.constraint import Constraint
+from mposhc.constraints.invariant import SymmetryConstraint
+from mposhc.errors import LimitError
+from mposhc.operators.operator import Operator, expand, from_strings
+from mposhc.operators.strings import Strings
+from mposhc.problem.matrix import residuals_in
+from mposhc.problem.mpo import is_complex
+from mposhc.problem.problem import Problem, with_short_sums
+from mposhc.sites.site import Site
+from mposhc.solver.check.claims import Claims, FailedCheck, in_turn, require_small
+from mposhc.solver.check.membership import require_combination_inside, require_strings_inside
+from mposhc.spaces.basis import Basis
+from mposhc.support.arrays import Array, offsets_of
+
+_TOLERANCE = 1e-9  # of an amplitude
+_RESIDUAL_ROUNDING = 1e-12
+_MEASURED = 24  # operators whose energies are recomputed one by one
+
+
+def check_sums(claims: Claims) -> None:
+    problem, space = claims.problem, claims.problem.space
+    strings, columns = _columns(claims.operators, space.site)
+    require_strings_inside(space, strings)
+    if not is_complex(space, problem.constraints):
+        require_small(np.abs(columns.data.imag).max(initial=0), _TOLERANCE, "one is not Hermitian")
+    # For orthonormal columns X, XᵀX r = r. For any others that fails at almost every r.
+    mix = np.random.default_rng(0).uniform(1, 2, columns.shape[1])
+    mixture = columns @ mix
+    errors = (mixture.conj() @ columns).conj() - mix
+    scale = float(np.linalg.norm(mix))
+    require_small(np.abs(errors).max(), _TOLERANCE * scale, "the operators are not orthonormal")
+    if space.operators or space.excluded or space.generators or space.cell:
+        mixed = from_strings(strings, mixture / scale, space.site)
+        require_combination_inside(problem, mixed, _TOLERANCE)
+    _check_energies(claims, strings, columns, mix * claims.null)
+
+
+def _check_energies(claims: Claims, strings: Strings, columns: sp.csc_array, mix: Array) -> None:
+    """Some operators one by one, and a mixture of all the null ones."""
+    chosen = in_turn(columns.shape[1])[:_MEASURED]
+    probes = sp.hstack([columns[:, chosen], columns @ sp.csc_array(mix[:, None])], format="csr")
+    used = np.flatnonzero(np.diff(probes.indptr))
+    squares, strengths = squared_residuals(claims.problem, None, strings.take(used), probes[used])
+    for index, own in zip(chosen, squares.T, strict=False):
+        rounding = _RESIDUAL_ROUNDING * (2 * own.max(initial=0) ** 0.5 + _RESIDUAL_ROUNDING)
+        claims.require_energy(index, own, strengths, rounding)
+    # The triangle inequality bounds the residual of the mixture.
+    excess = (squares[:, -1] @ strengths) ** 0.5 - 1.001 * mix @ claims.energies**0.5
+    allowed = _RESIDUAL_ROUNDING * mix.sum() * strengths.sum() ** 0.5
+    if not excess <= allowed:
+        raise FailedCheck("a mixture of the null operators lies above their energies")
+
+
+def squared_residuals(
+    problem: Problem, some: Sequence[Constraint] | None, strings: Strings, vectors: sp.csr_array
+) -> tuple[Array, Array]:
+    """(constraint, column) for `some` constraints or all, and the energy at a residual of 1."""
+    space, residuals = problem.space, None
+    given = problem.constraints if some is None else some
+    if some is None and not space.cell and (short := with_short_sums(problem)) is not problem:
+        with suppress(LimitError):  # long-range terms can be too many, and yet have a small bond
+            residuals = residuals_in(space, short.constraints, Basis(strings))
+    if residuals is None:
+        terms = [c for c in given if not (space.cell and isinstance(c, SymmetryConstraint))]
+        residuals = residuals_in(space, terms, Basis(strings))
+    rows = np.arange(len(residuals.owners))
+    shape = len(residuals.scales), len(rows)
+    by_owner = sp.csr_array((np.ones(len(rows)), (residuals.owners, rows)), shape)
+    vectors = vectors if vectors.data.imag.any() else vectors.real
+    squares = by_owner @ abs(residuals.matrix @ vectors).power(2)
+    return squares.toarray(), residuals.scales**2
+
+
+def _columns(operators: Sequence[Operator], kind: Site) -> tuple[Strings, sp.csc_array]:
+    """All their strings, told apart by random 64-bit keys, which is far quicker than sorting."""
+    sums = [expand(op, kind) for op in operators]
+    every = Strings.concatenate([strings for strings, _ in sums])
+    keys = np.cumsum(_scrambled(every.sites * 256 + every.letters))
+    keys = np.diff(np.append(np.uint64(0), keys)[every.offsets])
+    _, firsts, rows = np.unique(keys, return_index=True, return_inverse=True)
+    values = np.concatenate([values for _, values in sums])
+    starts = offsets_of([len(strings) for strings, _ in sums])
+    return every.take(firsts), sp.csc_array((values, rows, starts), (len(firsts), len(sums)))
+
+
+def _scrambled(codes: Array) -> Array:
+    keys = codes.astype(np.uint64)
+    for factor in np.random.default_rng(0).integers(2**64, size=2, dtype=np.uint64) | np.uint64(1):
+        keys *= factor
+        keys ^= keys >> np.uint64(29)
+    return keys
