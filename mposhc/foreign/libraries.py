@@ -17,11 +17,11 @@ from mposhc.operators import sums
 from mposhc.operators.operator import (
     Operator,
     OperatorMPS,
-    chain_length,
+    as_sum,
     expand,
-    extent,
     from_strings,
     site_of,
+    sites_for,
 )
 from mposhc.operators.printing import plain_number
 from mposhc.operators.products import POWERS_OF_I
@@ -245,7 +245,7 @@ def _wrong_type(op: Any, wanted: str) -> InputError:
 def _as_operator(op: Any) -> Operator:
     if not isinstance(op, Operator | OperatorMPS):
         raise _wrong_type(op, "an Operator or an OperatorMPS")
-    return op if isinstance(op, Operator) else op.to_operator()
+    return as_sum("op", op)
 
 
 def _numbers(coefficients: Iterable[Any]) -> np.ndarray:
@@ -280,7 +280,7 @@ def from_words(
 def _to_bits(op: Any, n: int | None) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """The X bits, the Z bits and the coefficient of each Pauli string."""
     operator = _as_operator(op)
-    n = chain_length(n, len(op.tensors) if isinstance(op, OperatorMPS) else extent(operator))
+    n = sites_for(op, n)
     strings, values = expand(operator, PAULI)
     limits.FACTORS.check(
         max(len(values), 1) * n / 8,

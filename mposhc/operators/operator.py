@@ -415,7 +415,8 @@ def ket_of(op: AnyOperator) -> Chain:
     return op._ket if isinstance(op, OperatorMPS) else ()
 
 
-def site_count(op: OperatorMPS) -> int:
+def site_count(op: AnyOperator) -> int:
+    """The length of an MPS or of a result's space. A plain sum has 0."""
     return op._length
 
 
@@ -488,15 +489,6 @@ def common_kind(*operators: AnyOperator) -> Site:
 def in_common_kind(a: Operator, b: Operator) -> tuple[sums.Sum, sums.Sum, Site]:
     kind = common_kind(a, b)
     return expand(a, kind), expand(b, kind), kind
-
-
-def check_operator(name: str, op: object) -> None:
-    """Refuse anything but an Operator."""
-    if not isinstance(op, Operator):
-        raise InputError(
-            f"{name} must be an Operator, not {type(op).__name__}. Build one with pauli, "
-            "majorana, fermion or OperatorMPS.to_operator."
-        )
 
 
 def from_collected(

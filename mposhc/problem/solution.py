@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from mposhc.operators.operator import Operator, OperatorMPS
+from mposhc.operators.operator import Operator, OperatorMPS, found_in
 from mposhc.operators.repeated import Repeated
 from mposhc.spaces.space import Space
 
@@ -67,4 +67,5 @@ class Solution:
 
 def as_results(space: Space, operators: Iterable[Any]) -> list[Any]:
     """What both paths find in an infinite space are densities."""
-    return [Repeated(op, space.cell, space.momentum) if space.cell else op for op in operators]
+    found = (found_in(op, space.n, space.site) for op in operators)
+    return [Repeated(op, space.cell, space.momentum) if space.cell else op for op in found]

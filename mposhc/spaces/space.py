@@ -16,7 +16,13 @@ from mposhc.foreign.recognition import operators_in
 from mposhc.lattices.lattice import Lattice, check_lattice
 from mposhc.networks.automaton import exact_size
 from mposhc.networks.mps import real_components
-from mposhc.operators.operator import Operator, check_operator, expand, extent, hermitian_kind
+from mposhc.operators.operator import (
+    Operator,
+    as_sum,
+    expand,
+    extent,
+    hermitian_kind,
+)
 from mposhc.operators.repeated import check_cell, is_real_angle
 from mposhc.operators.strings import Strings
 from mposhc.operators.sums import is_hermitian
@@ -173,6 +179,7 @@ class Space(Description):
         2
         """
         given = operators_in("operators", operators, n := integer("n", n, minimum=1), None)
+        given = tuple(as_sum(f"operators[{i}]", op) for i, op in enumerate(given))
         identity = [_check_member(f"operators[{i}]", op, n) for i, op in enumerate(given)]
         if not any(given):
             raise InputError("operators holds no non-zero operator. Pass at least one.")
@@ -529,7 +536,6 @@ def _heaviest(space: Space) -> int:
 
 def _check_member(name: str, op: Any, n: int) -> bool:
     """Refuse an operator that cannot span a space, and say whether it has a trace."""
-    check_operator(name, op)
     if extent(op) > n:
         raise InputError(
             f"{name} acts on site {extent(op) - 1}, outside the sites 0 to {n - 1}. "

@@ -17,10 +17,12 @@ from mposhc.operators.operator import (
     OperatorMPS,
     expand,
     extent,
+    from_collected,
     from_strings,
     hermitian_kind,
     site_count,
     site_of,
+    spelled_kind,
 )
 from mposhc.sites.site import Site
 from mposhc.support.arguments import as_tuple, integer, integers
@@ -85,15 +87,15 @@ class Symmetry(Steps):
             )
         needed = extent(op) if isinstance(op, Operator) else site_count(op)
         n = max(needed, 1, *sizes_of(self))
-        check_symmetry("The symmetry", self, n, site_of(op))
+        check_symmetry("The symmetry", self, n, kind := spelled_kind(op))
         antilinear = sum(isinstance(step, TimeReversal) for step in self.steps) % 2
         if isinstance(op, OperatorMPS):
             tensors = [t.conj() if antilinear else t for t in op.to_mps(n).tensors]
-            return OperatorMPS(transformed(tensors, self, site_of(op)), kind=site_of(op))
+            return OperatorMPS(transformed(tensors, self, kind), kind=kind)
         strings, values = expand(op, kind := hermitian_kind(op))
         images, matrix = act(self, strings, kind)
         image = from_strings(images, matrix @ (values.conj() if antilinear else values), kind)
-        return from_strings(*expand(image, site_of(op)), site_of(op))
+        return from_collected(*expand(image, site_of(op)), site_of(op), site_count(op))
 
     @classmethod
     def permutation(cls, images: Iterable[int]) -> Symmetry:

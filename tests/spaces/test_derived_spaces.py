@@ -205,7 +205,7 @@ def test_a_space_that_is_too_large_to_list():
             "radius must be a number",
         ),
         (lambda: Space.spanned_by([], 2), "no non-zero operator"),
-        (lambda: Space.spanned_by(["X0"], 2), r"operators\[0\] must be an Operator, not str"),
+        (lambda: Space.spanned_by(["X0"], 2), r"operators\[0\] must be an Operator.*not str"),
         (lambda: Space.spanned_by([pauli("X2")], 2), "acts on site 2"),
         (lambda: Space.spanned_by([majorana("a0 a1")], 2), "is not Hermitian"),
         (lambda: Space(3).symmetrized([Symmetry.reflection(4)]), "acts on 4 sites"),
