@@ -119,11 +119,14 @@ class Conjugation(RealMap):
         return conjugated(self.unitary, strings, site)
 
     def mpo(self, n: int, site: Site, check: Check) -> list[Array]:
+        return sandwich(self.tensors(n, site, check), 0, site.matrices)
+
+    def tensors(self, n: int, site: Site, check: Check) -> list[Array]:
+        """The unitary itself, as an MPS of letters."""
         if isinstance(self.unitary, Circuit):
-            tensors = circuit_tensors(self.unitary, n, site.matrices, check)
-        else:
-            check_bonds(tensors := mps.canonical(mps.normalised(self.unitary.tensors)))
-        return sandwich(tensors, 0, site.matrices)
+            return circuit_tensors(self.unitary, n, site.matrices, check)
+        check_bonds(tensors := mps.canonical(mps.normalised(self.unitary.tensors)))
+        return tensors
 
 
 def _by_contraction(

@@ -5,11 +5,13 @@ from __future__ import annotations
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import partial
 
 import scipy.sparse as sp
 
 from mposhc.constraints.mpo_factors import Terms
 from mposhc.constraints.mpo_of_brackets import bracket_summand
+from mposhc.constraints.sampling import foresee_listed
 from mposhc.networks import mpo, mps
 from mposhc.operators.actions import Images, added, commutator_images
 from mposhc.operators.operator import AnyOperator, Operator, expand, from_strings, hermitian_kind
@@ -65,6 +67,12 @@ def commutator_with(op: AnyOperator) -> LinearMap:
 
 def images_under(linear_map: LinearMap, strings: Strings, site: Site) -> Images:
     """Up to a phase, which makes the matrix real where it can be."""
+    build = partial(_images_under, linear_map, site)
+    foresee_listed(build, strings)
+    return build(strings)
+
+
+def _images_under(linear_map: LinearMap, site: Site, strings: Strings) -> Images:
     parts = ((c, piece.images(strings, site)) for c, piece in _without_phase(linear_map))
     if len(linear_map) == 1:
         ((c, (table, matrix)),) = parts

@@ -17,6 +17,11 @@ from mposhc.support import limits
 from mposhc.support.arrays import Array
 from mposhc.support.clock import Check
 
+# A square is formed and reduced a tensor at a time, with so many copies of that tensor. Only a few
+# of the others count, since they shrink as they are reduced, and a uniform chain shares them.
+_COPIES, _KEPT = 5, 4
+_PASSES = 3  # copies of a whole MPO, while its dependent channels are removed
+
 
 @dataclass(frozen=True, eq=False)
 class Summand:
@@ -44,8 +49,9 @@ class Summand:
         factors = [_on_blanks(factor, blank, self.noise, check) for factor in self.factors]
         bonds = np.array([t.shape[::3] for factor in factors for t in factor.tensors])
         letters = self.factors[0].tensors[0].shape[1]
-        entries = ((letters * bonds.prod(axis=1, dtype=float)) ** 2).sum()
-        limits.SQUARE_ENTRIES.check(entries, bond=bonds.max())
+        entries = (letters * bonds.prod(axis=1, dtype=float)) ** 2
+        limits.SQUARE_ENTRIES.check(entries.sum(), bond=bonds.max())
+        _check_memory(_COPIES * entries.max() + np.sort(entries)[-_KEPT:].sum(), bonds.max())
         squares = [
             LocalMPO(f.start, mpo.product(mpo.transposed(f.tensors), f.tensors, self.noise, check))
             for f in factors
@@ -71,6 +77,7 @@ class SquaredSummand(Summand):
         return max(map(len, self.known))
 
     def square(self, blank: Array, check: Check) -> LocalMPO:
+        _check_memory(_PASSES * sum(tensor.size for tensor in self.known), self.squared_bond)
         inside = mpo.reading_blanks(mpo.transposed(mpo.reading_blanks(self.known, blank)), blank)
         return LocalMPO(0, remove_dependence(inside, self.noise, check))
 
@@ -86,12 +93,33 @@ class ComplexSummand:
 
     def in_real_form(self, paired: bool, check: Check) -> Summand:
         """For a state as in `networks.pairs`, or else for a real one."""
+        sums = [_sum_entries(terms) for terms in self.maps]
+        bond = max(len(tensor) for terms in self.maps for _, chain in terms for tensor in chain)
+        _check_memory(_PASSES * max(sums) + _sum_entries(self.square), bond)
         totals = (total for terms in self.maps for total in _real_forms(terms, paired))
         factors = tuple(LocalMPO(0, remove_dependence(t, self.noise, check)) for t in totals)
         if not self.square:
             return Summand(factors, self.strength, self.noise)
         known = next(_real_forms(self.square, paired))
         return SquaredSummand(factors, self.strength, self.noise, known)
+
+
+def _sum_entries(terms: Terms) -> float:
+    """Of the MPO of a sum, whose bonds are the sums of its terms'."""
+    sites = zip(*(chain for _, chain in terms), strict=True)
+    return sum(
+        sum(len(t) for t in site) * site[0].shape[1] ** 2 * sum(t.shape[-1] for t in site)
+        for site in sites
+    )
+
+
+def _check_memory(entries: float, bond: int) -> None:
+    limits.check_memory(
+        8 * entries,
+        what=f"A constraint's MPO has a bond of {bond}, and DMRG's work on it",
+        way_out="Use sites with fewer states, terms of shorter range, or fewer layers of gates. "
+        'Short strings may fit method="exact".',
+    )
 
 
 def _real_forms(terms: Terms, paired: bool) -> Iterator[Chain]:

@@ -4,11 +4,13 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 import scipy.sparse as sp
 from numpy.typing import NDArray
 
+from mposhc.constraints.sampling import foresee_listed
 from mposhc.operators import tabled
 from mposhc.operators.actions import check_entries, summed
 from mposhc.operators.operator import Operator, expand
@@ -24,7 +26,6 @@ from mposhc.sites.site import Site
 from mposhc.support.arrays import Indices
 
 _CHUNK = 250_000  # pairs multiplied at a time, which bounds the scratch memory
-_SAMPLE = 10**7  # pairs looked at to foresee the size of a matrix
 
 
 @dataclass(frozen=True)
@@ -51,11 +52,20 @@ def bracket_residuals(
 ) -> Residuals:
     """The (anti)commutators of each string with each operator, in all the strings they produce."""
     terms, values, parts, scales = hermitian_parts(operators, kind, anti)
-    if kind.tabled:
-        return Residuals(*_by_table(terms, values, parts, strings, kind, anti), scales)
-    if (stride := len(strings) * len(terms) // _SAMPLE) > 1:
-        sample = np.random.default_rng(0).integers(len(strings), size=len(strings) // stride + 1)
-        foresee(operators, strings.take(sample), len(strings), kind, anti=anti)
+    build = partial(_by_table if kind.tabled else _by_bits, terms, values, parts, kind, anti)
+    foresee_listed(build, strings)
+    return Residuals(*build(strings), scales)
+
+
+def _by_bits(
+    terms: Strings,
+    values: NDArray[np.float64],
+    parts: Indices,
+    kind: Site,
+    anti: bool,
+    strings: Strings,
+) -> tuple[sp.csr_array, Indices]:
+    """On sites of two states, where two strings multiply to one."""
     columns, chosen = (commuting_pairs if anti else interacting_pairs)(strings, terms, kind)
     check_entries(_size(strings, terms, parts, columns, chosen))
     entries, pair_parts = 2 * values[chosen], parts[chosen]
@@ -79,16 +89,16 @@ def bracket_residuals(
     width = max(listed, len(strings))
     keys, rows = np.unique(pair_parts * width + products, return_inverse=True)
     matrix = sp.csr_array((entries, (rows, columns)), shape=(len(keys), len(strings)))
-    return Residuals(matrix, keys // width // 2, scales)
+    return matrix, keys // width // 2
 
 
 def _by_table(
     terms: Strings,
     values: NDArray[np.float64],
     parts: Indices,
-    strings: Strings,
     kind: Site,
     anti: bool,
+    strings: Strings,
 ) -> tuple[sp.csr_array, Indices]:
     """The products are told apart by their keys, and never written out."""
     every = np.arange(len(strings)), np.arange(len(terms))
@@ -107,19 +117,6 @@ def _by_table(
     matrix = summed(entries, rows.astype(np.int32), columns, (len(firsts), len(strings)))
     order = np.lexsort((columns[firsts], owners[firsts]))
     return matrix[order], owners[firsts][order].astype(np.int64) // 2
-
-
-def foresee(
-    operators: Sequence[Operator], sample: Strings, total: int, kind: Site, *, anti: bool
-) -> None:
-    """Refuse the matrix on `total` strings if a sample of them shows that it is too large."""
-    terms, _, parts, _ = hermitian_parts(operators, kind, anti)
-    sample = sample.take(
-        np.random.default_rng(0).permutation(len(sample))[: 1 + _SAMPLE // (len(terms) + 1)]
-    )
-    pairs = (commuting_pairs if anti else interacting_pairs)(sample, terms, kind)
-    least = 1 - min(0.5, 4 / len(sample) ** 0.5)  # for the error of the sample
-    check_entries(least * _size(sample, terms, parts, *pairs) * total / len(sample))
 
 
 def _size(

@@ -1,19 +1,13 @@
-"""Refusals that a small sample of the space foresees, before the space or its matrix is listed."""
+"""What a sample of a space shows of the exact path's matrix, before the space is listed."""
 
 from __future__ import annotations
 
-from collections.abc import Callable, Sequence
-
 import numpy as np
 
-from mposhc.constraints.bracket import Bracket
-from mposhc.constraints.constraint import Constraint, FieldType, by_kind, values_of
 from mposhc.constraints.invariant import SymmetryConstraint
-from mposhc.constraints.sparse_from_strings import foresee
+from mposhc.constraints.sampling import FEWEST_JUDGED, SAMPLE, Build, demand_of, foresee, shuffled
 from mposhc.networks.automaton import Automaton, sampled_words
-from mposhc.operators.actions import check_entries
-from mposhc.operators.operator import Operator, OperatorMPS
-from mposhc.operators.strings import Strings
+from mposhc.operators.operator import OperatorMPS
 from mposhc.problem.matrix import residuals_in
 from mposhc.problem.problem import Problem
 from mposhc.spaces.basis import Basis
@@ -22,58 +16,46 @@ from mposhc.spaces.listing import sampled_strings
 from mposhc.spaces.space import Space, whole_of
 from mposhc.support import limits
 
-_QUICKLY_LISTED, _SAMPLE = 100_000, 1000
-_TRIALS = (16, 256)  # strings to which the constraints are applied, while that shows no excess
-_DEVIATIONS = 4
+_QUICKLY_LISTED = 100_000  # a smaller space is listed first, and sampled when its matrix is built
+_GUESS_FROM = 32  # strings
 
 
-def check_size(problem: Problem) -> None:
+def check_size(problem: Problem, *, however_small: bool = False) -> None:
     """Refuse a chain's space or matrix before either is listed."""
     space = whole_of(problem.space)
     if space.cell:
         limits.PRUNED_SPAN.check(space.span or 1)
-    if type(space) is not Space or space.dimension < _QUICKLY_LISTED:
-        return
-    limits.EXACT_STRINGS.check(space.dimension, space=space, reach="span")
-    sample = sampled_strings(space, _SAMPLE)
-    others: list[Constraint] = []
-    for kind, alike in by_kind(problem.constraints).items():
-        if space.site.tabled or not issubclass(kind, Bracket):
-            others += alike
-        elif sums := [o for o in values_of(alike, FieldType.OPERATOR) if isinstance(o, Operator)]:
-            foresee(sums, sample, space.dimension, space.site, anti=kind.anti)
-    order = np.random.default_rng(0).permutation(len(sample))
-    _try_out(space, others, lambda count: sample.take(order[:count]), space.dimension)
+    if type(space) is Space and space.dimension >= (
+        FEWEST_JUDGED if however_small else _QUICKLY_LISTED
+    ):
+        limits.EXACT_STRINGS.check(space.dimension, space=space, reach="span")
+        foresee(_columns(problem), shuffled(sampled_strings(space, SAMPLE)), space.dimension)
 
 
-def check_densities(problem: Problem, words: Automaton) -> None:
+def check_densities(problem: Problem, automaton: Automaton) -> None:
     """Refuse the matrix on some words of an infinite space."""
-    space, rng = problem.space, np.random.default_rng(0)
-    limits.EXACT_STRINGS.check(words.size, space=space, reach="span")
-
-    def sample(count: int) -> Strings:
-        return strings_of(space, sampled_words(words, count, rng))[0]
-
-    if words.size >= _QUICKLY_LISTED:
-        _try_out(space, problem.constraints, sample, words.size)
+    limits.EXACT_STRINGS.check(automaton.size, space=problem.space, reach="span")
+    if automaton.size >= _QUICKLY_LISTED:
+        words = sampled_words(automaton, SAMPLE, np.random.default_rng(0))
+        foresee(_columns(problem), strings_of(problem.space, words)[0], automaton.size)
 
 
-def _try_out(
-    space: Space, constraints: Sequence[Constraint], sample: Callable[[int], Strings], total: int
-) -> None:
+def looks_larger(problem: Problem, entries: float) -> bool:
+    """A guess from one trial, for advice and never for a refusal. Only a chain has a sample."""
+    space = whole_of(problem.space)
+    if type(space) is not Space:
+        return False
+    count = min(_GUESS_FROM, space.dimension // 4 + 1)
+    share = entries * count / space.dimension
+    return demand_of(_columns(problem), sampled_strings(space, count), share).cut_short
+
+
+def _columns(problem: Problem) -> Build:
     """Only a matrix whose columns do not depend on the other strings can be judged by a few."""
     tried = [
-        c for c in constraints if not isinstance(c, SymmetryConstraint) and not _has_network(c)
+        constraint
+        for constraint in problem.constraints
+        if not isinstance(constraint, SymmetryConstraint)
+        and not any(isinstance(value, OperatorMPS) for _, _, value in constraint.values())
     ]
-    for count in _TRIALS if tried else ():
-        if len(strings := sample(count).unique()[0]) < count / 2:
-            return
-        matrix = residuals_in(space, tried, Basis(strings)).matrix
-        entries = np.bincount(matrix.indices, minlength=len(strings))
-        # The second term is for a kind of string that the sample has missed.
-        error = entries.std() / len(strings) ** 0.5 + entries.mean() / len(strings)
-        check_entries(total * (entries.mean() - _DEVIATIONS * error))
-
-
-def _has_network(constraint: Constraint) -> bool:
-    return any(isinstance(value, OperatorMPS) for _, _, value in constraint.values())
+    return lambda strings: residuals_in(whole_of(problem.space), tried, Basis(strings))

@@ -4,13 +4,18 @@ from __future__ import annotations
 
 from typing import NamedTuple
 
+from mposhc.constraints.floquet import Floquet
+from mposhc.exact.foresight import looks_larger
 from mposhc.problem.problem import Problem
 from mposhc.solver.options import Options
+from mposhc.solver.refusals import circuit_entries
 from mposhc.spaces.space import LatticeSpace, ListedSpace, most_operators, whole_of
 from mposhc.support import limits
 
 # Above this dimension DMRG is tried first, although the space could still be listed.
 AUTO_EXACT_DIMENSION = 200_000
+_GIGABYTE_OF_ENTRIES = 8e6  # of the exact path's matrix, with the strings of its rows
+_QUICK_CIRCUIT = 2e6  # entries of its action as an MPO, on which DMRG takes up to some 20 s
 
 
 class Attempt(NamedTuple):
@@ -35,8 +40,17 @@ def attempts(problem: Problem, options: Options) -> list[Attempt]:
     # On larger sites a whole commutant has few, huge blocks, which the kernel sweep never forms.
     if space.site.tabled and not (listed or space.span or space.weights or space.sites):
         suits_exact &= dimension <= AUTO_EXACT_DIMENSION // 10 or options.count is not None
-    if suits_exact:
+    if suits_exact and not _suits_circuit_mpo(problem):
         return exact_first
     # A caller who limits or starts the search keeps DMRG, even for a count that it cannot prove.
     steered = options.max_bond or options.max_seconds or options.initial
     return [Attempt("dmrg", options.count is None and not steered), Attempt("exact")]
+
+
+def _suits_circuit_mpo(problem: Problem) -> bool:
+    """A staircase of gates turns a short string into millions of long ones, yet is a small MPO."""
+    return (
+        any(isinstance(constraint, Floquet) for constraint in problem.constraints)
+        and looks_larger(problem, _GIGABYTE_OF_ENTRIES)
+        and circuit_entries(problem) <= _QUICK_CIRCUIT
+    )

@@ -6,9 +6,15 @@ docs/limits.md lists them for users.
 from __future__ import annotations
 
 import math
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
 from dataclasses import dataclass
 
 from mposhc.errors import LimitError
+from mposhc.support.memory import available_bytes
+
+_SURELY_AVAILABLE = 10**8  # bytes
 
 
 @dataclass
@@ -20,6 +26,8 @@ class Limit:
 
     def check(self, size: float, **details: object) -> None:
         """Refuse a size past the limit."""
+        if watcher := _WATCHER.get():
+            watcher(self, size, details)
         if size > self.most:
             raise self.error(size, **details)
 
@@ -27,6 +35,29 @@ class Limit:
         numbers = {"size": size, "most": self.most}
         rounded = {"about": scientific(size), "limit": scientific(self.most)}
         return LimitError(self.refusal.format(**numbers, **rounded, **details))
+
+
+Watcher = Callable[[Limit, float, dict[str, object]], None]
+_WATCHER: ContextVar[Watcher | None] = ContextVar("watcher", default=None)
+
+
+@contextmanager
+def watched(watcher: Watcher) -> Iterator[None]:
+    """Show each check of this thread to a `watcher` first: its limit, size and details."""
+    token = _WATCHER.set(watcher)
+    try:
+        yield
+    finally:
+        _WATCHER.reset(token)
+
+
+def check_memory(needed: float, *, what: str, way_out: str) -> None:
+    """Refuse a step that is within the fixed limits, but whose bytes this process cannot have."""
+    if needed > _SURELY_AVAILABLE and needed > (available := available_bytes()):
+        raise LimitError(
+            f"{what} needs about {needed / 1e9:.1f} GB, and this process can have "
+            f"{max(available, 0) / 1e9:.1f} GB more. {way_out}"
+        )
 
 
 def scientific(number: float) -> str:
@@ -152,7 +183,13 @@ PRUNED_STRINGS = Limit(
     'path stops at {limit}. Lower span, or use method="dmrg" with a count.',
 )
 EXACT_ENTRIES = Limit(
-    5 * 10**7, "{what} needs about {about} entries; the exact path stops at {limit}. {way_out}"
+    5 * 10**7, "{what} needs {about} entries or more; the exact path stops at {limit}. {way_out}"
+)
+CIRCUIT_FACTORS = Limit(
+    5 * 10**7, "{what} needs strings of over {limit} factors in all, which is the limit. {way_out}"
+)
+CIRCUIT_BRANCHES = Limit(
+    10**8, "{what} takes {about} products in one step; the limit is {limit}. {way_out}"
 )
 EXACT_OPERATORS = Limit(
     10**6, "The answer has at least {about} operators; the exact path stops at {limit}. {way_out}"

@@ -69,9 +69,13 @@ def product(first: Chain, second: Chain, start: int, kind: Site) -> list[Array]:
     ]
 
 
+def sandwich_entries(operator: Chain) -> int:
+    return sum(tensor.size**2 for tensor in operator)
+
+
 def sandwich(operator: Chain, start: int, kind: Site) -> list[Array]:
     """x -> A x A† for A on the sites from `start` on."""
-    limits.CIRCUIT_ENTRIES.check(sum(tensor.size**2 for tensor in operator))
+    limits.CIRCUIT_ENTRIES.check(sandwich_entries(operator))
     tensors = []
     for site, tensor in enumerate(operator, start):
         table = kind.products_at(site)
