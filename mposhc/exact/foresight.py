@@ -6,6 +6,7 @@ import numpy as np
 
 from mposhc.constraints.invariant import SymmetryConstraint
 from mposhc.constraints.sampling import FEWEST_JUDGED, SAMPLE, Build, demand_of, foresee, shuffled
+from mposhc.errors import LimitError
 from mposhc.networks.automaton import Automaton, sampled_words
 from mposhc.operators.operator import OperatorMPS
 from mposhc.problem.matrix import residuals_in
@@ -43,11 +44,14 @@ def check_densities(problem: Problem, automaton: Automaton) -> None:
 def looks_larger(problem: Problem, entries: float) -> bool:
     """A guess from one trial, for advice and never for a refusal. Only a chain has a sample."""
     space = whole_of(problem.space)
-    if type(space) is not Space:
+    if type(space) is not Space or space.dimension <= space.identity:
         return False
     count = min(_GUESS_FROM, space.dimension // 4 + 1)
     share = entries * count / space.dimension
-    return demand_of(_columns(problem), sampled_strings(space, count), share).cut_short
+    try:
+        return demand_of(_columns(problem), sampled_strings(space, count), share).cut_short
+    except LimitError:
+        return True
 
 
 def _columns(problem: Problem) -> Build:

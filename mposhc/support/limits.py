@@ -183,7 +183,8 @@ PRUNED_STRINGS = Limit(
     'path stops at {limit}. Lower span, or use method="dmrg" with a count.',
 )
 EXACT_ENTRIES = Limit(
-    5 * 10**7, "{what} needs {about} entries or more; the exact path stops at {limit}. {way_out}"
+    5 * 10**7,
+    "{what} needs about {about} entries or more; the exact path stops at {limit}. {way_out}",
 )
 CIRCUIT_FACTORS = Limit(
     5 * 10**7, "{what} needs strings of over {limit} factors in all, which is the limit. {way_out}"

@@ -10,8 +10,6 @@ from scipy.stats import unitary_group
 import mposhc as shc
 from mposhc import Circuit, Problem, Space, solve
 from mposhc.constraints import Floquet
-from mposhc.solver.choice import attempts
-from mposhc.solver.options import Options
 from mposhc.solver.refusals import without_other_path
 from mposhc.support import limits, memory
 
@@ -35,15 +33,31 @@ def test_a_long_staircase_goes_to_dmrg(n, method):
     assert (result.method, result.nullity, result.complete) == (method, 1, True)
 
 
+@pytest.mark.parametrize(
+    "options",
+    [
+        {"sites": [], "identity": True},
+        {"sites": [1], "parity": "even"},
+        {"sites": [1], "parity": "odd"},
+    ],
+)
+def test_the_smallest_spaces_are_judged_too(options):
+    problem = Problem(Space(3, **options), constraints=staircase(3).constraints)
+    assert solve(problem, count=1).method == "exact"
+
+
+def test_a_shallow_brickwork_stays_on_the_exact_path():
+    assert solve(brickwork(12, 2, span=2)).method == "exact"
+
+
 def test_the_exact_path_refuses_a_staircase_for_a_path_that_works(monkeypatch):
     monkeypatch.setattr(limits.CIRCUIT_FACTORS, "most", 10**5)
     with pytest.raises(shc.LimitError, match='too deep.*method="dmrg"'):
         solve(staircase(20), method="exact")
 
 
-def test_a_brickwork_stays_on_the_exact_path_and_takes_few_products(monkeypatch):
+def test_a_brickwork_takes_few_products(monkeypatch):
     problem = brickwork(45, 2, span=2)
-    assert attempts(problem, Options())[0].method == "exact"
     # Its second layer, applied all at once, would take 1.1e7 products.
     monkeypatch.setattr(limits.CIRCUIT_BRANCHES, "most", 2 * 10**6)
     result = solve(problem, method="exact")

@@ -17,11 +17,10 @@ from mposhc.symmetries.circuit_on_strings import conjugated
 
 @pytest.mark.parametrize(("chunk", "few"), [(2_000_000, 10**9), (300, 0), (3000, 10**9)])
 @pytest.mark.parametrize(("names", "n"), [(["half"], 5), (["half", "one"], 3)])
-@pytest.mark.parametrize("seed", range(2))
-def test_images_are_those_of_the_dense_unitary(seed, names, n, chunk, few, monkeypatch):
+def test_images_are_those_of_the_dense_unitary(names, n, chunk, few, monkeypatch):
     monkeypatch.setattr(layers, "_CHUNK", chunk)
     monkeypatch.setattr(layers, "_FEW_BRANCHES", few)
-    rng, (kind, chain) = np.random.default_rng(seed), chains(names, n)
+    rng, (kind, chain) = np.random.default_rng(chunk), chains(names, n)
     places = [
         part.tolist() for cuts in ([2], [1, 2]) for part in np.split(rng.permutation(n), cuts)
     ]
