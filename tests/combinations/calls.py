@@ -28,8 +28,9 @@ class Call:
         return function(*value(self.arguments), **keywords)
 
     def names(self):
-        """Of every function that it calls."""
-        found, waiting = {self.name}, [self.owner, *self.arguments, *self.keywords.values()]
+        """Of every function that it calls, and of their keywords."""
+        found = {self.name, *self.keywords}
+        waiting = [self.owner, *self.arguments, *self.keywords.values()]
         while waiting:
             if isinstance(item := waiting.pop(), Call):
                 found |= item.names()

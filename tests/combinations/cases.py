@@ -149,13 +149,13 @@ def _with_details(rng, seed, chosen, choosy):
             raise Misfit("too few operators")
         excuses.add("count")
     problem = Call("Problem", call, constraints=[term.call for term in terms], **given)
-    if restrictions or "spanned" in (one.name for one in chosen):
+    names = tuple(dict.fromkeys(one.name for one in chosen))
+    if restrictions or "spanned" in names:
         excuses.add("may be a list")
     if space.cell and chain.states(0, space.cell) > 4:
         excuses.add("wide cell")
     options = {"method": method, "count": count, "seed": seed}
-    names = tuple(dict.fromkeys(one.name for one in chosen))
-    return Case(seed, names, problem, options, truth, energies, frozenset(excuses))
+    return Case(seed, names, problem, options, truth, energies, frozenset([*excuses, *names]))
 
 
 def _symmetries(space, signed, roles):
@@ -169,7 +169,7 @@ def _symmetries(space, signed, roles):
         else:
             penalties.append(defect / 2**0.5)
         if symmetry.may_be_refused:
-            excuses.add("permutation")
+            excuses.add("other length")
         if role == "symmetrized" and not space.cell:
             outside = space.coordinates(Sum((symmetry(space.strings),)))[1]
             excuses |= {"leads out"} if outside.max() > 1e-9 else set()

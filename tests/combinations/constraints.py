@@ -30,14 +30,14 @@ class Constraint:
     is_complex: bool = False
 
 
-def _bracket(space, op, x, sign=-1):
+def bracket(space, op, x, sign=-1):
     for phase, h, y in space.meetings(op, x):
         yield y.holding(phase * (h @ y.matrices + sign * y.matrices @ h))
 
 
 def _with_both_parts(space, name, op, sign):
     """An operator counts as its two Hermitian parts, which is half itself and half its adjoint."""
-    parts = (space.matrix(partial(_bracket, space, h, sign=sign), h) for h in (op, op.dagger()))
+    parts = (space.matrix(partial(bracket, space, h, sign=sign), h) for h in (op, op.dagger()))
     return Constraint(Call(f"constraints.{name}", space.call(op)), [m / 2**0.5 for m in parts])
 
 
@@ -50,7 +50,7 @@ def _few_terms(rng, space):
 @constraint("Commute", weight=4)
 def commute(rng, space, model):
     h = hamiltonian(rng, space, model)
-    matrix = space.matrix(partial(_bracket, space, h))
+    matrix = space.matrix(partial(bracket, space, h))
     return Constraint(Call("constraints.Commute", space.call(h)), [matrix])
 
 
@@ -78,7 +78,7 @@ def anticommute(rng, space, model):
 @constraint("Ladder")
 def ladder(rng, space, model):
     h, frequency = hamiltonian(rng, space, model), pick(rng, [FIELD, FIELD, -FIELD, 0.0, 1.3])
-    matrix = space.matrix(lambda x: [*_bracket(space, h, x), x.times(-frequency)])
+    matrix = space.matrix(lambda x: [*bracket(space, h, x), x.times(-frequency)])
     call = Call("constraints.Ladder", space.call(h), frequency)
     return Constraint(call, [matrix], frequency != 0)
 
@@ -118,7 +118,7 @@ def lindblad(rng, space, model):
     jumps = [Sum((kind(rng, space, j),), cell) for j in chosen]
 
     def linear_map(x):
-        yield from (image.times(1j) for image in (_bracket(space, h, x) if h else ()))
+        yield from (image.times(1j) for image in (bracket(space, h, x) if h else ()))
         for jump in jumps:
             for _, matrix, y in space.meetings(jump, x):
                 loss = matrix.conj().T @ matrix / 2

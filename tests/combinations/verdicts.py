@@ -22,7 +22,8 @@ ANNOUNCED = {
     "count is above the dimension": ("count", "count"),
     "sweeps in a space that is only a list": ("known only as a list", "may be a list"),
     "DMRG's MPO is past a limit, in a wide cell": ('MPO bond.*method="exact"', "wide cell"),
-    "a permutation is not of one cell": ("permutation|sites of a finite chain", "permutation"),
+    "a circuit's MPO is past a limit": ("circuit is too deep", "Floquet"),
+    "a permutation is not of one cell": ("permutation|sites of a finite chain", "other length"),
 }
 
 

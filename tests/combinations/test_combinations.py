@@ -1,0 +1,83 @@
+"""The quick part of scripts/combinations.py."""
+
+import pytest
+
+import mposhc as shc
+from combinations.cases import draw
+from combinations.features import FEATURES
+from combinations.relations import PRUNED_SPAN, RELATIONS, draw_pair, judge_pair
+from combinations.verdicts import Verdict, judge
+from mposhc.constraints.constraint import KEYWORDS, KINDS
+from mposhc.solver.options import METHODS
+
+FREE_SEEDS = 30
+SECONDS = 2  # a run that they cut short has to be right as far as it goes, and no more
+
+# Where both paths rely on the same code, so that cross-validation sees nothing.
+SHARED_CODE = {
+    "the momentum that a commutator adds": ["Commute at a momentum", "generic momentum", "Pauli"],
+    "a momentum in a larger cell": ["Commute at a momentum", "doubled cell", "Pauli"],
+    "an excluded operator in a larger cell": ["orthogonal to others", "doubled cell", "momentum π"],
+    "the jumps that reach a density": ["Lindblad", "smallest cell", "Pauli"],
+    "the jumps of a larger cell": ["Lindblad", "doubled cell", "Pauli"],
+    "the conjugate of one electron": ["electron", "charge conjugation", "odd", "invariant"],
+}
+
+
+def failures(cases, verdicts):
+    return "\n\n".join(
+        f"Seed {case.seed} {verdict.outcome}: {verdict.reason}\n{case}"
+        for case, verdict in zip(cases, verdicts, strict=True)
+        if verdict.outcome == "wrong" or not verdict.announced
+    )
+
+
+def constructors(cls):
+    return {
+        f"{cls.__name__}.{name}"
+        for name, member in vars(cls).items()
+        if isinstance(member, classmethod) and not name.startswith("_")
+    }
+
+
+def offered_by_the_package():
+    """The names under which a case would call for each thing that the package has."""
+    return {
+        *(
+            name if name in KEYWORDS[2:] else f"constraints.{kind.__name__}"
+            for name, kind in KINDS.items()
+        ),
+        *constructors(shc.Symmetry),
+        *constructors(shc.Space),
+        *(f"sites.{name}" for name in shc.sites.__all__),
+        *METHODS,
+    }
+
+
+def test_every_feature_is_drawn_and_no_result_is_wrong():
+    cases = [draw(seed) for seed in range(FREE_SEEDS)]
+    cases += [draw(seed, [name]) for seed, name in enumerate(FEATURES, FREE_SEEDS)]
+    verdicts = [judge(case, max_seconds=SECONDS) for case in cases]
+    assert not failures(cases, verdicts)
+    answered = {
+        name
+        for case, verdict in zip(cases, verdicts, strict=True)
+        if verdict.outcome != "refused"
+        for name in (*case.features, *case.problem.names())
+    }
+    assert not {*FEATURES, *offered_by_the_package()} - answered
+    assert sum(case.nullity > 0 for case in cases) > len(cases) / 5
+
+
+@pytest.mark.parametrize("name", SHARED_CODE)
+def test_code_that_both_paths_share(name):
+    cases = [draw(seed, [*SHARED_CODE[name], "lowest few", "exact"]) for seed in range(8)]
+    verdicts = [judge(case) for case in cases]
+    assert not failures(cases, verdicts) and verdicts.count(Verdict("right")) >= 6
+
+
+@pytest.mark.parametrize(("seed", "name"), list(enumerate(RELATIONS)))
+def test_relations(seed, name):
+    """A ring at the pruned span is left to the script, since it takes too long."""
+    for span in (4, 7 if name == "a_long_ring" else PRUNED_SPAN):
+        assert judge_pair(pair := draw_pair(seed, span)) == Verdict("right"), str(pair)
