@@ -132,10 +132,10 @@ def sectors_add_up(rng, span):
 @relation
 def a_doubled_cell(rng, span):
     """It holds the momenta k and k + π. A twisted Heisenberg chain conserves S+ at its twist."""
-    k = pick(rng, [0.0, 0.0, math.pi / 2, 0.7])
-    prunes_well = k == math.pi / 2  # which leaves H three terms
-    twisted = k and (prunes_well or span <= LONGEST_FOR_ENERGIES)
-    bond = _bond(1, 1, 1, twist=k) if twisted else _any_bond(rng)
+    # Any other twist adds terms to H, and pruning then drops too little.
+    twists = [math.pi / 2, 0.7][: 1 + (span <= LONGEST_FOR_ENERGIES)]
+    k = pick(rng, [*twists, 0.0, 0.0])
+    bond = _bond(1, 1, 1, twist=k) if k else _any_bond(rng)
     halves = [_problem(bond, span, momentum=k + shift) for shift in (0, math.pi)]
     return [_problem(bond, span, cell=2, momentum=2 * k)], halves
 

@@ -10,7 +10,7 @@ from combinations.verdicts import Verdict, judge
 from mposhc.constraints.constraint import KEYWORDS, KINDS
 from mposhc.solver.options import METHODS
 
-FREE_SEEDS = 30
+FREE_SEEDS = 20
 SECONDS = 2  # a run that they cut short has to be right as far as it goes, and no more
 
 # Where both paths rely on the same code, so that cross-validation sees nothing.

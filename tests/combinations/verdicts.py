@@ -23,6 +23,7 @@ ANNOUNCED = {
     "sweeps in a space that is only a list": ("known only as a list", "may be a list"),
     "DMRG's MPO is past a limit, in a wide cell": ('MPO bond.*method="exact"', "wide cell"),
     "a circuit's MPO is past a limit": ("circuit is too deep", "Floquet"),
+    "DMRG would move fermions past spins": ("move fermions past", "electrons and spins"),
     "a permutation is not of one cell": ("permutation|sites of a finite chain", "other length"),
 }
 
