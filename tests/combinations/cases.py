@@ -8,7 +8,7 @@ import numpy as np
 from combinations import constraints, spaces, symmetries  # noqa: F401  (they fill the registry)
 from combinations.calls import Call
 from combinations.dense import Sum, gram, kernel
-from combinations.features import Misfit, completed, feature, on_axis, pick, triple_of
+from combinations.features import Misfit, completed, feature, on_axis, pick, triple_of, words_of
 from combinations.models import hamiltonian, local_operator, own_cell
 
 DRAWS_OF_DETAILS = 12  # for one choice of features
@@ -155,7 +155,7 @@ def _with_details(rng, seed, chosen, choosy):
     if space.cell and chain.states(0, space.cell) > 4:
         excuses.add("wide cell")
     options = {"method": method, "count": count, "seed": seed}
-    return Case(seed, names, problem, options, truth, energies, frozenset([*excuses, *names]))
+    return Case(seed, names, problem, options, truth, energies, words_of(chosen) | excuses)
 
 
 def _symmetries(space, signed, roles):

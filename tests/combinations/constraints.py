@@ -149,7 +149,7 @@ def _incoherent_hop(rng, space, j):
 
 
 def _any_jump(rng, space, j):
-    return local_operator(rng, space, j, pick(rng, [0, 1, 2]))
+    return local_operator(rng, space, j, pick(rng, [0, 1, 2, 2]))
 
 
-JUMPS = _dephasing, _decay, _incoherent_hop, _any_jump
+JUMPS = _dephasing, _decay, _incoherent_hop, _any_jump, _any_jump

@@ -84,11 +84,11 @@ def on_axis(axis, features):
 
 def fitting(axis, chosen):
     """The features of an axis that can join those chosen."""
-    words = _words_of(chosen)
+    words = words_of(chosen)
     return [one for one in on_axis(axis, FEATURES.values()) if _fits(one, words)]
 
 
-def _words_of(features):
+def words_of(features):
     return frozenset().union(*(one.words for one in features))
 
 
@@ -99,7 +99,7 @@ def _fits(one, words):
 
 def compatible(features):
     """Whether they break no rule, and leave some geometry and some site to choose."""
-    words = _words_of(features)
+    words = words_of(features)
     taken = Counter(one.axis for one in features)
     return (
         all(number <= AXES[axis] for axis, number in taken.items())
@@ -132,7 +132,7 @@ def completed(rng, wanted):
     for axis in AXES:
         for _ in range(numbers.get(axis, 1) - taken[axis]):
             if options := fitting(axis, chosen):
-                weights = np.array([one.weight_beside(_words_of(chosen)) for one in options])
+                weights = np.array([one.weight_beside(words_of(chosen)) for one in options])
                 chosen.append(options[rng.choice(len(options), p=weights / weights.sum())])
             elif axis in REQUIRED:
                 raise Misfit(f"no {axis} goes with the rest")

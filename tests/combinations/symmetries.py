@@ -143,7 +143,7 @@ def charge_conjugation(rng, space, chosen):
     return Symmetry(Call("Symmetry.charge_conjugation"), act)
 
 
-@symmetry("modes", not_with=["infinite"], weight=3)
+@symmetry("modes", traits=["mixes strings"], not_with=["infinite"], weight=3)
 def modes(rng, space, chosen):
     n = space.n
     phases = np.diag(np.exp(1j * pick(rng, [np.pi / 2, np.pi, 1.0]) * rng.integers(2, size=n)))

@@ -19,6 +19,7 @@ SHARED_CODE = {
     "a momentum in a larger cell": ["Commute at a momentum", "doubled cell", "Pauli"],
     "an excluded operator in a larger cell": ["orthogonal to others", "doubled cell", "momentum π"],
     "the jumps that reach a density": ["Lindblad", "smallest cell", "Pauli"],
+    "jumps that are longer than H": ["Lindblad", "smallest cell", "Majorana", "classical"],
     "the jumps of a larger cell": ["Lindblad", "doubled cell", "Pauli"],
     "the conjugate of one electron": ["electron", "charge conjugation", "odd", "invariant"],
 }

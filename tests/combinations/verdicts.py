@@ -24,6 +24,7 @@ ANNOUNCED = {
     "DMRG's MPO is past a limit, in a wide cell": ('MPO bond.*method="exact"', "wide cell"),
     "a circuit's MPO is past a limit": ("circuit is too deep", "Floquet"),
     "DMRG would move fermions past spins": ("move fermions past", "electrons and spins"),
+    "the symmetries' MPO is past a limit": ("symmetries carry up to", "mixes strings"),
     "a permutation is not of one cell": ("permutation|sites of a finite chain", "other length"),
 }
 
