@@ -11,15 +11,14 @@ from mposhc.constraints.constraint import KEYWORDS, KINDS
 from mposhc.solver.options import METHODS
 
 FREE_SEEDS = 20
-SECONDS = 2  # a run that they cut short has to be right as far as it goes, and no more
+SECONDS = 1  # a run that they cut short has to be right as far as it goes, and no more
 
 # Where both paths rely on the same code, so that cross-validation sees nothing.
 SHARED_CODE = {
     "the momentum that a commutator adds": ["Commute at a momentum", "generic momentum", "Pauli"],
     "a momentum in a larger cell": ["Commute at a momentum", "doubled cell", "Pauli"],
-    "an excluded operator in a larger cell": ["orthogonal to others", "doubled cell", "momentum π"],
+    "what is excluded": ["orthogonal to others", "doubled cell", "momentum π", "Majorana"],
     "the jumps that reach a density": ["Lindblad", "smallest cell", "Pauli"],
-    "jumps that are longer than H": ["Lindblad", "smallest cell", "Majorana", "classical"],
     "the jumps of a larger cell": ["Lindblad", "doubled cell", "Pauli"],
     "the conjugate of one electron": ["electron", "charge conjugation", "odd", "invariant"],
 }

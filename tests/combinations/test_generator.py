@@ -107,8 +107,8 @@ def test_an_exception_is_wrong_unless_it_is_a_refusal():
 
 
 def test_a_case_repeats_from_its_seed_and_from_its_text():
-    case = draw(7, ["exact", "lowest few", "product", "custom"])
-    assert str(case) == str(draw(7, ["exact", "lowest few", "product", "custom"]))
+    case = draw(7, ["exact", "lowest few", "product", "Majorana"])
+    assert str(case) == str(draw(7, ["exact", "lowest few", "product", "Majorana"]))
     assert judge_result(case, eval(str(case).partition("\n")[2], {"shc": shc})) == Verdict("right")
 
 
