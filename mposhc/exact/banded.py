@@ -11,6 +11,8 @@ import scipy.sparse as sp
 from scipy.linalg import blas, lapack
 
 from mposhc.support.arrays import Array
+from mposhc.support.child_process import stoppable
+from mposhc.support.clock import tick
 
 _SMALLEST_BLOCK = 48  # below this, Python's overhead outweighs the arithmetic
 
@@ -44,17 +46,25 @@ class Band:
         for start, middle, end in zip(self.edges, self.edges[1:], ends, strict=False):
             width = middle - start
             rows = matrix[start:middle, start:end].toarray(order="F")
-            block = rows[:, :width]
-            block[np.diag_indices(width)] -= shift
-            if couplings:
-                block = blas.dsyrk(-1.0, couplings[-1], 1.0, block, trans=1, overwrite_c=True)
-            upper, failed = lapack.dpotrf(block, overwrite_a=True)
-            if failed:
+            rows[np.diag_indices(width)] -= shift
+            above = couplings[-1] if couplings else np.zeros((0, width))
+            flops = (len(above) + width / 3 + end - middle) * float(width) ** 2
+            if (factors := stoppable(flops, _eliminated, rows, above)) is None:
                 return None
-            diagonals.append(upper)
-            if end > middle:
-                couplings.append(blas.dtrsm(1.0, upper, rows[:, width:], trans_a=1, overwrite_b=1))
+            diagonals.append(factors[0])
+            couplings += [factors[1]] * (end > middle)
         return Cholesky(self, shift, diagonals, couplings)
+
+
+def _eliminated(rows: Array, above: Array) -> tuple[Array, Array] | None:
+    """The diagonal block and the coupling of U, from one block row. It overwrites `rows`."""
+    block, right = rows[:, : len(rows)], rows[:, len(rows) :]
+    if len(above):
+        block = blas.dsyrk(-1.0, above, 1.0, block, trans=1, overwrite_c=True)
+    upper, failed = lapack.dpotrf(block, overwrite_a=True)
+    if failed:
+        return None
+    return upper, blas.dtrsm(1.0, upper, right, trans_a=1, overwrite_b=1) if right.size else right
 
 
 class Cholesky:
@@ -70,6 +80,7 @@ class Cholesky:
         """(matrix - shift)⁻¹ vectors."""
         parts = np.split(vectors[self.band.order], self.band.edges[1:-1])
         for k, upper in enumerate(self._diagonals):
+            tick()
             if k:
                 parts[k] -= self._couplings[k - 1].T @ parts[k - 1]
             parts[k] = blas.dtrsm(1.0, upper, parts[k], trans_a=1)

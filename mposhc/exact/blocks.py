@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from collections import deque
+from collections.abc import Callable, Iterator
 from dataclasses import replace
 from functools import partial
 
@@ -13,9 +15,10 @@ from mposhc.constraints.sparse_from_strings import Residuals
 from mposhc.exact.census import check_estimate, estimated_nullities
 from mposhc.exact.count_check import none_is_missing
 from mposhc.exact.findings import EXACT_TOL, Findings
-from mposhc.exact.subspace import Request, lowest_subspace, singular_directions
+from mposhc.exact.subspace import Request, Subspace, lowest_subspace, singular_directions
 from mposhc.exact.substitution import null_subspace
 from mposhc.support.arrays import Array, Indices, offsets_of, ranges
+from mposhc.support.clock import OutOfTime, tick
 from mposhc.support.graphs import column_blocks
 
 MAX_BATCHED = 64  # blocks up to this size are stacked and take a full SVD
@@ -72,14 +75,38 @@ class Blocks:
 
 
 def search(
-    residuals: Residuals, count: int | None, tol: float, exact_only: bool = False
+    residuals: Residuals,
+    count: int | None,
+    tol: float,
+    exact_only: bool = False,
+    on_step: Callable[[str], None] = lambda step: None,
 ) -> Findings:
-    """Go through the blocks from the smallest up, until all are done or `count` is exceeded.
+    """Go through the blocks until all are done, `count` is exceeded or time has run out.
 
     With `exact_only`, a block may yield nothing but its exact null vectors.
     """
-    findings = Findings(residuals, count, tol)
-    blocks = Blocks(residuals)
+    findings, blocks, done = Findings(residuals, count, tol), Blocks(residuals), 0
+    try:
+        for chosen, height in _smallest_first(blocks):
+            on_step(
+                f"block {done + 1:,} of {len(blocks.widths):,} with {blocks.widths[chosen[0]]:,} "
+                f"strings, {findings.nullity:,} null so far"
+            )
+            tick()
+            if height:
+                _search_batch(blocks, chosen, height, findings)
+            elif not (exact_only and _substitute(blocks, chosen, findings)):
+                _search_large(blocks, chosen, findings)
+            if findings.enough < 0:
+                break
+            done += len(chosen)
+    except OutOfTime:
+        findings.out_of_time = True
+    return findings
+
+
+def _smallest_first(blocks: Blocks) -> Iterator[tuple[Indices, int]]:
+    """Batches of small blocks with their common height, and each large one with the height 0."""
     # Heights are rounded up to powers of two, so that few shapes of batch remain.
     heights = 1 << np.frexp(np.maximum(blocks.heights, blocks.widths) - 1)[1].astype(np.int64)
     order = np.lexsort((heights, blocks.widths))
@@ -89,13 +116,7 @@ def search(
         batched = width <= MAX_BATCHED and width * height <= _BATCH_ENTRIES
         step = _BATCH_ENTRIES // (width * height) if batched else 1
         for start in range(0, len(alike), step):
-            if batched:
-                _search_batch(blocks, alike[start : start + step], height, findings)
-            elif not (exact_only and _substitute(blocks, alike[start : start + 1], findings)):
-                _search_large(blocks, alike[start : start + 1], findings)
-            if findings.enough < 0:
-                return findings
-    return findings
+            yield alike[start : start + step], height * batched
 
 
 def _search_batch(blocks: Blocks, chosen: Indices, height: int, findings: Findings) -> None:
@@ -144,6 +165,15 @@ def _substitute(blocks: Blocks, chosen: Indices, findings: Findings) -> bool:
     return True
 
 
+def _lowest_in_time(factor: sp.csr_array, request: Request) -> tuple[Subspace, bool]:
+    """The lowest directions, or else the best so far, and whether there was time to finish."""
+    latest = deque([Subspace(np.zeros(0), np.zeros((factor.shape[1], 0)), False)], maxlen=1)
+    try:
+        return lowest_subspace(factor, replace(request, on_round=latest.append)), True
+    except OutOfTime:
+        return latest[0], False
+
+
 def _search_large(blocks: Blocks, chosen: Indices, findings: Findings) -> None:
     columns, constraints = blocks.columns(chosen), blocks.constraints[chosen]
     factor, scales = blocks.rows(chosen)
@@ -163,7 +193,7 @@ def _search_large(blocks: Blocks, chosen: Indices, findings: Findings) -> None:
         enough=findings.enough,
         expected=partial(blocks.expected_nullity, int(chosen[0]), findings),
     )
-    low = lowest_subspace(factor, for_nullity)
+    low, in_time = _lowest_in_time(factor, for_nullity)
     null = findings.judge(low.sizes[None], constraints, low.vectors.T[None], columns)[0]
     findings.add_null(null[None], low.vectors.T[None], columns)
     findings.null_converged &= low.converged
@@ -171,6 +201,10 @@ def _search_large(blocks: Blocks, chosen: Indices, findings: Findings) -> None:
     if findings.enough < 0:
         return
     sizes, others = low.sizes[~null], low.vectors[:, ~null]
+    if not in_time:
+        if one_scale:  # or else the sizes are not those of energies
+            findings.add_excited(unit * sizes[None], others.T[None], columns)
+        raise OutOfTime
     if not one_scale:
         factor = sp.csr_array(sp.diags_array(scales / unit) @ factor)
         null_vectors, nullity = low.vectors[:, null], int(null.sum())

@@ -8,11 +8,12 @@ from __future__ import annotations
 
 import numpy as np
 import scipy.sparse as sp
-from scipy.sparse.linalg import lsqr
+from scipy.sparse.linalg import LinearOperator, lsqr
 
 from mposhc.errors import LimitError
 from mposhc.support import limits
 from mposhc.support.arrays import Array, Indices
+from mposhc.support.clock import tick
 
 _MOST_STEPS = 1000
 _DEVIATIONS = 3
@@ -24,10 +25,21 @@ class TooManyNull(LimitError):
     least = 0.0
 
 
+def null_part(matrix: sp.csr_array, vector: Array, steps: int) -> Array:
+    """What is left of a vector when so many steps of least squares have removed the rest."""
+
+    def apply(x: Array) -> Array:
+        tick()
+        return matrix @ x
+
+    operator = LinearOperator(matrix.shape, apply, matrix.T.dot, dtype=matrix.dtype)
+    return vector - lsqr(operator, matrix @ vector, atol=0, btol=0, conlim=0, iter_lim=steps)[0]
+
+
 def estimated_nullities(matrix: sp.csr_array, labels: Indices, tol: float) -> Array:
     """For each block, to which `labels` assign the columns. Zeros if the solve is too slow."""
     start = np.random.default_rng(0).standard_normal(len(labels))
-    part = start - lsqr(matrix, matrix @ start, atol=0, btol=0, conlim=0, iter_lim=_MOST_STEPS)[0]
+    part = null_part(matrix, start, _MOST_STEPS)
     # Then directions whose residual is over tol have a squared norm below 1 in all.
     is_null = np.linalg.norm(matrix @ part) <= tol
     return np.bincount(labels, weights=part**2) * is_null

@@ -27,6 +27,7 @@ class Findings:
         self.excited, self.sizes = nothing, np.zeros(0)  # sizes are roots of energies
         self.borderline = False  # a non-null vector is too close to tol to rule out a null one
         self.disputed = False  # a second argument did not confirm the count
+        self.out_of_time = False
         self.null_converged = self.excited_converged = True
         self.small_residuals = [np.zeros(0)]  # the largest of each vector that is near zero
         self._entries = 0
@@ -39,7 +40,8 @@ class Findings:
     @property
     def complete(self) -> bool:
         """Whether the blocks so far surely hold no further null vector."""
-        return self.null_converged and not (self.borderline or self.disputed or self.enough < 0)
+        stopped = self.out_of_time or self.enough < 0
+        return self.null_converged and not (self.borderline or self.disputed or stopped)
 
     @property
     def wanted(self) -> int:

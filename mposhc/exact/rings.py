@@ -17,6 +17,7 @@ from mposhc.operators.strings import Strings
 from mposhc.sites.catalogue import PAULI
 from mposhc.spaces.rings import Ring, RingBasis
 from mposhc.support.arrays import Array
+from mposhc.support.clock import tick
 from mposhc.symmetries.on_strings import act
 from mposhc.symmetries.symmetry import Symmetry
 
@@ -67,6 +68,7 @@ def _commutator(terms: Array, couplings: Array, basis: RingBasis) -> sp.csr_arra
     letters = [(basis.codes >> 2 * site & 3).astype(np.uint8) for site in sites]
     products, columns, entries = [], [], []
     for term, coupling in zip(terms.tolist(), couplings, strict=True):
+        tick()
         phases = np.zeros(len(basis.codes), np.uint8)
         for site in sites:
             if letter := term >> 2 * site & 3:

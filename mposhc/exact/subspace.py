@@ -18,7 +18,7 @@ from mposhc.exact.count_check import level_to_clear, none_is_missing
 from mposhc.exact.filters import Filter
 from mposhc.support import limits
 from mposhc.support.arrays import Array
-from mposhc.support.clock import tick
+from mposhc.support.child_process import stoppable
 from mposhc.support.gram import dense_gram
 from mposhc.support.graphs import unruled_columns
 from mposhc.support.linalg import svd, triangular_factor
@@ -32,6 +32,7 @@ _MAX_ROUNDS = 80
 _MANY = 32  # soft vectors, past which the block jumps to its expected width
 _MAX_PEELS, _MAX_KNOWN = 100, 64  # rounds of ruling columns out, and null vectors found in that way
 _MAX_STEPS = 20_000
+_DENSE_COST = 5  # flops over the cube of the size, at the speed of a matrix product
 _EPS = float(np.finfo(float).eps)
 
 
@@ -48,6 +49,7 @@ class Request:
     enough: float = np.inf
     max_width: float = np.inf  # give up rather than iterate on more vectors
     expected: Callable[[], int] = lambda: 0  # the nullity, asked for once it has proved large
+    on_round: Callable[[Subspace], None] = lambda best: None  # is given the best so far
 
 
 @dataclass(frozen=True)
@@ -69,17 +71,18 @@ def lowest_subspace(factor: sp.csr_array, request: Request) -> Subspace:
     found = None if size <= ALWAYS_DENSE else _iterate(factor, request)
     if found is not None and ((found.converged and not found.disputed) or size > MAX_DENSE):
         return found
-    return _dense(factor, request)
+    flops = _DENSE_COST * float(size) ** 3
+    return stoppable(flops, _dense, factor, request.count, request.floor, request.tol)
 
 
-def _dense(factor: sp.csr_array, request: Request) -> Subspace:
+def _dense(factor: sp.csr_array, count: int, floor: float, tol: float) -> Subspace:
     """Rounding moves an eigenvalue of AᵀA by a few ε of the largest, far under the floor."""
     values, vectors = scipy.linalg.eigh(dense_gram(factor), driver="evd", overwrite_a=True)
-    soft = np.count_nonzero(values <= max(_DENSE_FLOOR * values[-1], request.floor**2))
-    width = max(int(soft) + 1, request.count)
+    soft = np.count_nonzero(values <= max(_DENSE_FLOOR * values[-1], floor**2))
+    width = max(int(soft) + 1, count)
     sizes, low = singular_directions(factor, vectors[:, :width])
-    if request.tol and width < len(values):
-        level = level_to_clear(factor, sizes, low, request.tol)
+    if tol and width < len(values):
+        level = level_to_clear(factor, sizes, low, tol)
         if level**2 >= values[width] / 2:  # too near to tell without the SVD of all of A
             sizes, low = singular_directions(factor, vectors)
     return Subspace(sizes[:width], low[:, :width], True)
@@ -94,11 +97,18 @@ def singular_directions(factor: sp.csr_array, vectors: Array) -> tuple[Array, Ar
     triangle = np.zeros((width, width))
     step = max(4 * width, 4_000_000 // width)
     for start in range(0, factor.shape[0], step):
-        tick()
         rows = factor if step >= factor.shape[0] else factor[start : start + step]
         triangle = triangular_factor(np.vstack([rows @ vectors, triangle]))
     _, sizes, rotation = svd(triangle)
     return sizes[::-1], vectors @ rotation[::-1].conj().T
+
+
+def _ritz_vectors(factor: sp.csr_array, vectors: Array) -> tuple[Array, Array]:
+    """`singular_directions` of columns that are not orthonormal yet."""
+    size, width = vectors.shape
+    flops = (8.0 * size + 20 * width) * width**2
+    orthonormal = stoppable(flops, np.linalg.qr, vectors)[0]
+    return stoppable(flops, singular_directions, factor, orthonormal)
 
 
 def _exactly_null(factor: sp.csr_array, rounding: float) -> Array:
@@ -161,7 +171,7 @@ def _filtered(
                 return None
             vectors = np.hstack([vectors, rng.standard_normal((size, width - vectors.shape[1]))])
             rounds, log_gain, earlier, earlier_shortfall = 0, 0.0, np.zeros(width), np.inf
-        sizes, vectors = singular_directions(factor, np.linalg.qr(vectors)[0])
+        sizes, vectors = _ritz_vectors(factor, vectors)
         if (zeros := np.count_nonzero(sizes <= request.zero)) > request.enough:
             return Subspace(sizes[:zeros], vectors[:, :zeros], True)
 
@@ -174,6 +184,7 @@ def _filtered(
         soft = int(np.count_nonzero(values <= floor))
         under_ceiling = int(np.count_nonzero(sizes <= request.ceiling))
         need = max(soft + 1, min(request.count, under_ceiling + 1))
+        request.on_round(Subspace(sizes[:need], vectors[:, :need].copy(), False))
         if need <= width and done[:need].all():
             return Subspace(sizes[:need], vectors[:, :need], True)
 
@@ -194,5 +205,5 @@ def _filtered(
             )
         rounds, earlier, earlier_shortfall = rounds + 1, sizes, shortfall
         width = max(width, wanted)
-    sizes, vectors = singular_directions(factor, np.linalg.qr(vectors)[0])
+    sizes, vectors = _ritz_vectors(factor, vectors)
     return Subspace(sizes[:need], vectors[:, :need], False)

@@ -9,8 +9,8 @@ from __future__ import annotations
 
 import numpy as np
 import scipy.sparse as sp
-from scipy.sparse.linalg import lsqr
 
+from mposhc.exact.census import null_part
 from mposhc.exact.subspace import Subspace, singular_directions
 from mposhc.support.arrays import Array, Indices, ranges
 from mposhc.support.clock import tick
@@ -103,7 +103,7 @@ def _without_cancelled(factor: sp.csr_array) -> sp.csr_array:
 
 def _polished(factor: sp.csr_array, vector: Array) -> Array:
     """Substitution heaps its error on a few rows, from which least squares soon removes it."""
-    return vector - lsqr(factor, factor @ vector, atol=0, btol=0, iter_lim=_POLISHING_STEPS)[0]
+    return null_part(factor, vector, _POLISHING_STEPS)
 
 
 def _substituted(factor: sp.csr_array) -> _Parameters:

@@ -1,4 +1,4 @@
-"""The progress bars of a DMRG run and of a scan."""
+"""The progress bars of both paths, and of a scan."""
 
 from __future__ import annotations
 
@@ -7,6 +7,8 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 
 from mposhc.problem.solution import Sweep
+
+_PATIENCE = 1.0  # seconds
 
 
 @contextmanager
@@ -35,8 +37,17 @@ def step_reporter(progress: bool | None) -> Iterator[Callable[[str], None]]:
         return
     from tqdm import tqdm
 
-    with tqdm(desc="Exact", bar_format="{desc}: [{elapsed}{postfix}]") as bar:
-        yield bar.set_postfix_str
+    # Most exact runs end at once, so a line that nobody asked for comes late and is cleared.
+    unasked = {} if progress else {"delay": _PATIENCE, "leave": False}
+    with tqdm(
+        desc="Exact", bar_format="{desc}: [{elapsed}{postfix}]", miniters=1, **unasked
+    ) as bar:
+
+        def report(step: str) -> None:
+            bar.set_postfix_str(step, refresh=False)
+            bar.update()
+
+        yield report
 
 
 @contextmanager

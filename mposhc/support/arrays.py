@@ -7,12 +7,15 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from mposhc.support.clock import tick
+
 Array = NDArray[Any]
 Indices = NDArray[np.int64]
 
 
 def offsets_of(weights: ArrayLike) -> Indices:
     """Running totals that start at 0."""
+    tick()  # every step that lists or multiplies strings comes through here
     weights = np.asarray(weights)
     offsets = np.zeros(len(weights) + 1, np.int64)
     np.cumsum(weights, dtype=np.int64, out=offsets[1:])

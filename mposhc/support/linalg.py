@@ -11,10 +11,12 @@ import scipy.linalg
 from scipy.linalg.lapack import dsyevd
 
 from mposhc.support.arrays import Array
+from mposhc.support.clock import tick
 
 
 def svd(matrix: Array) -> tuple[Array, Array, Array]:
     """Thin SVD that survives the rare failures of LAPACK's fast driver."""
+    tick()
     try:
         return np.linalg.svd(matrix, full_matrices=False)
     except np.linalg.LinAlgError:
@@ -23,6 +25,7 @@ def svd(matrix: Array) -> tuple[Array, Array, Array]:
 
 def triangular_factor(matrix: Array) -> Array:
     """A matrix R, no taller than it is wide, with ‖R x‖ = ‖matrix x‖ for every x."""
+    tick()
     if matrix.shape[0] <= matrix.shape[1]:
         return matrix
     return np.asarray(np.linalg.qr(matrix, mode="r"))

@@ -1,0 +1,136 @@
+"""From the vectors that the search has found to operators, and what is established about them."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterator
+from itertools import pairwise
+
+import numpy as np
+import scipy.sparse as sp
+
+from mposhc.constraints.invariant import SymmetryConstraint
+from mposhc.constraints.sparse_from_strings import Residuals
+from mposhc.exact.findings import ROUNDING, Findings
+from mposhc.exact.monitor import cut_short
+from mposhc.exact.pairs import once_each
+from mposhc.operators.operator import Operator
+from mposhc.problem.mpo import is_complex
+from mposhc.problem.problem import Problem
+from mposhc.problem.solution import BROKEN_SYMMETRY, Solution
+from mposhc.support.arrays import Array
+from mposhc.support.clock import has_time, tick, unchecked, watched
+
+_NOISE = 1e-15  # of a vector's largest coefficient
+_BATCH = 10_000_000  # entries of L x at a time
+_ENTRIES_PER_TERM, _ENTRIES_PER_OPERATOR = 10, 2000  # which take as long as writing one out
+
+Writer = Callable[[sp.csc_array], list[Operator]]
+
+
+def solution_of(
+    problem: Problem, residuals: Residuals, findings: Findings, count: int | None, write: Writer
+) -> Solution:
+    """If time runs out here, it has the operators that were written out by then."""
+    paired, factor = is_complex(problem.space, problem.constraints), residuals.in_energy_units()
+    parts, stopped_early = (
+        [sp.hstack(findings.null, format="csc"), findings.excited],
+        findings.enough < 0,
+    )
+    if paired:
+        (null, all_null), (excited, all_excited) = (once_each(part, factor) for part in parts)
+        findings.out_of_time |= not (all_null and all_excited)
+        # With x, also ix must have been found.
+        findings.disputed |= not stopped_early and findings.nullity != 2 * null.shape[1]
+        parts = [null, excited]
+    vectors, nullity = _tidied(sp.hstack(parts, format="csc")), parts[0].shape[1]
+    wanted = min(nullity if count is None else count, vectors.shape[1])
+    operators, energies = _written_out(factor, vectors, wanted, write)
+    findings.out_of_time |= len(energies) < vectors.shape[1]
+
+    kept = len(operators)
+    order = np.argsort(energies[:kept], kind="stable")
+    needs_excited = kept > nullity
+    converged = stopped_early or (
+        findings.null_converged and (findings.excited_converged or not needs_excited)
+    )
+    gap_is_known = len(findings.sizes) > 0 and findings.excited_converged and not stopped_early
+    has_gap = (gap_is_known or needs_excited) and len(energies) > nullity
+    small = np.sort(np.concatenate(findings.small_residuals))[:: 1 + paired]
+    solution = Solution(
+        operators=[operators[index] for index in order],
+        energies=energies[order],
+        null=order < nullity,
+        complete=findings.complete,
+        gap=float(energies[nullity:].min()) if has_gap else None,
+        converged=converged,
+        advice=_advice(findings, converged),
+        null_residuals=small[small <= findings.tol][: count or None],
+        next_residuals=small[small > findings.tol],
+        breaks_symmetry=_break_symmetry(problem, residuals, vectors[:, min(nullity, kept) : kept]),
+    )
+    return cut_short(solution) if findings.out_of_time else solution
+
+
+def _written_out(
+    factor: sp.csr_array, vectors: sp.csc_array, wanted: int, write: Writer
+) -> tuple[list[Operator], Array]:
+    """The first `wanted` columns as operators, and |L x|² for all."""
+    columns, operators, energies = factor.tocsc(), [], [np.zeros(0)]
+    for start, end in _batches(columns, vectors):
+        energies.append(abs(columns @ vectors[:, start:end]).power(2).sum(axis=0))
+        if start < wanted:
+            with watched(unchecked):  # a batch is finished once it is begun
+                operators += write(vectors[:, start : min(end, wanted)])
+        if not has_time(tick):
+            break
+    return operators, np.concatenate(energies)
+
+
+def _batches(columns: sp.csc_array, vectors: sp.csc_array) -> Iterator[tuple[int, int]]:
+    """A few vectors at a time, since L x is much longer than x."""
+    work = np.cumsum(np.diff(columns.indptr)[vectors.indices] + _ENTRIES_PER_TERM, dtype=float)
+    work = work[vectors.indptr[1:] - 1] + _ENTRIES_PER_OPERATOR * np.arange(vectors.shape[1])
+    return pairwise([0, *(np.flatnonzero(np.diff(work // _BATCH)) + 1), vectors.shape[1]])
+
+
+def _break_symmetry(problem: Problem, residuals: Residuals, vectors: sp.csc_array) -> bool:
+    if problem.space.cell:
+        return False
+    # Constraints are numbered kind by kind, as the problem holds them.
+    symmetries = np.array([isinstance(c, SymmetryConstraint) for c in problem.constraints], bool)
+    images = residuals.matrix[np.flatnonzero(symmetries[residuals.owners])] @ vectors
+    return bool((abs(images).power(2).sum(axis=0) > 2 * BROKEN_SYMMETRY).any())
+
+
+def _tidied(vectors: sp.csc_array) -> sp.csc_array:
+    """Drop the rounding noise, and make each column's first large coefficient positive."""
+    starts, lengths = vectors.indptr[:-1], np.diff(vectors.indptr)
+    sizes = np.abs(vectors.data)
+    largest = np.repeat(np.maximum.reduceat(sizes, starts), lengths)
+    large = np.flatnonzero(sizes > 0.499 * largest)
+    signs = np.sign(vectors.data[large[np.searchsorted(large, starts)]]).conj()
+    vectors.data *= np.repeat(signs, lengths) * (sizes > _NOISE * largest)
+    vectors.eliminate_zeros()
+    return vectors
+
+
+def _advice(findings: Findings, converged: bool) -> str:
+    if not converged:
+        return (
+            "The sparse eigensolver ran out of steps, so the energies are upper bounds. Lower span "
+            "or weights, bring the constraints to similar scales, or split the space by symmetry."
+        )
+    if findings.borderline and findings.tol < ROUNDING:
+        return f"tol={findings.tol:g} is below the rounding error. Use {ROUNDING:g} or more."
+    if findings.borderline:
+        return (
+            f"An operator misses tol={findings.tol:g} so narrowly that a further null one cannot "
+            "be ruled out. Raise or lower tol."
+        )
+    if findings.disputed:
+        return (
+            "A second, independent check did not confirm the count, so a further null operator "
+            "cannot be ruled out. Raise tol, bring the couplings to similar scales, or lower span "
+            "or weights."
+        )
+    return ""
