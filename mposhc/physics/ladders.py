@@ -6,7 +6,6 @@ from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
-import scipy.linalg
 import scipy.sparse as sp
 
 from mposhc.constraints.linear_maps import images_under
@@ -21,12 +20,15 @@ from mposhc.spaces.basis import Basis, operators_of
 from mposhc.spaces.space import Space, basis_of
 from mposhc.support import limits
 from mposhc.support.arguments import tolerance
-from mposhc.support.arrays import Array
-from mposhc.support.graphs import column_blocks, members_of, unruled_columns
+from mposhc.support.arrays import Array, Indices
+from mposhc.support.child_process import stoppable
+from mposhc.support.graphs import column_blocks, components, members_of, unruled_columns
 from mposhc.support.linalg import svd, triangular_factor
 
 _ROUNDING = 1e-14
+_ROUNDING_OF_SQUARE = 1e-11  # bounds the residuals of eigenvectors found from a matrix's square
 _CLUSTER = 1e-4  # eigenvectors that are further apart mix by less than 1e-11
+_COMPLEX_COST = 20  # flops of a complex factorisation, over the product of its three sizes
 
 
 def ladder_operators(H: Any, space: Space, *, tol: float = 1e-10) -> list[tuple[float, Any]]:
@@ -109,12 +111,46 @@ def _eigenvectors(
         limits.LADDER_BLOCK.check(len(members))
         block, leak = own[members][:, members], lost[:, members]
         leak = leak[np.flatnonzero(np.diff(leak.indptr))]
-        values, vectors = scipy.linalg.eigh(block.toarray(), driver="evd")
-        for cluster in np.split(
-            np.arange(len(values)), np.flatnonzero(np.diff(values) > _CLUSTER) + 1
-        ):
+        places, (values, vectors) = np.flatnonzero(live)[members], _spectrum(block, tol)
+        for cluster in _clusters(values, _CLUSTER):
             if values[cluster[-1]] > tol:
-                yield np.flatnonzero(live)[members], *_kept(block, leak, vectors[:, cluster], tol)
+                near = vectors[:, cluster]
+                flops = _COMPLEX_COST * (len(members) + leak.shape[0]) * float(len(cluster)) ** 2
+                yield places, *stoppable(flops, _kept, block, leak, near, tol)
+
+
+def _spectrum(block: sp.csr_array, tol: float) -> tuple[Array, Array]:
+    """The eigenvalues of a Hermitian block, ascending, and its eigenvectors.
+
+    Between Hermitian strings the block is i times a real matrix. Its square is then real, and for
+    a real H falls in two halves. That is up to thirty times quicker to diagonalise, and leaves only
+    ±ω and their near neighbours to be told apart.
+    """
+    if block.data.real.any() or tol < _ROUNDING_OF_SQUARE:
+        return _eigh(block.toarray())
+    square = sp.csr_array(block.imag.T @ block.imag)
+    halves = members_of(components(square))
+    squares, basis = np.zeros(square.shape[0]), np.zeros(square.shape, order="F")
+    for half in halves:
+        squares[half], basis[np.ix_(half, half)] = _eigh(square[half][:, half].toarray())
+    order = np.argsort(squares, kind="stable")
+    values, vectors = np.zeros(len(order)), np.zeros(square.shape, complex, order="F")
+    for cluster in _clusters(squares[order], _CLUSTER * max(squares.max(), 0) ** 0.5):
+        near = basis[:, order[cluster]]
+        values[cluster], turn = _eigh(1j * (near.T @ (block.imag @ near)))
+        flops = 8.0 * near.size * len(turn)
+        vectors[:, cluster] = stoppable(flops, np.matmul, near, turn)
+    order = np.argsort(values, kind="stable")
+    return values[order], vectors[:, order]
+
+
+def _eigh(matrix: Array) -> tuple[Array, Array]:
+    cost = _COMPLEX_COST if np.iscomplexobj(matrix) else _COMPLEX_COST / 4
+    return stoppable(cost * float(len(matrix)) ** 3, np.linalg.eigh, matrix)
+
+
+def _clusters(ascending: Array, gap: float) -> list[Indices]:
+    return np.split(np.arange(len(ascending)), np.flatnonzero(np.diff(ascending) > gap) + 1)
 
 
 def _kept(

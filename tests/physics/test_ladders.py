@@ -61,3 +61,12 @@ def test_eta_pairing_on_a_long_and_on_the_infinite_chain():
 def test_a_hamiltonian_that_is_not_hermitian_is_refused():
     with pytest.raises(shc.InputError, match="Hermitian"):
         ladder_operators(shc.pauli("X0 + 1j Y0"), Space(1))
+
+
+@pytest.mark.parametrize(("sideways", "tol"), [(0, 1e-10), (0.3, 1e-10), (0.3, 1e-13)])
+def test_a_chaotic_chain_has_one_for_each_pair_of_levels(sideways, tol):
+    h = sum(bonds(4, "Z")) + 0.905 * field(4, "X") + 0.809 * field(4, "Z")
+    h, space = h + sideways * shc.pauli("Y1"), Space(4)
+    levels = np.linalg.eigvalsh(h.to_dense(4))
+    gaps = np.sort((levels[:, None] - levels).ravel())[-120:]
+    assert_allclose(check(ladder_operators(h, space, tol=tol), h, 4), gaps, atol=1e-12)
