@@ -76,8 +76,13 @@ def parser() -> argparse.ArgumentParser:
     )
     _add_display(solve)
 
-    _add_problem(
-        command("check", "Solve a small problem on both paths, and compare."), "count", "seed"
+    check = command("check", "Solve a small problem on both paths, and compare.")
+    _add_problem(check, "count", "seed")
+    check.add_argument(
+        "--method",
+        choices=("dmrg", "sweeps"),
+        type=str.lower,
+        help="what the exact path is compared with (default: dmrg)",
     )
 
     charges = command("charges", "Count the conserved sums of an infinite chain, span by span.")

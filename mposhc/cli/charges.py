@@ -3,10 +3,12 @@
 from __future__ import annotations
 
 from argparse import Namespace
+from collections.abc import Iterator
 from typing import Any
 
 from mposhc.cli.output import aligned, term_rows, terms_json
-from mposhc.errors import InputError, LimitError
+from mposhc.cli.streams import emit, tell
+from mposhc.errors import InputError
 from mposhc.io.expressions import CONSTANTS, Expression
 from mposhc.io.kinds import read_kind
 from mposhc.operators.constructors import operator
@@ -17,6 +19,7 @@ from mposhc.solver.result import Result
 from mposhc.solver.solve import solve
 from mposhc.spaces.space import Space
 
+_ROW = "{:<4}  {:<7}  {}"
 MEANING = (
     "Each count is that of the exactly conserved, translation-invariant sums up to that span, at "
     "this cell and momentum. A count that keeps growing is what integrable chains show, but it is "
@@ -26,23 +29,35 @@ MEANING = (
 )
 
 
-def survey(arguments: Namespace) -> tuple[list[Result], str]:
-    """The result at each span, and the refusal that ended them, if any."""
+def survey(arguments: Namespace) -> Iterator[Result]:
+    """The result at each span, as it is found."""
     site = read_kind(arguments.kind, _constant)
     momentum = Expression.parse(arguments.momentum)(_constant)
     hamiltonian = repeated(operator(arguments.density, kind=site), cell=arguments.cell)
-    kind, results = MAJORANA if site.ladder else site, []
+    kind = MAJORANA if site.ladder else site
     for span in range(1, arguments.span + 1):
         space = Space.infinite(span, cell=arguments.cell, momentum=momentum, kind=kind)
-        try:
-            results.append(
-                solve(Problem(space, commute=hamiltonian), method="exact", tol=arguments.tol)
-            )
-        except LimitError as error:
-            if not results:
-                raise
-            return results, f"Stopped before span {span}. {error}"
-    return results, ""
+        yield solve(Problem(space, commute=hamiltonian), method="exact", tol=arguments.tol)
+
+
+def print_span(result: Result, arguments: Namespace) -> None:
+    """One row of the table. Beside JSON, which must stay one object, it goes to standard error."""
+    span, count = result.problem.space.span, f"{'' if result.complete else '>= '}{result.nullity}"
+    gap = f"{result.gap:.6g}" if result.gap else "-"
+    if arguments.json:
+        tell(f"span {span}: charges {count}, gap {gap}")
+        return
+    if span == 1:
+        emit(_ROW.format("span", "charges", "gap"))
+    emit(_ROW.format(span, count, gap))
+
+
+def print_summary(results: list[Result], arguments: Namespace, stopped: str) -> None:
+    """What follows the last span. `stopped` says why that is not the one asked for, if so."""
+    if arguments.json:
+        emit(_summary_json(results, arguments) | ({"error": stopped} if stopped else {}))
+    else:
+        emit("\n" + _summary_text(results, arguments))
 
 
 def _constant(name: str) -> Any:
@@ -56,28 +71,22 @@ def _shortest(results: list[Result], most: int) -> list[Any]:
     return enough.sparse_basis()[:most]
 
 
-def survey_text(results: list[Result], arguments: Namespace) -> str:
-    rows = [["span", "charges", "gap"]]
-    for result in results:
-        count = f"{'' if result.complete else '>= '}{result.nullity}"
-        rows.append(
-            [str(result.problem.space.span), count, f"{result.gap:.6g}" if result.gap else "-"]
-        )
+def _summary_text(results: list[Result], arguments: Namespace) -> str:
     charges = [["charge", "span", "density", ""]]
     for index, charge in enumerate(_shortest(results, arguments.operators)):
         head = [str(index), str(span_of(charge))]
         charges += term_rows(head, charge, results[0].problem.space.site, arguments.terms)
     advice = dict.fromkeys(result.advice for result in results if result.advice)
-    return "\n\n".join([aligned(rows), *[aligned(charges)] * (len(charges) > 1), *advice, MEANING])
+    return "\n\n".join([*[aligned(charges)] * (len(charges) > 1), *advice, MEANING])
 
 
-def survey_json(results: list[Result], arguments: Namespace) -> dict[str, Any]:
+def _summary_json(results: list[Result], arguments: Namespace) -> dict[str, Any]:
     def charge(op: Repeated) -> dict[str, Any]:
         return {"span": span_of(op)} | terms_json(
             op, results[0].problem.space.site, arguments.terms
         )
 
-    names = ("nullity", "complete", "gap", "advice")
+    names = ("nullity", "complete", "gap", "advice", "strategy")
     return {
         "spans": [
             {"span": r.problem.space.span} | {n: getattr(r, n) for n in names} for r in results

@@ -22,7 +22,7 @@ from mposhc.io.problem_file import ProblemFile
 from mposhc.problem.problem import Problem
 from mposhc.scans.points import listed
 from mposhc.scans.scan import scan
-from mposhc.solver.checkpoint import NotSavedWarning
+from mposhc.solver.checkpoint import STARTS_AFRESH, NotSavedWarning, can_go_on_from
 from mposhc.solver.cross_validation import cross_validate
 from mposhc.solver.option_checks import checked_options
 from mposhc.solver.result import Result
@@ -75,11 +75,12 @@ def main(argv: Sequence[str] | None = None) -> int:
     except MemoryError:
         advice = "Out of memory. Lower max_bond, or restrict the space."
         return _fail(arguments, advice, Status.FAILURE)
-    except KeyboardInterrupt:
-        return _fail(arguments, f"Interrupted.{_kept(arguments, unsaved)}", Status.INTERRUPTED)
+    except KeyboardInterrupt as error:
+        kept = _kept(arguments, unsaved, STARTS_AFRESH in getattr(error, "__notes__", ()))
+        return _fail(arguments, f"Interrupted.{kept}", Status.INTERRUPTED)
 
 
-def _kept(arguments: Namespace, unsaved: list[str]) -> str:
+def _kept(arguments: Namespace, unsaved: list[str], afresh: bool = False) -> str:
     """A promise to go on, only if it can be kept."""
     if not (path := getattr(arguments, "output", None)):
         return ""
@@ -87,6 +88,12 @@ def _kept(arguments: Namespace, unsaved: list[str]) -> str:
         return f" Nothing was saved to {path}."
     if unsaved:
         return f" Saving has failed, so {path} may hold only an earlier state."
+    if os.path.isdir(path):  # a scan keeps its other points, whichever one was stopped
+        afresh = not any(map(can_go_on_from, as_path("--output", path).glob("*.h5")))
+    else:
+        afresh = afresh or not can_go_on_from(as_path("--output", path))
+    if afresh:
+        return f" {path} holds no work to resume, so the same command starts afresh."
     return f" The same command goes on from {path}."
 
 
@@ -135,17 +142,39 @@ def _present(result: Result, arguments: Namespace) -> Status:
 
 
 def _charges(arguments: Namespace) -> Status:
-    results, refusal = charges.survey(arguments)
-    emit((charges.survey_json if arguments.json else charges.survey_text)(results, arguments))
-    if refusal:
-        tell(refusal)
-        return Status.PAST_A_LIMIT
+    results: list[Result] = []
+    stop, reason = Status.SUCCESS, ""
+    try:
+        for result in charges.survey(arguments):
+            results.append(result)
+            charges.print_span(result, arguments)
+    except (LimitError, MemoryError, KeyboardInterrupt) as error:
+        if not results:
+            raise
+        stop, cause = _stopped_by(error)
+        reason = f"Stopped before span {len(results) + 1}. {cause}"
+        tell(reason)
+    charges.print_summary(results, arguments, reason)
+    if stop:
+        return stop
     return Status.SUCCESS if all(result.converged for result in results) else Status.NOT_CONVERGED
+
+
+def _stopped_by(error: BaseException) -> tuple[Status, str]:
+    if isinstance(error, KeyboardInterrupt):
+        return Status.INTERRUPTED, "Interrupted."
+    if isinstance(error, MemoryError):
+        return Status.FAILURE, "Out of memory."
+    return Status.PAST_A_LIMIT, str(error)
 
 
 def _check(arguments: Namespace) -> Status:
     problem, options = _build(ProblemFile(arguments.problem), arguments, {})
-    report = cross_validate(problem, count=options.get("count"), seed=options.get("seed", 0))
+    # A file's "exact" or "auto" says how to solve it, and names nothing to compare with.
+    method = arguments.method or ("sweeps" if options.get("method") == "sweeps" else "dmrg")
+    report = cross_validate(
+        problem, method=method, count=options.get("count"), seed=options.get("seed", 0)
+    )
     emit(output.report_json(report) if arguments.json else str(report))
     return Status.SUCCESS if report.ok else Status.PATHS_DISAGREE
 

@@ -56,7 +56,8 @@ def result_text(result: Result, operators: int, terms: int, basis: list[Operator
 
 
 def _outcome(result: Result) -> dict[str, Any]:
-    names = ("method", "converged", "finished", "advice", "nullity", "complete", "gap", "tol")
+    run = ("method", "strategy", "converged", "finished", "advice")
+    names = (*run, "nullity", "complete", "gap", "tol")
     return {name: getattr(result, name) for name in names} | {
         "energies": result.energies.tolist(),
         "null": result.null.tolist(),

@@ -31,6 +31,9 @@ PAUSE_PER_AGE, LONGEST_PAUSE = 0.05, 60.0
 FIRST_WRITE = 5.0  # seconds
 MAX_STARTS = 500
 
+# The note on a KeyboardInterrupt, if the run cannot go on from its checkpoint.
+STARTS_AFRESH = "This run had nothing to save in its checkpoint, so the same call starts afresh."
+
 Snapshot = Callable[[], list[OperatorMPS]]
 
 
@@ -57,6 +60,21 @@ def answer(record: Record[Result] | None, problem: Problem, options: Options) ->
     if result and result.finished and sameness.same_options(result.options, options):
         return replace(result, problem=problem)
     return None
+
+
+def can_go_on_from(path: Path) -> bool:
+    """Whether a file holds a finished result, or work that DMRG would take up."""
+    try:
+        record = read_record(path)
+    except InputError:
+        return False
+    if record.result:
+        return record.result.finished or (record.result.method != "exact" and _has_work(record))
+    return _has_work(record)
+
+
+def _has_work(record: Record[Result]) -> bool:
+    return bool(record.operators or (record.progress and record.progress.get("parts")))
 
 
 def store(path: Path, result: Result) -> None:
@@ -106,7 +124,7 @@ class Checkpoint:
         self._inherited: list[OperatorMPS] = []
         self._states: Snapshot = list
         self._progress: Callable[[], Plain | None] = lambda: None
-        self._unsaved = False
+        self._unsaved = self._sweeps_began = False
         self._signals = LastWords(self._write_before_stopping, claim.release)
         self._began = self._due = time.monotonic()
 
@@ -120,6 +138,8 @@ class Checkpoint:
                 result = run(self)
             except BaseException as error:
                 self._write_state(stopping=isinstance(error, KeyboardInterrupt))
+                if isinstance(error, KeyboardInterrupt) and not self._sweeps_began:
+                    error.add_note(STARTS_AFRESH)
                 raise
             with self._signals.held():
                 self._unsaved = False
@@ -128,7 +148,7 @@ class Checkpoint:
 
     def begin_sweeps(self) -> tuple[list[Operator | OperatorMPS], Keeper]:
         """The operators that DMRG should start from, and the keeper of its progress."""
-        earlier, initial = self._earlier, list(self._options.initial)
+        earlier, initial, self._sweeps_began = self._earlier, list(self._options.initial), True
         if earlier is None:
             return initial, Keeper(self._on_progress)
         most = (self._options.count or MAX_STARTS) if earlier.result else None

@@ -25,6 +25,11 @@ _ADVICE = (
     "This is the checkpoint of a run that has not ended, so there may be lower or further null "
     "operators. Repeat the same call or command to go on."
 )
+_NO_STATES = (
+    "This is the checkpoint of a run that has not ended, and has found no operator yet. Repeat the "
+    "same call or command. DMRG takes up any work that it had saved, and the exact path starts "
+    "afresh."
+)
 
 
 def measured(
@@ -62,8 +67,8 @@ def measured(
         complete=False,
         gap=None,
         converged=False,
-        advice=_ADVICE,
-        method="dmrg" if history or states or options.method == "dmrg" else "exact",
+        advice=_ADVICE if states else _NO_STATES,
+        method="dmrg" if history or states or options.method in ("dmrg", "sweeps") else "exact",
         strategy="a run under way",
         tol=tol,
         history=tuple(history),

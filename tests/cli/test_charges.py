@@ -52,3 +52,25 @@ def test_a_file_is_solved_scanned_over_momentum_and_drawn(tmp_path, capsys):
     short, long = plot_gaps(results, against="momentum").lines
     assert short.get_ydata() == pytest.approx([0.782137970, 2.73238991e-3])
     assert long.get_ydata() == pytest.approx([0.144339343, 2.04741273e-3])
+
+
+@pytest.mark.parametrize("flags", [[], ["--json"], ["--terms", "0", "--operators", "1"]])
+def test_each_span_is_printed_as_it_ends_and_survives_ctrl_c(flags, capsys, monkeypatch):
+    so_far = []
+
+    def solve(problem, **options):
+        if problem.space.span == 3:
+            so_far.extend(capsys.readouterr())
+            raise KeyboardInterrupt
+        return shc.solve(problem, **options)
+
+    monkeypatch.setattr("mposhc.cli.charges.solve", solve)
+    assert main(["charges", XXZ, *flags]) == 130
+    out, err = capsys.readouterr()
+    assert "Stopped before span 3. Interrupted." in err
+    if "--json" in flags:
+        assert "span 2: charges 2" in so_far[1] and not so_far[0]
+        assert [row["nullity"] for row in json.loads(out)["spans"]] == [1, 2]
+    else:
+        assert [line.split()[:2] for line in so_far[0].splitlines()[1:]] == [["1"] * 2, ["2"] * 2]
+        assert "density" in out

@@ -195,3 +195,27 @@ def test_no_promise_to_resume_after_a_failed_save(run, monkeypatch):
     monkeypatch.setattr("mposhc.dmrg.stages.restart", interrupted)
     said = run("solve", EDGE, "--set", "window=8", "-o", "r.h5", status=130)
     assert "Nothing was saved" in said and "goes on" not in said
+
+
+def test_no_promise_to_resume_the_exact_path(run, monkeypatch):
+    def interrupted(*arguments):
+        signal.raise_signal(signal.SIGINT)
+
+    words = ["solve", EDGE, "--set", "window=4", "-o", "r.h5"]
+    monkeypatch.setattr("mposhc.exact.solve.search", interrupted)
+    previous = signal.signal(signal.SIGINT, signal.default_int_handler)
+    try:
+        said = run(*words, "--method", "exact", status=130)
+        assert "starts afresh" in said and "goes on" not in said
+        assert "exact path starts afresh" in run("show", "r.h5", status=3)
+        run(*words, "--method", "dmrg")  # whose result is of no use to the exact path
+        assert "starts afresh" in run(*words, "--method", "exact", status=130)
+    finally:
+        signal.signal(signal.SIGINT, previous)
+
+
+def test_sweeps_can_be_asked_for_and_the_strategy_is_printed(run):
+    small = [EDGE, "--set", "window=3", "--method", "sweeps"]
+    assert re.search(r"strategy +sweeps", run("solve", *small))
+    report = run("check", *small, "--json")
+    assert [report[path]["strategy"] for path in ("exact", "dmrg")] == ["listed strings", "sweeps"]
