@@ -15,6 +15,7 @@ import mposhc as shc
 from mposhc import Circuit, Problem, Space, pauli, repeated, solve
 from mposhc.constraints import Floquet, Ladder, Lindblad
 from mposhc.io import from_matrix, read_problem
+from mposhc.support import limits
 
 pytestmark = pytest.mark.filterwarnings("ignore::mposhc.IncompleteWarning")
 both_paths = pytest.mark.parametrize("method", ["exact", "dmrg"])
@@ -306,7 +307,8 @@ def brickwork(n, depth):
 
 
 @both_paths
-def test_a_circuit_that_is_too_deep_is_refused(method):
+def test_a_circuit_that_is_too_deep_is_refused(method, monkeypatch):
+    monkeypatch.setattr(limits.EXACT_ENTRIES, "most", 10**6)  # which takes less time to reach
     with pytest.raises(shc.LimitError, match="too deep"):
         solve(
             Problem(Space(30, span=3), constraints=Floquet(brickwork(30, 12))),

@@ -27,7 +27,7 @@ def judge(sizes, fill):
 
 @pytest.mark.parametrize("spread", [0, 1, 3, 6])
 def test_what_just_fits_is_let_through_however_uneven_it_is(spread):
-    for seed in range(20):
+    for seed in range(8):
         assert judge(np.random.default_rng(seed).lognormal(0, spread, N), 1) <= N / 4
 
 

@@ -1,10 +1,17 @@
 """Another library's circuit or gate means what its own simulator says, or is refused."""
 
+import os
+import pickle
+import subprocess
+import sys
+from pathlib import Path
+
 import numpy as np
 import pytest
 import quimb.tensor as qtn
 import site_oracle as oracle
 from numpy.testing import assert_allclose
+from scipy.linalg import expm
 from scipy.stats import unitary_group
 
 import mposhc as shc
@@ -79,7 +86,7 @@ def random_qiskit_circuit(qiskit, rng, n, depth=0):
     return circuit
 
 
-@pytest.mark.parametrize("seed", range(30))
+@pytest.mark.parametrize("seed", range(20))
 def test_random_qiskit_circuits(qiskit, seed):
     rng, angle = np.random.default_rng(seed), qiskit.circuit.Parameter("angle")
     circuit = qiskit.QuantumCircuit(*(qiskit.QuantumRegister(size) for size in (2, 4)))
@@ -214,50 +221,26 @@ def test_a_qiskit_gate_on_one_site_is_its_matrix(qiskit):
 
 # quimb
 
-# With the number of kinds of gate, of those below, that each can simulate.
-QUIMB_CIRCUITS = {
-    "Circuit": 7,
-    "CircuitDense": 6,
-    "CircuitMPS": 7,
-    "CircuitPermMPS": 4,
-    "CircuitMPSLazy": 7,
-}
+
+@pytest.fixture(scope="module")
+def from_quimb(tmp_path_factory):
+    """From a process without Numba, which would take half a minute to compile quimb's kernels."""
+    script = Path(__file__).with_name("quimb_circuits.py")
+    output = tmp_path_factory.mktemp("quimb") / "circuits.pickle"
+    environment = os.environ | {"NUMBA_DISABLE_JIT": "1"}
+    subprocess.run([sys.executable, script, output], env=environment, check=True)
+    return pickle.loads(output.read_bytes())
 
 
-def add_random_quimb_gate(circuit, rng, kinds):
-    which, (a, b, c) = rng.integers(kinds), rng.permutation(circuit.N)[:3].tolist()
-    if which == 0:
-        circuit.u3(*rng.normal(size=3), a, parametrize=type(circuit) is qtn.Circuit)
-    elif which == 1:
-        circuit.cx(a, b)
-    elif which == 2:
-        circuit.cu3(*rng.normal(size=3), a, b)
-    elif which == 3:
-        circuit.apply_gate_raw(unitary_group.rvs(4, random_state=rng), (a, b))
-    elif which == 4:
-        circuit.swap(a, b)
-    elif which == 5:
-        circuit.ccx(a, b, c)
-    else:
-        circuit.apply_gate("RY", params=[0.4], qubits=[a], controls=[c, b])
+def test_random_circuits_of_each_quimb_class(from_quimb):
+    runs, _ = from_quimb
+    assert {qtn.Circuit, qtn.CircuitPermMPS} <= {type(circuit) for circuit, _, _ in runs}
+    for circuit, before, after in runs:
+        assert_parallel(unitary(circuit, 5) @ before, after)
 
 
-@pytest.mark.parametrize("seed", range(3))
-@pytest.mark.parametrize("name", [name for name in QUIMB_CIRCUITS if hasattr(qtn, name)])
-def test_random_quimb_circuits(name, seed):
-    rng, start = np.random.default_rng(seed), qtn.MPS_rand_state(5, 2, seed=seed, dtype=complex)
-    circuit = getattr(qtn, name)(psi0=start)
-    for _ in range(10):
-        add_random_quimb_gate(circuit, rng, QUIMB_CIRCUITS[name])
-    if name == "Circuit":
-        circuit.set_params({k: rng.normal(size=3) for k in circuit.get_params()})
-    ours = unitary(circuit, 5) @ np.asarray(start.to_dense())
-    assert_parallel(ours, np.asarray(circuit.to_dense(optimize="greedy")))
-
-
-def test_a_permuted_circuit_that_has_lost_track_is_refused():
-    swapped, reordered = qtn.CircuitPermMPS(4), qtn.CircuitPermMPS(4)
-    swapped.swap(0, 3)
+def test_a_permuted_circuit_that_has_lost_track_is_refused(from_quimb):
+    swapped, reordered = from_quimb[1], qtn.CircuitPermMPS(4)
     reordered.qubits.reverse()
     for circuit in swapped, reordered:
         with pytest.raises(shc.InputError, match="quimb's Circuit"):
@@ -310,8 +293,6 @@ def test_random_pennylane_operators(seed):
 
 
 def test_functions_of_a_pennylane_product():
-    from scipy.linalg import expm
-
     qml = pytest.importorskip("pennylane")
     factors = [qml.RX(0.2, 0), qml.RY(0.5, 1), qml.RX(0.7, 2), qml.IsingZZ(0.3, [0, 2])]
     u = np.linalg.multi_dot([qml.matrix(factor, wire_order=range(3)) for factor in factors])

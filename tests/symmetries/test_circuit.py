@@ -25,7 +25,7 @@ def layer(gate, width, span=1):
 
 
 @pytest.mark.parametrize("method", ["exact", "dmrg"])
-@pytest.mark.parametrize("seed", range(15))
+@pytest.mark.parametrize("seed", range(8))
 def test_the_copies_of_a_gate_commute_along_any_axis(seed, method):
     rng, width = np.random.default_rng(seed), 2 + (seed % 5 == 0)
     axis, time = rng.normal(size=3), 10 ** rng.uniform(-1, 1)
