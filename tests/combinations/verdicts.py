@@ -135,7 +135,8 @@ def _faults_of_claims(case, result):
     ):
         yield f"the energies {found} are said to have converged, but the true are {true[:count]}"
     if result.gap is not None and least == most:
-        gap = true[most] if most < len(true) else np.inf
+        # While null operators are missing, the lowest other state may be on its way to one.
+        gap = true[result.nullity] if result.nullity < len(true) else np.inf
         too_high = result.method == "exact" and result.gap > gap + slack(gap)
         if too_high or result.gap < gap * (1 - ACCURACY) - SMALLEST_ENERGY:
             yield f"the gap is {gap:.9g}, and not {result.gap:.9g}"
