@@ -46,8 +46,13 @@ def products(
     own_letters = np.append(strings.letters, 0)
     own_keys = row_sums(_key(strings.sites, strings.letters), strings.offsets)
     weights = terms.weights[chosen]
+    # How many strings a term makes of one, on average. On large sites that is hundreds.
+    branching = np.log(np.maximum(np.diff(table.indptr).reshape(-1, size).mean(axis=1), 1))
+    by_factor = branching[terms.sites % kind.period * size + terms.letters]
+    fans = np.exp(np.minimum(np.bincount(terms.rows, by_factor, len(terms)), 50))
     for weight in np.unique(weights).tolist():
-        alike, step = np.flatnonzero(weights == weight), _CHUNK // (4 * weight + 4) + 1
+        alike = np.flatnonzero(weights == weight)
+        step = int(_CHUNK / ((weight + 1) * max(4, fans[chosen[alike]].max()))) + 1
         for pairs in np.split(alike, range(step, len(alike), step)):
             values, keys = np.ones(len(pairs), complex), own_keys[rows[pairs]]
             letters = np.zeros((len(pairs), weight), np.uint8)
