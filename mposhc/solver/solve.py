@@ -64,9 +64,10 @@ def solve(
         method: "exact" lists the space. "dmrg" works on MPS, by the quickest solver that applies:
             sweeps, one pass along the chain, or a list of a small space. "sweeps" lets only
             variational sweeps give the answer. "auto" starts with the exact path up to dimension
-            200,000, for a span below 5 and on lattices, and otherwise with DMRG. It takes the
-            other path at a `LimitError`, and prefers the exact one to a count that DMRG cannot
-            prove, unless `max_bond`, `max_seconds` or `initial` is given.
+            200,000, for a span below 5 and on lattices, unless a circuit would make its matrix
+            huge, and otherwise with DMRG. It takes the other path at a `LimitError`, and prefers
+            the exact one to a count that DMRG cannot prove, unless `max_bond`, `max_seconds` or
+            `initial` is given.
         count: The number of lowest operators, null or not, each as low as arithmetic allows.
             None asks for the whole null space.
         tol: An operator is null when each constraint's residual is at most this, relative to
@@ -214,7 +215,9 @@ def _run_chosen(problem: Problem, options: Options, checkpoint: Checkpoint | Non
         except LimitError as error:
             if "method=" not in str(error) or admits(problem, _OTHER[options.method]):
                 raise
-            raise without_other_path(problem.space, {options.method: str(error)}) from None
+            raise without_other_path(
+                problem.space, {options.method: str(error)}, problem.constraints
+            ) from None
     waiting = attempts(problem, options)
     refusals = {}  # only the texts are kept, so that each attempt's arrays are freed
     while waiting:
@@ -228,4 +231,4 @@ def _run_chosen(problem: Problem, options: Options, checkpoint: Checkpoint | Non
                 raise  # DMRG would take minutes to find that it cannot hold them either
             refusals[method] = str(error)
             _log.info("method=%r is past a limit: %s", method, error)
-    raise without_other_path(whole_of(problem.space), refusals)
+    raise without_other_path(whole_of(problem.space), refusals, problem.constraints)

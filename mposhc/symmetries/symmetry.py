@@ -147,7 +147,8 @@ class Symmetry(Steps):
         (2, 2)
         """
         try:
-            several = np.ndim(unitary[0]) == 2 and not hasattr(unitary, "toarray")  # type: ignore[index]
+            is_one = hasattr(unitary, "toarray") or hasattr(unitary, "coeffs")  # sparse, or a sum
+            several = np.ndim(unitary[0]) == 2 and not is_one  # type: ignore[index]
         except (TypeError, LookupError, ValueError):
             several = False
         given: Any = unitary if several and not isinstance(unitary, np.matrix) else [unitary]
