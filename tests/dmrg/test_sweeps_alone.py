@@ -1,5 +1,6 @@
 """`method="sweeps"`: no list and no pass over the whole space stands in for the sweeps."""
 
+import numpy as np
 import pytest
 
 import mposhc as shc
@@ -68,3 +69,13 @@ def test_closing_a_run_that_is_out_of_time_raises_nothing(monkeypatch):
     space = Space.infinite(2, momentum=-0.7, kind="majorana")
     problem = Problem(space, commute=repeated(majorana("1j a0 b1 + d0")), constraints=weak)
     assert len(shc.solve(problem, method="dmrg", count=2, max_seconds=1e3).energies) == 2
+
+
+def test_a_state_that_the_mpo_leads_nowhere_is_swept():
+    """Its image is zero, in single precision too."""
+    n = np.array([-1, 0, 0, 1])
+    gates = [(np.diag(np.exp(-1j * np.kron(n, n))), (0, 1)), (np.diag(np.exp(-0.7j * n)), [0])]
+    space = Space.infinite(1, momentum=-2 * np.pi / 3, kind=shc.sites.electron())
+    drive = shc.constraints.Floquet(shc.Circuit(gates, cell=1))
+    problem = Problem(space, constraints=drive, invariant=shc.Symmetry.time_reversal())
+    assert shc.solve(problem, method="sweeps", seed=1324).nullity == shc.solve(problem).nullity

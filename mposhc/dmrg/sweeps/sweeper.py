@@ -247,7 +247,7 @@ class Sweeper:
         led = near.swapaxes(0, 1).reshape(size, -1)
         columns = np.hstack(
             [
-                led / (np.linalg.norm(led) + settings.TINY),
+                led / (np.linalg.norm(led) or 1.0),
                 np.diag(settings.EXPANSION_NOISE * self._rng.random(size)),
             ]
         )
