@@ -76,6 +76,10 @@ class Constraint(ABC):
         """Whether its null operators need not be Hermitian."""
         return False
 
+    def why_not_conserved(self) -> str:
+        """Why the null operators give no Mazur bound under the dynamics that it describes, if so."""
+        return "its null operators oscillate, and average to zero" * self.complex_unknown
+
     def linear_map(self) -> LinearMap:
         """L on any operator. An infinite chain needs it, of the constraint `on_cells`."""
         raise NotImplementedError

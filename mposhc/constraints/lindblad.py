@@ -20,7 +20,7 @@ from mposhc.networks.mpo import LocalMPO
 from mposhc.networks.words import mps_from_words
 from mposhc.operators.actions import Images, added, commutator_images, product_images
 from mposhc.operators.operator import AnyOperator, Operator, expand, extent, from_strings, site_of
-from mposhc.operators.repeated import Repeated, copies, listed, span_of
+from mposhc.operators.repeated import Repeated, copies, listed, repeated, span_of
 from mposhc.operators.strings import Strings
 from mposhc.operators.sums import placed
 from mposhc.operators.tabled import CANCELLED
@@ -28,6 +28,8 @@ from mposhc.sites.site import Site
 from mposhc.support.arrays import Array
 from mposhc.support.clock import Check
 from mposhc.symmetries.circuit_on_networks import sandwich
+
+_UNITAL = 1e-12
 
 
 @register
@@ -55,6 +57,15 @@ class Lindblad(Combined):
     def linear_map(self) -> LinearMap:
         jumps = tuple(filter(None, map(listed, self.jumps)))
         return [*((1j * c, piece) for c, piece in commutator_with(self.H)), (1, Dissipator(jumps))]
+
+    def why_not_conserved(self) -> str:
+        """The state of infinite temperature is steady only if Σ [L, L†] = 0."""
+        jumps = [listed(jump) for jump in self.jumps]
+        drift = sum(jump.commutator(jump.dagger()) for jump in jumps) if jumps else None
+        if drift and isinstance(self.H, Repeated):
+            drift = repeated(drift, cell=self.H.cell)
+        unital = not drift or drift.norm() <= _UNITAL * sum(jump.norm() ** 2 for jump in jumps)
+        return "its jumps lead away from infinite temperature" * (not unital)
 
     def reach(self, site: Site) -> int:
         assert isinstance(self.H, Repeated)
