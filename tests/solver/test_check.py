@@ -134,6 +134,19 @@ def test_the_energy_of_a_density_is_checked(method, monkeypatch):
         shc.solve(Problem(Space.infinite(3, momentum=0.5), commute=h), method=method, count=1)
 
 
+def test_one_wrong_coefficient_in_a_long_charge_is_seen(monkeypatch):
+    def fault(solution):
+        last = solution.operators[-1]
+        return with_last(solution, last + 1e-5 * pauli("X0 Z4 Z9"))
+
+    monkeypatch.setattr("mposhc.solver.check.of_sums._MANY_STRINGS", 500)
+    problem = Problem(Space.infinite(10), commute=repeated(pauli("X0 X1 + Y0 Y1 + 0.5 Z0 Z1")))
+    assert shc.solve(problem).nullity == 10
+    plant(monkeypatch, "exact", fault)
+    with pytest.raises(shc.LimitError, match="mixture of the null operators is not null"):
+        shc.solve(problem, method="exact")
+
+
 @both_paths
 @pytest.mark.parametrize(
     ("error", "message"), [(MemoryError, "memory ran out"), (np.linalg.LinAlgError, "Rounding")]

@@ -11,8 +11,11 @@ import scipy.sparse as sp
 from mposhc.constraints.constraint import Constraint
 from mposhc.constraints.invariant import SymmetryConstraint
 from mposhc.errors import LimitError
+from mposhc.networks import mps
+from mposhc.operators.amplitudes import amplitudes
 from mposhc.operators.operator import Operator, expand, from_strings
 from mposhc.operators.strings import Strings
+from mposhc.problem.infinite import summands_on
 from mposhc.problem.matrix import residuals_in
 from mposhc.problem.mpo import is_complex
 from mposhc.problem.problem import Problem, with_short_sums
@@ -21,9 +24,11 @@ from mposhc.solver.check.claims import Claims, FailedCheck, in_turn, require_sma
 from mposhc.solver.check.membership import require_combination_inside, require_strings_inside
 from mposhc.spaces.basis import Basis
 from mposhc.support.arrays import Array, offsets_of
+from mposhc.support.clock import unchecked
 
 _TOLERANCE = 1e-9  # of an amplitude
 _RESIDUAL_ROUNDING = 1e-12
+_MANY_STRINGS, _UNLIKELY = 5000, 1e3  # no value exceeds so many root mean squares, but once in 1e6
 _MEASURED = 24  # operators whose energies are recomputed one by one
 
 
@@ -42,7 +47,41 @@ def check_sums(claims: Claims) -> None:
     if space.operators or space.excluded or space.generators or space.cell:
         mixed = from_strings(strings, mixture / scale, space.site)
         require_combination_inside(problem, mixed, _TOLERANCE)
-    _check_energies(claims, strings, columns, mix * claims.null)
+    if claims.null.all() and len(strings) > _MANY_STRINGS and _has_small_mpos(problem):
+        _check_by_evaluation(claims, from_strings(strings, mixture, space.site), mix)
+    else:
+        _check_energies(claims, strings, columns, mix * claims.null)
+
+
+def _has_small_mpos(problem: Problem) -> bool:
+    site = problem.space.site
+    short = all(c.reach(site) <= 2 for c in problem.constraints) if problem.space.cell else False
+    return short and not site.tabled
+
+
+def _check_by_evaluation(claims: Claims, mixture: Operator, mix: Array) -> None:
+    """Long charges hold most of the strings that were listed, so L on them costs as much again.
+
+    Instead each letter of L x is replaced by a random sign. The mean square of the number that
+    comes out is ‖L x‖², and L acts on those signs as an MPO, with no list of its images.
+    """
+    space, rng = claims.problem.space, np.random.default_rng(0)
+    terms = expand(mixture, space.site.matrices)
+    for summand in summands_on(space, claims.problem.constraints, space.n, unchecked):
+        most = mix @ (claims.energies / summand.strength) ** 0.5 + _RESIDUAL_ROUNDING * mix.sum()
+        for chains in summand.maps:
+            signs = rng.choice([-1.0, 1.0], (len(chains[0][1]), len(space.site)))
+            signs[:, 0] = 1
+            pulled_back = [
+                mps.scaled(
+                    [np.einsum("o,woiv->wiv", *pair) for pair in zip(signs, chain, strict=True)], c
+                )
+                for c, chain in chains
+            ]
+            value = terms[1] @ amplitudes(mps.add(*pulled_back), terms[0])[:, 0]
+            require_small(
+                abs(value), _UNLIKELY * most, "a mixture of the null operators is not null"
+            )
 
 
 def _check_energies(claims: Claims, strings: Strings, columns: sp.csc_array, mix: Array) -> None:
