@@ -77,7 +77,7 @@ class Constraint(ABC):
         return False
 
     def why_not_conserved(self) -> str:
-        """Why the null operators give no Mazur bound under the dynamics that it describes, if so."""
+        """Why the null operators give no Mazur bound under its dynamics, if they give none."""
         return "its null operators oscillate, and average to zero" * self.complex_unknown
 
     def linear_map(self) -> LinearMap:

@@ -78,7 +78,7 @@ def _check_by_evaluation(claims: Claims, mixture: Operator, mix: Array) -> None:
                 )
                 for c, chain in chains
             ]
-            value = terms[1] @ amplitudes(mps.add(*pulled_back), terms[0])[:, 0]
+            value = complex(terms[1] @ amplitudes(mps.add(*pulled_back), terms[0])[:, 0])
             require_small(
                 abs(value), _UNLIKELY * most, "a mixture of the null operators is not null"
             )
