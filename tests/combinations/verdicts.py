@@ -26,6 +26,7 @@ ANNOUNCED = {
     "DMRG would move fermions past spins": ("move fermions past", "electrons and spins"),
     "the symmetries' MPO is past a limit": ("symmetries carry up to", "mixes strings"),
     "a permutation is not of one cell": ("permutation|sites of a finite chain", "other length"),
+    "two motions are made for different n": ("Cannot compose", "product"),
 }
 
 
@@ -74,6 +75,8 @@ def judge_result(case, result):
 
 
 def _refusal(case, error):
+    if "failed its check" in str(error):
+        return Verdict("wrong", str(error))
     for reason, (words, excuse) in ANNOUNCED.items():
         if excuse in case.excuses and re.search(words, str(error)):
             return Verdict("refused", reason)
