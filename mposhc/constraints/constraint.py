@@ -76,9 +76,9 @@ class Constraint(ABC):
         """Whether its null operators need not be Hermitian."""
         return False
 
-    def why_not_conserved(self) -> str:
-        """Why the null operators give no Mazur bound under its dynamics, if they give none."""
-        return "its null operators oscillate, and average to zero" * self.complex_unknown
+    def keeps_infinite_temperature(self) -> bool:
+        """Whether the dynamics that it describes does, which a Mazur bound needs."""
+        return True
 
     def linear_map(self) -> LinearMap:
         """L on any operator. An infinite chain needs it, of the constraint `on_cells`."""

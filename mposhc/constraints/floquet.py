@@ -19,7 +19,7 @@ from mposhc.errors import InputError
 from mposhc.networks import mpo, mps
 from mposhc.operators.actions import Images
 from mposhc.operators.operator import OperatorMPS
-from mposhc.operators.repeated import is_real_angle, phases, same_angle
+from mposhc.operators.repeated import is_real_angle, phases
 from mposhc.operators.strings import Strings
 from mposhc.operators.sums import jordan_wigner
 from mposhc.sites.site import Site, cleaned
@@ -59,9 +59,6 @@ class Floquet(Combined):
     @property
     def complex_unknown(self) -> bool:
         return not is_real_angle(self.phase)
-
-    def why_not_conserved(self) -> str:
-        return "its null operators gain a phase each period" * (not same_angle(self.phase, 0))
 
     def norm(self) -> float:
         return 1.0

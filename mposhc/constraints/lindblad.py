@@ -58,14 +58,13 @@ class Lindblad(Combined):
         jumps = tuple(filter(None, map(listed, self.jumps)))
         return [*((1j * c, piece) for c, piece in commutator_with(self.H)), (1, Dissipator(jumps))]
 
-    def why_not_conserved(self) -> str:
-        """The state of infinite temperature is steady only if Σ [L, L†] = 0."""
+    def keeps_infinite_temperature(self) -> bool:
+        """That state is steady only if Σ [L, L†] = 0."""
         jumps = [listed(jump) for jump in self.jumps]
         drift = sum(jump.commutator(jump.dagger()) for jump in jumps) if jumps else None
         if drift and isinstance(self.H, Repeated):
             drift = repeated(drift, cell=self.H.cell)
-        unital = not drift or drift.norm() <= _UNITAL * sum(jump.norm() ** 2 for jump in jumps)
-        return "its jumps lead away from infinite temperature" * (not unital)
+        return not drift or drift.norm() <= _UNITAL * sum(jump.norm() ** 2 for jump in jumps)
 
     def reach(self, site: Site) -> int:
         assert isinstance(self.H, Repeated)

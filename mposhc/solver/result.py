@@ -17,7 +17,6 @@ from mposhc.operators.algebra import overlap
 from mposhc.operators.operator import Operator, OperatorMPS
 from mposhc.operators.repeated import Repeated, density_of
 from mposhc.problem.mpo import is_complex
-from mposhc.problem.problem import Problem
 from mposhc.problem.solution import as_results
 from mposhc.solver import summary
 from mposhc.solver.outcome import Outcome
@@ -90,8 +89,8 @@ class Result(Outcome):
 
         At infinite temperature, the autocorrelation ⟨op, op(t)⟩ stays above it on average. On an
         infinite chain it is per cell of the space. Null operators outside the space could only
-        raise it. It is refused where the null operators are not constant in time, or the dynamics
-        does not keep infinite temperature.
+        raise it. If they oscillate, as those of a `Ladder` do, it bounds the autocorrelation's part
+        at their frequency. It is refused if the dynamics does not keep infinite temperature.
 
         >>> import mposhc as shc
         >>> result = shc.solve(shc.Problem(shc.Space(1), commute=[shc.pauli("Z0")]))
@@ -99,7 +98,12 @@ class Result(Outcome):
         9.0
         """
         space = self.problem.space
-        _check_conserved(self.problem)
+        if not all(each.keeps_infinite_temperature() for each in self.problem.constraints):
+            raise InputError(
+                "mazur_bound is no bound here, since the jumps lead away from infinite "
+                "temperature. For the projection alone, add up abs(overlap(x, op)) ** 2 over the "
+                "null operators x."
+            )
         if space.cell:
             op = in_cell_of("op", op, space)
         else:
@@ -151,16 +155,3 @@ class Result(Outcome):
 
     def _repr_html_(self) -> str:
         return summary.html(self)
-
-
-def _check_conserved(problem: Problem) -> None:
-    reasons = [(c.name, c.why_not_conserved()) for c in problem.constraints]
-    signs = problem.anticommute + problem.invariant + problem.anti_invariant
-    if problem.anticommute and len(signs) == len(reasons):  # no other constraint gives the dynamics
-        reasons.append(("anticommute", "its null operators are not conserved"))
-    for name, reason in reasons:
-        if reason:
-            raise InputError(
-                f"mazur_bound is no bound beside this {name} constraint, since {reason}. For the "
-                "projection alone, add up abs(overlap(x, op)) ** 2 over the null operators x."
-            )

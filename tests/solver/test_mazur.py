@@ -6,7 +6,7 @@ from scipy.linalg import expm
 
 import mposhc as shc
 from mposhc import Problem, Space, pauli, repeated
-from mposhc.constraints import Anticommute, Floquet, Ladder, Lindblad
+from mposhc.constraints import Floquet, Ladder, Lindblad
 
 ONE = shc.sites.spin(1)
 FLIP = shc.Circuit([([[0, 1], [1, 0]], [0])])
@@ -14,19 +14,25 @@ DECAY = Lindblad(None, [shc.operator("|1><2|0", kind=ONE)])
 
 
 @pytest.mark.parametrize(
-    ("space", "constraint", "reason"),
+    ("space", "constraint"),
     [
-        (Space(1), Ladder(pauli("0.5 Z0"), 1.0), "oscillate"),
-        (Space(1), Floquet(FLIP, np.pi), "gain a phase"),
-        (Space(1), Anticommute(pauli("Z0")), "not conserved"),
-        (Space(1, kind=ONE, identity=True), DECAY, "away from infinite temperature"),
-        (Space.infinite(1), Lindblad(repeated(pauli("Z0")), [pauli("S-0")]), "away from"),
+        (Space(1, kind=ONE, identity=True), DECAY),
+        (Space.infinite(1), Lindblad(repeated(pauli("Z0")), [pauli("S-0")])),
     ],
 )
-def test_it_is_refused_where_it_is_no_bound(space, constraint, reason):
+def test_it_is_refused_where_it_is_no_bound(space, constraint):
     result = shc.solve(Problem(space, constraints=constraint), count=1)
-    with pytest.raises(shc.InputError, match=reason):
+    with pytest.raises(shc.InputError, match="away from infinite temperature"):
         result.mazur_bound(result.operators[0])
+
+
+@pytest.mark.parametrize(
+    ("constraint", "weight"), [(Ladder(pauli("0.5 Z0"), 1.0), 2), (Floquet(FLIP, np.pi), 4)]
+)
+def test_of_operators_that_oscillate_it_is_the_weight_at_their_frequency(constraint, weight):
+    """⟨2Y, 2Y(t)⟩ is 2 exp(it) + 2 exp(-it) in the field, and 4 (-1)^t under the flips."""
+    result = shc.solve(Problem(Space(1), constraints=constraint))
+    assert result.mazur_bound(pauli("2 Y0")) == pytest.approx(weight)
 
 
 def test_jumps_that_balance_only_between_cells_keep_it():
