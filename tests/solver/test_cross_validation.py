@@ -1,4 +1,5 @@
 from dataclasses import replace
+from importlib import import_module
 
 import numpy as np
 import pytest
@@ -9,6 +10,8 @@ from mposhc import dmrg, exact
 
 
 def corrupt(monkeypatch, side, change):
+    """As a fault would that gets past the check of each result."""
+    monkeypatch.setattr(import_module("mposhc.solver.solve"), "check", lambda *_: "")
     module = {"exact": exact, "dmrg": dmrg}[side]
     honest = getattr(module, f"solve_{side}")
     monkeypatch.setattr(module, f"solve_{side}", lambda *a, **k: change(honest(*a, **k)))
