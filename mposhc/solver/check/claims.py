@@ -38,13 +38,20 @@ class Claims:
     null: Array
     tol: float
 
-    def require_energy(self, index: int, squares: Array, strengths: Array, rounding: float) -> None:
+    def require_energy(
+        self,
+        index: int,
+        squares: Array,
+        strengths: Array,
+        rounding: float,
+        tolerance: float = ENERGY_TOLERANCE,
+    ) -> None:
         """From each constraint's squared relative residual, which is known to within `rounding`."""
         stated, energy = self.energies[index], squares @ strengths
-        if not abs(energy - stated) <= ENERGY_TOLERANCE * stated + rounding * strengths.sum():
+        if not abs(energy - stated) <= tolerance * stated + rounding * strengths.sum():
             raise FailedCheck(f"operator {index} has the energy {energy:.9g}, not {stated:.9g}")
         worst = np.max(squares, initial=0.0)
-        if self.null[index] and worst > self.tol**2 * (1 + ENERGY_TOLERANCE) + rounding:
+        if self.null[index] and worst > self.tol**2 * (1 + tolerance) + rounding:
             raise FailedCheck(f"operator {index} is called null at a residual of {worst**0.5:.3g}")
 
 

@@ -24,7 +24,7 @@ from mposhc.operators.strings import strings_in_rows
 from mposhc.operators.sums import jordan_wigner
 from mposhc.problem.infinite import chain_length, summands_on
 from mposhc.problem.problem import with_short_sums
-from mposhc.solver.check.claims import Claims, in_turn, require_small
+from mposhc.solver.check.claims import ENERGY_TOLERANCE, Claims, in_turn, require_small
 from mposhc.solver.check.membership import require_combination_inside, require_strings_inside
 from mposhc.solver.check.of_sums import squared_residuals
 from mposhc.spaces.space import most_operators
@@ -36,6 +36,9 @@ _ROUNDING = 1e-12  # of ⟨LᵀL⟩, for an L of norm 1
 _COMPARED = 12  # earlier operators that each is compared with
 _DRAWN, _RARE = 256, 1e-9  # strings drawn from each, and the least weight of a detour
 _FEW_STRINGS, _LISTABLE = 2000, 50_000  # of an operator: quicker as a list, and possible as one
+# If its bonds' cubes add up to more than this, an MPS loses the Schmidt weights below this fraction
+# of its energy, which may change that by so much.
+_LARGE, _CUT, _CUT_TOLERANCE = 4e7, 1e-7, 0.01
 _WIDE = 16  # the bond of an L whose square is dear
 
 
@@ -43,9 +46,11 @@ def check_networks(claims: Claims, seconds: float) -> None:
     """The lowest operator is always checked, and further ones for about so many seconds."""
     space, deadline = claims.problem.space, time.monotonic() + seconds
     rng, meter, earlier = np.random.default_rng(0), _Meter(claims), list[Chain]()
+    scale = sum(constraint.norm() ** 2 for constraint in claims.problem.constraints)
     for index in in_turn(len(claims.operators)):
         op = claims.operators[index]
-        expectations = Expectations(mps.with_blanks(op.tensors, meter.spare_sites))
+        state, tolerance = _affordable(op.tensors, claims.energies[index] / (scale or 1.0))
+        expectations = Expectations(mps.with_blanks(state, meter.spare_sites))
         require_small(abs(expectations.norm - 1), _TOLERANCE, "an operator is not normalised")
         for other in earlier[-_COMPARED:]:
             require_small(abs(mps.inner(other, op.tensors)), _TOLERANCE, "two operators overlap")
@@ -54,10 +59,20 @@ def check_networks(claims: Claims, seconds: float) -> None:
             strings = jordan_wigner(strings, space.site.matrices)[0]
         require_strings_inside(space, strings)
         require_combination_inside(claims.problem, op, _TOLERANCE)
-        claims.require_energy(index, *meter.measure(op, expectations), _ROUNDING)
+        claims.require_energy(index, *meter.measure(op, expectations), _ROUNDING, tolerance)
         earlier.append(op.tensors)
         if time.monotonic() > deadline:
             return
+
+
+def _affordable(state: Chain, relative_energy: float) -> tuple[Chain, float]:
+    """A state whose energy is quick to compute, and to what fraction that must be the stated one.
+
+    Ritz vectors share their tensors, of which each needs only a part.
+    """
+    if np.sum(mps.bonds(state) ** 3.0) <= _LARGE or relative_energy < _ROUNDING / 100:
+        return state, ENERGY_TOLERANCE
+    return mps.normalised(mps.compress(state, (_CUT * relative_energy) ** 0.5)), _CUT_TOLERANCE
 
 
 class _Meter:
