@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from mposhc.networks.chains import Chain, absorb_left, mirrored
-from mposhc.networks.mpo import LocalMPO
+from mposhc.networks.mpo import LocalMPO, product
 from mposhc.support.arrays import Array
 
 
@@ -14,42 +14,31 @@ class Expectations:
 
     def __init__(self, state: Chain) -> None:
         self._state = state
-        self._before, self._after = _overlaps(state), _overlaps(mirrored(state))[::-1]
+        self._before = partial_overlaps(state)
+        self._after = partial_overlaps(mirrored(state))[::-1]
         self.norm = float(self._after[0].real.item()) ** 0.5
 
     def of(self, operator: LocalMPO) -> complex:
-        """⟨x|W|x⟩."""
-        return self._between([operator.tensors], operator)
+        """⟨x|W|x⟩. The environment is (bra, channel, ket).
+
+        ╭── bra* ──
+        env ─ W ───
+        ╰── ket ───
+        """
+        env = self._before[operator.start][:, None]
+        own = self._state[operator.start : operator.stop]
+        for tensor, layer in zip(own, operator.tensors, strict=True):
+            (w, d, _, v), kets = layer.shape, tensor.shape[-1]
+            part = env.reshape(-1, len(tensor)) @ tensor.reshape(len(tensor), -1)
+            matrix = layer.transpose(1, 3, 0, 2).reshape(d * v, w * d)
+            part = (matrix @ part.reshape(-1, w * d, kets)).reshape(len(env) * d, -1)
+            env = (tensor.conj().reshape(-1, kets).T @ part).reshape(kets, v, kets)
+        return complex(np.sum(env[:, 0] * self._after[operator.stop]))
 
     def squared_image(self, operator: LocalMPO) -> float:
         """‖W x‖² = ⟨x|W†W|x⟩, whose error is the rounding of W†W."""
         adjoint = [tensor.conj().swapaxes(1, 2) for tensor in operator.tensors]
-        return self._between([operator.tensors, adjoint], operator).real
-
-    def _between(self, layers: list[Chain], window: LocalMPO) -> complex:
-        """The environment is (bra, the channels of the layers, ket).
-
-        ╭── bra* ───
-        env ─ layers ─
-        ╰── ket ────
-        """
-        env = self._before[window.start][:, None]
-        for offset, tensor in enumerate(self._state[window.start : window.stop]):
-            bras = len(env)
-            # The letter passes through the layers, and each new channel goes to the front.
-            part = (env.reshape(-1, len(tensor)) @ tensor.reshape(len(tensor), -1)).reshape(
-                bras, -1, tensor.shape[-1]
-            )
-            passed = 1
-            for layer in layers:
-                w, d, _, v = layer[offset].shape
-                matrix = layer[offset].transpose(3, 1, 0, 2).reshape(v * d, w * d)
-                part = matrix @ part.reshape(-1, w * d, passed * tensor.shape[-1])
-                part = part.reshape(-1, v, d, passed * tensor.shape[-1]).swapaxes(1, 2)
-                passed *= v
-            bra = tensor.conj().reshape(-1, tensor.shape[-1])
-            env = (bra.T @ part.reshape(len(bra), -1)).reshape(bra.shape[1], passed, -1)
-        return complex(np.sum(env[:, 0] * self._after[window.stop]))
+        return self.of(LocalMPO(operator.start, product(adjoint, operator.tensors))).real
 
     def samples(self, count: int, rng: np.random.Generator, rare: float) -> Array:
         """Rows of letters, drawn by their squared amplitudes but for one detour in each.
@@ -70,7 +59,8 @@ class Expectations:
         return np.array(columns).T
 
 
-def _overlaps(state: Chain) -> list[Array]:
+def partial_overlaps(state: Chain) -> list[Array]:
+    """⟨x|x⟩ of the first 0, 1, 2, … sites, as (bra, ket)."""
     envs = [np.ones((1, 1))]
     for tensor in state:
         ket = absorb_left(envs[-1], tensor).reshape(-1, tensor.shape[-1])
