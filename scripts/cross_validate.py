@@ -22,6 +22,7 @@ from mposhc.solver.cross_validation import ENERGY_TOLERANCE, Report
 from mposhc.solver.summary import is_unproven_count
 
 FAULTS = ("false null", "wrong energy", "energy below the true one", "silent miss", "wrong span")
+MOST_SWEPT = 16
 
 
 def verdicts(report: Report) -> list[str]:
@@ -49,10 +50,15 @@ def verdicts(report: Report) -> list[str]:
 
 
 def compared(problem: shc.Problem, count: int | None, seed: int, method: str | None) -> Report:
-    """Two rounds of the families in three are solved by sweeps alone, unless those refuse."""
+    """Two rounds of the families in three are solved by sweeps alone, unless those refuse.
+
+    Sweeps find null operators one by one, so of a large null space they are asked for a few.
+    """
     if (method or ("sweeps" if seed // len(FAMILIES) % 3 else "dmrg")) == "sweeps":
         with suppress(shc.LimitError):
-            return shc.cross_validate(problem, method="sweeps", count=count, seed=seed)
+            many = count is None and shc.solve(problem, method="exact").nullity > MOST_SWEPT
+            asked = MOST_SWEPT // 2 if many else count
+            return shc.cross_validate(problem, method="sweeps", count=asked, seed=seed)
     return shc.cross_validate(problem, count=count, seed=seed)
 
 
