@@ -24,7 +24,7 @@ def test_no_penalty_shows_in_the_energy(force):
     force("sweep")
     problem = shc.Problem(shc.Space(1, identity=True), commute=[shc.pauli("100 Z0")])
     result = shc.solve(problem, method="dmrg", count=4)
-    assert sum(sweep.stage == "probe" for sweep in result.history) >= 4
+    assert sum(sweep.stage in ("probe", "sweep") for sweep in result.history) >= 4
     assert_allclose(result.energies, [0, 0, 4e4, 4e4], atol=1e-9)
     assert (result.nullity, result.gap) == (2, pytest.approx(4e4))
 

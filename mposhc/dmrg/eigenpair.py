@@ -35,11 +35,6 @@ class Eigenpair:
     origin: object = field(default_factory=object)
     asymmetry: float | None = None
 
-    @property
-    def final(self) -> bool:
-        """Whether the state is so low that mixing it with others could gain only rounding error."""
-        return self.settled or self.scaled_energy < settings.NOISE
-
 
 @dataclass(frozen=True)
 class Spectrum:

@@ -17,7 +17,7 @@ from mposhc.constraints.null_test import highest_null_energy, lowest_non_null_en
 from mposhc.dmrg import settings
 from mposhc.dmrg.eigenpair import Eigenpair, verdicts
 from mposhc.dmrg.log import Log
-from mposhc.dmrg.sectors.labelled import truncate
+from mposhc.dmrg.sectors.labelled import UNLIMITED, truncate
 from mposhc.networks import mps
 from mposhc.networks.automaton import Labels
 from mposhc.networks.chains import Chain
@@ -26,8 +26,6 @@ from mposhc.networks.mpo import PreparedMPO
 from mposhc.problem.mpo import MISMATCH, hamiltonian_mpo, require_match
 from mposhc.support.arrays import Array
 from mposhc.support.linalg import contract, svd
-
-UNLIMITED = 1 << 30
 
 
 @dataclass(frozen=True, eq=False)
@@ -157,6 +155,33 @@ class ScaledHamiltonian:
             claimed = self.prepared.expectation(state) if claimed is None else claimed
             require_match(claimed, found.scaled_energy, MISMATCH * (1 + 10 * found.scaled_energy))
         return found
+
+    def estimate(self, state: Chain) -> float:
+        """The scaled energy, which comes from L only where ⟨LᵀL⟩ is rounding error."""
+        energy = self.prepared.expectation(state)
+        return energy if energy > settings.NOISE else self.measure(state).scaled_energy
+
+    def coupling(self, bra: Chain, ket: Chain) -> float:
+        return self.prepared.matrix_elements(bra, ket).item()
+
+    def without(
+        self,
+        state: Chain,
+        others: Sequence[Chain],
+        labels: Labels,
+        least: float = settings.ORTHOGONAL,
+    ) -> Chain | None:
+        """A state less its parts above `least` along orthonormal others. None if little is left."""
+        sizes = [mps.inner(other, state).real for other in others]
+        if np.dot(sizes, sizes) > 1 - settings.LEAST_NEW_WEIGHT:
+            return None
+        pairs = zip(others, sizes, strict=True)
+        parts = [mps.scaled(other, -size) for other, size in pairs if abs(size) > least]
+        return (
+            self.truncate(mps.left_orthogonalise(mps.add(state, *parts)), labels)
+            if parts
+            else state
+        )
 
     def _from_residuals(self, state: Chain, sizes: Array) -> Eigenpair:
         energy, worst = float(sizes**2 @ self.strengths), float(sizes.max(initial=0.0))

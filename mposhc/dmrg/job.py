@@ -12,6 +12,7 @@ import scipy.sparse
 
 from mposhc.constraints.bracket import Bracket
 from mposhc.constraints.constraint import Constraint, FieldType, values_of
+from mposhc.dmrg import settings
 from mposhc.dmrg.direct import group
 from mposhc.dmrg.eigenpair import Eigenpair, accuracy_for
 from mposhc.dmrg.hamiltonian import ScaledHamiltonian
@@ -34,6 +35,7 @@ from mposhc.spaces.orthogonal import excluded_states
 from mposhc.spaces.space import ListedSpace, Space, basis_of
 from mposhc.spaces.words import allowed_sites, space_automaton
 from mposhc.support import limits
+from mposhc.support.arrays import Array
 from mposhc.support.complement import NEGLIGIBLE_PART
 from mposhc.support.linalg import svd
 from mposhc.symmetries.on_networks import merged_steps
@@ -77,6 +79,11 @@ class Job:
     def on_qubits(self) -> bool:
         """Whether, besides, two strings multiply to one."""
         return self.is_plain and not self.problem.space.site.tabled
+
+    @property
+    def may_list(self) -> bool:
+        """Whether a list of the space can take over from sweeps."""
+        return not self.max_bond and self.space(None).size <= 2 * settings.LISTED_BLOCK
 
     def qubits(self, sites: int) -> float:
         """How many qubits have as many strings as so many sites."""
@@ -130,6 +137,13 @@ class Job:
         places = [self.ordering.position[site] for site in allowed_sites(self.problem.space)] or [0]
         return min(places), self.problem.space.n - 1 - max(places)
 
+    def _backgrounds(self) -> list[Array]:
+        """Before an odd fermion operator, each site has the letter of the Jordan-Wigner string."""
+        space, n = self.problem.space, self.hamiltonian.n
+        tail = [space.site.at(j).string_letter for j in range(-self.paired, n - self.paired)]
+        may_be_odd = space.site.graded and space.parity != "even"
+        return [np.zeros(n, int), *[np.array(tail)] * may_be_odd]
+
     def _is_ring(self) -> bool:
         return _is_ring(self.problem)
 
@@ -176,6 +190,8 @@ class Job:
         return SearchOptions(
             space=rest if strings else self.space,
             margins=(0 if self.paired else before, after),
+            backgrounds=self._backgrounds(),
+            head=int(self.paired),
             ring=self._is_ring(),
             known=len(strings),
             count=self.count and self.count - len(strings),
@@ -185,6 +201,7 @@ class Job:
             initial=self.starts,
             on_state=publish,
             sweeps_only=self.sweeps_only,
+            site=self.problem.space.site if self.is_plain else None,
         )
 
     def operator(self, state: Chain) -> OperatorMPS:

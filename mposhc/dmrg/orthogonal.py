@@ -15,8 +15,9 @@ import numpy as np
 
 from mposhc.dmrg import settings, strategies
 from mposhc.dmrg.direct.whole_basis import in_block
-from mposhc.dmrg.eigenpair import Eigenpair, Spectrum
+from mposhc.dmrg.eigenpair import Spectrum
 from mposhc.dmrg.job import Job
+from mposhc.dmrg.search.pool import Pool
 from mposhc.dmrg.search.state import Search
 from mposhc.dmrg.sectors.labelled import joined
 from mposhc.dmrg.stages import search_twice, stages_of_sweeps, stages_without_sweeps
@@ -53,11 +54,11 @@ def by_projected_sweeps(job: Job, forced: bool = False) -> Spectrum:
     options = job.options()
     starts = [*options.initial, *(mps.left_orthogonalise(found.state) for found in guesses)]
 
-    def stages(search: Search) -> None:
+    def stages(search: Search, pool: Pool) -> None:
         for sector in search.sectors:
             sector.reach = None  # mode synthesis knows nothing of what is excluded
         search.in_turn(initial=lambda: search.offer(search.options.initial, as_guesses=True))
-        stages_of_sweeps(job, search)
+        stages_of_sweeps(search, pool)
 
     return search_twice(job, replace(options, initial=starts, excluded=job.excluded), stages)
 
@@ -73,7 +74,7 @@ def _guesses(job: Job) -> list[Chain]:
     lowest = sorted(pairs, key=lambda pair: pair[0].scaled_energy)[: wanted + settings.SPARE_STATES]
     cut = (
         job.hamiltonian.truncate(
-            mps.left_orthogonalise(x.state) if isinstance(x, Eigenpair) else x.state, sector.labels
+            x.state if getattr(x, "raw", False) else mps.left_orthogonalise(x.state), sector.labels
         )
         for x, sector in lowest
     )

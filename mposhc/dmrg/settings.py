@@ -14,7 +14,6 @@ TEN_DIGITS, SIX_DIGITS = 1e-5, 1e-9  # above these, ⟨LᵀL⟩ has that many di
 RESIDUAL_BUDGET = 1e10  # operations that ‖Lx‖ may take before six digits from ⟨LᵀL⟩ will do
 CHEAP_RESIDUAL_BOND = 16  # up to here, ‖Lx‖ costs no more than ⟨LᵀL⟩
 ORTHOGONAL = 1e-11  # an overlap that is left as it is
-TIE = 1 - 1e-12  # an energy must be below this times another to count as lower
 TINY = 1e-300  # keeps a division by a vanishing norm finite
 # The weakest constraint, relative to the strongest, for null states and for the others. Rounding
 # would hide a far weaker one, and the null space does not depend on the strengths.
@@ -120,15 +119,15 @@ MAX_CONSTRAINT_GUESSES = 32  # the longest; mode synthesis finds the short ones 
 MAX_GENERATORS = 8  # null operators that are multiplied with one another
 LEAST_NEW_WEIGHT = 1e-4  # a settled guess counts if this much of it is new
 REPEATED_GUESS, REPEATED_STATE = 0.3, 0.5  # the weight along known states that makes a repeat
+SAME_STATE = 0.9  # two challengers with this weight along each other have merged
 BEAMS, BEAM_WIDTH = 12, 8  # independent searches for products; every second one avoids blanks
 TIE_BREAK = 1e-9  # the noise that makes those searches differ
 PRODUCT_SWEEPS = 40  # enough for sixteen digits at a rate of 0.4 a sweep
 PRODUCT_STALL = 0.9  # a product is given up when a sweep leaves it this much of its energy
 UNRESOLVED, STILL = 1e-12, 1e-14  # below this energy, factors are swept until they move by less
 LEAST_KEPT_NORM = 1e-3  # of a factor or of a state's direction; less is rounding error amplified
-# Each class of operators is swept so often, at this bond for each letter, before they are compared.
-CLASS_SWEEPS, CLASS_BOND = 4, 2
-FEW_RIVALS = 2  # Z₂ sectors are compared in that way only if at most so many states are missing
+# The windows of the scan hold at most so many strings. A dip lies below this times their median.
+SCANNED_STRINGS, DIP = 256, 0.9
 
 # A sweep
 
@@ -145,7 +144,6 @@ LANCZOS_BREAKDOWN = 100  # margins; a shorter new vector is rounding error
 FLAT_GRADIENT, NO_DIRECTION = 1e-14, 1e-12  # norms at which a local step has nothing to do
 SMALLEST_BLOCKED_BOND = 24  # below this, sorting into blocks costs more than it saves
 BLOCKING_PAYS = 0.6  # the fraction of the dense product's operations at which blocks are quicker
-STATE_WEIGHT_FLOORS = (1e-6, 1e-20)  # of the highest energy, and absolute, in weights of 1/E
 # A density matrix from this size on sees the leading corrections only: as many as the bond has room
 # for, and this fraction of it more.
 SMALLEST_SKETCH, SKETCH_MARGIN = 96, 0.15
@@ -159,37 +157,49 @@ REUSED_BYTES = 30_000_000  # just below the most that glibc learns to keep
 
 # A run of sweeps
 
-FIRST_BOND, BOND_PER_STATE = 8, 4  # early sweeps are cheap, and gain as much as dear ones
+FIRST_BOND = 8  # early sweeps are cheap, and gain as much as dear ones
 GROWTH = 1.3  # a bond grows by this factor a sweep, and by at least FIRST_BOND
-SPREADING = 0.85  # but not from FAIR_BOND on, if the last sweep left less of the energy than this
+HELD = 0.9  # but not from FAIR_BOND on, if the last sweep left less of the energy than this
+SLOW = 0.85  # a round that leaves more of the energy than this is slow
 SATURATED = 0.75  # the fraction of the bond in use at which it grows; the rest is for expansion
-RESUMED_BOND = 32  # a low start of at most this bond was interrupted on its way to zero
 PENALTY = 4  # on earlier states, times the start's energy, and at least 1
-MAX_SWEEPS = 200
+MAX_SWEEPS, SWEEPS_TOGETHER = 200, 10
 LEAST_SWEEPS = 3  # the rules compare two changes
 FALLING, LOW = 0.5, 2e-3  # an energy below LOW that falls by this factor may be heading for zero
+DEEP_FALL = 0.01  # and so may one that has fallen by this in several rounds
+SETTLED_GAIN = 0.05  # the two-site gain, over the energy, below which a state has met its limit
 NEGLIGIBLE_TRUNCATION = 1e-4  # the two-site gain, over the energy, that no larger bond is worth
 SLOW_TAIL = 0.5  # sweeps creep if each gains more than this times the one before
 CONVERGED = 1e-10  # the relative change of an energy at which a run ends
-PATIENCE = 0.03  # a sweep that gains less than this fraction of the two-site gain is stationary
+# A sweep is stationary if it gains less than this fraction of the two-site gain for each state that
+# is asked for, and than the second.
+PATIENCE, LEAST_PATIENCE = 0.03, 0.2
 CYCLE = 4  # sweeps without a new low, after which they only go up and down
 ACCEPTED_GAIN = 0.02  # the two-site gain, over the energy, above which `max_bond` counts as a cut
 REPORTED_GAIN = 1e-7  # and that above which the advice gives it
-RESIDUAL_STALL = 0.7  # near zero, a round that leaves this much of the residual is the last
 CLEARLY_SETTLED = 0.01  # of the accuracy, so that sums of such states stay settled
 TARGET_MARGIN = 0.9999  # an energy below this times the target reaches it whatever its rounding
 
-# Restarts
+# The pool
 
-MAX_TARGETS, TARGET_BOND = 12, 4  # states swept together, and the least bond for each
+HOPE = 0.004  # the logarithm of the energy that the first challenger is expected to gain
+# A window leaves its state so many free sites at each end, or grows by this part of the state's.
+LEAST_PADDING, WIDENING = 4, 0.5
+RECENT_ROUNDS = 3  # from which the gain of the next one is foreseen
+PASS_SHARE, LEAST_PASS_WORK = 0.2, 2e9  # of the work so far, for a pass over longer strings
+LONGEST_PASS = 10  # times the work so far; nothing is gained until a pass has ended
+LASTING = 4  # a pass's gain counts so many times: it overtakes what sweeps gain before it
+FIRST_FALL = 0.7  # the factor by which the second pass is expected to lower the energies
+FIRST_LOSS = 0.1  # the weight, over the energy, that a start may lose to its first bond
+# The Ritz values are renewed once an energy has fallen by this logarithm, and for at most so many
+# times that logarithm of the work since.
+LEAST_NEWS, ANSWER_SHARE = 0.03, 1.0
 UNIFORM_AMPLITUDE = 0.3  # of a letter in a random start, beside 1 for a blank
 RAREST_LABEL = 1e-30  # its least amplitude in a random start, which must not underflow
 EDGE_DECAY, EDGE_FLOOR = 0.4, 1e-3  # of the start at both ends, which a product of edge modes needs
-# Rounds over which a restart's rate of descent is extrapolated: within its own share of the work,
-# within that of all restarts, and past it.
-HORIZONS = (10, 3, 1)
+# Rounds over which a challenger's descent is extrapolated: within the budget, and past it.
+HORIZONS = (10, 2)
 FRUITLESS_SHARE = 0.25  # the work of restarts that find nothing, over that of the rest of the run
-GUESSING_SHARE = 1 / 3  # of that work, for the guesses of restarts
 LEAST_RESTART_WORK = 2e10  # about a second, which short runs may spend on them all the same
 FAIR_BOND = 24  # below this, no restart is given up for lack of bond
 ROOMY_BOND = 48  # from here, a restart that looks for a null state must be quick
@@ -204,9 +214,6 @@ SMALLER_BONDS, SMALLER_BOND_SWEEPS = (2 / 3, 4 / 9), 2  # fractions of the bond,
 # Rayleigh-Ritz at the end
 
 RITZ_SLACK = 1e-10  # states stay as they are if no Ritz value exceeds its energy by this fraction
-RITZ_OVERLAP = 1e-10  # and if no two overlap by more
-LEAST_JOINT_AMPLITUDE = 1e-3  # of a state in the joint MPS; less would lose its last digits
-RITZ_SHRINK = 0.75  # the factor by which the joint bond is cut until it fits the time
 LEAST_NEW_OVER_C = 0.2  # a state with less weight beside the multiples of others is one of them
 
 # Time
@@ -220,6 +227,7 @@ CALL_COST = 5e5  # the overhead of one small product
 # A product of a sweep with its share of the step, fitted to timed sweeps: the operations for each
 # channel, the channels that the step's other work counts as, and the overhead.
 PRODUCT_COST, STEP_CHANNELS, PRODUCT_CALL_COST = 1.7, 8, 1.5e6
-GLOBAL_STEP_COST = 8  # a product of the global step, in those
+STEP_COST = 4e3  # of moving the centre, for each channel and entry of a bond matrix
+GLOBAL_STEP_COST = 6  # a product of the global step, in those
 RECORDED_ENERGIES = 16  # of a one-pass stage, in the history
 BASIS_BATCH = 32  # operators of a listed space that are joined at a time

@@ -10,7 +10,7 @@ from operator import attrgetter
 import numpy as np
 
 from mposhc.constraints.invariant import SymmetrySummand
-from mposhc.dmrg import orthogonal, settings, strategies
+from mposhc.dmrg import orthogonal, strategies
 from mposhc.dmrg.eigenpair import Eigenpair, Spectrum
 from mposhc.dmrg.infinite_job import InfiniteJob
 from mposhc.dmrg.job import Job
@@ -115,9 +115,9 @@ def _spectrum(job: Job, forced: str | None) -> Spectrum:
 
 def _listed_if_stalled(job: Job) -> Spectrum | None:
     """A few sites with many slow operators are too stiff for sweeps, and small enough to list."""
-    if "stalled" in job.log.problems and job.space(None).size <= settings.LISTED_BLOCK:
+    if "stalled" in job.log.problems and job.may_list:
         with suppress(OutOfTime):
-            if not job.max_bond and (listed := strategies.by_listing(job, True)):
+            if listed := strategies.by_listing(job, True):
                 job.log.problems.clear()
                 job.log.caveats.clear()
                 return listed

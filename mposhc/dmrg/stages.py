@@ -7,13 +7,16 @@ from contextlib import suppress
 from dataclasses import replace
 from functools import partial
 
+from mposhc.dmrg import settings
 from mposhc.dmrg.eigenpair import Eigenpair, Spectrum
 from mposhc.dmrg.hamiltonian import ScaledHamiltonian
 from mposhc.dmrg.job import Job
-from mposhc.dmrg.search import classes, synthesis
+from mposhc.dmrg.search import synthesis
+from mposhc.dmrg.search.candidate import FROM_A_WINDOW, Candidate
 from mposhc.dmrg.search.exact_nulls import find_exact_nulls
 from mposhc.dmrg.search.guesses import offer_guesses
-from mposhc.dmrg.search.restarts import restart, sweep_from_guesses
+from mposhc.dmrg.search.pool import Pool
+from mposhc.dmrg.search.scan import local_modes
 from mposhc.dmrg.search.smaller_bonds import record_smaller_bonds
 from mposhc.dmrg.search.state import Search, SearchOptions
 from mposhc.errors import LimitError
@@ -21,25 +24,37 @@ from mposhc.networks import mps
 from mposhc.problem.solution import SWEPT
 from mposhc.support.clock import OutOfTime
 
-Stages = Callable[[Search], None]
+Stages = Callable[[Search, Pool], None]
 
 
 class NoProof(LimitError):
     """The count would rest on a variational search, and the caller wants to try otherwise first."""
 
 
-def all_stages(job: Job, search: Search) -> None:
-    """What is cheap comes first, so that a `target` or a time limit can end the run early."""
-    stages_without_sweeps(job, search)
-    stages_of_sweeps(job, search)
+def all_stages(job: Job, search: Search, pool: Pool) -> None:
+    """What is cheap comes first, so that a `target` or a time limit can end the run early.
+
+    On a long chain, passes along all of it wait while an operator in one place promises more.
+    """
+    if job.proof_only and not synthesis.is_quick(search):
+        raise NoProof("The space is too wide for one pass.")
+    search.in_turn(initial=lambda: search.offer(search.options.initial, as_guesses=True))
+    waiting = synthesis.first_cost(search)
+    if (
+        search.count
+        and waiting > settings.LEAST_RESTART_WORK / 2
+        and not synthesis.is_quick(search)
+    ):
+        _offer_local_modes(search)
+        search.in_turn(local=partial(pool.work, waiting))
+    if not (pool.is_at_rounding or search.at_target):
+        stages_without_sweeps(job, search)
+        stages_of_sweeps(search, pool)
 
 
 def stages_without_sweeps(job: Job, search: Search) -> None:
-    if job.proof_only and not synthesis.is_quick(search):
-        raise NoProof("The space is too wide for one pass.")
     with suppress(OutOfTime):
         synthesis.synthesise_cheaply(search)
-    search.in_turn(initial=lambda: search.offer(search.options.initial, as_guesses=True))
     if job.is_plain and not synthesis.is_quick(search):
         offer_guesses(search, job.constraints, job.space(None), job.null_strings.words)
     if job.sweeps_only:
@@ -51,19 +66,22 @@ def stages_without_sweeps(job: Job, search: Search) -> None:
     search.in_turn(synthesis=lambda: synthesis.synthesise_thoroughly(search, find_exact=find_exact))
 
 
-def stages_of_sweeps(job: Job, search: Search) -> None:
-    if job.sweeps_only and search.count is not None:  # even a start that is null is swept
+def stages_of_sweeps(search: Search, pool: Pool) -> None:
+    if search.options.sweeps_only and search.count is not None:  # even a null start is swept
         search.in_turn(starts=search.turn_states_into_guesses)
-    turns = classes.candidates(job.problem.space.site, job.hamiltonian.n, job.paired)
-    search.in_turn(
-        classes=lambda: classes.sweep_each_class(search, turns),
-        sweeps=lambda: sweep_from_guesses(search),
-    )
-    if search.count is not None:
-        synthesis.guess_for_restarts(search)
-    search.in_turn(restarts=lambda: restart(search))
-    if search.count is not None and not search.satisfied:
-        record_smaller_bonds(search)
+    _offer_local_modes(search)
+    pool.work()
+
+
+def _offer_local_modes(search: Search) -> None:
+    def offer() -> None:
+        words, check = search.options.space(None), search.hamiltonian.log.clock.check
+        for charge, energy, state in local_modes(search.windows, words, search.charges, check):
+            if not (sector := search.sector(charge)).solved:
+                sector.add_guess(Candidate(state, energy, source=FROM_A_WINDOW))
+
+    if search.unsolved and not (search.satisfied or search.options.excluded):
+        search.in_turn(windows=offer)
 
 
 def search_twice(job: Job, options: SearchOptions, stages: Stages) -> Spectrum:
@@ -88,16 +106,16 @@ def _search(
         search = Search(hamiltonian, options, "search" if settled is None else "second search")
     except OutOfTime:
         return Spectrum([])
+    pool = Pool(search)
     with suppress(OutOfTime):
-        stages(search)
-    # Guesses fill up the count when time has run out, and give the gap of a null space.
-    if options.count is None or hamiltonian.log.clock.expired:
-        with suppress(OutOfTime):
-            search.adopt_guesses(search.sectors)
+        stages(search, pool)
     if settled:
         search.put_first(settled)
-    if options.count is not None and not (hamiltonian.reweighted and settled is None):
-        search.make_ritz_vectors()
+    pool.close()
+    last = not (hamiltonian.reweighted and settled is None)
+    if options.count and last and not (search.at_target or hamiltonian.log.clock.expired):
+        with suppress(OutOfTime):
+            record_smaller_bonds(search)
     return Spectrum(search.found, search.most_null, strategy=_strategy(search))
 
 

@@ -17,13 +17,14 @@ from mposhc.dmrg.direct import group, kernel, listing, whole_basis
 from mposhc.dmrg.direct.word_terms import TooWide, wide_projector
 from mposhc.dmrg.eigenpair import Eigenpair, Spectrum
 from mposhc.dmrg.job import Job
-from mposhc.dmrg.search import synthesis
-from mposhc.dmrg.search.restarts import restart, sweep_from_guesses
-from mposhc.dmrg.search.ritz import ritz_vectors
+from mposhc.dmrg.search import ritz, synthesis
+from mposhc.dmrg.search.candidate import Candidate
+from mposhc.dmrg.search.pool import Pool
 from mposhc.dmrg.search.state import Search
 from mposhc.dmrg.sectors.word_tree import WordTree
 from mposhc.dmrg.stages import NoProof, all_stages, search_twice
 from mposhc.errors import LimitError
+from mposhc.networks import mps
 from mposhc.networks.automaton import difference, labels_of, words_of
 from mposhc.networks.mps import real_components
 from mposhc.operators.amplitudes import amplitudes
@@ -143,6 +144,7 @@ def by_listing(job: Job, forced: bool = False) -> Spectrum | None:
             job.tol,
             job.log,
             _isometry(job, tree),
+            iterate=forced,
         )
     except TooWide:
         return _unlisted(job)
@@ -260,7 +262,8 @@ def by_search(job: Job, forced: bool = False) -> Spectrum:
             raise NoProof(str(error)) from None
         job.log.warn("limit", f"Only single strings were searched. {error}")
         return Spectrum(strings)
-    rest = search_twice(job, job.options(strings), partial(all_stages, job))
+    options = replace(job.options(strings), may_list=job.may_list)
+    rest = search_twice(job, options, partial(all_stages, job))
     most_null = None if rest.most_null is None else rest.most_null + len(strings)
     return replace(rest, found=strings + rest.found, most_null=most_null)
 
@@ -283,16 +286,19 @@ def check_sweepable(job: Job) -> None:
 
 def by_synthesis(job: Job, forced: bool = False) -> Spectrum:
     """Mode synthesis of every sector, whatever that costs."""
-    return search_twice(job, job.options(), partial(synthesis.synthesise_thoroughly, force=True))
+    return search_twice(
+        job, job.options(), lambda search, pool: synthesis.synthesise_thoroughly(search, force=True)
+    )
 
 
 def by_sweeps(job: Job, forced: bool = False) -> Spectrum:
     """Sweeps from the caller's operators and from random starts alone."""
 
-    def stages(search: Search) -> None:
-        search.offer(search.options.initial, as_guesses=True)
-        sweep_from_guesses(search)
-        restart(search)
+    def stages(search: Search, pool: Pool) -> None:
+        for sector in search.sectors:
+            sector.reach = None
+        search.in_turn(initial=lambda: search.offer(search.options.initial, as_guesses=True))
+        pool.work()
 
     return search_twice(job, job.options(), stages)
 
@@ -301,11 +307,11 @@ def by_sweeps(job: Job, forced: bool = False) -> Spectrum:
 def by_rotation(job: Job, forced: bool = False) -> Spectrum:
     """No search at all: the Ritz vectors among the caller's operators."""
     hamiltonian, labels = job.hamiltonian.with_true_strengths(), labels_of(job.space(None))
-    found = [hamiltonian.measure(state) for state in job.starts]
+    starts = (hamiltonian.without(state, job.excluded, labels) for state in job.starts)
+    given = [Candidate(state, hamiltonian.estimate(state)) for state in starts if state]
+    groups = ritz.clusters(given, mps.inner, hamiltonian.coupling)
     return Spectrum(
-        ritz_vectors(
-            hamiltonian, found, labels, max(max(map(len, s)) for s in job.starts), job.excluded
-        )
+        [f for c in groups for f in ritz.vectors(hamiltonian, c, labels, len(c.energies))]
     )
 
 

@@ -177,17 +177,20 @@ def traceless(state: Chain) -> list[Array]:
 
 def stack(states: Sequence[Chain]) -> list[Array]:
     """One block that holds all the given states or blocks. It works on MPOs too."""
-    result = []
-    for tensors in zip(*states, strict=True):
-        lefts = np.cumsum([0] + [tensor.shape[0] for tensor in tensors])
-        rights = np.cumsum([0] + [tensor.shape[-1] for tensor in tensors])
-        shape = (lefts[-1], *tensors[0].shape[1:-1], rights[-1])
-        joined = np.zeros(shape, dtype=np.result_type(*{tensor.dtype for tensor in tensors}))
-        for k, tensor in enumerate(tensors):
-            joined[lefts[k] : lefts[k + 1], ..., rights[k] : rights[k + 1]] = tensor
-        result.append(joined)
+    result = [block_diagonal(tensors) for tensors in zip(*states, strict=True)]
     result[0] = result[0].sum(axis=0, keepdims=True)
     return result
+
+
+def block_diagonal(tensors: Sequence[Array]) -> Array:
+    """The direct sum over the first and the last axis."""
+    lefts = np.cumsum([0] + [tensor.shape[0] for tensor in tensors])
+    rights = np.cumsum([0] + [tensor.shape[-1] for tensor in tensors])
+    shape = (lefts[-1], *tensors[0].shape[1:-1], rights[-1])
+    joined = np.zeros(shape, dtype=np.result_type(*{tensor.dtype for tensor in tensors}))
+    for k, tensor in enumerate(tensors):
+        joined[lefts[k] : lefts[k + 1], ..., rights[k] : rights[k + 1]] = tensor
+    return joined
 
 
 def combine(block: Chain, coefficients: Array) -> list[Array]:

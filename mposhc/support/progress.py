@@ -16,7 +16,7 @@ import numpy as np
 from mposhc.support.clock import Clock
 
 # Raise it when a part changes its meaning. A run then goes on from the stored operators alone.
-LAYOUT = 1
+LAYOUT = 2
 
 Plain = dict[str, Any]  # what JSON holds, and arrays
 _TYPES: dict[str, type] = {}

@@ -192,7 +192,7 @@ def test_no_promise_to_resume_after_a_failed_save(run, monkeypatch):
         raise KeyboardInterrupt
 
     monkeypatch.setattr(os, "fsync", full)
-    monkeypatch.setattr("mposhc.dmrg.stages.restart", interrupted)
+    monkeypatch.setattr("mposhc.dmrg.search.pool.Pool.work", interrupted)
     said = run("solve", EDGE, "--set", "window=8", "-o", "r.h5", status=130)
     assert "Nothing was saved" in said and "goes on" not in said
 

@@ -7,6 +7,7 @@ Each factor is applied to the words by itself instead.
 from __future__ import annotations
 
 from collections.abc import Sequence
+from dataclasses import replace
 from functools import cache
 
 import numpy as np
@@ -30,9 +31,11 @@ from mposhc.dmrg.direct.word_terms import (
 from mposhc.dmrg.eigenpair import Eigenpair, Spectrum, accuracy_for, verdicts
 from mposhc.dmrg.log import Log
 from mposhc.dmrg.sectors.word_tree import WordTree
+from mposhc.exact.subspace import Request, lowest_subspace
 from mposhc.networks import mps
 from mposhc.support import limits
 from mposhc.support.arrays import Array
+from mposhc.support.clock import watched
 from mposhc.support.graphs import components, members_of
 from mposhc.support.linalg import svd
 
@@ -45,10 +48,11 @@ def among_words(
     tol: float,
     log: Log,
     isometry: sp.csr_array | None = None,
+    iterate: bool = False,
 ) -> Spectrum:
     """The lowest operators of the whole space, or of the columns of an `isometry`.
 
-    Raises `TooWide` if that takes too much.
+    Raises `TooWide` if that takes too much, unless it may `iterate` in place of diagonalising.
     """
     terms: list[Term] = []
     for summand in summands:
@@ -77,8 +81,14 @@ def among_words(
     evened = total(settings.WEAKEST_FOR_NULL)
     top = max(1.0, abs(evened).sum(axis=0).max())
     zero = max(settings.NOISE * top, highest_null_energy(np.ones(len(terms)), tol))
-    low = low_vectors(evened, zero + settings.NOISE, count or 1)
-    if reweighted := strengths.min() < settings.WEAKEST_FOR_NULL * strengths.max():
+    reweighted, proved = strengths.min() < settings.WEAKEST_FOR_NULL * strengths.max(), True
+    try:
+        low = low_vectors(evened, zero + settings.NOISE, count or 1)
+    except TooWide:
+        if not (iterate and count) or reweighted or isometry is not None:
+            raise
+        low, proved = _by_iteration(terms, strengths, count, log), False
+    if reweighted:
         more = low_vectors(total(settings.WEAKEST), 0.0, low.shape[1])
         low = scipy.linalg.orth(np.hstack([low, more]), settings.RESOLUTION)
     log.record("listing", 0, (), tree.size)
@@ -112,7 +122,22 @@ def among_words(
     def matrix(weakest: float) -> Array:
         return low.T @ (total(weakest) @ low)
 
-    return diagonalise(matrix, measure, separate, zero, reweighted, count)
+    spectrum = diagonalise(matrix, measure, separate, zero, reweighted, count)
+    return spectrum if proved else replace(spectrum, most_null=None)
+
+
+def _by_iteration(terms: Sequence[Term], strengths: Array, count: int, log: Log) -> Array:
+    """The `count` lowest vectors of a block that is too large to diagonalise."""
+    if not all(isinstance(term, SparseTerm) for term in terms):
+        raise TooWide
+    weights = np.sqrt(strengths / strengths.max())
+    rows = [weight * term.matrix for weight, term in zip(weights, terms, strict=True)]  # type: ignore[attr-defined]
+    request = Request(count, np.inf, accuracy=1e-7, zero=settings.NOISE, enough=count - 1)
+    with watched(log.check_start):
+        low = lowest_subspace(sp.csr_array(sp.vstack(rows)), request)
+    if not low.converged and np.count_nonzero(low.sizes <= settings.NOISE) < count:
+        raise TooWide
+    return low.vectors[:, :count]
 
 
 def _low_vectors(matrix: sp.csr_array, zero: float, more: int, log: Log) -> Array:

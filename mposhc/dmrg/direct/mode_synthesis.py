@@ -43,6 +43,7 @@ class SynthesisedModes:
         spectrum: All energies found, also of states that were not asked for.
         softness: Σ 1/θ over the lowest mode dropped at each site. Infinite after an early end.
         error: By how much rounding and cut responses can have raised an energy near zero.
+        work: The operations that it took, which `cost` can only guess.
     """
 
     states: list[Chain]
@@ -52,6 +53,7 @@ class SynthesisedModes:
     spectrum: Array
     softness: float
     error: float
+    work: float
 
     def most_below(self, energy: float) -> int | None:
         """A proved bound on the number of eigenvalues up to a small energy, if there is one."""
@@ -138,9 +140,9 @@ def synthesise(
     env, labels = np.ones((1, 1, 1)), np.zeros(1, dtype=int)
     tensors: list[Any] = []
     found: list[tuple[float, int, Array]] = []  # energies, with the last site and its tensor
-    bond, whole, softness, error, unasked = 1, True, 0.0, 0.0, np.zeros(0)
+    bond, whole, softness, error, work, unasked = 1, True, 0.0, 0.0, 0.0, np.zeros(0)
     if earlier := part.get():
-        env, labels, tensors, found, bond, whole, softness, error = earlier
+        env, labels, tensors, found, bond, whole, softness, error, work = earlier
         tensors, found = list(tensors), list(found)
     views = _views_to_the_right(mpo, automaton)
 
@@ -157,7 +159,8 @@ def synthesise(
             slice(split, None),
         )
         labels, places = following[parent, letter], parent * d + letter
-        check(_step_cost(len(env), len(to_blank), split, len(order) - split))
+        check(step := _step_cost(len(env), len(to_blank), split, len(order) - split))
+        work += step
         env = _candidate_environment(env, mpo[site], parent, letter)
 
         kept = np.zeros((len(order) - split, 0))
@@ -193,7 +196,7 @@ def synthesise(
         tensors.append(_Isometry(len(following), d, places[under_way], places[finished], kept))
         env, labels = _projected(env, kept), labels[:size]
         bond = max(bond, size)
-        part.put((env, labels, list(tensors), list(found), bond, whole, softness, error))
+        part.put((env, labels, list(tensors), list(found), bond, whole, softness, error, work))
 
     found.sort(key=lambda pair: pair[0])
     states: list[Chain] = [
@@ -201,7 +204,7 @@ def synthesise(
     ]
     lowest = np.array([energy for energy, _, _ in found])
     return SynthesisedModes(
-        states, lowest, bond, whole, np.append(lowest, unasked), softness, error
+        states, lowest, bond, whole, np.append(lowest, unasked), softness, error, work
     )
 
 

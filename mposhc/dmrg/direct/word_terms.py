@@ -70,10 +70,10 @@ class Term(ABC):
 
 class SparseTerm(Term):
     def __init__(self, matrix: sp.csr_array) -> None:
-        self._matrix, self.gram = matrix, gram(matrix)
+        self.matrix, self.gram = matrix, gram(matrix)
 
     def image(self, vectors: Array) -> Array:
-        return triangular_factor(self._matrix @ vectors)
+        return triangular_factor(self.matrix @ vectors)
 
 
 class ContractedTerm(Term):

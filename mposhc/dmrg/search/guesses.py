@@ -85,8 +85,5 @@ def _offer_products(search: Search, space: Automaton) -> None:
         for energy, state in low_products(
             hamiltonian.mpo, space, search.rng, hamiltonian.log.clock.check
         ):
-            if (
-                energy < max(search.kth_energy(guesses=True), hamiltonian.zero)
-                and not search.satisfied
-            ):
+            if energy < max(search.kth_energy(), hamiltonian.zero) and not search.satisfied:
                 search.offer([state])

@@ -1,146 +1,194 @@
-"""Rayleigh-Ritz among states that were found one after another.
+"""Rayleigh-Ritz among a few states that need not be orthogonal.
 
-The sorted energies of orthonormal states do not bound the true ones from above, one by one. Those
-of Ritz vectors do (Poincaré's separation theorem).
+With the overlaps S and the matrix H = ⟨x_i|𝓗|x_j⟩, it solves H c = E S c. The k-th value bounds the
+true k-th from above (Poincaré's separation theorem), which the states' own energies do not.
 
-States are joined in one MPS of (left, letter, right) tensors, whose last index numbers them.
+The energies may span twenty orders of magnitude. So H is written as FᵀF, with the roots of the
+energies as the norms of F's columns, and the Ritz values are squared singular values.
 """
 
 from __future__ import annotations
 
-import math
-from collections.abc import Sequence
-from dataclasses import replace
-from itertools import combinations, product
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import dataclass, replace
+from itertools import combinations
+from typing import Any
 
 import numpy as np
+import scipy.sparse as sp
 
 from mposhc.dmrg import settings
-from mposhc.dmrg.eigenpair import Eigenpair, fixed_pair
+from mposhc.dmrg.eigenpair import Eigenpair
 from mposhc.dmrg.hamiltonian import ScaledHamiltonian
-from mposhc.dmrg.sectors.labelled import joined, labelled_from_right
+from mposhc.dmrg.search.candidate import Candidate
+from mposhc.dmrg.sectors.labelled import in_shared_bases
 from mposhc.networks import mps
 from mposhc.networks.automaton import Labels
-from mposhc.networks.chains import Chain, mirrored
+from mposhc.networks.chains import Chain
 from mposhc.support.arrays import Array
+from mposhc.support.graphs import components, members_of
 from mposhc.support.linalg import eigh, svd
 
-
-def least_cost(hamiltonian: ScaledHamiltonian, profiles: Sequence[Array]) -> float:
-    """About how many operations `ritz_vectors` takes in a hurry, for states of these bonds."""
-    return _cost(hamiltonian, profiles, _least_bond(profiles))
-
-
-def _least_bond(profiles: Sequence[Array]) -> int:
-    return max(int(np.max(profiles)), 2 * len(profiles))
+Element = Callable[[Chain, Chain], Any]
+_NEGLIGIBLE_PART = 1e-9  # an amplitude in a Ritz vector, and so the error of its orthogonality
+_NEGLIGIBLE_WEIGHT = 1e-7  # a Schmidt weight, over the energy
+_LEAST_CARE = 0.03  # a high Ritz vector keeps amplitudes down to the negligible part over this
 
 
-def _cost(hamiltonian: ScaledHamiltonian, profiles: Sequence[Array], bond: int) -> float:
-    channels, total = hamiltonian.prepared.bonds, np.sum(profiles, axis=0)
-    pairs = len(profiles) * sum(
-        settings.CONTRACTION_COST / 2 * channels @ each**3.0 + hamiltonian.n * settings.CALL_COST
-        for each in profiles
-    )
-    batch = max(bond, settings.LEAST_BATCH)
-    joining = (
-        settings.COMPRESSION_COST
-        * math.ceil(total.max() / batch)
-        * np.minimum(total, bond + batch) ** 3.0
-    )
-    return float(
-        pairs
-        + joining.sum()
-        + settings.CONTRACTION_COST * channels @ np.minimum(total, bond) ** 3.0
-    )
+class Elements:
+    """A symmetric function of two states, computed once for as long as both are in use."""
+
+    def __init__(self, compute: Element) -> None:
+        self._compute = compute
+        self._known: dict[tuple[int, ...], tuple[float, Chain, Chain]] = {}
+
+    def __call__(self, a: Chain, b: Chain) -> float:
+        if (key := tuple(sorted((id(a), id(b))))) not in self._known:
+            self._known[key] = self._compute(a, b), a, b  # which keeps their ids from being reused
+        return self._known[key][0]
+
+    def keep_only(self, states: Iterable[Chain]) -> None:
+        alive = set(map(id, states))
+        self._known = {key: value for key, value in self._known.items() if alive.issuperset(key)}
 
 
-def ritz_vectors(
-    hamiltonian: ScaledHamiltonian,
-    found: Sequence[Eigenpair],
-    labels: Labels,
-    bond: int,
-    excluded: Sequence[Chain] = (),
+@dataclass(frozen=True)
+class Cluster:
+    """States that mix, with their ascending Ritz values and a column of `mix` for each."""
+
+    states: Sequence[Candidate]
+    energies: Array
+    mix: Array
+
+
+def clusters(states: Sequence[Candidate], overlap: Element, coupling: Element) -> list[Cluster]:
+    """The groups that neither overlap nor repel one another, each diagonalised."""
+    if not states:
+        return []
+    energies = np.array([max(found.scaled_energy, settings.TINY) for found in states])
+    overlaps, matrix = np.eye(len(states)), np.diag(energies)
+    for (i, a), (j, b) in combinations(enumerate(states), 2):
+        if a.origin is not b.origin:
+            overlaps[i, j] = overlaps[j, i] = overlap(a.state, b.state)
+            # No coupling exceeds the root of the two energies, so a lower one is rounding error.
+            if energies[i] * energies[j] > settings.TYPICAL_NOISE**2:
+                matrix[i, j] = matrix[j, i] = coupling(a.state, b.state)
+    distances = np.abs(energies[:, None] - energies)
+    shifts = matrix**2 / np.maximum(np.maximum(distances, np.abs(matrix)), settings.TINY)
+    felt = settings.RITZ_SLACK * np.minimum.outer(energies, energies) + settings.TYPICAL_NOISE
+    linked = (np.abs(overlaps) > settings.ORTHOGONAL) | (shifts > felt)
+    return [
+        Cluster([states[i] for i in own], *_solved(overlaps[own][:, own], matrix[own][:, own]))
+        for own in members_of(components(sp.csr_array(linked)))
+    ]
+
+
+def _solved(overlaps: Array, matrix: Array) -> tuple[Array, Array]:
+    if len(matrix) == 1:
+        return matrix[0], overlaps
+    weights, directions = eigh(overlaps)
+    new = weights > settings.LEAST_KEPT_NORM**2
+    orthonormal = directions[:, new] / np.sqrt(weights[new])
+    roots = np.sqrt(matrix.diagonal())
+    weights, directions = eigh(np.clip(matrix / np.outer(roots, roots), -1, 1))
+    factor = np.sqrt(np.maximum(weights, 0))[:, None] * directions.T * roots
+    # Rounding must not pass for a low energy in a difference of two like states.
+    doubt = np.diag(np.minimum(roots, settings.TYPICAL_NOISE**0.5))
+    mix = orthonormal @ svd(np.vstack([factor, doubt]) @ orthonormal)[2][::-1].T
+    energies = np.square(factor @ mix).sum(axis=0)
+    order = np.argsort(energies, kind="stable")
+    return energies[order], mix[:, order]
+
+
+def coupling_cost(hamiltonian: ScaledHamiltonian, a: Chain, b: Chain) -> float:
+    """About how many operations a matrix element takes."""
+    first, second = mps.bonds(a), mps.bonds(b)
+    each = settings.CONTRACTION_COST / 2 * first * second * (first + second + 0.0)
+    return float(hamiltonian.prepared.bonds @ each + settings.CALL_COST * hamiltonian.n)
+
+
+def rotation_cost(cluster: Cluster, count: int) -> float:
+    """About how many operations `vectors` takes."""
+    if len(cluster.states) == 1:
+        return 0.0
+    bonds = np.array([mps.bonds(candidate.state) for candidate in cluster.states], float)
+    sites, d = np.arange(bonds.shape[1]), cluster.states[0].state[0].shape[1]
+    wide = np.flatnonzero(bonds.max(axis=0) > 1)[[0, -1]] if bonds.max() > 1 else (0, 0)
+    room = count * float(d) ** np.clip(np.minimum(sites - wide[0], wide[1] - sites) + 1, 0, 12)
+    joint = [
+        np.minimum(bonds[parts].sum(axis=0), room) for parts, _ in _batches(cluster.mix[:, :count])
+    ]
+    return settings.COMPRESSION_COST / 4 * float(np.sum(np.power(joint, 3)))
+
+
+def vectors(
+    hamiltonian: ScaledHamiltonian, cluster: Cluster, labels: Labels, count: int
 ) -> list[Eigenpair]:
-    """The same span, by orthonormal states whose energies are Ritz values. Final ones stay.
+    """The lowest Ritz vectors of a cluster."""
+    if len(cluster.states) == 1 or not count:
+        return [_measured(hamiltonian, candidate) for candidate in cluster.states[:count]]
+    found, origin = [], object()
+    for parts, columns in _batches(cluster.mix[:, :count]):
+        mix, energies = cluster.mix[parts][:, columns], cluster.energies[columns]
+        sums = _sums(hamiltonian, [cluster.states[k].state for k in parts], mix, energies, labels)
+        measuring = count * hamiltonian.residual_cost(mps.bonds(sums[0]))
+        for state, energy, size in zip(sums, energies, np.linalg.norm(mix, axis=0), strict=True):
+            if measuring <= settings.RESIDUAL_BUDGET or hamiltonian.reweighted:
+                found.append(hamiltonian.measure(state))
+            else:  # a difference of like states magnifies the rounding error of their energies
+                sure = settings.TYPICAL_NOISE * size**2 < settings.NOISE + 1e-8 * energy
+                energy = energy if sure else hamiltonian.estimate(state)
+                found.append(hamiltonian.at_scaled_energy(state, energy))
+    return [replace(each, origin=origin) for each in found]
 
-    Rotated states share their tensors. For k of them the bond is at most 2√k times `bond`, and
-    less if time is short: a cut span has higher Ritz values, which are bounds all the same. Their
-    parts along the `excluded` states are removed.
+
+def _batches(mix: Array) -> list[tuple[Array, list[int]]]:
+    """The rows that some columns need. Vectors go together if that costs less than one by one.
+
+    So states that all mix share their tensors, and those that lie apart stay small.
     """
-    if excluded:
-        fixed = [fixed_pair(state) for state in excluded]
-        return [
-            f for f in ritz_vectors(hamiltonian, [*fixed, *found], labels, bond) if f not in fixed
-        ]
-    final, others = [f for f in found if f.final], [f for f in found if not f.final]
-    if not others or _are_ritz_vectors(hamiltonian, others, final):
-        return list(found)
-    profiles = [mps.bonds(f.state) for f in others]
-    least = _least_bond(profiles)
-    limit = max(least, 2 * bond * math.ceil(len(others) ** 0.5))
-    while limit > least and not hamiltonian.log.clock.fits(
-        _cost(hamiltonian, profiles, limit), settings.END_GRACE
-    ):
-        limit = max(least, int(settings.RITZ_SHRINK * limit))
-
-    # Weights of 1/E make a cut hurt every energy by the same fraction.
-    weights = np.array([max(f.scaled_energy, settings.NOISE) ** -0.5 for f in others])
-    weights = np.maximum(weights / weights.max(), settings.LEAST_JOINT_AMPLITUDE)
-    together = joined([mps.scaled(f.state, w) for f, w in zip(others, weights, strict=True)], limit)
-    projected = labelled_from_right(
-        together, labels, limit, hamiltonian.cutoff * weights.min() ** 2
-    )
-    assert projected is not None, "the states lie in the space"
-    # From here on the chain is read from the right, so that the last tensor numbers the states.
-    bases, first = projected
-    block = [*(tensor for tensor, _ in bases), first[:, 0].T / weights]
-    block = _without_parts_along(block, [mirrored(f.state) for f in final])
-    basis, sizes, _ = svd(block[-1].reshape(-1, block[-1].shape[-1]))
-    block[-1] = basis[:, sizes > settings.LEAST_KEPT_NORM].reshape(*block[-1].shape[:2], -1)
-    return final + _diagonalised(hamiltonian, block) if block[-1].size else final
+    batches: list[tuple[Array, list[int]]] = []
+    for column, own in enumerate(np.abs(mix.T) > _NEGLIGIBLE_PART):
+        for index, (rows, columns) in enumerate(batches):
+            largest = max(
+                np.count_nonzero(np.abs(mix[:, [*columns, column]]) > _NEGLIGIBLE_PART, 0)
+            )
+            if (rows | own).sum() ** 3 <= 2 * largest**3:
+                batches[index] = rows | own, [*columns, column]
+                break
+        else:
+            batches.append((own, [column]))
+    return [(np.flatnonzero(rows), columns) for rows, columns in batches]
 
 
-def _diagonalised(hamiltonian: ScaledHamiltonian, block: Chain) -> list[Eigenpair]:
-    """The Ritz vectors of an orthonormal block that is read from the right, in chain order."""
-    energies, mix = eigh(hamiltonian.prepared.mirrored.matrix_elements(block, block))
-    hamiltonian.require_positive(energies)
-    shared, origin, found = mirrored(block[:-1]), object(), []
-    affordable = (
-        len(energies) * hamiltonian.residual_cost(mps.bonds(block)[::-1])
-        <= settings.RESIDUAL_BUDGET
-    )
-    for energy, column in zip(energies, mix.T, strict=True):
-        state = [(block[-1] @ column).T[None].copy(), *shared]
-        precise = affordable or hamiltonian.reweighted or energy < settings.NOISE
-        found.append(
-            hamiltonian.measure(state) if precise else hamiltonian.at_scaled_energy(state, energy)
-        )
-    return [replace(f, origin=origin) for f in found]
+def _sums(
+    hamiltonian: ScaledHamiltonian,
+    states: Sequence[Chain],
+    mix: Array,
+    energies: Array,
+    labels: Labels,
+) -> list[Chain]:
+    """An orthonormal combination for each column. They share all tensors but the first.
+
+    The lower its energy, the less of a combination may be dropped.
+    """
+    energies = np.maximum(energies, hamiltonian.cutoff)
+    cutoff = np.clip(_NEGLIGIBLE_WEIGHT * energies[0], hamiltonian.cutoff, _NEGLIGIBLE_PART**2)
+    care = np.maximum(np.sqrt(energies[0] / energies), _LEAST_CARE)
+    amplitudes = np.abs(mix * care).max(axis=1)
+    firsts, shared = in_shared_bases(states, amplitudes, labels, cutoff)
+    u, _, v = svd(mix.T @ firsts.reshape(len(states), -1))  # which undoes the rounding of the mix
+    return [[own, *shared] for own in (u @ v).reshape(-1, 1, *firsts.shape[1:])]
 
 
-def _are_ritz_vectors(
-    hamiltonian: ScaledHamiltonian, found: Sequence[Eigenpair], final: Sequence[Eigenpair]
-) -> bool:
-    pairs = (*product(final, found), *combinations(found, 2))
-    apart = ((a, b) for a, b in pairs if a.origin is not b.origin)
-    if any(abs(mps.inner(a.state, b.state)) > settings.RITZ_OVERLAP for a, b in apart):
-        return False
-    if len({f.origin for f in found}) == 1:
-        return True
-    matrix = np.diag([f.scaled_energy for f in found])
-    for (column, ket), (row, bra) in combinations(enumerate(found), 2):
-        matrix[row, column] = hamiltonian.prepared.matrix_elements(bra.state, ket.state).item()
-    energies = np.sort(matrix.diagonal())
-    return bool(
-        (eigh(matrix)[0] <= energies * (1 + settings.RITZ_SLACK) + settings.TYPICAL_NOISE).all()
-    )
-
-
-def _without_parts_along(block: list[Array], states: Sequence[Chain]) -> list[Array]:
-    rows = [(state, mps.overlaps(state, block)) for state in states]
-    rows = [(state, row) for state, row in rows if np.abs(row).max() > settings.ORTHOGONAL]
-    if not rows:
-        return block
-    coefficients = np.vstack([np.eye(block[-1].shape[-1]), *(-row for _, row in rows)])
-    stacked = mps.stack([block, *(state for state, _ in rows)])
-    return mps.left_orthogonalise(mps.combine(stacked, coefficients))
+def _measured(hamiltonian: ScaledHamiltonian, candidate: Candidate) -> Eigenpair:
+    """Without the time to measure it on L, its energy stands as the search knew it."""
+    bonds, clock = mps.bonds(candidate.state), hamiltonian.log.clock
+    large = bonds.max() > settings.CHEAP_RESIDUAL_BOND
+    known = candidate.run and large and hamiltonian.trusts(candidate.scaled_energy, bonds)
+    in_time = clock.fits(hamiltonian.residual_cost(bonds), settings.END_GRACE)
+    if candidate.measured or hamiltonian.reweighted or (in_time and not known):
+        found = candidate.measured or hamiltonian.measure(candidate.state)
+    else:
+        found = hamiltonian.at_scaled_energy(candidate.state, candidate.scaled_energy)
+    return replace(found, origin=candidate.origin)

@@ -2,19 +2,25 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass, field, replace
+import bisect
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
 from mposhc.dmrg import settings
 from mposhc.dmrg.eigenpair import Eigenpair, fixed_pair
 from mposhc.dmrg.hamiltonian import ScaledHamiltonian
+from mposhc.dmrg.search.candidate import Candidate
+from mposhc.dmrg.search.ritz import Element, Elements
+from mposhc.dmrg.search.windows import Window, Windows
 from mposhc.dmrg.sweeps.environments import Environments, Excluded
 from mposhc.networks import mps
 from mposhc.networks.automaton import Automaton, Labels, labels_of, with_charge
 from mposhc.networks.chains import Chain
+from mposhc.networks.mpo import PreparedMPO
 from mposhc.support.arrays import Array
 from mposhc.support.progress import resumable
 
@@ -29,22 +35,28 @@ class Reach:
 
 
 @resumable
-@dataclass(frozen=True, eq=False)
-class Guess:
-    """A left-orthogonal state to start from, and the bond at which to start."""
+@dataclass(frozen=True)
+class Forecast:
+    """What the last mode synthesis of a sector lets one expect of the next, over longer strings.
 
-    state: Chain
-    scaled_energy: float
-    bond: int = 0
-    origin: object = field(default_factory=object)
+    Attributes:
+        energies: Its lowest non-null ones, and `fall` the factor by which they had fallen.
+        work: The operations that it took, and `estimate` those that were foreseen.
+    """
+
+    energies: Array
+    fall: float
+    work: float
+    estimate: float
 
 
 class ChargeSector:
     """The words of one `charge`. `space(reach)` is the automaton of all strings that short.
 
-    If the states will be `rotated` into Ritz vectors, only the final ones are kept orthonormal.
-
     Attributes:
+        found: Orthonormal states that no sweep will change.
+        guesses: The candidates, from the lowest up.
+        failures: The source of each challenger that has failed.
         synthesised: The origin of the states and guesses from the last mode synthesis.
         reach: That of the last mode synthesis; None if it covered the sector.
         solved: Whether that mode synthesis leaves nothing for sweeps to do.
@@ -55,8 +67,10 @@ class ChargeSector:
     RESUMED = (
         "found",
         "guesses",
+        "failures",
         "synthesised",
         "reach",
+        "forecast",
         "solved",
         "holds_exact_nulls",
         "most_null",
@@ -68,18 +82,19 @@ class ChargeSector:
         space: Callable[[Reach | None], Automaton],
         charges: Array,
         charge: int,
-        rotated: bool,
         excluded: Excluded,
     ) -> None:
         self._excluded = excluded
         self.excluded = [fixed_pair(state) for state in excluded.states]
-        self.charge, self._charges, self._rotated = charge, charges, rotated
+        self.charge, self._charges = charge, charges
         self._hamiltonian, self._space = hamiltonian, space
         self._parts: dict[Reach | None, Automaton] = {}
         self.found: list[Eigenpair] = []
-        self.guesses: list[Guess] = []
+        self.guesses: list[Candidate] = []
+        self.failures: tuple[str, ...] = ()
         self.synthesised = object()
         self.reach: Reach | None = Reach(0, False)
+        self.forecast = Forecast(np.zeros(0), 1.0, 1.0, 1.0)
         self.solved = self.holds_exact_nulls = False
         self.most_null: int | None = None
 
@@ -96,93 +111,87 @@ class ChargeSector:
     def labels(self) -> Labels:
         return labels_of(self.part())
 
-    def environments(self, locked: Sequence[Eigenpair]) -> Environments:
-        """The sector as sweeps see it, which keep orthogonal to the `locked` states."""
-        states = [found.state for found in locked]
+    def environments(
+        self, windows: Windows, window: Window, locked: Sequence[Chain]
+    ) -> Environments:
+        """The sector within a window, as sweeps see it. They keep orthogonal to `locked` states."""
+        parts = (windows.cut(window, state) for state in locked)
+        excluded = [windows.cut(window, state) for state in self._excluded.states]
         return Environments(
-            self._hamiltonian.prepared, self.labels, self._charges, states, self._excluded
+            PreparedMPO(windows.mpo(window)),
+            labels_of(windows.words(window, self.part())),
+            self._charges[windows.sites(window)],
+            [part for part in parts if mps.inner(part, part).real > settings.ORTHOGONAL**2],
+            Excluded(excluded, self._excluded.energies),
         )
 
     @property
-    def exhausted(self) -> bool:
-        return len(self.found) >= self.part().size
+    def fixed(self) -> list[Eigenpair]:
+        """The states to which every further one is made orthogonal."""
+        return self.excluded + self.found
 
     @property
     def lowest_guess(self) -> float:
         return self.guesses[0].scaled_energy if self.guesses else np.inf
 
-    def add_guess(self, state: Chain, energy: float, bond: int = 0, origin: object = None) -> None:
-        self.guesses.append(Guess(mps.left_orthogonalise(state), energy, bond, origin or object()))
-        self.guesses.sort(key=lambda guess: guess.scaled_energy)
+    def add_guess(self, candidate: Candidate) -> None:
+        bisect.insort(self.guesses, candidate, key=lambda each: each.scaled_energy)
+
+    def replace_guess(self, old: Candidate, new: Candidate) -> Candidate:
+        self.guesses.remove(old)
+        self.add_guess(new)
+        return new
+
+    def unpacked(self, candidate: Candidate, bond: int) -> Candidate:
+        """With plain tensors of at most this bond."""
+        if not candidate.raw:
+            return candidate
+        state = self._hamiltonian.truncate(candidate.state, self.labels, bond)
+        assert state is not None, "a candidate lies in its sector"
+        if max(map(len, state)) < bond:
+            return replace(candidate, state=state, raw=False)
+        return Candidate(state, self._hamiltonian.estimate(state), candidate.bond)
 
     def remainder(
-        self, state: Chain, among: Sequence[Eigenpair], least: float
-    ) -> tuple[Chain, float] | None:
-        """A state of norm 1 without its parts along some orthonormal ones, and their weight.
+        self, state: Chain, origin: object = None, overlap: Element = mps.inner
+    ) -> Chain | None:
+        """A state of norm 1 without its parts along the `fixed` ones. None if little is left.
 
-        None if less than the `least` weight is left.
+        It is the same object if it has no such part. It has none along those of its `origin`.
         """
-        overlaps = [(mps.inner(f.state, state).real, f.state) for f in among]
-        if (weight := sum(overlap**2 for overlap, _ in overlaps)) > 1 - least:
-            return None
-        parts = [
-            mps.scaled(other, -size) for size, other in overlaps if abs(size) > settings.ORTHOGONAL
-        ]
-        if not parts:
-            return state, 0.0
-        rest = self._hamiltonian.truncate(
-            mps.left_orthogonalise(mps.add(state, *parts)), self.labels
-        )
-        return None if rest is None else (rest, weight)
+        others = [f.state for f in self.fixed if f.origin is not origin]
+        if all(abs(overlap(other, state)) <= settings.ORTHOGONAL for other in others):
+            return state
+        return self._hamiltonian.without(state, [f.state for f in self.fixed], self.labels)
 
-    def anchors(self) -> list[Eigenpair]:
-        """The states to which a new one is made orthogonal at once. Others are rotated later."""
-        return self.excluded + [f for f in self.found if f.final or not self._rotated]
+    def without_repeats(self, state: Chain, members: Sequence[Chain]) -> Chain | None:
+        """A start that is mostly new. Sweeps remove what is left of the others."""
+        others = [*(f.state for f in self.fixed), *members]
+        if sum(abs(mps.inner(other, state)) ** 2 for other in others) < settings.REPEATED_GUESS:
+            return state
+        return self._hamiltonian.without(state, others, self.labels, settings.LEAST_KEPT_NORM)
 
     def orthogonalising_cost(self) -> float:
-        """The most operations that making a state orthogonal to the anchors takes."""
-        bonds = np.sum([mps.bonds(found.state) for found in self.anchors()], axis=0)
+        """The most operations that `remainder` takes."""
+        bonds = np.sum([mps.bonds(found.state) for found in self.fixed], axis=0)
         return settings.ORTHOGONALISING_COST * float(np.sum(bonds**3.0))
 
-    def add(self, state: Chain, origin: object, measured: Eigenpair | None = None) -> None:
-        """Keep a Ritz vector of some `origin`, if it is new."""
-        anchors, least = self.anchors(), 1 - settings.REPEATED_STATE
-        rest = self.remainder(state, [f for f in anchors if f.origin is not origin], least)
-        if rest is not None and rest[1] > settings.ORTHOGONAL:
-            # It has moved, so the others of its origin are no longer orthogonal to it.
-            rest, origin, measured = self.remainder(state, anchors, least), object(), None
-        if rest is None:
+    def add(self, found: Eigenpair) -> None:
+        """Keep what is new of a state, if that is most of it."""
+        overlap = Elements(mps.inner)
+        if weight_along(self.fixed, found, overlap) > settings.REPEATED_STATE:
             return
-        found = measured if measured and not rest[1] else self._hamiltonian.measure(rest[0])
-        loose = [
-            f.state for f in self.found if self._rotated and not f.final and f.origin is not origin
-        ]
-        if found.final or _weight_along(loose, found.state) <= settings.REPEATED_STATE:
-            self.found.append(replace(found, origin=origin))
+        if rest := self.remainder(found.state, found.origin, overlap):
+            self.found.append(found if rest is found.state else self._hamiltonian.measure(rest))
 
     def put_first(self, better: Sequence[Eigenpair]) -> None:
         """Let these states replace their copies, which may be less accurate."""
         others, self.found = sorted(self.found, key=lambda found: found.scaled_energy), []
         for found in *better, *others:
-            self.add(found.state, found.origin, found)
-
-    def take_guesses(self, count: int, bond: int) -> list[Guess]:
-        """Use up the lowest guesses, cut to a `bond`, skipping any that repeats a state."""
-        taken: list[Guess] = []
-        while self.guesses and len(taken) < count:
-            guess = self.guesses[0]
-            others = [found.state for found in (*self.excluded, *self.found)] + [
-                other.state for other in taken
-            ]
-            state = self._hamiltonian.truncate(guess.state, self.labels, bond)
-            if state and _weight_along(others, state) < settings.REPEATED_GUESS:
-                origin = guess.origin if max(map(len, state)) < bond else object()
-                taken.append(
-                    Guess(mps.left_orthogonalise(state), guess.scaled_energy, guess.bond, origin)
-                )
-            self.guesses.pop(0)
-        return taken
+            self.add(found)
 
 
-def _weight_along(others: Sequence[Chain], state: Chain) -> float:
-    return sum(abs(mps.inner(other, state)) ** 2 for other in others)
+def weight_along(others: Iterable[Any], own: Eigenpair | Candidate, overlap: Element) -> float:
+    """That of a state along others. Those of its own origin are known to be orthogonal to it."""
+    apart = (other for other in others if other.origin is not own.origin)
+    return sum(overlap(other.state, own.state) ** 2 for other in apart)

@@ -16,25 +16,32 @@ def record_smaller_bonds(search: Search) -> None:
     if not above:
         return
     found, sector = min(above, key=lambda pair: pair[0].scaled_energy)
-    bond = min(search.max_bond, max(map(len, found.state)))
+    state = found.state
+    if max(map(len, state)) > search.max_bond and sector.guesses and sector.guesses[0].run:
+        state = sector.guesses[0].state  # the chief part of a Ritz vector
+    bond = min(search.max_bond, max(map(len, state)))
     gain = search.lowest_swept[1]
     if bond < settings.SATURATED * search.max_bond or sector.solved or gain < settings.CONVERGED:
         return
-    forward = sector.environments([f for f in sector.found if f.null])
+    windows, nulls = search.windows, [f.state for f in sector.found if f.null]
+    forward = sector.environments(windows, windows.whole, nulls)
     penalty = max(1.0, settings.PENALTY * found.scaled_energy)
-    directions = forward, forward.mirrored()
+    directions, margins = (
+        (forward, forward.mirrored()),
+        windows.margins(windows.whole, search.options.margins),
+    )
     part = search.part.within(SMALLER_BONDS)
     energies = dict(part.get([(bond, [found.energy, found.energy * (1 - gain)])]))
     for fraction in settings.SMALLER_BONDS:
         smaller = max(1, round(fraction * bond))
-        start = hamiltonian.truncate(mps.left_orthogonalise(found.state), sector.labels, smaller)
+        start = hamiltonian.truncate(mps.left_orthogonalise(state), sector.labels, smaller)
         if not start or smaller in energies:
             continue
-        start, margins = mps.left_orthogonalise(start), search.options.margins
+        start = mps.left_orthogonalise(windows.cut(windows.whole, start))
         sweeper = Sweeper(directions, start, smaller, margins, penalty, search.rng)
         for _ in range(settings.SMALLER_BOND_SWEEPS):
             sweep = sweeper.sweep(smaller, settings.LOOSE, log.clock.check, 0.0)
-        energies[smaller] = [float(sweep.energies[0]) * hamiltonian.unit]
+        energies[smaller] = [sweep.energy * hamiltonian.unit]
         part.put(list(energies.items()))
     for size, values in energies.items():
         log.record(SMALLER_BONDS, sector.charge, values, size)

@@ -5,23 +5,26 @@ from __future__ import annotations
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from copy import copy
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 
 from mposhc.dmrg import settings
 from mposhc.dmrg.eigenpair import Eigenpair
-from mposhc.dmrg.hamiltonian import UNLIMITED, ScaledHamiltonian
-from mposhc.dmrg.search import restart_rules, ritz
+from mposhc.dmrg.hamiltonian import ScaledHamiltonian
+from mposhc.dmrg.search.candidate import Candidate
 from mposhc.dmrg.search.sector import ChargeSector, Reach
+from mposhc.dmrg.search.windows import Windows
 from mposhc.dmrg.sectors.charges import conserved_charges, sector_count, shared_with
+from mposhc.dmrg.sectors.labelled import UNLIMITED, random_state
 from mposhc.dmrg.sweeps.environments import Excluded
 from mposhc.networks import mps
 from mposhc.networks.automaton import Automaton
 from mposhc.networks.chains import Chain
+from mposhc.sites.site import Site
 from mposhc.support import limits
 from mposhc.support.arrays import Array
-from mposhc.support.clock import OutOfTime
 from mposhc.support.limits import Limit
 from mposhc.support.progress import Part
 
@@ -36,13 +39,19 @@ class SearchOptions:
     Attributes:
         space: The automaton of the strings within a reach, less the `known` null ones.
         margins: How many sites at either end no string touches.
+        backgrounds: The letters that a state may have before it begins, and `head` the number
+            of sites before those. See `Windows`.
         ring: Whether a constraint joins the two ends.
         excluded: Orthonormal states of the space, to which all others must be orthogonal.
         sweeps_only: Whether a pass may see only a part of a sector, to give starts.
+        site: The algebra in which two states multiply, if they are operators of a finite chain.
+        may_list: Whether the caller lists the space if the search stalls.
     """
 
     space: Callable[[Reach | None], Automaton]
     margins: tuple[int, int]
+    backgrounds: Sequence[Array]
+    head: int
     ring: bool
     known: int
     count: int | None
@@ -53,6 +62,8 @@ class SearchOptions:
     on_state: Callable[[Snapshot], None]
     excluded: Sequence[Chain] = ()
     sweeps_only: bool = False
+    may_list: bool = False
+    site: Site | None = None
 
 
 class Search:
@@ -62,7 +73,16 @@ class Search:
     progress in `scratch`.
     """
 
-    RESUMED = ("done", "cut_by_bond", "work", "fruitless_work", "lowest_swept", "lowest_abandoned")
+    RESUMED = (
+        "done",
+        "cut_by_bond",
+        "work",
+        "fruitless_work",
+        "lowest_abandoned",
+        "rivals",
+        "answered",
+        "multiplied_below",
+    )
 
     def __init__(self, hamiltonian: ScaledHamiltonian, options: SearchOptions, name: str) -> None:
         self.hamiltonian, self.options, self.count = hamiltonian, options, options.count
@@ -70,12 +90,10 @@ class Search:
         charges = conserved_charges(hamiltonian.mpo, self.rng, hamiltonian.blank)
         charges = shared_with(charges, options.excluded) if options.excluded else charges
         excluded = Excluded.of(options.excluded, hamiltonian.prepared)
+        self.charges = charges
         totals = range(sector_count(charges))
         sectors = (
-            ChargeSector(
-                hamiltonian, options.space, charges, total, self.count is not None, excluded
-            )
-            for total in totals
+            ChargeSector(hamiltonian, options.space, charges, total, excluded) for total in totals
         )
         self.sectors = [sector for sector in sectors if not sector.part().empty]
         self.target = None
@@ -85,14 +103,15 @@ class Search:
         short = hamiltonian.letters**self.window <= 4**settings.SHORT_WINDOW
         default = settings.SHORT_WINDOW_BOND if short else settings.DEFAULT_BOND
         self.max_bond = options.max_bond or default
-        self.cut_by_bond = False
-        # The operations of sweeps and mode synthesis, and those of restarts that found nothing.
+        self.cut_by_bond = self.at_target = self.answered = False
+        self.rivals: list[list[tuple[int, Candidate]]] = []  # see `answer`
+        # The operations of sweeps and mode synthesis, and those of challengers that found nothing.
         self.work = self.fruitless_work = 0.0
         # The lowest non-null energy of any run, and the fraction that two-site updates would gain.
         self.lowest_swept = (np.inf, 0.0)
-        self.lowest_abandoned = np.inf  # the energy at which a restart was given up
+        self.lowest_abandoned = np.inf  # the energy at which a challenger was given up
+        self.multiplied_below = np.inf  # the sum of two energies, when products were last made
         self.done: tuple[str, ...] = ()
-        self.under_way: Any = None  # the run of sweeps that an earlier process was stopped in
         self._name, progress = name, hamiltonian.log.progress
         self.part, self.scratch = Part(progress, name), Part(progress, _SCRATCH)
         if earlier := self.part.get():
@@ -112,26 +131,43 @@ class Search:
                 stage()
                 self.commit(step)
 
-    def commit(self, *done: str, under_way: object = None) -> None:
+    def commit(self, *done: str) -> None:
         """Between two steps: another process could go on from here."""
         log, self.done = self.hamiltonian.log, self.done + done
         kept = [
             [copy(getattr(holder, name)) for name in holder.RESUMED] for holder in self._holders
         ]
         advice = dict(log.problems), dict(log.caveats)
-        state = kept, advice, self.rng.bit_generator.state, under_way
+        state = kept, advice, self.rng.bit_generator.state
         log.progress.put(self._name, state, replacing=_SCRATCH)
 
     @property
     def _holders(self) -> list[Search | ChargeSector]:
         return [self, *self.sectors]
 
-    def _restore(self, kept: list[list[Any]], advice: Any, rng: Any, under_way: Any) -> None:
+    def _restore(self, kept: list[list[Any]], advice: Any, rng: Any) -> None:
         for holder, values in zip(self._holders, kept, strict=True):
             vars(holder).update(zip(holder.RESUMED, map(copy, values), strict=True))
         log = self.hamiltonian.log
         log.problems, log.caveats = map(dict, advice)
-        self.rng.bit_generator.state, self.under_way = rng, under_way
+        self.rng.bit_generator.state = rng
+
+    @cached_property
+    def windows(self) -> Windows:
+        options, hamiltonian = self.options, self.hamiltonian
+        return Windows(hamiltonian.mpo, options.backgrounds, options.head, hamiltonian.blank)
+
+    @cached_property
+    def work_of_a_list(self) -> float:
+        """After so many operations, a list of all strings is the cheaper way to the end."""
+        sizes = np.array([sector.part().size for sector in self.sectors], float)
+        dense = settings.EIGH_COST * np.sum(np.minimum(sizes, settings.LISTED_BLOCK) ** 3) / 3
+        possible = self.count or sizes.max(initial=0) <= settings.LISTED_BLOCK
+        least = 5 * settings.LEAST_RESTART_WORK
+        return max(dense, least) if self.options.may_list and possible else np.inf
+
+    def sector(self, charge: int) -> ChargeSector:
+        return next(sector for sector in self.sectors if sector.charge == charge)
 
     @property
     def found(self) -> list[Eigenpair]:
@@ -156,24 +192,12 @@ class Search:
         enough = sum(found.settled or found.scaled_energy <= target for found in self.found)
         return self.count is not None and enough >= self.count
 
-    def kth_energy(self, guesses: bool) -> float:
-        """The k-th so far: the last of `count`, or the first non-null one."""
+    def kth_energy(self) -> float:
+        """Among the states and the guesses: the last of `count`, or the first non-null one."""
         energies = [f.scaled_energy for f in self.found if self.count is not None or not f.null]
-        energies += [
-            guess.scaled_energy for sector in self.sectors for guess in sector.guesses if guesses
-        ]
+        energies += [guess.scaled_energy for sector in self.sectors for guess in sector.guesses]
         wanted = self.count or 1
         return sorted(energies)[wanted - 1] if len(energies) >= wanted else np.inf
-
-    def spare_work(self, sector: ChargeSector) -> float:
-        """What further restarts may waste. It has no limit where a count rests on them alone."""
-        if self.count is None:
-            limited = sector.holds_exact_nulls
-        else:
-            nullity = sum(found.null for found in self.found)
-            crowded = nullity < self.count and self.kth_energy(guesses=False) < settings.SIX_DIGITS
-            limited = not crowded
-        return restart_rules.spare_work(self.work, self.fruitless_work) if limited else np.inf
 
     def offer(self, states: Iterable[Chain], as_guesses: bool = False) -> None:
         """Keep the settled parts of left-orthogonal guesses, and low parts as guesses.
@@ -184,46 +208,59 @@ class Search:
             for sector in self.unsolved:
                 self.hamiltonian.log.check_start()
                 part = self.hamiltonian.truncate(guess, sector.labels)
-                rest = part and sector.remainder(part, sector.anchors(), settings.LEAST_NEW_WEIGHT)
-                if not part or not rest:
+                if not part or not (rest := sector.remainder(part)):
                     continue
-                found, bond = self.hamiltonian.measure(rest[0]), max(map(len, part))
+                found, bond = self.hamiltonian.measure(rest), max(map(len, part))
                 if found.settled and bond <= self.max_bond:
                     sector.found.append(found)
-                elif as_guesses or found.scaled_energy < self.kth_energy(guesses=True):
-                    sector.add_guess(found.state, found.scaled_energy, bond)
+                elif as_guesses or found.scaled_energy < self.kth_energy():
+                    sector.add_guess(self.as_guess(found, bond))
             self.check_nullity(len(self.found), limits.DIRECT_NULLITY)
         self.publish()
+
+    def as_guess(self, found: Eigenpair, bond: int) -> Candidate:
+        """For sweeps that begin at this bond."""
+        if bond > self.max_bond:
+            return Candidate(
+                mps.left_orthogonalise(found.state), found.scaled_energy, bond, raw=True
+            )
+        return Candidate(found.state, found.scaled_energy, bond, found.origin, measured=found)
 
     def turn_states_into_guesses(self) -> None:
         for sector in self.sectors:
             for found in sector.found:
-                sector.add_guess(found.state, found.scaled_energy, max(map(len, found.state)))
+                sector.add_guess(self.as_guess(found, max(map(len, found.state))))
             sector.found = []
 
-    def adopt_guesses(self, sectors: Sequence[ChargeSector]) -> None:
-        """Take the guesses that are among the lowest states as they are, the lowest first."""
-        while sector := min(sectors, key=lambda sector: sector.lowest_guess, default=None):
-            if sector.lowest_guess >= settings.TIE * self.kth_energy(guesses=False):
-                break
-            self.hamiltonian.log.check_end(0.0 if sector.solved else sector.orthogonalising_cost())
-            guess = sector.guesses.pop(0)
-            limit = UNLIMITED if sector.solved else self.max_bond
-            if state := self.hamiltonian.truncate(guess.state, sector.labels, limit):
-                origin = guess.origin if max(map(len, state)) < limit else object()
-                self.keep(sector, [state], origin)
+    def bond_in(self, sector: ChargeSector) -> int:
+        """A pass that solves a sector is bound only by a `max_bond` that the caller has given."""
+        return (self.options.max_bond or UNLIMITED) if sector.solved else self.max_bond
 
-    def keep(self, sector: ChargeSector, states: Sequence[Chain], origin: object) -> None:
-        """Add Ritz vectors to a sector, unless there is no time left to rotate them in."""
-        clock = self.hamiltonian.log.clock
-        for state in states:
-            before, reserved = len(sector.found), self._rotation_cost()
-            sector.add(state, origin)
-            clock.reserved = self._rotation_cost()
-            if clock.reserved > reserved and not clock.fits(clock.reserved, settings.END_GRACE):
-                del sector.found[before:]
-                clock.reserved, clock.expired = reserved, True
-                raise OutOfTime
+    def unpack(self, sector: ChargeSector, candidate: Candidate) -> Candidate:
+        """If that cuts it, the sector is left to sweeps."""
+        plain = sector.unpacked(candidate, self.bond_in(sector))
+        if sector.solved and plain.scaled_energy > candidate.scaled_energy * (
+            1 + settings.CONVERGED
+        ):
+            sector.solved = self.count is None
+        self.rivals = [[(q, plain if c is candidate else c) for q, c in r] for r in self.rivals]
+        return sector.replace_guess(candidate, plain)
+
+    def random_states(self, sector: ChargeSector, at_the_ends: bool) -> Iterator[Chain]:
+        """One of mostly short strings, and then, should those be used up, one of all alike.
+
+        A product of two edge modes has its letters near both ends.
+        """
+        n, margins = self.hamiltonian.n, self.options.margins
+        envelope = np.full(n, settings.UNIFORM_AMPLITUDE)
+        if at_the_ends:
+            depths = np.abs(
+                np.minimum(np.arange(n) - margins[0], n - 1 - margins[1] - np.arange(n))
+            )
+            envelope = np.maximum(settings.EDGE_DECAY**depths, settings.EDGE_FLOOR)
+        for amplitudes in envelope, np.ones(n):
+            state = random_state(sector.part(), self.rng, amplitudes)
+            yield self.hamiltonian.truncate(state, sector.labels, self.max_bond) or state
 
     def put_first(self, settled: Sequence[Eigenpair]) -> None:
         """Let these states replace their copies, which may be less accurate."""
@@ -239,35 +276,6 @@ class Search:
                 [replace(self.hamiltonian.measure(part), origin=o) for part, o in parts if part]
             )
 
-    def make_ritz_vectors(self) -> None:
-        """Rotate each sector's states, so that the k-th energy bounds the true k-th."""
-        for sector in self.sectors:
-            if len(sector.found) > 1:
-                sector.found = ritz.ritz_vectors(
-                    self.hamiltonian,
-                    sector.found,
-                    sector.labels,
-                    self.max_bond,
-                    self.options.excluded,
-                )
-
-    def reserve_time(self, flops: float, sector: ChargeSector, running: Sequence[Array]) -> None:
-        """Stop early enough for some work, and to rotate in `running` states of these bonds."""
-        self.hamiltonian.log.clock.reserved = flops + self._rotation_cost(sector, running)
-
-    def _rotation_cost(
-        self, growing: ChargeSector | None = None, running: Sequence[Array] = ()
-    ) -> float:
-        total = 0.0
-        for sector in self.sectors if self.count is not None else ():
-            loose = [found for found in sector.found if not found.final]
-            new = running if sector is growing else ()
-            if len({found.origin for found in loose}) + bool(new) > 1:
-                total += ritz.least_cost(
-                    self.hamiltonian, [*(mps.bonds(f.state) for f in loose), *new]
-                )
-        return total
-
     def respect_max_bond(self, sector: ChargeSector) -> None:
         """States that need more than the caller's bond are only guesses for sweeps."""
         max_bond = self.options.max_bond or np.inf
@@ -276,7 +284,7 @@ class Search:
             if found.null or self.count is not None:
                 self.warn_of_bond(f"an operator that needs {max(map(len, found.state))}")
             if self.count is not None:
-                sector.add_guess(found.state, found.scaled_energy)
+                sector.add_guess(self.as_guess(found, max(map(len, found.state))))
                 sector.solved = False
 
     def warn_of_bond(self, what: str) -> None:
@@ -291,7 +299,7 @@ class Search:
         if self.count is None:
             limit.check(nullity)
 
-    def publish(self, running: Snapshot = list) -> None:
+    def publish(self, members: Sequence[Chain] = ()) -> None:
         """Offer the states of this moment for a checkpoint."""
         kept = [found.state for found in self.found]
-        self.options.on_state(lambda: kept + running())
+        self.options.on_state(lambda: [*kept, *members])

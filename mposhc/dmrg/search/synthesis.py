@@ -13,13 +13,17 @@ import numpy as np
 from mposhc.dmrg import settings
 from mposhc.dmrg.direct.mode_synthesis import basis_size, cost, synthesise
 from mposhc.dmrg.eigenpair import Eigenpair
-from mposhc.dmrg.search.sector import ChargeSector, Guess, Reach
+from mposhc.dmrg.search.candidate import Candidate
+from mposhc.dmrg.search.sector import ChargeSector, Forecast, Reach
 from mposhc.dmrg.search.state import Search
 from mposhc.dmrg.sectors.labelled import joined
 from mposhc.networks import mps
 from mposhc.networks.chains import Chain
 from mposhc.support import limits
 from mposhc.support.arrays import Array
+
+# Responses have a lower rank than `cost` allows for, so a pass grows only as this power of it.
+_LOW_RANK = 0.8
 
 
 def synthesise_cheaply(search: Search) -> None:
@@ -79,16 +83,13 @@ def synthesise_thoroughly(
                 sector.holds_exact_nulls = False
         if dear:
             _synthesise_whole(search, [s for s in search.unsolved if not s.holds_exact_nulls])
-        _synthesise_further(search, settings.COUNT_BUDGET)
+        if search.count is None:
+            _synthesise_further(search, settings.COUNT_BUDGET)
 
     solved = sorted((s for s in search.sectors if s.solved), key=lambda s: s.lowest_guess)
     for sector in search.each("refinement", solved):
         if not search.satisfied:
             _refine(search, sector)
-    solved = [sector for sector in solved if sector.solved]
-    search.adopt_guesses(solved)
-    for sector in solved if search.count else ():
-        search.respect_max_bond(sector)
 
 
 def _synthesise_whole(search: Search, sectors: Sequence[ChargeSector], force: bool = False) -> None:
@@ -118,41 +119,78 @@ def _synthesise_further(search: Search, budget: float) -> None:
                 _start_over(search, sector, reach, search.hamiltonian.log.clock.check)
 
 
-def guess_for_restarts(search: Search) -> None:
-    """Renew the guesses from longer strings, which may join the two ends, as low states can."""
-    for sector in search.each("guesses for restarts", search.unsolved):
-        before = search.work
-        if sector.reach and not search.satisfied:
-            share = settings.GUESSING_SHARE * search.spare_work(sector) / len(search.unsolved)
-            budget = np.clip(share / search.window, settings.FIRST_BUDGET, settings.GUESS_BUDGET)
-            reach = _widest_reach(search, sector, float(budget), settings.COUNT_BUDGET, ring=True)
-            if reach != sector.reach:
-                sector.synthesised = object()  # so that the guesses there are stay
-                zeros = _synthesise(search, sector, reach, search.hamiltonian.log.clock.check)[0]
-                search.offer(guess.state for guess in zeros[: limits.LOCKED_STATES.most])
-        search.fruitless_work += search.work - before
+def next_pass(search: Search, sector: ChargeSector, most_work: float) -> tuple[Reach, float] | None:
+    """The next longer strings, with the operations of a pass over them if those are few enough.
+
+    While it is cheap they may join the two ends, as low states can.
+    """
+    last = sector.forecast
+    if not sector.reach or _as_sweeps(search, 2 * last.work) > most_work:
+        return None
+    for sites in settings.REACHES:
+        if sites <= sector.reach.sites:
+            continue
+        cheap = _cost(search, sector, Reach(sites, True)) <= settings.LEAST_RESTART_WORK
+        reach = Reach(sites, cheap or search.options.ring)
+        if sector.part(reach).size > sector.part(Reach(sector.reach.sites, reach.ring)).size:
+            estimate = _cost(search, sector, reach)
+            growth = max(estimate / last.estimate, 1.0) ** _LOW_RANK
+            work = _as_sweeps(search, last.work * growth if len(last.energies) else estimate)
+            return (reach, work) if work <= most_work else None
+    return None
+
+
+def _as_sweeps(search: Search, operations: float) -> float:
+    """The work of sweeps that takes as long. A pass multiplies larger matrices, and faster."""
+    return operations / 3 + 50 * settings.CALL_COST * search.window
+
+
+def expected_gain(sector: ChargeSector, energies: Array, floors: Array, own: Array) -> float:
+    """The logarithms by which the next pass would lower some ascending energies, added up.
+
+    Each further site is taken to lower the levels as much as the last one did. The lowest levels
+    are the states that are the sector's `own` already, and those cannot fall below their `floors`.
+    """
+    levels, lowered = sector.forecast.energies * sector.forecast.fall, energies.copy()
+    known = np.flatnonzero(own)[: len(levels)]
+    lowered[known] = np.clip(levels[: len(known)], floors[known], energies[known])
+    lowered = np.sort([*lowered, *levels[len(known) :]])[: len(energies)]
+    return float(np.log(energies / np.maximum(lowered, settings.TINY)).sum())
+
+
+def synthesise_within(search: Search, sector: ChargeSector, reach: Reach) -> None:
+    whole = sector.part(reach).size == sector.part().size < 1e15  # larger sizes are not exact
+    _start_over(search, sector, None if whole else reach, search.hamiltonian.log.clock.check)
+    if sector.solved and not search.satisfied:
+        _refine(search, sector)
+
+
+def first_cost(search: Search) -> float:
+    """About how many operations the first passes take."""
+    return search.window * len(search.sectors) * settings.FIRST_BUDGET / 2
 
 
 def _is_counting(search: Search) -> bool:
-    guesses = any(sector.lowest_guess <= search.hamiltonian.zero for sector in search.sectors)
-    found = search.options.known > 0 or any(found.null for found in search.found)
-    return search.count is None or found or guesses
+    """Whether there are exact null states. Those come in families, of which sweeps miss some."""
+    exact = search.options.known > 0 or any(found.settled for found in search.found)
+    return search.count is None or exact
+
+
+def _cost(search: Search, sector: ChargeSector, reach: Reach | None) -> float:
+    """The estimated operations of a pass. Infinite if it is not allowed, or too large to hold."""
+    if search.options.sweeps_only and sector.part(reach).size >= sector.part().size:
+        return np.inf
+    mpo, entries = search.hamiltonian.mpo, settings.SYNTHESIS_ENTRIES
+    if max_bond := search.options.max_bond:
+        environment = int(mps.bonds(mpo).max()) * max_bond**2
+        entries = min(entries, max(settings.LEAST_ENTRIES, settings.ENVIRONMENTS * environment))
+    return cost(mpo, sector.part(reach), entries)
 
 
 def _price(search: Search, sector: ChargeSector, reach: Reach | None) -> float:
-    """Operations a site. Infinite if the pass would not fit in memory, or with its like in time."""
-    if search.options.sweeps_only and sector.part(reach).size >= sector.part().size:
-        return np.inf
-    hamiltonian, max_bond, entries = (
-        search.hamiltonian,
-        search.options.max_bond,
-        settings.SYNTHESIS_ENTRIES,
-    )
-    if max_bond is not None:
-        environment = int(mps.bonds(hamiltonian.mpo).max()) * max_bond**2
-        entries = min(entries, max(settings.LEAST_ENTRIES, settings.ENVIRONMENTS * environment))
-    flops = cost(hamiltonian.mpo, sector.part(reach), entries)
-    in_time = hamiltonian.log.clock.allows(flops * len(search.sectors), settings.START_GRACE)
+    """Its operations a site. Infinite too if such a pass in each sector would not end in time."""
+    flops, clock = _cost(search, sector, reach), search.hamiltonian.log.clock
+    in_time = clock.allows(flops * len(search.sectors), settings.START_GRACE)
     return flops / search.window if in_time else np.inf
 
 
@@ -202,23 +240,21 @@ def _start_over(
     if search.count is not None and not sector.solved:  # sweeps can lower those that are not exact
         sector.found = [f for f in found if f.settled]
         for rough in (f for f in found if not f.settled):
-            sector.add_guess(
-                rough.state, rough.scaled_energy, max(map(len, rough.state)), rough.origin
-            )
+            sector.add_guess(search.as_guess(rough, max(map(len, rough.state))))
     search.respect_max_bond(sector)
     for other in () if sector.solved else earlier:
-        sector.add(other.state, other.origin, other)
+        sector.add(other)
     search.publish()
     search.commit()
 
 
-def _soft_guesses(sector: ChargeSector) -> list[Guess]:
+def _soft_guesses(sector: ChargeSector) -> list[Candidate]:
     """The states of the last pass that are not null, but that rounding mixes with null ones."""
     own = (guess for guess in sector.guesses if guess.origin is sector.synthesised)
     return [guess for guess in own if guess.scaled_energy <= settings.SOFT]
 
 
-def _separated(search: Search, sector: ChargeSector, zeros: Sequence[Guess]) -> list[Eigenpair]:
+def _separated(search: Search, sector: ChargeSector, zeros: Sequence[Candidate]) -> list[Eigenpair]:
     """The lowest Ritz vectors among states that are too low for LᵀL to tell apart."""
     hamiltonian = search.hamiltonian
     states: list[Chain] = []
@@ -228,11 +264,13 @@ def _separated(search: Search, sector: ChargeSector, zeros: Sequence[Guess]) -> 
     block = joined(states)
     wanted = min(len(zeros), (search.count or len(zeros)) + settings.SPARE_STATES)
     mix = hamiltonian.separating_rotation(block)[:, :wanted]
-    return _measured(search, sector, [Guess(mps.combine(block, c[:, None]), 0.0) for c in mix.T])
+    return _measured(
+        search, sector, [Candidate(mps.combine(block, c[:, None]), 0.0) for c in mix.T]
+    )
 
 
 def _measured(
-    search: Search, sector: ChargeSector, zeros: Sequence[Guess], keep: bool = False
+    search: Search, sector: ChargeSector, zeros: Sequence[Candidate], keep: bool = False
 ) -> list[Eigenpair]:
     """With `keep`, they replace the sector's states once they are more, should time run out."""
     found: list[Eigenpair] = []
@@ -253,15 +291,14 @@ def _synthesise(
     enough: int = limits.DIRECT_NULLITY.most + 1,
     shifts: Sequence[float] = (),
     excited: int | None = None,
-) -> tuple[list[Guess], bool]:
+) -> tuple[list[Candidate], bool]:
     """Renew the sector's guesses. Returns the states that may be null, and whether they were enough
     to end the pass early."""
     hamiltonian = search.hamiltonian
     if (reach and not reach.sites) or sector.part(reach).empty:
         sector.reach, sector.synthesised = reach, object()
         return [], False
-    # Stored checkpoints hold this key, so the usual pass keeps it without `excited`.
-    key = (sector.charge, reach, enough, list(map(float, shifts)))
+    key = (sector.charge, reach, enough, list(map(float, shifts)), excited)
     with hamiltonian.log.threads_for(basis_size(sector.part(reach)) // 2):
         synthesised = synthesise(
             hamiltonian.mpo,
@@ -271,9 +308,9 @@ def _synthesise(
             shifts=shifts,
             enough=enough,
             check=check,
-            part=search.scratch.within((*key, excited) if excited else key),
+            part=search.scratch.within(key),
         )
-    search.work += cost(hamiltonian.mpo, sector.part(reach), np.inf)
+    search.work += _as_sweeps(search, synthesised.work)
     hamiltonian.require_positive(synthesised.energies)
     stage = "condense" if reach is None else f"condense span {reach.sites}"
     energies = np.maximum(synthesised.energies, 0.0)
@@ -284,6 +321,8 @@ def _synthesise(
         synthesised.bond,
     )
 
+    if reach and sector.reach and sector.reach.ring and not reach.ring:
+        sector.synthesised = object()  # this pass does not hold the last one's guesses
     sector.reach, sector.solved = reach, reach is None and synthesised.whole
     if (
         reach is None
@@ -293,21 +332,39 @@ def _synthesise(
     others = [g for g in sector.guesses if g.origin is not sector.synthesised and not sector.solved]
     sector.synthesised = object()
     guesses = [
-        Guess(state, energy, origin=sector.synthesised)
+        Candidate(state, energy, origin=sector.synthesised, raw=True)
         for state, energy in zip(synthesised.states, energies, strict=True)
     ]
     zeros = int(np.count_nonzero(energies <= hamiltonian.zero))
+    sector.forecast = _forecast(search, sector, energies[zeros:], synthesised.work)
     sector.guesses = sorted(guesses[zeros:] + others, key=lambda guess: guess.scaled_energy)
+    if reach is not None and (search.count or 0) > 1:
+        _note_rival(search)
     return guesses[:zeros], synthesised.softness == np.inf
+
+
+def _forecast(search: Search, sector: ChargeSector, energies: Array, work: float) -> Forecast:
+    before = sector.forecast.energies[: search.count or 1]
+    ratios = energies[: len(before)] / before[: len(energies)]
+    fall = float(np.median(ratios)) if len(ratios) else settings.FIRST_FALL
+    estimate = cost(search.hamiltonian.mpo, sector.part(sector.reach), np.inf)
+    return Forecast(energies, fall, work, estimate)
+
+
+def _note_rival(search: Search) -> None:
+    """The lowest states of the sectors' last passes are an answer. No later one may be higher."""
+    own = [(s.charge, g) for s in search.sectors for g in s.guesses if g.origin is s.synthesised]
+    rival = sorted(own, key=lambda entry: entry[1].scaled_energy)[: search.count]
+    search.rivals = [*(r for r in search.rivals if not set(r) <= set(own)), rival]
 
 
 def _refine(search: Search, sector: ChargeSector) -> None:
     """Synthesise again at the energies found, until those are eigenvalues."""
-    highest = settings.REFINED_RANGE * search.kth_energy(guesses=True)
+    highest = settings.REFINED_RANGE * search.kth_energy()
     if not sector.guesses or sector.lowest_guess > highest:
         return
     for _ in range(settings.MAX_REFINEMENTS):
-        kth = search.kth_energy(guesses=True)
+        kth = search.kth_energy()
         if search.target is not None and kth <= search.target:
             return
         before = np.array(

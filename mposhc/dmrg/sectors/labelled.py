@@ -5,7 +5,8 @@ Tensors are indexed (left, letter, right).
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from itertools import chain
 
 import numpy as np
 
@@ -16,6 +17,8 @@ from mposhc.networks.automaton import DEAD, Automaton, Labels
 from mposhc.networks.chains import Chain, absorb_left, absorb_right, mirrored, without_idle_channels
 from mposhc.support.arrays import Array
 
+UNLIMITED = 1 << 30  # as a bond
+
 
 def labelled_from_right(
     block: Chain, labels: Labels, bond: int, cutoff: float
@@ -25,10 +28,35 @@ def labelled_from_right(
     Returns (tensor, labels of its inner bond) from the last site down to site 1, each tensor with
     its outer bond first, then site 0 as (state, 1, letter, right). None if nothing is left.
     """
-    carried = block[-1].transpose(2, 0, 1)[:, :, None, :]  # state, left, right basis, letter
+    return _labelled(reversed(block), labels, bond, cutoff)
+
+
+def in_shared_bases(
+    states: Sequence[Chain], amplitudes: Array, labels: Labels, cutoff: float
+) -> tuple[Array, Chain]:
+    """A first tensor for each state, along its first axis, and the right bases that all share.
+
+    Each state counts with its amplitude in what is dropped. Only one site of their direct sum is
+    held at a time.
+    """
+    parts = [
+        mps.scaled(mps.left_orthogonalise(s), a) for s, a in zip(states, amplitudes, strict=True)
+    ]
+    last, *others = (site for site in zip(*map(reversed, parts), strict=True))
+    tensors = chain([np.concatenate(last)], map(mps.block_diagonal, others))
+    projected = _labelled(tensors, labels, UNLIMITED, cutoff)
+    assert projected is not None, "the states lie in the space"
+    bases, first = projected
+    return first[0] / amplitudes[:, None, None], mirrored([tensor for tensor, _ in bases])
+
+
+def _labelled(
+    backwards: Iterator[Array], labels: Labels, bond: int, cutoff: float
+) -> tuple[list[tuple[Array, Array]], Array] | None:
+    carried = next(backwards).transpose(2, 0, 1)[:, :, None, :]  # state, left, right basis, letter
     current = np.zeros(1, dtype=int)
     bases = []
-    for depth, tensor in enumerate(reversed(block[:-1])):
+    for depth, tensor in enumerate(backwards):
         k, a, b, d = carried.shape
         matrix = carried.reshape(k * a, b * d)
         candidates = labels.leftward.transitions[depth][current].ravel()

@@ -117,41 +117,40 @@ class Environments:
     def on_two_sites(
         self,
         near: Environment,
-        centres: Array,
+        centre: Array,
         back: Environments,
         ahead: Environment,
         beyond: Environment,
     ) -> Array:
-        """H on each centre times the tensor `ahead`, in the precision of the centres.
+        """H on the centre times the tensor `ahead`, in the precision of the centre.
 
         ╭─      │      │     ─╮
         near ─ mpo ── mpo ── beyond
         ╰──── centre ─ ahead ─╯
         """
-        dtype, following = centres.dtype.type, ahead.tensor.astype(centres.dtype)
+        dtype, following = centre.dtype.type, ahead.tensor.astype(centre.dtype)
         charges = self._round(near, self._partner_charges(near, ahead.labels))
         if (g := charges.best_split()) == 1:
-            far = back.half_applied(beyond, following[None], dtype)[0]
-            return self.half_applied(near, centres, dtype) @ far.T
+            far = back.half_applied(beyond, following, dtype)
+            return self.half_applied(near, centre, dtype) @ far.T
         # Seen from the other end, every charge differs by the sector's.
         seen = back._round(beyond, charges.right)
         seen = seen._replace(left=seen.left ^ self._label_charges[-1][0])
         sides = self._side(near, charges, g), back._side(beyond, seen, g)
-        images = np.zeros((len(centres), centres[0, ..., 0].size, following[..., 0].size), dtype)
-        far = sides[1].by_partner(following)
-        for image, centre in zip(images, centres, strict=True):
-            for charge, half in enumerate(sides[0].by_partner(centre)):
-                (real_rows, rows), (real_columns, columns) = (s.rows_of(charge) for s in sides)
-                product = half[real_rows] @ far[charge][real_columns].T
-                image.ravel()[(rows[:, None] * image.shape[1] + columns).ravel()] = product.ravel()
-        return images
+        image = np.zeros((centre[..., 0].size, following[..., 0].size), dtype)
+        halves = zip(sides[0].by_partner(centre), sides[1].by_partner(following), strict=True)
+        for charge, (half, far) in enumerate(halves):
+            (real_rows, rows), (real_columns, columns) = (s.rows_of(charge) for s in sides)
+            product = half[real_rows] @ far[real_columns].T
+            image.ravel()[(rows[:, None] * image.shape[1] + columns).ravel()] = product.ravel()
+        return image
 
-    def half_applied(self, near: Environment, sites: Array, dtype: type[np.floating]) -> Array:
-        """An environment and the next MPO tensor on some site tensors."""
-        env, matrix, sites = (
-            part.astype(dtype, copy=False) for part in (near.env, self.matrices[near.depth], sites)
+    def half_applied(self, near: Environment, site: Array, dtype: type[np.floating]) -> Array:
+        """An environment and the next MPO tensor on a site tensor."""
+        env, matrix, site = (
+            part.astype(dtype, copy=False) for part in (near.env, self.matrices[near.depth], site)
         )
-        return contractions.half_apply(env, matrix, sites)
+        return contractions.half_apply(env, matrix, site[None])[0]
 
     def candidates(self, near: Environment) -> Array:
         """The labels of the environment's vectors times the next site's letters."""
@@ -189,14 +188,14 @@ class Environments:
     def projection_on_two_sites(
         self, near: Environment, back: Environments, beyond: Environment, weights: Array
     ) -> Array:
-        """What projecting adds to `on_two_sites`, given each centre's product with `weighted`."""
+        """What projecting adds to `on_two_sites`, given the centre's product with `weighted`."""
         k = len(self._excluded.states)
         sides = (
             [*side._half_overlaps(env)[:k], *side._half_crossed(env)]
             for side, env in ((self, near), (back, beyond))
         )
         images = [left @ right.T for left, right in zip(*sides, strict=True)]
-        return np.tensordot(np.hstack([weights[:, :k], weights[:, -k:]]), images, 1)
+        return np.tensordot(np.append(weights[:k], weights[-k:]), images, 1)
 
     def extended(
         self, near: Environment, basis: Array, labels: Array, env: Array | None = None

@@ -5,34 +5,32 @@ Each rule is a pure function of the run's history and of `settings`. All energie
 
 from __future__ import annotations
 
-from dataclasses import dataclass
-from enum import Enum, auto
+from dataclasses import dataclass, replace
+from enum import StrEnum, auto
+from itertools import pairwise
 
 import numpy as np
 
 from mposhc.dmrg import settings
-from mposhc.support.arrays import Array
+from mposhc.dmrg.eigenpair import Eigenpair
 from mposhc.support.progress import resumable
 
 
-class StopReason(Enum):
+class StopReason(StrEnum):
     CONVERGED = auto()
-    REACHED_TARGET = auto()
     LOST = auto()  # it will not get below the energy to beat
-    FALLING = auto()  # the lowest of several states is better pursued alone
     BOND_LIMIT = auto()
     NULL_AT_BOND_LIMIT = auto()
     STALLED = auto()
-    OUT_OF_TIME = auto()
 
 
 @resumable
 @dataclass(frozen=True)
 class SweepStatistics:
-    """The energies after a sweep, what two-site updates would still gain, and the bond needed."""
+    """The energy after a sweep, what two-site updates would still gain, and the bond needed."""
 
-    energies: Array
-    gains: Array
+    energy: float
+    gain: float
     bond: int
     passes: int = 1  # over each site
 
@@ -42,18 +40,29 @@ class SweepStatistics:
 class History:
     """A run so far, at its present `bond`.
 
-    A round is one sweep, or a global step and two. `rounds` holds the lowest energy at the start
-    and after each.
+    A round is one sweep, or a global step and two. `rounds` holds the energy at the start
+    and after each. A sweep that gains less than `patience` times the two-site gain is stationary.
     """
 
     sweeps: tuple[SweepStatistics, ...]
     rounds: tuple[float, ...]
     bond: int
     max_bond: int
+    patience: float = settings.PATIENCE
+    stepped_at: int = 0  # the number of rounds before its last global step
+    widened_at: int = -2  # the number of `rounds` when its window last grew
 
     @property
     def last(self) -> SweepStatistics:
         return self.sweeps[-1]
+
+    @property
+    def age(self) -> int:
+        """The rounds that it has had in its present window."""
+        return len(self.rounds) - self.widened_at
+
+    def widened(self) -> History:
+        return replace(self, widened_at=len(self.rounds))
 
     @property
     def at_max_bond(self) -> bool:
@@ -61,14 +70,14 @@ class History:
 
     @property
     def decay(self) -> float:
-        """The factor by which the last round lowered the lowest energy."""
+        """The factor by which the last round lowered the energy."""
         before, after = self.rounds[-2:]
         return min(1.0, max(after, 0.0) / before) ** (1 / self.last.passes) if before > 0 else 1.0
 
-    def changes(self, back: int = 0) -> Array:
-        """Of each energy in a pass of the last sweep, or of one before it."""
-        after, before = (self.sweeps[-k - back].energies for k in (1, 2))
-        return np.abs(before[: len(after)] - after) / self.sweeps[-1 - back].passes
+    def change(self, back: int = 0) -> float:
+        """Of the energy in a pass of the last sweep, or of one before it."""
+        after, before = (self.sweeps[-k - back].energy for k in (1, 2))
+        return abs(before - after) / self.sweeps[-1 - back].passes
 
 
 def _fills_bond(history: History) -> bool:
@@ -81,17 +90,48 @@ def bond_saturated(history: History) -> bool:
 
 
 def truncation_negligible(sweep: SweepStatistics) -> bool:
-    """Whether a larger bond would hardly change the lowest state."""
-    return bool(sweep.gains[0] < settings.NEGLIGIBLE_TRUNCATION * sweep.energies[0])
+    """Whether a larger bond would hardly change the state."""
+    return bool(sweep.gain < settings.NEGLIGIBLE_TRUNCATION * sweep.energy)
+
+
+def _has_room_to_fall(history: History) -> bool:
+    """Whether two-site updates still promise a good part of the energy."""
+    return bool(history.last.gain > settings.SETTLED_GAIN * history.rounds[-1])
+
+
+def least_weight(history: History) -> float:
+    """A Schmidt weight far below those that the bond cuts elsewhere. The tails stay cheap."""
+    if not history.sweeps or not _fills_bond(history):
+        return 0.0
+    error = min(history.last.gain, settings.SETTLED_GAIN * history.rounds[-1])
+    return settings.NEGLIGIBLE_TRUNCATION * error
+
+
+def wants_wider_window(history: History) -> bool:
+    """Only once the state has settled in this one: a small window has no room for slow errors."""
+    if history.age < 2:
+        return False
+    if heading_for_zero(history):
+        return not _has_room_to_fall(history)
+    return history.decay > settings.FALLING or not _has_room_to_fall(history)
+
+
+def _was_steep(history: History) -> bool:
+    """One of its last rounds, at a low energy. Those after it may have met the wall of a window."""
+    recent = history.rounds[-settings.RECENT_ROUNDS - 1 :]
+    steep = any(after < settings.FALLING * before for before, after in pairwise(recent))
+    return steep and history.rounds[-1] < settings.LOW
 
 
 def heading_for_zero(history: History) -> bool:
-    return history.decay < settings.FALLING and history.rounds[-1] < settings.LOW
+    """A fall by orders counts too, until a global step has been tried."""
+    deep = min(settings.DEEP_FALL * history.rounds[history.stepped_at], settings.LOW)
+    return _was_steep(history) or history.rounds[-1] < deep
 
 
 def within_two_passes(history: History, energy: float) -> bool:
-    """Whether two more passes at the present rate would take all states below an energy."""
-    return bool(history.last.energies[-1] * history.decay**2 < energy)
+    """Whether two more passes at the present rate would take it below an energy."""
+    return bool(history.last.energy * history.decay**2 < energy)
 
 
 def next_bond(history: History) -> int:
@@ -99,8 +139,10 @@ def next_bond(history: History) -> int:
 
     It is held too while cheap sweeps gain much, as they do until the state has spread out.
     """
-    spreading = history.bond >= settings.FAIR_BOND and history.decay < settings.SPREADING
-    if spreading or heading_for_zero(history) or not bond_saturated(history):
+    spreading = history.bond >= settings.FAIR_BOND and history.decay < settings.HELD
+    # The first round in a wider window only opens up its new sites.
+    falling = heading_for_zero(history) and (history.decay < settings.FALLING or history.age == 1)
+    if not history.age or falling or spreading or not bond_saturated(history):
         return history.bond
     return grown_bond(history)
 
@@ -111,82 +153,125 @@ def grown_bond(history: History) -> int:
 
 
 def wants_global_step(history: History) -> bool:
-    """For one state that heads for zero, or that creeps although its bond holds it with ease."""
-    if len(history.last.energies) > 1 or len(history.sweeps) < 2:
+    """For a state that heads for zero, or that creeps although its bond holds it with ease."""
+    if len(history.sweeps) < 2 or not history.age:
         return False
-    if heading_for_zero(history):
-        return True
+    if heading_for_zero(history):  # at a larger bond it is dear, and waits until sweeps gain little
+        before, after = (sweep.energy for sweep in history.sweeps[-2:])
+        slow = after > settings.SLOW * before or after < settings.NOISE
+        return bool(slow or history.bond <= 2 * settings.FIRST_BOND)
+    return creeps(history)
+
+
+def creeps(history: History) -> bool:
+    """Whether sweeps converge slowly although the bond holds the state with ease."""
     if len(history.sweeps) < settings.LEAST_SWEEPS or history.at_max_bond:
         return False
-    creeping = history.changes()[0] > settings.SLOW_TAIL * history.changes(1)[0]
-    return (not _fills_bond(history) or truncation_negligible(history.last)) and bool(creeping)
+    slowly = history.change() > settings.SLOW_TAIL * history.change(1)
+    return (not _fills_bond(history) or truncation_negligible(history.last)) and bool(slowly)
+
+
+def needs_company(history: History) -> bool:
+    """Whether it goes on creeping in spite of global steps, well above rounding."""
+    tried = history.stepped_at > 0 and history.age > settings.RECENT_ROUNDS
+    moving = tried and history.change() > settings.CONVERGED * history.last.energy + settings.NOISE
+    return moving and history.decay > settings.SLOW and creeps(history)
 
 
 def gain_from_larger_bond(history: History) -> float:
-    """The largest fraction of an energy that lifting `max_bond` would gain at once."""
+    """The fraction of the energy that lifting `max_bond` would gain at once."""
     last = history.last
-    return float((last.gains / last.energies).max()) if history.at_max_bond else 0.0
+    return last.gain / last.energy if history.at_max_bond else 0.0
 
 
-def cannot_beat(history: History, energy: float, overdrawn: int = 0) -> bool:
+def expected_gain(history: History) -> float:
+    """The logarithm by which the next round may lower the energy: as the last few did."""
+    recent = np.maximum(history.rounds[-settings.RECENT_ROUNDS - 1 :], settings.TINY)
+    from_bond = min(history.last.gain / recent[-1], 1.0) * (not history.at_max_bond)
+    return max(np.log(recent[0] / recent[-1]) / (len(recent) - 1), from_bond, settings.CONVERGED)
+
+
+def is_too_slow_for(history: History, energy: float, soon: bool = False) -> bool:
+    """Whether it would stay above an energy, at its present rate of descent."""
+    return bool(history.rounds[-1] * history.decay ** settings.HORIZONS[soon] >= energy)
+
+
+def cannot_beat(history: History, energy: float, overdrawn: bool = False) -> bool:
     """Whether the rate of descent shows that the run will not get below an energy, or to zero.
 
-    The more allowances of work it has `overdrawn`, the sooner it must promise to.
+    Once the work for challengers is `overdrawn`, it must promise to do so sooner.
     """
-    if bond_saturated(history) and history.bond < settings.FAIR_BOND:
+    young = len(history.sweeps) < settings.LEAST_SWEEPS
+    if young or (bond_saturated(history) and history.bond < settings.FAIR_BOND):
+        return False
+    if _was_steep(history) and (history.age < 2 or not energy):
         return False
     if energy > 0:
-        reached = history.last.energies[0] * history.decay ** settings.HORIZONS[overdrawn]
-        return bool(reached > energy)
+        return is_too_slow_for(history, energy, soon=overdrawn)
     if overdrawn:
-        return not heading_for_zero(history)
+        return True
     if history.bond < settings.ROOMY_BOND:  # at `max_bond`, slowing down may be its doing
         return history.decay > settings.NULL_STALLS[0] and not history.at_max_bond
     return history.decay > settings.NULL_STALLS[1]
 
 
-def stop_reason(history: History, to_beat: float | None, overdrawn: int = 0) -> StopReason | None:
-    """Why a run whose energies are above rounding error should stop, if it should."""
-    if len(history.sweeps) < settings.LEAST_SWEEPS:
+def unresolved_weight(history: History) -> float:
+    """A weight of other states in this one that matters less than its own error."""
+    error = history.last.gain / max(history.rounds[-1], settings.TINY)
+    return max(settings.CONVERGED, min(settings.PATIENCE * error, settings.ACCEPTED_GAIN))
+
+
+def stop_reason(history: History, measured: Eigenpair | None, accuracy: float) -> StopReason | None:
+    """Why a run should stop, if it should. Near zero its last state was `measured` on L."""
+    if len(history.sweeps) >= settings.MAX_SWEEPS:
+        return StopReason.STALLED
+    if measured:
+        return _stop_reason_near_zero(history, measured, accuracy)
+    if len(history.sweeps) < settings.LEAST_SWEEPS or bond_saturated(history):
         return None
-    if to_beat is not None and cannot_beat(history, to_beat, overdrawn):
-        return StopReason.LOST
     last = history.last
-    if not bond_saturated(history):
-        accuracy = settings.CONVERGED * last.energies + settings.TYPICAL_NOISE
-        if (np.maximum(history.changes(), last.gains) <= accuracy).all():
-            return StopReason.CONVERGED
-        if _is_cycling(history) or _is_stationary(history, accuracy):
-            cut = gain_from_larger_bond(history) > settings.ACCEPTED_GAIN
-            return StopReason.BOND_LIMIT if cut else StopReason.CONVERGED
-    return StopReason.FALLING if len(last.energies) > 1 and heading_for_zero(history) else None
+    resolved = settings.CONVERGED * last.energy + settings.TYPICAL_NOISE
+    if max(history.change(), last.gain) <= resolved:
+        return StopReason.CONVERGED
+    if _is_cycling(history) or _is_stationary(history, resolved):
+        cut = gain_from_larger_bond(history) > settings.ACCEPTED_GAIN
+        return StopReason.BOND_LIMIT if cut else StopReason.CONVERGED
+    return None
 
 
 def _is_cycling(history: History) -> bool:
-    totals, size = [sweep.energies.sum() for sweep in history.sweeps], settings.CYCLE
-    return len(totals) > 2 * size and min(totals[-size:]) >= min(totals[-2 * size : -size])
+    """It goes up and down with no new low. One rise may come from a change of the locked states."""
+    energies, size = [sweep.energy for sweep in history.sweeps], settings.CYCLE
+    if len(energies) <= 2 * size or energies[-1] < energies[-2] < energies[-3]:
+        return False
+    return min(energies[-size:]) >= min(energies[-2 * size : -size])
 
 
-def _is_stationary(history: History, accuracy: Array) -> bool:
+def _is_stationary(history: History, accuracy: float) -> bool:
     """Whether sweeps gain little beside what a larger bond would."""
-    changes = history.changes()
+    change = history.change()
     if history.last.passes == 1:  # the two directions gain unequally
-        changes = np.maximum(changes, history.changes(1)[: len(changes)] / 2)
-    return bool((changes <= np.maximum(settings.PATIENCE * history.last.gains, accuracy)).all())
+        change = max(change, history.change(1) / 2)
+    return change <= max(history.patience * history.last.gain * _fills_bond(history), accuracy)
 
 
-def stop_reason_near_zero(
-    history: History, residuals: tuple[float, float], accuracy: float, null: bool
+def _stop_reason_near_zero(
+    history: History, found: Eigenpair, accuracy: float
 ) -> StopReason | None:
-    """Here the energy is rounding error, so progress is read from the last two residuals."""
-    before, residual = residuals
-    slow = residual > settings.RESIDUAL_STALL * before
-    if residual <= accuracy:
-        clear = residual <= settings.CLEARLY_SETTLED * accuracy
+    """Here a sweep's energy is rounding error, so progress is read from the rounds alone."""
+    slow = history.decay > settings.FALLING
+    if found.settled:
+        clear = found.residual <= settings.CLEARLY_SETTLED * accuracy
         return StopReason.CONVERGED if clear or slow else None
-    if slow and history.at_max_bond:
-        return StopReason.NULL_AT_BOND_LIMIT if null else StopReason.BOND_LIMIT
-    if slow and not bond_saturated(history):
-        resolved = null or history.rounds[-1] > settings.NOISE
-        return StopReason.CONVERGED if resolved else StopReason.STALLED
-    return None
+    if not slow or history.age < 2:
+        return None
+    if history.at_max_bond:
+        return StopReason.NULL_AT_BOND_LIMIT if found.null else StopReason.BOND_LIMIT
+    # Below the rounding error of 𝓗, only a clear promise is worth a larger bond.
+    rounds, size = history.rounds, settings.CYCLE
+    stuck = len(rounds) > size and rounds[-1] > settings.FALLING * min(rounds[:-size])
+    blind = rounds[-1] < settings.NOISE and (stuck or not _has_room_to_fall(history))
+    if bond_saturated(history) and not blind:
+        return None
+    resolved = found.null or rounds[-1] > settings.NOISE
+    return StopReason.CONVERGED if resolved else StopReason.STALLED

@@ -23,8 +23,7 @@ def guesses_alone(monkeypatch):
     for budget in "FIRST_BUDGET", "NULL_SPACE_BUDGET":
         monkeypatch.setattr(settings, budget, 0.0)
     monkeypatch.setattr(synthesis, "_price", lambda *arguments: np.inf)
-    for stage in "sweep_from_guesses", "restart":
-        monkeypatch.setattr(stages, stage, lambda search: None)
+    monkeypatch.setattr(stages.Pool, "work", lambda pool, waiting=0.0: None)
     monkeypatch.setattr(stages, "find_exact_nulls", lambda search, problem: None)
 
 

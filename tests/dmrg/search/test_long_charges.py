@@ -11,7 +11,7 @@ from validation_problems import long_spans
 import mposhc as shc
 from mposhc.dmrg import settings, stages
 from mposhc.dmrg.direct.projection import KernelFinder, Undecided
-from mposhc.dmrg.search import restarts, synthesis
+from mposhc.dmrg.search import synthesis
 from mposhc.support.clock import unchecked
 
 pytestmark = pytest.mark.filterwarnings("ignore::mposhc.IncompleteWarning")
@@ -20,9 +20,8 @@ pytestmark = pytest.mark.filterwarnings("ignore::mposhc.IncompleteWarning")
 @pytest.fixture
 def pruning_alone(monkeypatch):
     monkeypatch.setattr(synthesis, "_price", lambda *arguments: np.inf)
-    for stage in "offer_guesses", "sweep_from_guesses":
-        monkeypatch.setattr(stages, stage, lambda *arguments: None)
-    monkeypatch.setattr(restarts, "_restart_once", lambda *arguments: False)
+    monkeypatch.setattr(stages, "offer_guesses", lambda *arguments: None)
+    monkeypatch.setattr(stages.Pool, "work", lambda pool, waiting=0.0: None)
 
 
 @pytest.mark.parametrize(

@@ -1,14 +1,17 @@
 """The rules of a run, on made-up histories."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 
+from mposhc.dmrg.eigenpair import Eigenpair
 from mposhc.dmrg.sweeps import stop_rules as rules
 from mposhc.dmrg.sweeps.stop_rules import History, StopReason, SweepStatistics
 
 
-def history(energies, gain=0.0, used=8, bond=32, max_bond=64, states=1):
-    sweeps = [SweepStatistics(np.full(states, e), np.full(states, gain), used) for e in energies]
+def history(energies, gain=0.0, used=8, bond=32, max_bond=64):
+    sweeps = [SweepStatistics(energy, gain, used) for energy in energies]
     return History(tuple(sweeps), (1.0, *energies), bond, max_bond)
 
 
@@ -26,11 +29,15 @@ FULL = {"used": 64, "bond": 64}
         (history([0.1, 0.1, 0.1], gain=1e-2, **FULL), StopReason.BOND_LIMIT),
         (history([0.12, 0.11, 0.1], gain=1e-2, **FULL), None),
         (history([0.1, 0.11] * 5), StopReason.CONVERGED),
-        (history([1e-2, 1e-3, 1e-4], states=2), StopReason.FALLING),
+        (replace(history([0.1018, 0.101, 0.1], gain=1e-2, **FULL), patience=0.03), None),
+        (
+            replace(history([0.1018, 0.101, 0.1], gain=1e-2, **FULL), patience=0.2),
+            StopReason.BOND_LIMIT,
+        ),
     ],
 )
 def test_why_a_run_stops(run, reason):
-    assert rules.stop_reason(run, to_beat=None) is reason
+    assert rules.stop_reason(run, None, 1e-10) is reason
 
 
 @pytest.mark.parametrize(
@@ -45,8 +52,8 @@ def test_why_a_run_stops(run, reason):
         (history([0.52, 0.51, 0.5], used=32, max_bond=32), 0.0, False),
     ],
 )
-def test_when_a_restart_is_given_up(run, to_beat, lost):
-    assert (rules.stop_reason(run, to_beat) is StopReason.LOST) == lost
+def test_when_a_challenger_is_given_up(run, to_beat, lost):
+    assert rules.cannot_beat(run, to_beat) == lost
 
 
 @pytest.mark.parametrize(
@@ -57,8 +64,9 @@ def test_when_a_restart_is_given_up(run, to_beat, lost):
         (history([0.22, 0.2], used=40, bond=40), 52, False),
         (history([0.22, 0.2], used=60, bond=60), 64, False),
         (history([0.3, 0.2]), 32, False),
-        (history([1e-3, 1e-4], used=32), 32, True),
-        (history([1e-3, 1e-4], used=32, states=2), 32, False),
+        (history([1e-3, 1e-4], used=16, bond=16), 16, True),
+        (history([1e-3, 1e-4], used=32), 32, False),
+        (history([1e-3, 1e-4, 0.9e-4]), 32, True),
         (history([0.102, 0.101, 0.1]), 32, True),
         (history([0.2, 0.101, 0.1]), 32, False),
         (history([0.102, 0.101, 0.1], gain=1e-3), 32, True),
@@ -78,14 +86,16 @@ def test_the_next_round(run, bond, global_step):
         ({}, (1e-9, 1e-13), True, StopReason.CONVERGED),
         ({}, (1e-8, 1e-8), True, StopReason.CONVERGED),
         ({}, (1e-8, 1e-8), False, StopReason.STALLED),
-        ({"used": 32}, (1e-8, 1e-8), False, None),
+        ({"used": 32, "gain": 1e-16}, (1e-8, 1e-8), False, None),
+        ({"used": 32}, (1e-8, 1e-8), True, StopReason.CONVERGED),
         (FULL, (1e-8, 1e-8), True, StopReason.NULL_AT_BOND_LIMIT),
         (FULL, (1e-8, 1e-8), False, StopReason.BOND_LIMIT),
     ],
 )
 def test_near_zero_the_residuals_decide(options, residuals, null, reason):
-    run = history([1e-16], **options)
-    assert rules.stop_reason_near_zero(run, residuals, 1e-10, null) is reason
+    run = history(np.square(residuals), **options)
+    last = Eigenpair([], 0.0, 0.0, residuals[-1], null, settled=residuals[-1] <= 1e-10)
+    assert rules.stop_reason(run, last, 1e-10) is reason
 
 
 @pytest.mark.parametrize(("target", "near"), [(0.07, True), (0.06, False), (-np.inf, False)])

@@ -19,10 +19,10 @@ def test_probes_alone_find_the_heisenberg_charges(force):
     assert report.ok and report.dmrg.nullity == 4
 
 
-def test_a_block_of_states_matches_the_exact_path():
+def test_several_states_match_the_exact_path():
     report = shc.cross_validate(slowest_operator_problem(6), count=3)
     assert report.ok and report.max_energy_error < 1e-8
-    assert any(len(sweep.energies) > 1 for sweep in report.dmrg.history if sweep.stage == "sweep")
+    assert report.dmrg.strategy == "sweeps"
 
 
 @pytest.mark.parametrize(("window", "bound"), [(12, 0.0117), (20, 0.0037)])
@@ -98,6 +98,7 @@ def swept_xxz(monkeypatch, count, threads=1, blocked=True):
     monkeypatch.setattr(settings, "HALVED_BOND", 4)
     monkeypatch.setattr(settings, "BLOCKING_PAYS", 2.0 * blocked)
     monkeypatch.setattr(synthesis, "fits_whole", lambda search, sector: False)
+    monkeypatch.setattr(synthesis, "next_pass", lambda *_: None)
     with threadpoolctl.threadpool_limits(threads), pytest.warns(shc.ConvergenceWarning):
         result = shc.solve(problem, method="dmrg", count=count, max_bond=10)
     return result, [sweep.energies[0] for sweep in result.history if sweep.stage == "sweep"]

@@ -1,0 +1,169 @@
+"""The answer of this moment: the lowest Ritz values of the states that a search has held.
+
+A candidate that descends changes its direction, which can raise another Ritz value. So every
+earlier answer is a *rival*, and so is the spectrum of each narrower space that a pass has solved.
+A rival's states stay in the span for as long as some Ritz value would be higher without them.
+A run that is cut short returns its last answer, so a longer run never ends higher.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from mposhc.dmrg import settings
+from mposhc.dmrg.search import ritz
+from mposhc.dmrg.search.candidate import Candidate
+from mposhc.dmrg.search.sector import ChargeSector
+from mposhc.dmrg.search.state import Search
+from mposhc.networks import mps
+from mposhc.networks.chains import Chain
+from mposhc.support.arrays import Array
+
+Entry = tuple[int, Candidate]  # with the charge of its sector
+
+
+class Answer:
+    """The search's `found` states are fixed, and the candidates fill up the count.
+
+    Attributes:
+        energies: Those of the last `update`, and `closing_cost` the operations of `close` then.
+    """
+
+    def __init__(self, search: Search) -> None:
+        self._search, self._hamiltonian = search, search.hamiltonian
+        self.overlap = ritz.Elements(_overlap)
+        self._coupling = ritz.Elements(self._coupling_in_time)
+        self._clean: dict[int, tuple[Chain, Candidate | None]] = {}
+        self.energies, self.closing_cost = np.zeros(0), 0.0
+
+    def update(self, members: Sequence[Entry]) -> None:
+        """Make the answer from these and as few of the rivals as it takes."""
+        search, span, bars = self._search, list(members), []
+        for rival in search.rivals:
+            rival = [entry for entry in rival if not search.sector(entry[0]).solved]
+            if _above(self._values(span), self._at_best(rival)):
+                bars.append(self._values(rival))
+                span += [e for e in rival if not any(e[1].state is c.state for _, c in span)]
+        bars.append(self._values(members))
+        for entry in sorted(span[len(members) :], key=lambda entry: -entry[1].scaled_energy):
+            values = self._values(rest := [other for other in span if other is not entry])
+            span = span if any(_above(values, bar) for bar in bars) else rest
+        search.rivals, self.energies = [span], self._values(span)
+        self._clean = {id(c.state): self._clean[id(c.state)] for _, c in span}
+        self._coupling.keep_only(c.state for _, c in self._clean.values() if c)
+        self.closing_cost = sum(ritz.rotation_cost(c, count) for _, c, count in self._wanted())
+
+    def close(self) -> None:
+        """Add the Ritz vectors of the last answer to the `found` states."""
+        for sector, cluster, count in self._wanted():
+            sector.found += ritz.vectors(self._hamiltonian, cluster, sector.labels, count)
+
+    def lagging(self, members: Sequence[Entry]) -> list[Candidate]:
+        """The members at the ranks where they alone would give a higher value than the last."""
+        values = self._values(members)
+        ranks = np.flatnonzero(_higher(values, self.energies))
+        fixed = np.sort([found.scaled_energy for found in self._search.found])
+        ranks = ranks - np.searchsorted(fixed, values[ranks])
+        return [members[rank][1] for rank in ranks.tolist() if rank < len(members)]
+
+    def is_beaten(self) -> bool:
+        """Whether a pass has found a lower value since the last `update`. Others are forgotten."""
+        last, *passes = self._search.rivals or [[]]
+        lower = [rival for rival in passes if _above(self.energies, self._at_best(rival))]
+        self._search.rivals = [last, *lower]
+        return bool(lower)
+
+    def update_cost(self, members: Sequence[Entry]) -> float:
+        """The operations for the couplings of those that are new."""
+        span = [entry for entry in members if id(entry[1].state) in self._clean]
+        new = [entry for entry in members if id(entry[1].state) not in self._clean]
+        return sum(
+            ritz.coupling_cost(self._hamiltonian, a.state, b.state)
+            for index, (charge, a) in enumerate(new)
+            for other, b in (*span, *new[:index])
+            if charge == other and a.origin is not b.origin
+        )
+
+    def _coupling_in_time(self, bra: Chain, ket: Chain) -> float:
+        """A new answer may be given up for lack of time, if there is an earlier one."""
+        if len(self.energies):
+            self._hamiltonian.log.check_end()
+        return self._hamiltonian.coupling(bra, ket)
+
+    def _wanted(self) -> list[tuple[ChargeSector, ritz.Cluster, int]]:
+        highest = self.energies[-1:].max(initial=-np.inf)
+        return [
+            (sector, cluster, int(np.count_nonzero(cluster.energies <= highest)))
+            for sector, cluster in self._clusters(self._search.rivals[0])
+        ]
+
+    def forget_all_but(self, states: Iterable[Chain]) -> None:
+        clean = (c.state for _, c in self._clean.values() if c)
+        self.overlap.keep_only([*states, *clean])
+
+    def _at_best(self, entries: Sequence[Entry]) -> Array:
+        """The Ritz values. Those of one pass are known, with no need to unpack its states."""
+        if len({(charge, c.origin) for charge, c in entries}) > len(dict(entries)):
+            return self._values(entries)
+        return self._with_found(candidate.scaled_energy for _, candidate in entries)
+
+    def _values(self, entries: Sequence[Entry]) -> Array:
+        return self._with_found(
+            e for _, cluster in self._clusters(entries) for e in cluster.energies
+        )
+
+    def _with_found(self, energies: Iterable[float]) -> Array:
+        """Without a count, the null states are all wanted, and the lowest other gives the gap."""
+        search = self._search
+        fixed = [f.scaled_energy for f in search.found if search.count or not f.null]
+        return np.sort([*fixed, *energies])[: search.count or 1]
+
+    def _clusters(self, entries: Sequence[Entry]) -> list[tuple[ChargeSector, ritz.Cluster]]:
+        found = []
+        for sector in self._search.sectors:
+            own = (self._cleaned(sector, c) for charge, c in entries if charge == sector.charge)
+            groups = ritz.clusters(list(filter(None, own)), self.overlap, self._coupling)
+            found += [(sector, cluster) for cluster in groups]
+        return found
+
+    def _cleaned(self, sector: ChargeSector, candidate: Candidate) -> Candidate | None:
+        """Without its parts along the sector's fixed states. None if little is left."""
+        if (key := id(candidate.state)) in self._clean:
+            known, stale = self._clean[key][1], False
+        else:
+            known = sector.unpacked(candidate, self._search.bond_in(sector))
+            stale = bool(known.run and not known.measured)  # a sweep's energy has penalties in it
+        rest = known and sector.remainder(known.state, known.origin, self.overlap)
+        if not (known and rest):
+            known = None
+        elif rest is not known.state:
+            known = Candidate(rest, self._hamiltonian.estimate(rest), run=known.run)
+        elif stale:
+            known = replace(known, scaled_energy=self._hamiltonian.estimate(rest))
+        self._clean[key] = candidate.state, known
+        return known
+
+
+def _higher(values: Array, bar: Array) -> Array:
+    """For each rank that both have, whether the value is above the bar by more than rounding."""
+    values, bar = values[: len(bar)], bar[: len(values)]
+    return values > bar + settings.RITZ_SLACK * bar + settings.TYPICAL_NOISE * (
+        bar > settings.NOISE
+    )
+
+
+def _above(values: Array, bar: Array) -> bool:
+    return len(values) < len(bar) or bool(_higher(values, bar).any())
+
+
+def _overlap(a: Chain, b: Chain) -> float:
+    """Outside their windows two states often hold the very same letters, which are passed over."""
+
+    def differ(x: Array, y: Array) -> bool:
+        return x is not y or x.shape[::2] != (1, 1)
+
+    sites = [site for site, (x, y) in enumerate(zip(a, b, strict=True)) if differ(x, y)] or [0]
+    return float(mps.inner(a[sites[0] : sites[-1] + 1], b[sites[0] : sites[-1] + 1]).real)

@@ -1,0 +1,152 @@
+"""The descent of one state: rounds of sweeps at a growing bond.
+
+A round is one sweep, or a step in the whole tangent space and two sweeps. The energy ⟨x|LᵀL|x⟩ of
+a sweep has half the digits of ‖Lx‖², so near zero each round is measured on L itself.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from mposhc.dmrg import settings
+from mposhc.dmrg.hamiltonian import ScaledHamiltonian
+from mposhc.dmrg.sweeps import stop_rules
+from mposhc.dmrg.sweeps.environments import Environments
+from mposhc.dmrg.sweeps.stop_rules import History, SweepStatistics
+from mposhc.dmrg.sweeps.sweeper import Sweeper
+from mposhc.dmrg.sweeps.tangent import tangent_step
+from mposhc.dmrg.sweeps.work import step_work, sweep_work
+from mposhc.networks import mps
+from mposhc.networks.chains import Chain, mirrored
+from mposhc.support.arrays import Array
+
+
+@dataclass(frozen=True)
+class Round:
+    """What the caller wants of a round.
+
+    Attributes:
+        enough: A sweep ends as soon as its scaled energy is below this.
+        thorough: Whether the state is worth a global step and a second thread.
+        report: Called after each sweep.
+    """
+
+    enough: float
+    thorough: bool
+    report: Callable[[SweepStatistics], None]
+
+
+class Descent:
+    """Towards the lowest state that is orthogonal to the environments' locked ones.
+
+    Attributes:
+        work: The operations that it has taken, since the caller last set that to 0.
+    """
+
+    def __init__(
+        self,
+        hamiltonian: ScaledHamiltonian,
+        environments: Environments,
+        margins: tuple[int, int],
+        start: Chain,
+        history: History,
+        rng: np.random.Generator,
+    ) -> None:
+        self._hamiltonian, self._directions = hamiltonian, (environments, environments.mirrored())
+        self._margins, self._rng, self._check = margins, rng, hamiltonian.log.clock.check
+        self._penalty = max(1.0, settings.PENALTY * history.rounds[0])
+        self._channels = mps.bonds(environments.mpo)
+        self.history = history
+        self.sites = len(start)
+        roomy = min(history.max_bond, 2 * settings.FIRST_BOND)
+        self._load(mps.left_orthogonalise(start), max(history.bond, roomy))
+        self.work = self.costs[0] / 2  # for the environments
+
+    @property
+    def energy(self) -> float:
+        """That of this moment, also within a sweep. Infinite before the first step."""
+        return self._sweeper.energy
+
+    @property
+    def costs(self) -> tuple[float, float]:
+        """The operations of a sweep at the present bonds, and of a global step."""
+        step = self._products(settings.TANGENT_ITERATIONS * settings.GLOBAL_STEP_COST)
+        return self._sweep_work(settings.LOOSE), step
+
+    def state(self) -> list[Array]:
+        """That of this moment, compressed and at norm 1."""
+        state, backwards = self._sweeper.state(), self._sweeper.reversed
+        # One that fills its bonds, far from zero, has nothing to compress.
+        filled = self.history.sweeps and self.history.last.bond >= max(map(len, state))
+        if not filled or self.energy <= settings.NEAR_ZERO:
+            labels, bond = self._directions[backwards].labels, self.history.max_bond
+            state = self._hamiltonian.truncate(mps.left_orthogonalise(state), labels, bond) or state
+        return mirrored(state) if backwards else state
+
+    def advance(self, wanted: Round) -> None:
+        """One round. The caller adds its energy to the history."""
+        if self.history.sweeps:
+            global_step = wanted.thorough and stop_rules.wants_global_step(self.history)
+            self.history = replace(self.history, bond=stop_rules.next_bond(self.history))
+            if global_step:
+                self._global_step()
+                if self._sweep(wanted).energy < wanted.enough:
+                    return
+        self._sweep(wanted)
+
+    def _load(self, start: Chain, bond: int) -> None:
+        self._sweeper = Sweeper(
+            self._directions, start, bond, self._margins, self._penalty, self._rng
+        )
+
+    def _global_step(self) -> None:
+        self.work += self.costs[1]
+        self.history = replace(self.history, stepped_at=len(self.history.rounds) - 1)
+        state = mps.left_orthogonalise(self.state())
+        state = tangent_step(self._directions, state, self._margins, self._penalty, self._check)
+        self._load(state, 2 * self.history.bond)
+
+    @property
+    def _bonds(self) -> Array:
+        return mps.bonds(self._sweeper.state())[:: -1 if self._sweeper.reversed else 1]
+
+    def _products(self, number: float) -> float:
+        return sweep_work(self._bonds, self._channels, self._directions[0].sectors, number)
+
+    def _sweep_work(self, iterations: int) -> float:
+        return self._products(iterations) + step_work(self._bonds, self._channels, self.energy)
+
+    def _sweep(self, wanted: Round) -> SweepStatistics:
+        history = self.history
+        # Tight local solves pay only once the bond has stopped changing the problem.
+        tight = history.sweeps and stop_rules.truncation_negligible(history.last)
+        iterations = settings.TIGHT if tight else settings.LOOSE
+        log, bond = self._hamiltonian.log, history.bond
+        self._sweeper.least_weight = stop_rules.least_weight(history)
+        if wanted.thorough and not tight and self._suits_halves(wanted.enough):
+            bond = stop_rules.grown_bond(history)
+            sweep = self._sweeper.sweep_halves((history.bond, bond), iterations, self._check)
+        else:
+            with log.threads_for(bond):
+                sweep = self._sweeper.sweep(bond, iterations, self._check, wanted.enough)
+        self.work += sweep.passes * self._sweep_work(iterations)
+        self._hamiltonian.require_positive(np.array([sweep.energy]))
+        self.history = replace(history, sweeps=(*history.sweeps, sweep), bond=bond)
+        wanted.report(sweep)
+        return sweep
+
+    def _suits_halves(self, enough: float) -> bool:
+        """While the bond limits the energy, the error of joining two halves is small beside it."""
+        history = self.history
+        if len(history.rounds) < 2 or stop_rules.within_two_passes(history, enough):
+            return False
+        filled = history.last.bond * settings.GROWTH >= history.bond
+        limited = filled and not stop_rules.heading_for_zero(history)
+        return (
+            limited
+            and self._sweeper.can_halve
+            and self._hamiltonian.log.allows_halves(history.bond)
+        )

@@ -1,0 +1,74 @@
+"""The eigenproblem of one site in a sweep, with the penalty on locked states.
+
+Centres are indexed (left, letter, right). Entries whose labels make no string of the space are
+masked, and the preconditioner is the inverse of the diagonal.
+"""
+
+from __future__ import annotations
+
+import numpy as np
+
+from mposhc.dmrg import settings
+from mposhc.dmrg.sectors.density_matrix import label_groups
+from mposhc.dmrg.sweeps import davidson, lanczos
+from mposhc.dmrg.sweeps.environments import Environment, Environments
+from mposhc.support.arrays import Array
+from mposhc.support.clock import Check
+from mposhc.support.linalg import eigh
+
+
+class LocalProblem:
+    def __init__(
+        self, forward: Environments, left: Environment, right: Environment, penalty: float
+    ) -> None:
+        self._site = site = forward.effective_hamiltonian(left, right)
+        self._mask = site.pack(forward.mask(left, right.labels).ravel())
+        diagonal = site.pack(forward.diagonal(left, right).ravel())
+        self._locked = self._weighted = np.zeros(0)
+        if forward.locked:
+            self._locked = site.pack(forward.locked_images(left, right)) * self._mask
+            self._weighted = forward.weighted(self._locked, penalty)
+            diagonal = diagonal + (self._locked * self._weighted).sum(axis=0)
+        self._inverse = self._mask * davidson.inverse_diagonal(diagonal)
+
+    def improved(self, centre: Array, iterations: int) -> tuple[float, Array]:
+        """The energy and the centre after so many cheap steps."""
+        vector = self._site.pack(centre.ravel())
+        energy, vector = lanczos.improve(self._apply, self._inverse, vector, iterations)
+        return energy, self._site.unpack(vector[None]).reshape(centre.shape)
+
+    def lowest(self, centres: Array, check: Check) -> tuple[Array, Array]:
+        """The lowest energies and centres, as many as the given ones span."""
+        rows = self._site.pack(centres.reshape(len(centres), -1))
+        energies, rows = davidson.lowest(
+            lambda vectors: np.array([self._apply(vector) for vector in vectors]) * self._mask,
+            lambda residuals: residuals * self._inverse,
+            davidson.orthonormal_rows(rows, rows[:0]),
+            settings.TIGHT,
+            settings.LOCAL_REDUCTION,
+            check=check,
+        )
+        return energies, self._site.unpack(rows).reshape(-1, *centres.shape[1:])
+
+    def _apply(self, vector: Array) -> Array:
+        image = self._site.apply(vector)
+        return image + (self._locked @ vector) @ self._weighted if len(self._locked) else image
+
+
+def diagonalised(
+    forward: Environments, left: Environment, basis: Array, labels: Array, ahead: Environment
+) -> Environment:
+    """The next environment, in the basis in which its mean-field Hamiltonian is diagonal.
+
+    The diagonal preconditioner is then a Kronecker sum of the two sides.
+    """
+    size = len(labels)
+    env = forward.next_env(left, basis.reshape(len(left.labels), -1, size), labels)
+    mean_field = np.einsum("awa->w", ahead.env) @ env
+    rotation = np.eye(size)
+    for _, rows in label_groups(labels):
+        if len(rows) > 1:
+            run = slice(rows[0], rows[-1] + 1)
+            rotation[run, run] = eigh(mean_field[run, run])[1]
+    env = (rotation.T @ env.reshape(size, -1)).reshape(-1, size) @ rotation
+    return forward.extended(left, basis @ rotation, labels, env.reshape(size, -1, size))
