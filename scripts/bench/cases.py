@@ -14,6 +14,7 @@ from dataclasses import replace
 from typing import Any
 
 import numpy as np
+from long_chains import LONG_CHAINS, exact_energies
 from models import LADDER, MODELS, slowest
 from null_spaces import ROWS
 from peers import PEERS
@@ -89,6 +90,18 @@ def hard_row(part: str, row: int) -> dict[str, Any]:
     return measured | facts | {"energies": result.energies.tolist(), "converged": result.converged}
 
 
+def long_chain(row: int) -> dict[str, Any]:
+    _, build, options, bar = LONG_CHAINS[row]
+    problem, start = build(), time.perf_counter()
+    result = shc.solve(problem, method="dmrg", progress=False, **options)
+    measured = {"seconds": time.perf_counter() - start, "megabytes": _peak_megabytes()}
+    if isinstance(bar, int):
+        bar = exact_energies(problem, bar, options["count"])[: len(result.energies)]
+    below = None if bar is None else int(np.sum(result.energies < bar + 1e-20 * (bar < 1e-20)))
+    facts = {"energies": result.energies.tolist(), "finished": result.finished, "below": below}
+    return measured | facts
+
+
 def null_space(row: int) -> dict[str, Any]:
     """One row of the table of null spaces, from the terms of the constraints to the result."""
     _, build, options, _ = ROWS[row]
@@ -157,8 +170,6 @@ def sweep_cost(m: int, bond: int) -> dict[str, float]:
 
 if __name__ == "__main__":
     warnings.simplefilter("ignore")
-    cases = {
-        case.__name__: case
-        for case in (ours, refereed_peer, hard_row, null_space, matrix_vector, sweep_cost)
-    }
-    print(json.dumps(cases[sys.argv[1]](**json.loads(sys.argv[2]))))
+    cases = ours, refereed_peer, hard_row, long_chain, null_space, matrix_vector, sweep_cost
+    (case,) = (case for case in cases if case.__name__ == sys.argv[1])
+    print(json.dumps(case(**json.loads(sys.argv[2]))))

@@ -14,6 +14,7 @@ from pathlib import Path
 from statistics import median
 
 from harness import HERE, environment, measure, row, table
+from long_chains import LONG_CHAINS
 from null_spaces import ROWS
 from races import races
 from wider_rows import TABLES
@@ -64,6 +65,20 @@ def hard_rows(part: str) -> None:
         row(title, given, found, gap, f"{run['seconds']:.1f} s", f"{run['megabytes']:.0f} MB")
 
 
+def long_chains() -> None:
+    table("Problem", "Options", "Energies", "Below the bar", "Ended by", "Time", "Memory")
+    for index, (title, _, options, bar) in enumerate(LONG_CHAINS):
+        run = measure("long_chain", row=index)
+        given = ", ".join(f"`{key}={value!r}`" for key, value in options.items())
+        ends = sorted({min(run["energies"]), max(run["energies"])})
+        energies = " to ".join(f"{energy:.2g}" for energy in ends)
+        named = f"span {bar}" if isinstance(bar, int) else bar
+        below = f"{run['below']} of {options['count']} below {named}" if bar else ""
+        end = "itself" if run["finished"] else "the limit"
+        cost = f"{run['seconds']:.1f} s", f"{run['megabytes']:.0f} MB"
+        row(title, given, energies, below, end, *cost)
+
+
 def import_seconds(module: str) -> float:
     code = f"import time; t = time.perf_counter(); import {module}; print(time.perf_counter() - t)"
     command = [sys.executable, "-c", code]
@@ -90,6 +105,7 @@ def null_spaces() -> None:
 
 def main() -> None:
     parts = [
+        "long-chains",
         *TABLES,
         "null-spaces",
         "limits",
@@ -116,6 +132,7 @@ def main() -> None:
             subprocess.run([sys.executable, script], env=environment(1), check=True)
         else:
             {
+                "long-chains": long_chains,
                 "null-spaces": null_spaces,
                 "kernels": kernels,
                 "large-bond": large_bond,
