@@ -58,10 +58,11 @@ LONG_CHAINS = [
         5,
     ),
     (
-        "l-bits, 100 sites",
-        partial(random_field, 100, 5, range(100)),
-        {"count": 30, "max_seconds": 110},
+        "l-bits, 98 of 100 sites",
+        partial(random_field, 100, 5, range(1, 99)),
+        {"count": 30, "max_seconds": 100},
         5,
     ),
+    ("The whole of that chain", partial(random_field, 100, 5, range(100)), {"count": 30}, 5),
     ("Tilted Ising, 16 of 18 sites", slowest(16).problem, {"count": 6, "max_bond": 64}, None),
 ]

@@ -48,9 +48,12 @@ class Answer:
                 bars.append(self._values(rival))
                 span += [e for e in rival if not any(e[1].state is c.state for _, c in span)]
         bars.append(self._values(members))
+        clusters = [cluster for _, cluster in self._clusters(span)]
         for entry in sorted(span[len(members) :], key=lambda entry: -entry[1].scaled_energy):
-            values = self._values(rest := [other for other in span if other is not entry])
-            span = span if any(_above(values, bar) for bar in bars) else rest
+            fewer = [cluster.without(self._clean[id(entry[1].state)][1]) for cluster in clusters]
+            values = self._with_found(e for cluster in fewer for e in cluster.energies)
+            if not any(_above(values, bar) for bar in bars):
+                clusters, span = fewer, [other for other in span if other is not entry]
         search.rivals, self.energies = [span], self._values(span)
         self._clean = {id(c.state): self._clean[id(c.state)] for _, c in span}
         self._coupling.keep_only(c.state for _, c in self._clean.values() if c)

@@ -195,7 +195,8 @@ class Pool:
         for sector, candidate in self._unfinished():
             promise = np.inf if candidate in self._owed else self._promise(candidate)
             if company := self._company(sector, candidate):
-                yield promise, partial(self._rounds.advance_together, sector, company)
+                wanted = sum(charge == sector.charge for charge, _ in self._members)
+                yield promise, partial(self._rounds.advance_together, sector, company, wanted)
             else:
                 yield promise, partial(self._advance, sector, candidate)
         challengers = [] if self._heads_for_the_target() else self._challengers()
@@ -208,14 +209,20 @@ class Pool:
             yield hope, partial(self._advance, sector, candidate)
 
     def _company(self, sector: ChargeSector, member: Candidate) -> list[Candidate]:
-        """If it creeps, its sector's members and a few more, provided that they fit in one bond."""
+        """If it creeps, its sector's members and a few more, provided that they fit in one bond.
+
+        That is dear, so it waits until the member alone has cost as much as a sweep of them all.
+        """
         if not (member.run and stop_rules.needs_company(member.run.history)):
             return []
         own = [c for charge, c in self._members if charge == sector.charge]
         spare = [c for c in sector.guesses if not (c.raw or c in own)][: settings.SPARE_STATES]
         bonds = np.cumsum([mps.bonds(c.state) for c in own + spare], axis=0).max(axis=1)
         fitting = np.count_nonzero(bonds <= self._search.max_bond)
-        return (own + spare)[:fitting] if fitting >= max(len(own), 2) else []
+        if len(company := (own + spare)[:fitting]) < max(len(own), 2):
+            return []
+        cost = self._rounds.cost_together([candidate.state for candidate in company])
+        return company if cost <= member.run.work else []
 
     def _heads_for_the_target(self) -> bool:
         """Whether the members alone are about to reach it, so that no other work is of use."""

@@ -57,8 +57,22 @@ class Cluster:
     """States that mix, with their ascending Ritz values and a column of `mix` for each."""
 
     states: Sequence[Candidate]
+    overlaps: Array
+    matrix: Array
     energies: Array
     mix: Array
+
+    @staticmethod
+    def among(states: Sequence[Candidate], overlaps: Array, matrix: Array, own: Any) -> Cluster:
+        """Of the states with the indices `own`."""
+        overlaps, matrix = overlaps[own][:, own], matrix[own][:, own]
+        return Cluster([states[i] for i in own], overlaps, matrix, *_solved(overlaps, matrix))
+
+    def without(self, state: Candidate | None) -> Cluster:
+        own = [index for index, other in enumerate(self.states) if other is not state]
+        if len(own) == len(self.states):
+            return self
+        return Cluster.among(self.states, self.overlaps, self.matrix, own)
 
 
 def clusters(states: Sequence[Candidate], overlap: Element, coupling: Element) -> list[Cluster]:
@@ -77,15 +91,13 @@ def clusters(states: Sequence[Candidate], overlap: Element, coupling: Element) -
     shifts = matrix**2 / np.maximum(np.maximum(distances, np.abs(matrix)), settings.TINY)
     felt = settings.RITZ_SLACK * np.minimum.outer(energies, energies) + settings.TYPICAL_NOISE
     linked = (np.abs(overlaps) > settings.ORTHOGONAL) | (shifts > felt)
-    return [
-        Cluster([states[i] for i in own], *_solved(overlaps[own][:, own], matrix[own][:, own]))
-        for own in members_of(components(sp.csr_array(linked)))
-    ]
+    groups = members_of(components(sp.csr_array(linked)))
+    return [Cluster.among(states, overlaps, matrix, own) for own in groups]
 
 
 def _solved(overlaps: Array, matrix: Array) -> tuple[Array, Array]:
-    if len(matrix) == 1:
-        return matrix[0], overlaps
+    if len(matrix) <= 1:
+        return matrix.diagonal(), overlaps
     weights, directions = eigh(overlaps)
     new = weights > settings.LEAST_KEPT_NORM**2
     orthonormal = directions[:, new] / np.sqrt(weights[new])

@@ -110,8 +110,19 @@ class Rounds:
         self._under_way = [*dearest, _UnderWay(after.run, locked, descent)]
         return sector.replace_guess(candidate, after)
 
-    def advance_together(self, sector: ChargeSector, company: Sequence[Candidate]) -> None:
-        """Sweep some candidates in shared bases while that gains. New ones replace them."""
+    def cost_together(self, states: Sequence[Chain], shared: bool = False) -> float:
+        """The operations of one sweep there and back. The bonds add up, unless they are shared."""
+        bonds = mps.bonds(states[0]) if shared else np.sum([mps.bonds(s) for s in states], axis=0)
+        channels = self._hamiltonian.prepared.bonds
+        return sweep_work(bonds, channels, 1, 2 * len(states) * settings.TIGHT)
+
+    def advance_together(
+        self, sector: ChargeSector, company: Sequence[Candidate], wanted: int
+    ) -> None:
+        """Sweep some candidates in shared bases while the lowest `wanted` gain.
+
+        New ones replace them.
+        """
         search, hamiltonian, windows = self._search, self._hamiltonian, self._search.windows
         softness = _softness(max(candidate.scaled_energy for candidate in company))
         locked = [mps.scaled(found.state, softness) for found in sector.found]
@@ -121,21 +132,21 @@ class Rounds:
         before = np.inf
         for energies, states in islice(sweeps, settings.SWEEPS_TOGETHER):
             bonds, origin = mps.bonds(states[0]), object()
-            products = 2 * len(states) * settings.TIGHT
-            search.work += sweep_work(bonds, mps.bonds(environments.mpo), 1, products)
+            whole = [mps.left_orthogonalise(windows.embedded(windows.whole, s)) for s in states]
+            search.work += self.cost_together(whole, shared=True)
             hamiltonian.log.record(MEMBER, sector.charge, energies * hamiltonian.unit, bonds.max())
             sector.guesses = [each for each in sector.guesses if each not in company]
-            whole = (mps.left_orthogonalise(windows.embedded(windows.whole, s)) for s in states)
             company = [
                 Candidate(state, energy, origin=origin, raw=True)
                 for state, energy in zip(whole, energies, strict=True)
             ]
             for candidate in company:
                 sector.add_guess(candidate)
-            least = settings.CONVERGED * energies.sum() + settings.TYPICAL_NOISE
-            if before - energies.sum() < least or search.work > search.work_of_a_list:
+            total = energies[:wanted].sum()
+            least = settings.CONVERGED * total + settings.TYPICAL_NOISE
+            if before - total < least or search.work > search.work_of_a_list:
                 return
-            before = energies.sum()
+            before = total
 
     def _after(
         self,
