@@ -15,6 +15,8 @@ from mposhc.sites.site import Site
 from mposhc.support import limits
 from mposhc.support.arrays import Array, Indices, row_sums
 
+_ENTRIES_AT_A_TIME = 500_000
+
 
 def sparse_matrix(strings: Strings, coefficients: Coefficients, n: int) -> sp.csr_array:
     """The complex 2^n by 2^n matrix, without stored zeros."""
@@ -58,13 +60,20 @@ def tabled_matrix(strings: Strings, coefficients: Coefficients, n: int, kind: Si
     check_sparse(n, kind)
     size = kind.states_on(n)
     total = sp.csr_array((size, size), dtype=complex)
-    for row, value in enumerate(coefficients):
-        own, matrix, done = strings.take([row]), sp.csr_array([[value]]), 1
-        for site, letter in zip(own.sites.tolist(), own.letters.tolist(), strict=True):
-            gap = sp.eye_array(kind.states_on(site) // done)
-            matrix = sp.kron(sp.kron(matrix, gap, "csr"), kind.at(site).basis[letter], "csr")
-            done = kind.states_on(site + 1)
-        total = total + sp.kron(matrix, sp.eye_array(size // done), "csr")
+    letters = np.zeros((len(strings), n), np.int64)
+    letters[strings.rows, strings.sites] = strings.letters
+    bases = [kind.at(site).basis for site in range(n)]
+    flat = [sp.csr_array(basis.reshape(len(basis), -1)) for basis in bases]
+    batch = max(_ENTRIES_AT_A_TIME // size, 1)
+    for first in range(0, len(strings), batch):
+        terms = np.arange(first, min(first + batch, len(strings)))
+        values, rows, columns = coefficients[terms], 0 * terms, 0 * terms
+        for site, (basis, table) in enumerate(zip(bases, flat, strict=True)):
+            entries, d = table[letters[terms, site]].tocoo(), basis.shape[1]
+            own, (row, column) = entries.row, np.divmod(entries.col, d)
+            terms, values = terms[own], values[own] * entries.data
+            rows, columns = rows[own] * d + row, columns[own] * d + column
+        total = total + sp.csr_array((values, (rows, columns)), shape=(size, size))
         limits.SPARSE_ENTRIES.check(total.nnz, n=n)
     total.data[np.abs(total.data) < CANCELLED * np.abs(coefficients).min(initial=np.inf)] = 0
     total.eliminate_zeros()
