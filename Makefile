@@ -6,14 +6,17 @@ PIP := $(BIN)/python -m pip install --quiet --disable-pip-version-check
 # The matrices of the demo and the tests are small, and run fastest on one thread.
 ONE_THREAD := OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 MKL_NUM_THREADS=1
 
-.PHONY: demo test lint docs wheel bench cross-validate setup
+.PHONY: demo test test-long lint docs wheel bench cross-validate setup
 
 demo: $(VENV)/.core
 	$(ONE_THREAD) $(BIN)/mposhc solve examples/edge_mode.toml
 	$(ONE_THREAD) $(BIN)/mposhc check examples/edge_mode.toml --set window=6
 
 test: $(VENV)/.dev
-	$(ONE_THREAD) $(BIN)/python -m pytest -q -n 2
+	$(ONE_THREAD) $(BIN)/python -m pytest -q -n 2 --dist worksteal
+
+test-long: $(VENV)/.dev
+	$(ONE_THREAD) $(BIN)/python -m pytest -q -n 2 -m long
 
 lint: $(VENV)/.dev
 	$(BIN)/ruff check .

@@ -8,6 +8,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 from cross_validate import verdicts
+from lengths import long
 from models import heisenberg_problem
 from oracle import dense
 
@@ -60,7 +61,7 @@ def test_a_bad_option_gets_a_message(tmp_path):
     assert "Traceback" not in done.stderr
 
 
-@pytest.mark.parametrize(("first", "problems"), [(0, 7), (7, 7), (14, 3)])
+@pytest.mark.parametrize(("first", "problems"), [(0, 7), (7, 7), long(14, 3)])
 def test_a_slice_of_the_cross_validation(first, problems, tmp_path):
     done = run("cross_validate", f"--first {first} --problems {problems}", tmp_path)
     assert done.returncode == 0, done.stdout + done.stderr

@@ -5,6 +5,7 @@ from math import comb, pi, tan
 import numpy as np
 import pytest
 import site_oracle as oracle
+from lengths import seeds
 from numpy.testing import assert_allclose
 from oracle import space_terms
 from scipy.linalg import expm
@@ -172,7 +173,7 @@ CHAINS = [
 ]
 
 
-@pytest.mark.parametrize("seed", range(56))
+@pytest.mark.parametrize("seed", [*seeds(28, 49), *range(49, 56)])
 def test_random_dynamics_agree_with_the_oracle(seed):
     rng, (names, n) = np.random.default_rng(seed), CHAINS[seed % 7]
     kind, chain = chains(names, n)

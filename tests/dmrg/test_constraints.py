@@ -95,6 +95,7 @@ def test_a_spanned_space():
     assert report.ok and report.dmrg.nullity == 2 and report.dmrg.complete
 
 
+@pytest.mark.long
 def test_a_shift_by_two_keeps_the_chain_in_order():
     n = 10
     space, ising = shc.Space(n, span=2, weights=[2]), sum(bonds(n, "Z"))

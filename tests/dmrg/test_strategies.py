@@ -3,6 +3,7 @@
 import numpy as np
 import oracle
 import pytest
+from lengths import seeds
 from models import SLOWEST, slowest_operator_problem
 from random_problems import ZERO, Case, case, check
 
@@ -17,7 +18,7 @@ STAGES = {
     "sweep": {"sweep", "guard", "probe"},
     "group": {"group"},
 }
-SEEDS = range(72)
+SEEDS = seeds(24, 72)
 
 pytestmark = pytest.mark.filterwarnings("ignore::mposhc.IncompleteWarning")
 

@@ -6,6 +6,7 @@ import warnings
 import hard_inputs as hard
 import numpy as np
 import pytest
+from lengths import seeds
 from models import bonds, field, heisenberg_problem, slowest_operator_problem
 
 import mposhc as shc
@@ -112,7 +113,7 @@ def test_eight_bounds_at_bond_one():
 
 
 @quietly
-@pytest.mark.parametrize("seed", range(16))
+@pytest.mark.parametrize("seed", seeds(4, 16))
 def test_energies_are_bounds_at_any_bond(seed, force):
     n, rng = 3 + seed % 2, np.random.default_rng(seed)
     couplings = {p: rng.normal(size=n - 1) for p in "XYZ"[seed % 3 :]}
@@ -198,6 +199,7 @@ def test_a_target_only_stops_a_run(problem, count):
     assert len(stopped) < len(whole.history) and stopped[:-1] == trace(whole)[: len(stopped) - 1]
 
 
+@pytest.mark.long
 def test_a_null_energy_is_minimised_too():
     problem = shc.Problem(shc.Space(101, sites=range(46, 55)), commute=random_field(101, 120))
     result = dmrg(problem, count=1)

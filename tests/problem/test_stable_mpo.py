@@ -92,6 +92,7 @@ def test_the_tail_of_a_gaussian_does_not_fill_the_bond():
     assert bond(48) < 1.2 * bond(24)
 
 
+@pytest.mark.long
 def test_a_compressed_mpo_is_read_as_its_strings():
     network = qtn.MPO_ham_heis(20)
     network.compress(cutoff=1e-12)

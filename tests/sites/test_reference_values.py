@@ -5,6 +5,7 @@ from math import comb
 
 import numpy as np
 import pytest
+from lengths import long
 from site_models import ONE, bonds, exchange, hermitian, hubbard
 
 import mposhc as shc
@@ -80,6 +81,7 @@ def test_commutants(name, method):
         assert (result.nullity, result.complete) == (count, True)
 
 
+@pytest.mark.long
 def test_a_commutant_of_thousands_is_found_and_a_larger_one_is_refused_with_its_size():
     def problem(n):
         return Problem(Space(n, kind=ONE, identity=True), commute=COMMUTANTS["biquadratic"][0](n))
@@ -141,13 +143,15 @@ def chiral_clocks(m):
 
 @both_paths
 @pytest.mark.parametrize(
-    ("m", "energy"), list(enumerate([0.235106114, 7.44777711e-3, 2.98431952e-4, 1.2638678e-5], 1))
+    ("m", "energy"),
+    [(1, 0.235106114), (2, 7.44777711e-3), (3, 2.98431952e-4), long(4, 1.2638678e-5)],
 )
 def test_the_edge_mode_of_the_chiral_clock_chain(m, energy, method):
     result = solve(chiral_clocks(m), method=method, count=2)
     assert result.energies == pytest.approx([energy] * 2, rel=1e-6)
 
 
+@pytest.mark.long
 def test_the_edge_mode_on_five_sites():
     result = solve(chiral_clocks(5), method="dmrg", count=1, target=5.672e-7)
     assert 5.671066e-7 <= result.energies[0] <= 5.672e-7

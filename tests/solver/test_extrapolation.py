@@ -5,6 +5,7 @@ from dataclasses import replace
 import hard_inputs as hard
 import numpy as np
 import pytest
+from lengths import long
 from models import SLOWEST, heisenberg_problem, slowest_operator_problem
 
 import mposhc as shc
@@ -19,7 +20,7 @@ WINDOWS = [
 ]
 
 
-@pytest.mark.parametrize("bond", [12, 24])
+@pytest.mark.parametrize("bond", [12, long(24)])
 @pytest.mark.parametrize(("couplings", "fields", "m", "exact"), WINDOWS)
 def test_the_error_bar_covers_the_exact_energy(couplings, fields, m, exact, bond):
     h = hard.chain(m + 2, couplings, fields)

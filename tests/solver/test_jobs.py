@@ -9,6 +9,7 @@ import h5py
 import numpy as np
 import pytest
 from bench.hard_rows import HEISENBERG, charges
+from lengths import long
 from models import heisenberg_problem, slowest_operator_problem
 
 import mposhc as shc
@@ -37,7 +38,7 @@ RUNS = {
 }
 
 
-@pytest.mark.parametrize("stop", [KeyboardInterrupt, OutOfTime])
+@pytest.mark.parametrize("stop", [long(KeyboardInterrupt), OutOfTime])
 @pytest.mark.parametrize("name", RUNS)
 def test_slices_of_a_quarter_end_within_eight(name, stop, tmp_path, monkeypatch):
     """Time is counted in the checks of the clock, of which each step makes some."""

@@ -4,6 +4,7 @@ import re
 import tracemalloc
 
 import pytest
+from lengths import long
 from models import bonds
 from site_models import ONE, exchange
 
@@ -29,7 +30,7 @@ def exactly(space, *commute, **others):
         lambda: shc.solve(shc.Problem(Space(600, span=290, periodic=True), commute=H)),
         lambda: exactly(Space(12, span=6, kind=ONE), sum(exchange(j, j + 1) for j in range(11))),
         lambda: exactly(Space.infinite(7, kind=ONE), shc.repeated(exchange(0, 1))),
-        lambda: exactly(Space.infinite(20), XXZ),
+        long(lambda: exactly(Space.infinite(20), XXZ)),
         lambda: exactly(Space(11), constraints=shc.constraints.Ladder(sum(bonds(11)), 1.0)),
     ],
 )

@@ -139,6 +139,7 @@ def test_an_interrupted_run_is_orthogonal_too(tmp_path, monkeypatch):
     assert abs(overlap(window.commute[0], op)) < 1e-9
 
 
+@pytest.mark.long
 def test_a_low_sector_without_a_guess_is_searched_for_its_second_level():
     """The two lowest levels share a sector. The energies are the exact path's."""
     rng = np.random.default_rng(60223)

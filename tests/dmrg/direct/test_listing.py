@@ -59,6 +59,7 @@ def test_a_projector_against_dense_matrices(role, dtype, method, from_tensors):
     assert result.energies == pytest.approx(expected, rel=1e-8, abs=1e-12)
 
 
+@pytest.mark.long
 def test_a_state_of_large_bond_never_becomes_its_projector():
     problem = parent(qtn.MPS_rand_state(16, 200, seed=0), span=1)
     with pytest.raises(shc.LimitError, match="The state's projector needs"):

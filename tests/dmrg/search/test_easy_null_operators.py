@@ -138,6 +138,7 @@ def test_generators_give_every_conserved_string_in_any_gauge(seed):
     assert sorted(term for member in group for term in member.terms) == sorted(conserved)
 
 
+@pytest.mark.long
 def test_the_parities_of_a_long_circuit():
     n = 40
     circuit = hard.circuit(np.random.default_rng(0), n)
@@ -146,6 +147,7 @@ def test_the_parities_of_a_long_circuit():
     assert generators and max(map(problem.energy, generators)) < 1e-24
 
 
+@pytest.mark.long
 def test_a_group_too_large_to_list_still_has_generators():
     checks = hard.toric_code(6, 6)
     problem = shc.Problem(shc.Space(72), commute=checks)

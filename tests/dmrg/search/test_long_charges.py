@@ -61,6 +61,7 @@ def test_a_spent_budget_proves_nothing(pruning_alone, monkeypatch):
     assert result.nullity < 6 and "exactly null" not in result.advice
 
 
+@pytest.mark.long
 def test_a_nearly_null_mode_is_still_found_after_pruning():
     """The edge mode ends after ten sites, which leaves it a residual of about 1e-7."""
     problem = charges(14, 10, {"Z": 1}, {"X": 0.2})
@@ -101,6 +102,7 @@ def test_a_dear_proof_is_made_only_where_operators_are_nearly_null(field, comple
 
 
 @pytest.mark.parametrize(("seed", "nullity"), [(11022, 4), (11152, 8)])
+@pytest.mark.long
 def test_a_long_charge_that_a_tiny_field_spoils_is_still_null(seed, nullity):
     rng = np.random.default_rng(seed)
     problem = long_spans(rng, int(rng.integers(8, 25)))[0]

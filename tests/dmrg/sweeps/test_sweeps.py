@@ -4,6 +4,7 @@ import threading
 
 import pytest
 import threadpoolctl
+from lengths import long
 from models import SLOWEST, bonds, field, heisenberg_problem, slowest_operator_problem
 
 import mposhc as shc
@@ -109,7 +110,7 @@ def test_blocks_change_nothing_but_the_time(monkeypatch):
     assert dense[:3] == pytest.approx(blocked[:3], rel=1e-4)
 
 
-@pytest.mark.parametrize("count", [1, 2])
+@pytest.mark.parametrize("count", [long(1), 2])
 def test_two_threads_sweep_a_half_each_to_the_same_energies(count, monkeypatch):
     before, (alone, serial) = threading.active_count(), swept_xxz(monkeypatch, count)
     result, halved = swept_xxz(monkeypatch, count, threads=2)
@@ -120,6 +121,7 @@ def test_two_threads_sweep_a_half_each_to_the_same_energies(count, monkeypatch):
     assert threading.active_count() == before
 
 
+@pytest.mark.long
 def test_a_run_that_creeps_within_its_bond_reaches_an_exact_zero():
     """Sweeps alone lower the second energy by a tenth each, until rounding hides it."""
     h = sum(bonds(11)) + 0.8418075371461271 * field(11, "X") + 0.549707108736216 * field(11, "Z")
