@@ -1,14 +1,14 @@
 """A kind of constraint that the package lacks, with a field of each type: a new kind's one file."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 from mposhc import Symmetry
 from mposhc.constraints import Commute
 from mposhc.constraints.constraint import Constraint
+from mposhc.constraints.invariant import Transformation
+from mposhc.constraints.linear_maps import Combination, RealMap, bracket_terms
 from mposhc.networks import mpo
 from mposhc.operators.operator import AnyOperator
-from mposhc.symmetries.on_networks import symmetry_mpo
-from mposhc.symmetries.on_strings import act
 
 
 @dataclass(frozen=True, eq=False)
@@ -16,6 +16,7 @@ class Twisted(Constraint):
     """The energy rate² ‖[g(x), O]‖²."""
 
     name = "twisted"
+    not_on_infinite_chains = "it has no repeated form."
     operator: AnyOperator
     symmetry: Symmetry
     rate: float
@@ -23,17 +24,21 @@ class Twisted(Constraint):
     def norm(self):
         return abs(self.rate) * Commute(self.operator).norm()
 
-    def sparse(self, strings, site):
-        images, matrix = act(self.symmetry, strings, site)
-        bracket = Commute(self.operator).sparse(images, site)
-        return replace(
-            bracket, matrix=bracket.matrix @ matrix, scales=bracket.scales * abs(self.rate)
-        )
+    def linear_map(self):
+        turn = Transformation(self.symmetry)
+        terms = [(self.rate * c, InTurn(turn, piece)) for c, piece in bracket_terms(self.operator)]
+        return Combination(terms, self.norm())
 
-    def summand(self, n, site, check):
-        bracket, turn = (
-            Commute(self.operator).summand(n, site, check),
-            symmetry_mpo(self.symmetry, site, n),
-        )
-        factors = (mpo.LocalMPO(0, mpo.product(f.padded(n), turn)) for f in bracket.factors)
-        return replace(bracket, factors=tuple(factors), strength=self.norm() ** 2)
+
+@dataclass(frozen=True, eq=False)
+class InTurn(RealMap):
+    first: RealMap
+    second: RealMap
+
+    def images(self, strings, site):
+        between, first = self.first.images(strings, site)
+        images, second = self.second.images(between, site)
+        return images, second @ first
+
+    def mpo(self, n, site, check):
+        return mpo.product(self.second.mpo(n, site, check), self.first.mpo(n, site, check))

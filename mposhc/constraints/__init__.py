@@ -5,8 +5,7 @@
 (pauli('Z0'),)
 """
 
-from mposhc.constraints.anticommute import Anticommute
-from mposhc.constraints.commute import Commute
+from mposhc.constraints.brackets import Anticommute, Commute
 from mposhc.constraints.floquet import Floquet
 from mposhc.constraints.invariant import AntiInvariant, Invariant
 from mposhc.constraints.ladder import Ladder

@@ -10,14 +10,9 @@ from functools import cache
 from typing import Any, ClassVar, Self, TypeVar, get_type_hints
 
 from mposhc.constraints.linear_maps import LinearMap
-from mposhc.constraints.mpo_factors import ComplexSummand, Summand
-from mposhc.constraints.sparse_from_strings import Residuals
-from mposhc.networks.chains import Chain
 from mposhc.operators.operator import AnyOperator, OperatorMPS
 from mposhc.operators.repeated import copies, span_of
-from mposhc.operators.strings import Strings
 from mposhc.sites.site import Site
-from mposhc.support.clock import Check
 from mposhc.symmetries.circuit import Circuit
 from mposhc.symmetries.symmetry import Symmetry
 
@@ -44,32 +39,19 @@ class Constraint(ABC):
     """A real linear map L on Hermitian operators. The energy of x is ‖L x‖².
 
     A kind is a frozen dataclass that is marked `@register`. Checking, reordering, comparing,
-    storing and reading it all work from its fields. `sparse` and `summand` must not call each
-    other, so that each path checks the other.
+    storing and reading it all work from its fields, and every solver from its `linear_map`.
     """
 
     name: ClassVar[str]  # in problem files and stored files
-    not_on_infinite_chains: ClassVar[str] = "it has no repeated form."  # or empty
-    noise: ClassVar[float] = 0.0  # the absolute error of the entries of its `linear_map`'s MPOs
+    not_on_infinite_chains: ClassVar[str] = ""  # the reason, if it has no meaning there
 
     @abstractmethod
     def norm(self) -> float:
         """The scale of L. The relative residual, which `tol` bounds, is ‖L x‖ over this."""
 
     @abstractmethod
-    def sparse(self, strings: Strings, site: Site) -> Residuals:
-        """L over its norm as a matrix with a column for each string, for the exact path."""
-
-    @abstractmethod
-    def summand(self, n: int, site: Site, check: Check) -> Summand | ComplexSummand | None:
-        """L over its norm as MPOs on the letters of an MPS, for DMRG. None if L is zero."""
-
-    @classmethod
-    def sparse_together(
-        cls, constraints: Sequence[Self], strings: Strings, site: Site
-    ) -> Iterator[Residuals]:
-        """`sparse` for many of a kind, which a kind may have a quicker way to."""
-        return (constraint.sparse(strings, site) for constraint in constraints)
+    def linear_map(self) -> LinearMap:
+        """L on the operators of a finite chain. A constraint that repeats is first `on_cells`."""
 
     @property
     def complex_unknown(self) -> bool:
@@ -79,10 +61,6 @@ class Constraint(ABC):
     def keeps_infinite_temperature(self) -> bool:
         """Whether the dynamics that it describes does, which a Mazur bound needs."""
         return True
-
-    def linear_map(self) -> LinearMap:
-        """L on any operator. An infinite chain needs it, of the constraint `on_cells`."""
-        raise NotImplementedError
 
     def near(self, sites: Sequence[int], site: Site) -> Self:
         """One that is as good for the operators on these sites, and perhaps cheaper."""
@@ -99,10 +77,6 @@ class Constraint(ABC):
     def on_cells(self, cells: range, cell: int, site: Site) -> Self:
         """A constraint of the infinite chain, written out on some of its cells."""
         return self.mapped(FieldType.OPERATOR, lambda op: copies(op, cells))
-
-    def residual_without_mpo(self, state: Chain, site: Site) -> float | None:
-        """The relative residual of a real MPS of norm 1, for a kind whose MPO may be too large."""
-        return None
 
     def values(self) -> Iterator[tuple[str, FieldType, Any]]:
         """The name, type and value of each field."""

@@ -9,9 +9,8 @@ import numpy as np
 import scipy.sparse as sp
 
 from mposhc.constraints.applied_strings import applied_strings_factor
-from mposhc.constraints.combined import Combined
-from mposhc.constraints.constraint import Unitary, register
-from mposhc.constraints.linear_maps import Identity, LinearMap, RealMap
+from mposhc.constraints.constraint import Constraint, Unitary, register
+from mposhc.constraints.linear_maps import Combination, Identity, LinearMap, RealMap
 from mposhc.constraints.mpo_factors import ComplexSummand
 from mposhc.constraints.mpo_of_brackets import NETWORK_NOISE
 from mposhc.constraints.sparse_from_strings import Residuals
@@ -40,7 +39,7 @@ _ORTHOGONAL = 1e-12  # up to this defect, the square needs no product
 
 @register
 @dataclass(frozen=True, eq=False)
-class Floquet(Combined):
+class Floquet(Constraint):
     """The energy ‖U x U† - e^{iφ} x‖². With a phase other than 0 and π, the unknown is complex.
 
     `circuit` is a `Circuit`, one of Qiskit or quimb, or the unitary as an MPO or an operator.
@@ -52,7 +51,6 @@ class Floquet(Combined):
     """
 
     name = "floquet"
-    noise = NETWORK_NOISE
     circuit: Unitary
     phase: float = 0.0
 
@@ -64,24 +62,7 @@ class Floquet(Combined):
         return 1.0
 
     def linear_map(self) -> LinearMap:
-        return [(1, Conjugation(self.circuit)), (-complex(phases(self.phase)), Identity())]
-
-    def sparse(self, strings: Strings, site: Site) -> Residuals:
-        if isinstance(self.circuit, Circuit):
-            return super().sparse(strings, site)
-        matrix = _by_contraction(self.circuit, complex(phases(self.phase)), strings, site)
-        return Residuals(matrix, np.zeros(matrix.shape[0], np.int64), np.ones(1))
-
-    def summand(self, n: int, site: Site, check: Check) -> ComplexSummand | None:
-        """The conjugation D is orthogonal, so the square is 2 - e^{-iφ} D - e^{iφ} Dᵀ."""
-        summand, given = super().summand(n, site, check), self.circuit
-        assert summand is not None
-        inexact = isinstance(given, OperatorMPS) and unitarity_defect(given) > _ORTHOGONAL
-        if inexact or site.members:  # whose tables are padded with letters that D does not keep
-            return summand
-        (_, turn), (factor, one) = summand.maps[0]
-        square = (2, one), (np.conj(factor), turn), (factor, mpo.transposed(turn))
-        return replace(summand, square=square)
+        return _Period(self.circuit, complex(phases(self.phase)))
 
     def near(self, sites: Sequence[int], site: Site) -> Floquet:
         if not isinstance(self.circuit, Circuit):
@@ -108,6 +89,30 @@ class Floquet(Combined):
         return replace(
             self, circuit=written_out(self.circuit, cells.stop * cell + self.reach(site))
         )
+
+
+class _Period(Combination):
+    """L = D - factor, where D is the conjugation with a unitary."""
+
+    def __init__(self, unitary: Unitary, factor: complex) -> None:
+        super().__init__([(1, Conjugation(unitary)), (-factor, Identity())], 1.0, NETWORK_NOISE)
+        self._unitary, self._factor = unitary, factor
+
+    def sparse(self, strings: Strings, site: Site) -> Residuals:
+        if isinstance(self._unitary, Circuit):
+            return super().sparse(strings, site)
+        return Residuals.of_one(_by_contraction(self._unitary, self._factor, strings, site), 1.0)
+
+    def summand(self, n: int, site: Site, check: Check) -> ComplexSummand | None:
+        """D is orthogonal, so the square is 2 - e^{-iφ} D - e^{iφ} Dᵀ."""
+        summand, given = super().summand(n, site, check), self._unitary
+        assert summand is not None
+        inexact = isinstance(given, OperatorMPS) and unitarity_defect(given) > _ORTHOGONAL
+        if inexact or site.members:  # whose tables are padded with letters that D does not keep
+            return summand
+        (_, turn), (factor, one) = summand.maps[0]
+        square = (2, one), (np.conj(factor), turn), (factor, mpo.transposed(turn))
+        return replace(summand, square=square)
 
 
 @dataclass(frozen=True, eq=False)

@@ -9,12 +9,14 @@ import numpy as np
 import scipy.sparse as sp
 
 from mposhc.constraints.constraint import Constraint, register
+from mposhc.constraints.linear_maps import Identity, LinearMap, RealMap, RealTerms
 from mposhc.constraints.mpo_factors import Summand
 from mposhc.constraints.sparse_from_strings import Residuals
 from mposhc.networks import mpo, mps
 from mposhc.networks.chains import Chain
 from mposhc.networks.dependence import remove_dependence
 from mposhc.networks.mpo import LocalMPO
+from mposhc.operators.actions import Images
 from mposhc.operators.strings import Strings
 from mposhc.sites.site import Site
 from mposhc.support.arrays import Array
@@ -25,18 +27,43 @@ from mposhc.symmetries.steps import Permutation
 from mposhc.symmetries.symmetry import Symmetry
 
 SYMMETRY_STRENGTH = 0.5
+_NORM = SYMMETRY_STRENGTH**0.5
 
 
 @dataclass(frozen=True, eq=False)
 class SymmetryConstraint(Constraint):
     """L x = (x - eigenvalue g(x)) / √2, whose square is 1 - eigenvalue (g + g⁻¹) / 2."""
 
-    not_on_infinite_chains = ""
     eigenvalue: ClassVar[int]
     symmetry: Symmetry
 
     def norm(self) -> float:
-        return SYMMETRY_STRENGTH**0.5
+        return _NORM
+
+    def linear_map(self) -> LinearMap:
+        return Asymmetry(self.symmetry, self.eigenvalue)
+
+
+@dataclass(frozen=True, eq=False)
+class Transformation(RealMap):
+    symmetry: Symmetry
+
+    def images(self, strings: Strings, site: Site) -> Images:
+        return act(self.symmetry, strings, site)
+
+    def mpo(self, n: int, site: Site, check: Check) -> list[Array]:
+        return symmetry_mpo(self.symmetry, site, n)
+
+
+@dataclass(frozen=True, eq=False)
+class Asymmetry(LinearMap):
+    """The L of a `SymmetryConstraint`. An MPS is transformed gate by gate, with no MPO."""
+
+    symmetry: Symmetry
+    eigenvalue: int
+
+    def terms(self) -> RealTerms:
+        return [(_NORM, Identity()), (-self.eigenvalue * _NORM, Transformation(self.symmetry))]
 
     def sparse(self, strings: Strings, site: Site) -> Residuals:
         """It has rows for the images outside `strings` too."""
@@ -47,7 +74,7 @@ class SymmetryConstraint(Constraint):
         columns = np.concatenate([np.arange(len(strings)), entries.col])
         values = np.concatenate([np.ones(len(strings)), -self.eigenvalue * entries.data])
         difference = sp.csr_array((values, (rows, columns)), shape=(len(distinct), len(strings)))
-        return Residuals(difference, np.zeros(len(distinct), np.int64), np.array([self.norm()]))
+        return Residuals.of_one(difference, _NORM)
 
     def summand(self, n: int, site: Site, check: Check) -> Summand:
         signed = mps.scaled(symmetry_mpo(self.symmetry, site, n), -1.0 * self.eigenvalue)

@@ -5,16 +5,15 @@ from __future__ import annotations
 import math
 from dataclasses import dataclass
 
-from mposhc.constraints.combined import Combined
-from mposhc.constraints.commute import traceless_norm
-from mposhc.constraints.constraint import register
-from mposhc.constraints.linear_maps import Identity, LinearMap, commutator_with
+from mposhc.constraints.brackets import traceless_norm
+from mposhc.constraints.constraint import Constraint, register
+from mposhc.constraints.linear_maps import Combination, Identity, LinearMap, bracket_terms
 from mposhc.operators.operator import AnyOperator
 
 
 @register
 @dataclass(frozen=True, eq=False)
-class Ladder(Combined):
+class Ladder(Constraint):
     """The energy ‖[H, x] - ωx‖². With a frequency ω other than 0, the unknown is complex.
 
     >>> import mposhc as shc
@@ -35,4 +34,4 @@ class Ladder(Combined):
         return math.hypot(traceless_norm(self.H), self.frequency)
 
     def linear_map(self) -> LinearMap:
-        return [*commutator_with(self.H), (-self.frequency, Identity())]
+        return Combination([*bracket_terms(self.H), (-self.frequency, Identity())], self.norm())

@@ -10,10 +10,9 @@ from functools import partial
 import numpy as np
 import scipy.sparse as sp
 
-from mposhc.constraints.combined import Combined
-from mposhc.constraints.commute import traceless_norm
-from mposhc.constraints.constraint import Operators, register
-from mposhc.constraints.linear_maps import LinearMap, RealMap, commutator_with
+from mposhc.constraints.brackets import traceless_norm
+from mposhc.constraints.constraint import Constraint, Operators, register
+from mposhc.constraints.linear_maps import Combination, LinearMap, RealMap, bracket_terms
 from mposhc.constraints.mpo_of_brackets import NETWORK_NOISE, bracket_summand
 from mposhc.networks import mpo, mps
 from mposhc.networks.mpo import LocalMPO
@@ -34,7 +33,7 @@ _UNITAL = 1e-12
 
 @register
 @dataclass(frozen=True, eq=False)
-class Lindblad(Combined):
+class Lindblad(Constraint):
     """The energy ‖i[H, x] + Σ (L†xL - ½{L†L, x})‖², summed over the jumps L inside the norm.
 
     Energies are squared singular values, and not decay rates. On an infinite chain H is repeated,
@@ -47,7 +46,6 @@ class Lindblad(Combined):
     """
 
     name = "lindblad"
-    noise = NETWORK_NOISE
     H: AnyOperator
     jumps: Operators
 
@@ -56,7 +54,8 @@ class Lindblad(Combined):
 
     def linear_map(self) -> LinearMap:
         jumps = tuple(filter(None, map(listed, self.jumps)))
-        return [*((1j * c, piece) for c, piece in commutator_with(self.H)), (1, Dissipator(jumps))]
+        coherent = [(1j * c, piece) for c, piece in bracket_terms(self.H)]
+        return Combination([*coherent, (1, Dissipator(jumps))], self.norm(), NETWORK_NOISE)
 
     def keeps_infinite_temperature(self) -> bool:
         """That state is steady only if Σ [L, L†] = 0."""

@@ -1,23 +1,32 @@
-"""A constraint's L as a complex combination of real maps, each of which both paths can apply."""
+"""The map L of a constraint, whose energy is ‖L x‖².
+
+Every L is a sum Σ c M of *real maps* M, which keep Hermitian operators Hermitian. A real map acts
+on listed strings for the exact path, and is an MPO for DMRG. The two share no code, so that each
+path checks the other.
+"""
 
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from functools import partial
+from typing import Self
 
 import scipy.sparse as sp
 
-from mposhc.constraints.mpo_factors import Terms
+from mposhc.constraints.mpo_factors import ComplexSummand, Summand, Terms
 from mposhc.constraints.mpo_of_brackets import bracket_summand
 from mposhc.constraints.sampling import foresee_listed
+from mposhc.constraints.sparse_from_strings import Residuals
 from mposhc.networks import mpo, mps
-from mposhc.operators.actions import Images, added, commutator_images
+from mposhc.networks.chains import Chain
+from mposhc.operators.actions import Images, added, commutator_images, product_images
 from mposhc.operators.operator import AnyOperator, Operator, expand, from_strings, hermitian_kind
 from mposhc.operators.repeated import listed
 from mposhc.operators.strings import Strings
 from mposhc.sites.site import Site
+from mposhc.support import limits
 from mposhc.support.arrays import Array
 from mposhc.support.clock import Check
 
@@ -33,7 +42,68 @@ class RealMap(ABC):
         """None if the map is zero."""
 
 
-LinearMap = Sequence[tuple[complex, RealMap]]
+RealTerms = Sequence[tuple[complex, RealMap]]
+
+
+class LinearMap(ABC):
+    """L in the forms that the solvers take. A subclass may know a shorter way to them."""
+
+    noise = 0.0  # the absolute error of the entries of its MPOs
+
+    @abstractmethod
+    def terms(self) -> RealTerms: ...
+
+    @abstractmethod
+    def sparse(self, strings: Strings, site: Site) -> Residuals:
+        """L over its norm, as a matrix with a column for each string."""
+
+    @abstractmethod
+    def summand(self, n: int, site: Site, check: Check) -> Summand | ComplexSummand | None:
+        """L over its norm, as MPOs. None if L is zero."""
+
+    @classmethod
+    def sparse_together(
+        cls, maps: Sequence[Self], strings: Strings, site: Site
+    ) -> Iterator[Residuals]:
+        return (each.sparse(strings, site) for each in maps)
+
+    def residual_without_mpo(self, state: Chain, site: Site) -> float | None:
+        """The relative residual of a real MPS of norm 1, for a map whose MPO may be too large."""
+        return None
+
+    def images(self, strings: Strings, site: Site) -> Images:
+        """L itself on strings, up to a phase that makes the matrix real where it can be."""
+        build = partial(_images, _without_phase(self.terms()), site)
+        foresee_listed(build, strings)
+        return build(strings)
+
+    def mpos(self, n: int, site: Site, check: Check) -> Terms:
+        """L itself as a sum of MPOs, up to the same phase."""
+        built = ((c, piece.mpo(n, site, check)) for c, piece in _without_phase(self.terms()))
+        return tuple((c, tensors) for c, tensors in built if tensors)
+
+
+@dataclass(frozen=True, eq=False)
+class Combination(LinearMap):
+    """An L that is applied term by term. `norm` is that of its constraint."""
+
+    parts: RealTerms
+    norm: float
+    noise: float = 0.0
+
+    def terms(self) -> RealTerms:
+        return self.parts
+
+    def sparse(self, strings: Strings, site: Site) -> Residuals:
+        if not self.norm:
+            return Residuals.of_one(sp.csr_array((0, len(strings))), 0.0)
+        return Residuals.of_one(self.images(strings, site)[1] / self.norm, self.norm)
+
+    def summand(self, n: int, site: Site, check: Check) -> ComplexSummand | None:
+        limits.CONSTRAINT_NORM.check(norm := self.norm)
+        terms = self.mpos(n, site, check) if norm else ()
+        scaled = tuple((c / abs(c), mps.scaled(tensors, abs(c) / norm)) for c, tensors in terms)
+        return ComplexSummand((scaled,), norm**2, self.noise) if scaled else None
 
 
 class Identity(RealMap):
@@ -45,47 +115,39 @@ class Identity(RealMap):
 
 
 @dataclass(frozen=True, eq=False)
-class Commutator(RealMap):
-    """-i[O, ·] for a Hermitian O."""
+class HermitianBracket(RealMap):
+    """-i[O, ·], or {O, ·} if it is `anti`, for a Hermitian O."""
 
     operator: Operator
+    anti: bool
 
     def images(self, strings: Strings, site: Site) -> Images:
-        return commutator_images(expand(self.operator, site), strings, site)
+        if not self.anti:
+            return commutator_images(expand(self.operator, site), strings, site)
+        table, matrix = product_images(expand(self.operator, site), strings, site)
+        return table, 2 * matrix.real
 
     def mpo(self, n: int, site: Site, check: Check) -> list[Array] | None:
-        summand = bracket_summand(self.operator, False, check)
+        summand = bracket_summand(self.operator, self.anti, check)
         return mps.scaled(summand.factors[0].padded(n), summand.strength**0.5) if summand else None
 
 
-def commutator_with(op: AnyOperator) -> LinearMap:
-    """[O, ·] for any O."""
+def bracket_terms(op: AnyOperator, anti: bool = False) -> RealTerms:
+    """[O, ·], or i{O, ·} if `anti`, for any O."""
     strings, values = expand(terms := listed(op), kind := hermitian_kind(terms))
-    parts = (1j, values.real), (-1, values.imag)
-    return [(c, Commutator(from_strings(strings, part, kind))) for c, part in parts if part.any()]
+    parts = [(c, part) for c, part in [(1j, values.real), (-1, values.imag)] if part.any()]
+    return [(c, HermitianBracket(from_strings(strings, part, kind), anti)) for c, part in parts]
 
 
-def images_under(linear_map: LinearMap, strings: Strings, site: Site) -> Images:
-    """Up to a phase, which makes the matrix real where it can be."""
-    build = partial(_images_under, linear_map, site)
-    foresee_listed(build, strings)
-    return build(strings)
-
-
-def _images_under(linear_map: LinearMap, site: Site, strings: Strings) -> Images:
-    parts = ((c, piece.images(strings, site)) for c, piece in _without_phase(linear_map))
-    if len(linear_map) == 1:
+def _images(terms: RealTerms, site: Site, strings: Strings) -> Images:
+    parts = ((c, piece.images(strings, site)) for c, piece in terms)
+    if len(terms) == 1:
         ((c, (table, matrix)),) = parts
         return table, matrix * c
     return added(((table, matrix * c) for c, (table, matrix) in parts), len(strings))
 
 
-def mpos_of(linear_map: LinearMap, n: int, site: Site, check: Check) -> Terms:
-    built = ((c, piece.mpo(n, site, check)) for c, piece in _without_phase(linear_map))
-    return tuple((c, tensors) for c, tensors in built if tensors)
-
-
-def _without_phase(linear_map: LinearMap) -> LinearMap:
-    present = [(complex(c), piece) for c, piece in linear_map if c]
+def _without_phase(terms: RealTerms) -> RealTerms:
+    present = [(complex(c), piece) for c, piece in terms if c]
     turned = [(c * abs(present[0][0]) / present[0][0], piece) for c, piece in present]
     return [(c if c.imag else c.real, piece) for c, piece in turned]

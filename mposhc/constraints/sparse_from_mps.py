@@ -38,7 +38,7 @@ def network_residuals(op: OperatorMPS, strings: Strings, kind: Site, *, anti: bo
         if not anti:
             operator, log_scale = compressed_and_log_norm(mps.traceless(op.tensors))
         if log_norm == -np.inf or log_scale - log_norm < np.log(_ROUNDING):
-            return Residuals(sp.csr_array((0, len(strings))), np.zeros(0, np.int64), np.zeros(1))
+            return Residuals.of_one(sp.csr_array((0, len(strings))), 0.0)
         state = pure_state(whole, kind.matrices)
     signs = np.ones(len(strings))
     if kind.fermionic:
@@ -59,7 +59,7 @@ def network_residuals(op: OperatorMPS, strings: Strings, kind: Site, *, anti: bo
             matrix, factor = rows, (2 / traceless_share(state)) ** 0.5
     matrix.data *= (factor * signs)[matrix.indices]
     matrix = _in_blocks(matrix[np.flatnonzero(np.diff(matrix.indptr))])
-    return Residuals(matrix, np.zeros(matrix.shape[0], np.int64), np.exp([log_scale]))
+    return Residuals.of_one(matrix, np.exp(log_scale))
 
 
 def _rows(values: Array) -> sp.csr_array:

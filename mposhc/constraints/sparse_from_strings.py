@@ -40,6 +40,10 @@ class Residuals:
     owners: Indices
     scales: NDArray[np.float64]
 
+    @staticmethod
+    def of_one(matrix: sp.csr_array, scale: float) -> Residuals:
+        return Residuals(matrix, np.zeros(matrix.shape[0], np.int64), np.array([scale]))
+
     def in_energy_units(self) -> sp.csr_array:
         """The factor L of the superoperator Hamiltonian LᵀL."""
         matrix = self.matrix

@@ -10,7 +10,7 @@ from functools import cached_property
 import numpy as np
 import scipy.sparse
 
-from mposhc.constraints.bracket import Bracket
+from mposhc.constraints.brackets import Bracket
 from mposhc.constraints.constraint import Constraint, FieldType, values_of
 from mposhc.dmrg import settings
 from mposhc.dmrg.direct import group

@@ -7,7 +7,7 @@ from itertools import pairwise, takewhile
 
 import numpy as np
 
-from mposhc.constraints.commute import Commute
+from mposhc.constraints.brackets import Commute
 from mposhc.constraints.pruning import Repeats, Terms, pruned
 from mposhc.exact.findings import ROUNDING
 from mposhc.exact.foresight import check_densities

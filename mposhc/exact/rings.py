@@ -7,7 +7,7 @@ from collections.abc import Sequence
 import numpy as np
 import scipy.sparse as sp
 
-from mposhc.constraints.commute import Commute
+from mposhc.constraints.brackets import Commute
 from mposhc.constraints.constraint import Constraint
 from mposhc.constraints.sparse_from_strings import Residuals, hermitian_parts
 from mposhc.operators.actions import check_entries

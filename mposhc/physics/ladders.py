@@ -8,7 +8,6 @@ from typing import Any
 import numpy as np
 import scipy.sparse as sp
 
-from mposhc.constraints.linear_maps import images_under
 from mposhc.errors import InputError
 from mposhc.operators.operator import expand, hermitian_kind
 from mposhc.operators.repeated import density_of, listed, same_angle
@@ -73,7 +72,7 @@ def _action(bracket: Any, space: Space, basis: Basis) -> tuple[sp.csr_array, sp.
     if space.cell:
         table, matrix = next(images_on(bracket, space, strings))
     else:
-        table, matrix = images_under(bracket.linear_map(), strings, space.site)
+        table, matrix = bracket.linear_map().images(strings, space.site)
     # Both of those leave out the phase of the first term.
     matrix = matrix * 1j
     places = strings.find(table)

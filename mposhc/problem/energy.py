@@ -61,7 +61,11 @@ class Meter:
         space, width, summands, direct = self._space, len(state), [], []
         paired = any(map(np.iscomplexobj, state))
         for index, constraint in enumerate(self._constraints):
-            size = None if space.cell else constraint.residual_without_mpo(state, space.site)
+            size = (
+                None
+                if space.cell
+                else constraint.linear_map().residual_without_mpo(state, space.site)
+            )
             if size is not None:
                 direct.append((size, constraint.norm() ** 2))
                 continue
@@ -83,4 +87,4 @@ class Meter:
         space = self._space
         if space.cell:
             return summands_on(space, [constraint], width, unchecked)
-        return [constraint.summand(space.n, space.site, unchecked)]
+        return [constraint.linear_map().summand(space.n, space.site, unchecked)]

@@ -12,10 +12,10 @@ from dataclasses import dataclass
 import numpy as np
 import scipy.sparse as sp
 
-from mposhc.constraints.commute import Commute
+from mposhc.constraints.brackets import Commute
 from mposhc.constraints.constraint import Constraint, FieldType, values_of
 from mposhc.constraints.invariant import SymmetryConstraint
-from mposhc.constraints.linear_maps import LinearMap, images_under, mpos_of
+from mposhc.constraints.linear_maps import Combination, LinearMap
 from mposhc.constraints.mpo_factors import ComplexSummand
 from mposhc.constraints.sparse_from_strings import Residuals
 from mposhc.errors import InputError
@@ -78,7 +78,8 @@ def unrolled(constraint: Constraint, space: Space, width: int) -> Iterator[Unrol
         variants.append(Commute(operators[0].dagger()))
     for variant in variants:
         window = variant.on_cells(range(cells - (-width // cell)), cell, space.site)
-        terms = [(c / len(variants) ** 0.5, piece) for c, piece in window.linear_map()]
+        own = window.linear_map()
+        terms = Combination([(c / len(variants) ** 0.5, m) for c, m in own.terms()], 1.0, own.noise)
         gained = variant.operator.momentum if isinstance(variant, Commute) else 0.0  # type: ignore[union-attr]
         yield Unrolled(terms, cells * cell, space.momentum + gained)
 
@@ -111,7 +112,7 @@ def residuals_on(
 def images_on(constraint: Constraint, space: Space, strings: Strings) -> Iterator[Images]:
     for part in unrolled(constraint, space, int(strings.sites.max(initial=0)) + 1):
         placed = Strings(strings.offsets, strings.sites + part.margin, strings.letters)
-        table, matrix = images_under(part.linear_map, placed, space.site)
+        table, matrix = part.linear_map.images(placed, space.site)
         table, factors = anchored(table, space.cell or 1, part.momentum)
         factors = factors * phases(part.momentum, part.margin // (space.cell or 1))
         factors = (factors if factors.imag.any() else factors.real) * (table.weights > 0)
@@ -141,7 +142,7 @@ def summands_on(
             continue
         maps = []
         for part in unrolled(constraint, space, width):
-            terms = mpos_of(part.linear_map, part.margin + n + cell, space.site, check)
+            terms = part.linear_map.mpos(part.margin + n + cell, space.site, check)
             shifted = [
                 (c / abs(c) * complex(phases(-part.momentum, step)), piece)
                 for c, tensors in terms
@@ -151,10 +152,10 @@ def summands_on(
                     width,
                     cell,
                     n,
-                    constraint.noise,
+                    part.linear_map.noise,
                     check,
                 )
             ]
             maps += [tuple(shifted)] * bool(shifted)
         if maps:
-            yield ComplexSummand(tuple(maps), norm**2, constraint.noise)
+            yield ComplexSummand(tuple(maps), norm**2, part.linear_map.noise)

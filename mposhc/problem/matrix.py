@@ -20,9 +20,9 @@ from mposhc.support.gram import gram, gram_entries
 
 def residuals_of(constraints: Sequence[Constraint], basis: Basis, site: Site) -> Residuals:
     """The residual of every constraint on every basis operator, with no empty rows."""
-    kinds = by_kind(constraints).items()
+    kinds = ([c.linear_map() for c in alike] for alike in by_kind(constraints).values())
     return _stacked(
-        (p for k, alike in kinds for p in k.sparse_together(alike, basis.strings, site)), basis
+        (p for maps in kinds for p in maps[0].sparse_together(maps, basis.strings, site)), basis
     )
 
 

@@ -42,7 +42,10 @@ def summands_of(
         built = summands_on(space, constraints, space.n, check)
     else:
         _check_symmetries(space, constraints, symmetry_limit)
-        built = (constraint.summand(space.n, space.site, check) for constraint in constraints)
+        built = (
+            constraint.linear_map().summand(space.n, space.site, check)
+            for constraint in constraints
+        )
     return [in_real_form(summand, paired, check) for summand in built if summand]
 
 

@@ -8,7 +8,7 @@ from itertools import islice
 
 import numpy as np
 
-from mposhc.constraints.bracket import Bracket
+from mposhc.constraints.brackets import Bracket
 from mposhc.constraints.constraint import FieldType, by_kind, values_of
 from mposhc.networks import mps
 from mposhc.networks.mps import real_components

@@ -14,6 +14,7 @@ from twisted import Twisted
 import mposhc as shc
 from mposhc.constraints import constraint as base
 from mposhc.constraints.constraint import KINDS, FieldType, field_types
+from mposhc.constraints.linear_maps import Combination
 from mposhc.dmrg.sectors.ordering import Ordering
 from mposhc.io import read_problem
 from mposhc.spaces.space import basis_of
@@ -115,10 +116,17 @@ def test_the_mpo_is_the_oracles_matrix(sample):
     assert_allclose(matrix, ORACLES[sample.name](paulis, "pauli").real, atol=1e-11)
 
 
+def test_a_shorter_way_gives_what_the_terms_do(sample):
+    space, own = shc.Space(N, span=2), sample.linear_map()
+    strings, plain = basis_of(space).strings, Combination(own.terms(), sample.norm())
+    a, b = (each.sparse(strings, space.site).matrix.toarray() for each in (own, plain))
+    assert_allclose((a.conj().T @ a).real, (b.conj().T @ b).real, atol=1e-12)
+
+
 def test_both_forms_are_scaled_by_the_norm(sample):
     space = shc.Space(N, span=1)
-    (scale,) = sample.sparse(basis_of(space).strings, space.site).scales
-    summand = sample.summand(N, space.site, lambda: None)
+    (scale,) = sample.linear_map().sparse(basis_of(space).strings, space.site).scales
+    summand = sample.linear_map().summand(N, space.site, lambda: None)
     assert (scale, summand.strength**0.5) == pytest.approx([sample.norm()] * 2)
 
 

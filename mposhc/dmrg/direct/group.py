@@ -9,7 +9,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from mposhc.constraints.bracket import Bracket
+from mposhc.constraints.brackets import Bracket
 from mposhc.dmrg import settings
 from mposhc.dmrg.sectors.trellis import passing_words
 from mposhc.networks.automaton import DEAD, Automaton

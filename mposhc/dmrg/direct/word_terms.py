@@ -8,7 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 import scipy.sparse as sp
 
-from mposhc.constraints.bracket import Bracket
+from mposhc.constraints.brackets import Bracket
 from mposhc.constraints.constraint import Constraint
 from mposhc.constraints.mpo_factors import Summand
 from mposhc.dmrg import settings

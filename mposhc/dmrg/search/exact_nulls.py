@@ -9,7 +9,7 @@ from dataclasses import replace
 import numpy as np
 import scipy.sparse as sp
 
-from mposhc.constraints.bracket import Bracket
+from mposhc.constraints.brackets import Bracket
 from mposhc.constraints.pruning import Terms, pruned
 from mposhc.dmrg import settings
 from mposhc.dmrg.direct.projection import KernelFinder, Undecided

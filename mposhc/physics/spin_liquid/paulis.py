@@ -10,7 +10,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from mposhc.errors import InputError
-from mposhc.operators.operator import as_sum, chain_length, expand, extent
+from mposhc.operators.interface import chain_length
+from mposhc.operators.operator import as_sum, expand, extent
 from mposhc.operators.strings import Strings
 from mposhc.operators.sums import is_hermitian
 from mposhc.sites.catalogue import PAULI

@@ -13,7 +13,7 @@ from typing import Any
 import numpy as np
 
 from mposhc.errors import InputError
-from mposhc.operators.operator import chain_length
+from mposhc.operators.interface import chain_length
 from mposhc.operators.strings import Strings
 from mposhc.physics.zero_mode.arguments import check_sites
 from mposhc.physics.zero_mode.mode import Mode, as_mode, table_of

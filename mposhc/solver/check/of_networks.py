@@ -9,9 +9,9 @@ from functools import cached_property
 import numpy as np
 import scipy.sparse as sp
 
-from mposhc.constraints.bracket import Bracket
+from mposhc.constraints.brackets import Bracket
 from mposhc.constraints.constraint import Constraint
-from mposhc.constraints.invariant import SymmetryConstraint
+from mposhc.constraints.invariant import Asymmetry, SymmetryConstraint
 from mposhc.constraints.mpo_factors import ComplexSummand, Summand
 from mposhc.networks import mps
 from mposhc.networks.chains import Chain
@@ -96,7 +96,8 @@ class _Meter:
             if self._is_for_strings(constraint, size):
                 by_strings.append(constraint)
             elif isinstance(constraint, SymmetryConstraint):
-                squares.append(constraint.residual_without_mpo(op.tensors, space.site) ** 2)
+                size_of = Asymmetry(constraint.symmetry, constraint.eigenvalue).residual_without_mpo
+                squares.append(size_of(op.tensors, space.site) ** 2)
                 strengths.append(constraint.norm() ** 2)
             elif summand := self._summand(constraint):
                 squares.append(_square(summand, expectations))
@@ -136,7 +137,7 @@ class _Meter:
             built = next(summands_on(space, [constraint], space.n, unchecked), None)
         else:
             near = constraint.near(np.flatnonzero(~self._blank).tolist(), space.site)
-            built = near.summand(space.n, space.site, unchecked)
+            built = near.linear_map().summand(space.n, space.site, unchecked)
         if built is None or (isinstance(built, ComplexSummand) and built.square):
             return built
         blank = np.append(self._blank, np.ones(self.spare_sites, bool))
