@@ -17,10 +17,10 @@ from mposhc.constraints.sparse_from_strings import Residuals
 from mposhc.errors import InputError
 from mposhc.networks import mpo, mps
 from mposhc.operators.actions import Images
+from mposhc.operators.algebras import algebra_of
 from mposhc.operators.operator import OperatorMPS
 from mposhc.operators.repeated import is_real_angle, phases
 from mposhc.operators.strings import Strings
-from mposhc.operators.sums import jordan_wigner
 from mposhc.sites.site import Site, cleaned
 from mposhc.support.arrays import Array
 from mposhc.support.clock import Check
@@ -138,9 +138,7 @@ def _by_contraction(
     unitary: OperatorMPS, factor: complex, strings: Strings, site: Site
 ) -> sp.csr_array:
     """Rows with the norm of U x - factor x U, which is the same."""
-    signs = np.ones(len(strings))
-    if site.fermionic:
-        strings, signs = jordan_wigner(strings, site)
+    strings, signs = algebra_of(site).matrix_form(strings)
     actions = []
     for table in site.product_tables:  # the bond is the sum and the difference of the two products
         after, before = table.transpose(2, 1, 0), table

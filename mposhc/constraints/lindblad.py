@@ -17,11 +17,11 @@ from mposhc.constraints.mpo_of_brackets import NETWORK_NOISE, bracket_summand
 from mposhc.networks import mpo, mps
 from mposhc.networks.mpo import LocalMPO
 from mposhc.networks.words import mps_from_words
-from mposhc.operators.actions import Images, added, commutator_images, product_images
+from mposhc.operators.actions import Images, added
+from mposhc.operators.algebras import algebra_of
 from mposhc.operators.operator import AnyOperator, Operator, expand, extent, from_strings, site_of
 from mposhc.operators.repeated import Repeated, copies, listed, repeated, span_of
 from mposhc.operators.strings import Strings
-from mposhc.operators.sums import placed
 from mposhc.operators.tabled import CANCELLED
 from mposhc.sites.site import Site
 from mposhc.support.arrays import Array
@@ -83,7 +83,7 @@ class Lindblad(Constraint):
         for jump in map(listed, self.jumps):
             terms = expand(jump, kind := site_of(jump))
             for shift in shifts:
-                yield from_strings(*placed(*terms, partial(_moved, shift), kind), kind)
+                yield from_strings(*algebra_of(kind).placed(*terms, partial(_moved, shift)), kind)
 
 
 def _moved(shift: int, factors: Strings) -> Array:
@@ -105,8 +105,8 @@ class Dissipator(RealMap):
 def _images(jump: Operator, strings: Strings, site: Site) -> Images:
     """It is the Hermitian part of L†[x, L], which vanishes for the strings that L does not meet."""
     terms, values = expand(jump, site)
-    between, first = commutator_images((terms, values), strings, site)
-    table, second = product_images((terms, values.conj()), between, site)
+    between, first = algebra_of(site).commutator_images((terms, values), strings)
+    table, second = algebra_of(site).product_images((terms, values.conj()), between)
     matrix = sp.csr_array((second @ first).imag, copy=True)
     matrix.data[np.abs(matrix.data) < CANCELLED / 10 * np.abs(values).min() ** 2] = 0
     matrix.eliminate_zeros()

@@ -21,7 +21,8 @@ from mposhc.constraints.sampling import foresee_listed
 from mposhc.constraints.sparse_from_strings import Residuals
 from mposhc.networks import mpo, mps
 from mposhc.networks.chains import Chain
-from mposhc.operators.actions import Images, added, commutator_images, product_images
+from mposhc.operators.actions import Images, added
+from mposhc.operators.algebras import algebra_of
 from mposhc.operators.operator import AnyOperator, Operator, expand, from_strings, hermitian_kind
 from mposhc.operators.repeated import listed
 from mposhc.operators.strings import Strings
@@ -123,8 +124,8 @@ class HermitianBracket(RealMap):
 
     def images(self, strings: Strings, site: Site) -> Images:
         if not self.anti:
-            return commutator_images(expand(self.operator, site), strings, site)
-        table, matrix = product_images(expand(self.operator, site), strings, site)
+            return algebra_of(site).commutator_images(expand(self.operator, site), strings)
+        table, matrix = algebra_of(site).product_images(expand(self.operator, site), strings)
         return table, 2 * matrix.real
 
     def mpo(self, n: int, site: Site, check: Check) -> list[Array] | None:

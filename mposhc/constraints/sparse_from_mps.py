@@ -9,10 +9,10 @@ from mposhc.constraints.applied_strings import applied_strings_factor
 from mposhc.constraints.sparse_from_strings import Residuals
 from mposhc.networks import mps
 from mposhc.networks.chains import Chain
+from mposhc.operators.algebras import algebra_of
 from mposhc.operators.operator import OperatorMPS, ket_of
 from mposhc.operators.projectors import compressed_and_log_norm, pure_state, traceless_share
 from mposhc.operators.strings import Strings
-from mposhc.operators.sums import jordan_wigner
 from mposhc.sites.site import Site
 from mposhc.support import limits
 from mposhc.support.arrays import Array
@@ -40,9 +40,7 @@ def network_residuals(op: OperatorMPS, strings: Strings, kind: Site, *, anti: bo
         if log_norm == -np.inf or log_scale - log_norm < np.log(_ROUNDING):
             return Residuals.of_one(sp.csr_array((0, len(strings))), 0.0)
         state = pure_state(whole, kind.matrices)
-    signs = np.ones(len(strings))
-    if kind.fermionic:
-        strings, signs = jordan_wigner(strings, kind)
+    strings, signs = algebra_of(kind).matrix_form(strings)
 
     if state is None:
         ending = np.array([1.0, 0.0] if anti else [0.0, 1.0])

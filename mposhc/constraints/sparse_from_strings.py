@@ -11,21 +11,11 @@ import scipy.sparse as sp
 from numpy.typing import NDArray
 
 from mposhc.constraints.sampling import foresee_listed
-from mposhc.operators import tabled
-from mposhc.operators.actions import check_entries, summed
+from mposhc.operators.algebras import algebra_of
 from mposhc.operators.operator import Operator, expand
-from mposhc.operators.products import (
-    all_pairs,
-    commuting_pairs,
-    interacting_pairs,
-    multiply,
-    touching_pairs,
-)
 from mposhc.operators.strings import Strings
 from mposhc.sites.site import Site
 from mposhc.support.arrays import Indices
-
-_CHUNK = 250_000  # pairs multiplied at a time, which bounds the scratch memory
 
 
 @dataclass(frozen=True)
@@ -56,80 +46,9 @@ def bracket_residuals(
 ) -> Residuals:
     """The (anti)commutators of each string with each operator, in all the strings they produce."""
     terms, values, parts, scales = hermitian_parts(operators, kind, anti)
-    build = partial(_by_table if kind.tabled else _by_bits, terms, values, parts, kind, anti)
+    build = partial(algebra_of(kind).bracket_rows, terms, values, parts, anti)
     foresee_listed(build, strings)
     return Residuals(*build(strings), scales)
-
-
-def _by_bits(
-    terms: Strings,
-    values: NDArray[np.float64],
-    parts: Indices,
-    kind: Site,
-    anti: bool,
-    strings: Strings,
-) -> tuple[sp.csr_array, Indices]:
-    """On sites of two states, where two strings multiply to one."""
-    columns, chosen = (commuting_pairs if anti else interacting_pairs)(strings, terms, kind)
-    check_entries(_size(strings, terms, parts, columns, chosen))
-    entries, pair_parts = 2 * values[chosen], parts[chosen]
-
-    # A lone string sends different strings to different products, so those need not be formed.
-    products = columns.copy()
-    in_sums = np.flatnonzero(np.bincount(parts)[pair_parts] > 1)
-    tables, inverses, listed = [], [np.zeros(0, np.int64)], 0
-    for start in range(0, len(in_sums), _CHUNK):
-        pairs = in_sums[start : start + _CHUNK]
-        table, phases = multiply(strings.take(columns[pairs]), terms.take(chosen[pairs]), kind)
-        entries[pairs] *= 1 - (phases & 2)
-        table, inverse = table.unique()
-        tables.append(table)
-        inverses.append(inverse + listed)
-        listed += len(table)
-    products[in_sums] = np.concatenate(inverses)
-    if len(tables) > 1:
-        products[in_sums] = Strings.concatenate(tables).unique()[1][products[in_sums]]
-
-    width = max(listed, len(strings))
-    keys, rows = np.unique(pair_parts * width + products, return_inverse=True)
-    matrix = sp.csr_array((entries, (rows, columns)), shape=(len(keys), len(strings)))
-    return matrix, keys // width // 2
-
-
-def _by_table(
-    terms: Strings,
-    values: NDArray[np.float64],
-    parts: Indices,
-    kind: Site,
-    anti: bool,
-    strings: Strings,
-) -> tuple[sp.csr_array, Indices]:
-    """The products are told apart by their keys, and never written out."""
-    every = np.arange(len(strings)), np.arange(len(terms))
-    columns, chosen = all_pairs(*every) if anti else touching_pairs(strings, terms)
-    check_entries(len(columns))
-    salts = np.random.default_rng(0).integers(2**63, size=parts.max(initial=0) + 1)
-    found = [(np.zeros(0), *np.zeros((3, 0), np.int32))]
-    for each in tabled.products(strings, terms, columns, chosen, kind, "real" if anti else "imag"):
-        term = chosen[each.pairs]
-        entry = 2 * each.values * values[term], each.keys + salts[parts[term]]
-        found.append((*entry, columns[each.pairs].astype(np.int32), parts[term].astype(np.int32)))
-        check_entries(sum(len(part[0]) for part in found))
-    entries, keys, columns, owners = map(np.concatenate, zip(*found, strict=True))
-    del found, chosen
-    _, firsts, rows = np.unique(keys, return_index=True, return_inverse=True)
-    matrix = summed(entries, rows.astype(np.int32), columns, (len(firsts), len(strings)))
-    order = np.lexsort((columns[firsts], owners[firsts]))
-    return matrix[order], owners[firsts][order].astype(np.int64) // 2
-
-
-def _size(
-    strings: Strings, terms: Strings, parts: Indices, columns: Indices, chosen: Indices
-) -> float:
-    """In entries of the matrix, or what the products that must be formed take, if that is more."""
-    in_sums = np.bincount(parts)[parts[chosen]] > 1
-    factors = strings.weights[columns[in_sums]].sum() + terms.weights[chosen[in_sums]].sum()
-    return max(len(columns), factors / 8)
 
 
 def hermitian_parts(

@@ -14,7 +14,7 @@ from mposhc.operators.repeated import spans
 from mposhc.operators.strings import Strings
 from mposhc.sites.site import Site
 from mposhc.spaces.basis import operators_of
-from mposhc.support.arrays import Array
+from mposhc.support.arrays import Array, real_if_possible
 from mposhc.support.linalg import svd
 
 _LEAST_NOISE = 1e-13
@@ -31,7 +31,7 @@ def basis_by_range(
     strings, places = Strings.concatenate([table for table, _ in sums]).unique()
     owners = np.repeat(np.arange(len(sums)), [len(table) for table, _ in sums])
     values = np.concatenate([values for _, values in sums])
-    values = values if values.imag.any() else values.real
+    values = real_if_possible(values)
     rows = sp.csr_array((values, (owners, places)), (len(sums), len(strings))).toarray()
     noise, ranges = max(cutoff, _LEAST_NOISE), spans(strings) * by_span
     echelon, levels = _echelon(rows, ranges, noise)

@@ -18,6 +18,7 @@ from mposhc.io.parameters import PLACE_NAMES
 from mposhc.io.tables import Table
 from mposhc.lattices.lattice import Lattice
 from mposhc.operators import sums
+from mposhc.operators.algebras import algebra_of
 from mposhc.operators.dense_labels import ORDERS
 from mposhc.operators.operator import (
     Operator,
@@ -308,7 +309,7 @@ def _copied(table: Table, parts: list[_Part], places: _Places, separate: bool) -
         def move(factors: Strings) -> Indices:
             return places.sites[owners[rows][factors.rows], factors.sites]
 
-        return from_strings(*sums.placed(words.take(rows), values[rows], move, kind), kind)
+        return from_strings(*algebra_of(kind).placed(words.take(rows), values[rows], move), kind)
 
     return [summed(rows) for rows in (members_of(owners) if separate else [np.arange(len(words))])]
 

@@ -11,7 +11,7 @@ from mposhc.errors import InputError
 from mposhc.networks import mps
 from mposhc.networks.dependence import remove_dependence
 from mposhc.sites.site import Site
-from mposhc.support.arrays import Array
+from mposhc.support.arrays import Array, real_if_possible
 
 
 def checked_copies(tensors: Iterable[ArrayLike], kind: Site) -> list[Array]:
@@ -40,7 +40,7 @@ def checked_copies(tensors: Iterable[ArrayLike], kind: Site) -> list[Array]:
         if not np.isfinite(tensor).all():
             raise InputError(f"tensors[{site}] holds NaN or infinity. All entries must be finite.")
         tensor = np.pad(tensor, ((0, 0), (0, len(kind) - own), (0, 0)))
-        copies.append(np.array(tensor if tensor.imag.any() else tensor.real, order="C"))
+        copies.append(np.array(real_if_possible(tensor), order="C"))
     if not copies:
         raise InputError("tensors is empty. Give one (left, 4, right) array a site.")
     if copies[-1].shape[-1] != 1:

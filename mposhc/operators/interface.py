@@ -14,6 +14,7 @@ from numpy.typing import NDArray
 
 from mposhc.errors import InputError
 from mposhc.operators import matrices, quimb_networks
+from mposhc.operators.algebras import algebra_of
 from mposhc.operators.parsing import finite_number
 from mposhc.operators.printing import spell_terms
 from mposhc.operators.sums import Sum
@@ -205,9 +206,7 @@ class OperatorInterface(Generic[Listed, Network]):
         """
         n, kind = self._sites(n), self._site.matrices
         matrices.check_sparse(n, kind)
-        if kind.tabled:
-            return matrices.tabled_matrix(*self._strings_in(kind), n, kind)
-        return matrices.sparse_matrix(*self._strings_in(kind), n)
+        return algebra_of(kind).matrix(*self._strings_in(kind), n)
 
     def to_dense(self, n: int | None = None) -> NDArray[np.complex128]:
         """The complex matrix on n sites, with site 0 as the leftmost Kronecker factor.

@@ -12,7 +12,7 @@ from mposhc.operators.amplitudes import few_terms
 from mposhc.operators.mps_arithmetic import NEGLIGIBLE, added
 from mposhc.operators.operator import AnyOperator, OperatorMPS, sharing, spelled_kind
 from mposhc.operators.short_sums import MAX_TERMS
-from mposhc.support.arrays import Array
+from mposhc.support.arrays import Array, real_if_possible
 
 
 def is_long(op: AnyOperator) -> bool:
@@ -59,7 +59,7 @@ def _combination(states: list[list[Array]], factors: Array, like: AnyOperator) -
     n, kind = max(map(len, states)), spelled_kind(like)
     total: list[Array] = []
     # One at a time, since the bond of the whole sum may be far above that of its reduced form.
-    for state, factor in zip(states, factors if factors.imag.any() else factors.real, strict=True):
+    for state, factor in zip(states, real_if_possible(factors), strict=True):
         term = mps.scaled(mps.with_blanks(state, n - len(state)), factor)
         total = added([total, term] if total else [term], kind.matrices)
     return sharing(total, kind)

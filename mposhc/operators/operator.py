@@ -14,7 +14,8 @@ from mposhc.errors import InputError, LimitError
 from mposhc.networks import mps
 from mposhc.networks.chains import Chain
 from mposhc.networks.words import mps_from_words
-from mposhc.operators import brackets, matrices, mps_arithmetic, quimb_networks, sums
+from mposhc.operators import matrices, mps_arithmetic, quimb_networks, sums
+from mposhc.operators.algebras import algebra_of
 from mposhc.operators.amplitudes import largest_terms
 from mposhc.operators.coefficients import in_mps, in_sum, of_names
 from mposhc.operators.given_tensors import checked_copies, real_if_hermitian
@@ -27,7 +28,7 @@ from mposhc.operators.strings import Coefficients, Strings
 from mposhc.sites.catalogue import MAJORANA, PAULI, SITES, as_kind
 from mposhc.sites.site import Site
 from mposhc.support import limits
-from mposhc.support.arrays import Array
+from mposhc.support.arrays import Array, real_if_possible
 
 _IDENTITY = Strings([0, 0], [], [])
 
@@ -118,7 +119,7 @@ class Operator(OperatorInterface["Operator", "OperatorMPS"]):
     def _chain(self, n: int) -> tuple[Array, ...]:
         limits.MPS_SITES.check(n)
         strings, coefficients = expand(self, kind := self._site.matrices)
-        values = coefficients if coefficients.imag.any() else coefficients.real
+        values = real_if_possible(coefficients)
         words = strings.offsets, strings.sites, strings.letters
         return _read_only(mps_from_words(*words, values, n, len(kind)))
 
@@ -189,7 +190,8 @@ class Operator(OperatorInterface["Operator", "OperatorMPS"]):
         if isinstance(other, OperatorMPS):
             return _network_product(self, other, sign)
         a, b, kind = in_common_kind(self, other)
-        terms = brackets.bracket(a, b, kind, sign) if sign else brackets.product(a, b, kind)
+        algebra = algebra_of(kind)
+        terms = algebra.bracket(a, b, sign) if sign else algebra.product(a, b)
         return from_collected(*terms, kind, max(self._length, other._length))
 
     def _over(self, number: complex) -> Operator:

@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike
 
 from mposhc.errors import InputError
 from mposhc.operators import mps_densities
+from mposhc.operators.algebras import algebra_of
 from mposhc.operators.mps_arithmetic import NEGLIGIBLE
 from mposhc.operators.operator import (
     AnyOperator,
@@ -26,7 +27,6 @@ from mposhc.operators.operator import (
 )
 from mposhc.operators.parsing import as_number
 from mposhc.operators.strings import Strings
-from mposhc.operators.sums import placed
 from mposhc.sites.site import Site
 from mposhc.support import limits
 from mposhc.support.arguments import finite, integer
@@ -287,7 +287,7 @@ def copies(op: Repeated, cells: range, ring: int | None = None) -> Operator:
         return sites % ring if ring else sites
 
     values = values[rows] * phases(op.momentum, steps)
-    return from_strings(*placed(words, values, move, kind), kind)
+    return from_strings(*algebra_of(kind).placed(words, values, move), kind)
 
 
 def _cells(op: Repeated, cells: range) -> AnyOperator:

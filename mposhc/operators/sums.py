@@ -6,7 +6,7 @@ c†, c and n = c†c, and a string is the product of its factors in site order.
 
 from __future__ import annotations
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 
 import numpy as np
 from numpy.typing import NDArray
@@ -113,28 +113,12 @@ def multiply_out(words: Strings, coefficients: Coefficients, kind: Site) -> Sum:
         keys = keys[order]
         words = Strings(words.offsets, words.sites[order], words.letters[order])
         first_on_site = np.append(True, keys[1:] != keys[:-1])
-        merge = _merge_ladders if kind.ladder else _merge_letters
-        words, coefficients = merge(words, coefficients, first_on_site)
+        if not first_on_site.all():
+            merge = _merge_ladders if kind.ladder else _merge_letters
+            words, coefficients = merge(words, coefficients, first_on_site)
     if kind == MAJORANA:
         coefficients = coefficients * POWERS_OF_I[-hermitian_phase(words)]
     return words, coefficients
-
-
-def placed(
-    strings: Strings, values: Coefficients, move: Callable[[Strings], Indices], kind: Site
-) -> Sum:
-    """Basis strings with each factor on the site that `move` gives for it, with fermion signs."""
-    if not kind.tabled:
-        values = values * POWERS_OF_I[hermitian_phase(strings)] if kind == MAJORANA else values
-        return multiply_out(Strings(strings.offsets, move(strings), strings.letters), values, kind)
-    words, before = tabled.other_form(strings, kind)
-    sites = move(words)
-    order = np.argsort(words.rows * (sites.max(initial=0) + 1) + sites, kind="stable")
-    signs = exchange_signs(words, order, kind.odd_factors(words)) if kind.graded else 1
-    moved, after = tabled.other_form(
-        Strings(words.offsets, sites[order], words.letters[order]), kind
-    )
-    return moved, values * before * signs * after
 
 
 def normal_order(strings: Strings) -> tuple[Strings, Indices]:

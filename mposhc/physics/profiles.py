@@ -13,6 +13,7 @@ import numpy as np
 from mposhc.errors import InputError
 from mposhc.networks import mps
 from mposhc.networks.chains import absorb_left
+from mposhc.operators.algebras import algebra_of
 from mposhc.operators.operator import (
     Operator,
     OperatorMPS,
@@ -22,7 +23,6 @@ from mposhc.operators.operator import (
     sites_for,
 )
 from mposhc.operators.strings import Strings
-from mposhc.operators.tabled import other_form
 from mposhc.sites.catalogue import as_kind
 from mposhc.sites.site import Site
 from mposhc.support import limits
@@ -115,7 +115,7 @@ def _shares(op: Operator, kind: Site) -> tuple[Strings, Array]:
     strings, values = expand(op, kind)
     if not len(values):
         raise _zero()
-    strings = other_form(strings, kind)[0] if kind.tabled else strings
+    strings = algebra_of(kind).factors(strings)
     return strings, np.abs(unit_and_norm(values)[0]) ** 2
 
 

@@ -36,6 +36,7 @@ from mposhc.operators.sums import is_hermitian
 from mposhc.spaces.fitting import in_cell_of
 from mposhc.spaces.infinite import Restriction, check_restriction
 from mposhc.spaces.space import Space
+from mposhc.support.arrays import real_if_possible
 from mposhc.support.clock import Check
 from mposhc.symmetries.on_densities import transformed_sums
 
@@ -115,7 +116,7 @@ def images_on(constraint: Constraint, space: Space, strings: Strings) -> Iterato
         table, matrix = part.linear_map.images(placed, space.site)
         table, factors = anchored(table, space.cell or 1, part.momentum)
         factors = factors * phases(part.momentum, part.margin // (space.cell or 1))
-        factors = (factors if factors.imag.any() else factors.real) * (table.weights > 0)
+        factors = (real_if_possible(factors)) * (table.weights > 0)
         yield added([(table, sp.diags_array(factors) @ matrix)], len(strings))
 
 

@@ -7,12 +7,12 @@ from collections.abc import Sequence
 import numpy as np
 import scipy.sparse as sp
 
+from mposhc.operators.algebras import algebra_of
 from mposhc.operators.amplitudes import amplitudes
 from mposhc.operators.operator import Operator, OperatorMPS, expand
 from mposhc.operators.strings import Strings
-from mposhc.operators.sums import jordan_wigner
 from mposhc.sites.site import Site
-from mposhc.support.arrays import Array
+from mposhc.support.arrays import Array, real_if_possible
 
 
 def string_coordinates(operators: Sequence[Operator], strings: Strings, kind: Site) -> sp.csc_array:
@@ -20,7 +20,7 @@ def string_coordinates(operators: Sequence[Operator], strings: Strings, kind: Si
     parts = [expand(op, kind) for op in operators]
     distinct, index = Strings.concatenate([strings, *(part[0] for part in parts)]).unique()
     values = np.concatenate([np.zeros(0), *(part[1] for part in parts)])
-    values = values if values.imag.any() else values.real
+    values = real_if_possible(values)
     columns = np.repeat(np.arange(len(parts)), [len(part[0]) for part in parts])
     matrix = sp.csr_array(
         (values, (index[len(strings) :], columns)), shape=(len(distinct), len(parts))
@@ -30,9 +30,7 @@ def string_coordinates(operators: Sequence[Operator], strings: Strings, kind: Si
 
 def network_coordinates(operators: Sequence[OperatorMPS], strings: Strings, kind: Site) -> Array:
     """The same for states. Those that differ only in their last tensor are contracted as one."""
-    signs: Array = np.ones(len(strings))
-    if kind.fermionic:
-        strings, signs = jordan_wigner(strings, kind)
+    strings, signs = algebra_of(kind).matrix_form(strings)
     blocks: dict[tuple[int, ...], list[int]] = {}
     for column, op in enumerate(operators):
         blocks.setdefault(tuple(map(id, op.tensors[:-1])), []).append(column)

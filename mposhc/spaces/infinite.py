@@ -7,12 +7,11 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 
-import numpy as np
 import scipy.sparse as sp
 
 from mposhc.networks.automaton import Automaton, explore, with_charge, words_of
+from mposhc.operators.algebras import algebra_of
 from mposhc.operators.strings import Strings, strings_in_rows
-from mposhc.operators.sums import jordan_wigner
 from mposhc.spaces.basis import Basis
 from mposhc.spaces.description import Description
 from mposhc.spaces.orbits import Action, invariant_part
@@ -65,10 +64,7 @@ def words(
 
 def strings_of(space: Description, letters: Array) -> tuple[Strings, Array]:
     """Rows of Pauli letters as strings of the space's kind, with their signs."""
-    strings = strings_in_rows(letters)
-    if space.site.matrices == space.site:
-        return strings, np.ones(len(strings))
-    return jordan_wigner(strings, space.site.matrices)
+    return algebra_of(space.site).from_matrix_form(strings_in_rows(letters))
 
 
 def basis_on(space: Description, automaton: Automaton, others: Sequence[Restriction]) -> Basis:

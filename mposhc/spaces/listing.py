@@ -6,8 +6,8 @@ from collections.abc import Iterable, Iterator
 
 import numpy as np
 
+from mposhc.operators.algebras import algebra_of
 from mposhc.operators.strings import Strings
-from mposhc.operators.tabled import other_form
 from mposhc.spaces.counting import followers
 from mposhc.spaces.description import Description
 from mposhc.support.arrays import Indices, ranges
@@ -60,7 +60,7 @@ def _with_letters(supports: Indices, space: Description) -> Strings:
         offsets = weight * np.arange(len(own) * len(letters) + 1)
         tables.append(Strings(offsets, sites, np.tile(letters.ravel(), len(own))))
     strings = tables[0] if len(tables) == 1 else Strings.concatenate(tables)
-    return other_form(strings, kind)[0] if kind.tabled else strings
+    return algebra_of(kind).factors(strings)
 
 
 def sampled_strings(space: Description, count: int) -> Strings:
@@ -81,4 +81,4 @@ def sampled_strings(space: Description, count: int) -> Strings:
             offsets = rows.shape[1] * np.arange(len(sites) + 1)
             tables.append(Strings(offsets, sites.ravel(), letters.ravel()))
     strings = Strings.concatenate(tables)
-    return other_form(strings, kind)[0] if kind.tabled else strings
+    return algebra_of(kind).factors(strings)

@@ -31,3 +31,7 @@ def ranges(starts: Indices, lengths: Indices) -> Indices:
 def row_sums(values: NDArray[Any], offsets: Indices) -> Indices:
     """The sum of integer values over each row of a ragged table."""
     return np.diff(offsets_of(values)[offsets])
+
+
+def real_if_possible(values: Array) -> Array:
+    return values if values.imag.any() else values.real

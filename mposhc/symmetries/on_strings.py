@@ -11,9 +11,10 @@ from numpy.typing import NDArray
 
 from mposhc.operators import tabled
 from mposhc.operators.actions import Images, collected
+from mposhc.operators.algebras import algebra_of
 from mposhc.operators.products import hermitian_phase
 from mposhc.operators.strings import Strings
-from mposhc.operators.sums import exchange_signs, jordan_wigner, placed
+from mposhc.operators.sums import jordan_wigner
 from mposhc.sites.catalogue import MAJORANA, PAULI
 from mposhc.sites.site import Site
 from mposhc.support import limits
@@ -43,19 +44,12 @@ def act(symmetry: Steps, strings: Strings, kind: Site) -> Images:
 
 
 def _act_once(step: Step, strings: Strings, kind: Site) -> Images:
-    if kind.tabled and isinstance(step, Permutation):
-        places = np.array(step.images)
-        moved, phases = placed(
-            strings, np.ones(len(strings), complex), lambda s: places[s.sites], kind
-        )
+    if isinstance(step, Permutation):
+        places, ones = np.array(step.images), np.ones(len(strings), complex)
+        moved, phases = algebra_of(kind).placed(strings, ones, lambda own: places[own.sites])
         return _signed(moved, phases.real)
     if kind.tabled or (isinstance(step, OnsiteCell) and kind == PAULI):
         return _by_gates(step, strings, kind)
-    if isinstance(step, Permutation):
-        sites = np.array(step.images)[strings.sites]
-        order = np.argsort(strings.rows * len(step.images) + sites, kind="stable")
-        signs = exchange_signs(strings, order) if kind.fermionic else np.ones(len(strings))
-        return _signed(Strings(strings.offsets, sites[order], strings.letters[order]), signs)
     if isinstance(step, TimeReversal):
         flips = strings.weights
         if kind.fermionic:

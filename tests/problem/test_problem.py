@@ -7,14 +7,14 @@ from random_problems import case
 
 import mposhc as shc
 from mposhc import InputError, LimitError, Problem, Space, Symmetry
-from mposhc.constraints import sparse_from_strings
+from mposhc.operators.algebras import by_bits
 from mposhc.operators.operator import from_strings
 from mposhc.spaces.space import basis_of
 
 
 @pytest.mark.parametrize("seed", range(100, 148))
 def test_the_matrix_equals_the_dense_one(seed, monkeypatch):
-    monkeypatch.setattr(sparse_from_strings, "_CHUNK", 100)
+    monkeypatch.setattr(by_bits, "_CHUNK", 100)
     drawn = case(seed)
     space = drawn.problem.space
     strings = basis_of(space).strings

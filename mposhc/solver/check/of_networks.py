@@ -18,10 +18,10 @@ from mposhc.networks.chains import Chain
 from mposhc.networks.dependence import remove_dependence
 from mposhc.networks.expectations import Expectations
 from mposhc.networks.mpo import LocalMPO, reading_blanks
+from mposhc.operators.algebras import algebra_of
 from mposhc.operators.operator import OperatorMPS, expand, ket_of
 from mposhc.operators.repeated import listed
 from mposhc.operators.strings import strings_in_rows
-from mposhc.operators.sums import jordan_wigner
 from mposhc.problem.infinite import chain_length, summands_on
 from mposhc.problem.problem import with_short_sums
 from mposhc.solver.check.claims import ENERGY_TOLERANCE, Claims, in_turn, require_small
@@ -55,9 +55,7 @@ def check_networks(claims: Claims, seconds: float) -> None:
         for other in earlier[-_COMPARED:]:
             require_small(abs(mps.inner(other, op.tensors)), _TOLERANCE, "two operators overlap")
         strings = strings_in_rows(expectations.samples(_DRAWN, rng, _RARE))
-        if space.site.fermionic:
-            strings = jordan_wigner(strings, space.site.matrices)[0]
-        require_strings_inside(space, strings)
+        require_strings_inside(space, algebra_of(space.site).from_matrix_form(strings)[0])
         require_combination_inside(claims.problem, op, _TOLERANCE)
         claims.require_energy(index, *meter.measure(op, expectations), _ROUNDING, tolerance)
         earlier.append(op.tensors)
