@@ -87,13 +87,29 @@ def parser() -> argparse.ArgumentParser:
 
     charges = command("charges", "Count the conserved sums of an infinite chain, span by span.")
     charges.add_argument("density", help='the terms of one cell of H, as in "Z0 Z1 + 0.9 X0"')
-    charges.add_argument("--span", type=_number(int, 1), default=6, help="the largest (default: 6)")
+    charges.add_argument(
+        "--span", type=_number(int, 1), help="the largest (default: 6, or that of --spanned-by)"
+    )
     charges.add_argument(
         "--cell", type=_number(int, 1), default=1, help="the sites by which H repeats"
     )
     charges.add_argument("--momentum", default="0", help="of the charges, as in pi/2 (default: 0)")
     charges.add_argument(
         "--kind", default="pauli", help="pauli, majorana, fermion, or sites such as 'spin(1)'"
+    )
+    charges.add_argument(
+        "--conserving",
+        action="append",
+        default=[],
+        metavar="DENSITY",
+        help='keep to the sums that commute with this charge, as in "Z0"; may be repeated',
+    )
+    charges.add_argument(
+        "--spanned-by",
+        action="append",
+        default=[],
+        metavar="DENSITY",
+        help="search only among these sums, as far as they fit each span; may be repeated",
     )
     charges.add_argument("--tol", **SOLVER_FLAGS["tol"])
     _add_display(charges, operators=4, sparse_basis=False)

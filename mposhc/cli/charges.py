@@ -19,6 +19,7 @@ from mposhc.solver.result import Result
 from mposhc.solver.solve import solve
 from mposhc.spaces.space import Space
 
+DEFAULT_SPAN = 6
 _ROW = "{:<4}  {:<7}  {}"
 MEANING = (
     "Each count is that of the exactly conserved, translation-invariant sums up to that span, at "
@@ -33,21 +34,35 @@ def survey(arguments: Namespace) -> Iterator[Result]:
     """The result at each span, as it is found."""
     site = read_kind(arguments.kind, _constant)
     momentum = Expression.parse(arguments.momentum)(_constant)
-    hamiltonian = repeated(operator(arguments.density, kind=site), cell=arguments.cell)
-    kind = MAJORANA if site.ladder else site
-    for span in range(1, arguments.span + 1):
-        space = Space.infinite(span, cell=arguments.cell, momentum=momentum, kind=kind)
-        yield solve(Problem(space, commute=hamiltonian), method="exact", tol=arguments.tol)
+
+    def summed(density: str, momentum: float = 0.0) -> Repeated:
+        return repeated(operator(density, kind=site), cell=arguments.cell, momentum=momentum)
+
+    hamiltonian, charges = summed(arguments.density), list(map(summed, arguments.conserving))
+    given = [summed(density, momentum) for density in arguments.spanned_by]
+    spans = sorted({span_of(op) for op in given}) or range(1, (arguments.span or DEFAULT_SPAN) + 1)
+    if spans[0] > (most := arguments.span or spans[-1]):
+        raise InputError(
+            f"No density of --spanned-by fits --span {most}. Raise it, or leave it out."
+        )
+    for span in (span for span in spans if span <= most):
+        if given:
+            space = Space.spanned_by(op for op in given if span_of(op) <= span)
+        else:
+            kind = MAJORANA if site.ladder else site
+            space = Space.infinite(span, cell=arguments.cell, momentum=momentum, kind=kind)
+        problem = Problem(space.conserving(charges), commute=hamiltonian)
+        yield solve(problem, method="exact", tol=arguments.tol)
 
 
-def print_span(result: Result, arguments: Namespace) -> None:
+def print_span(result: Result, arguments: Namespace, first: bool) -> None:
     """One row of the table. Beside JSON, which must stay one object, it goes to standard error."""
     span, count = result.problem.space.span, f"{'' if result.complete else '>= '}{result.nullity}"
     gap = f"{result.gap:.6g}" if result.gap else "-"
     if arguments.json:
         tell(f"span {span}: charges {count}, gap {gap}")
         return
-    if span == 1:
+    if first:
         emit(_ROW.format("span", "charges", "gap"))
     emit(_ROW.format(span, count, gap))
 

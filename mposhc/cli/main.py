@@ -147,12 +147,12 @@ def _charges(arguments: Namespace) -> Status:
     try:
         for result in charges.survey(arguments):
             results.append(result)
-            charges.print_span(result, arguments)
+            charges.print_span(result, arguments, first=len(results) == 1)
     except (LimitError, MemoryError, KeyboardInterrupt) as error:
         if not results:
             raise
         stop, cause = _stopped_by(error)
-        reason = f"Stopped before span {len(results) + 1}. {cause}"
+        reason = f"Stopped before span {(results[-1].problem.space.span or 0) + 1}. {cause}"
         tell(reason)
     charges.print_summary(results, arguments, reason)
     if stop:

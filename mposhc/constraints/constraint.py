@@ -70,7 +70,7 @@ class Constraint(ABC):
         """On the infinite chain, by how many sites L can lengthen a string at either end."""
         return max(map(span_of, values_of([self], FieldType.OPERATOR)), default=1) - 1
 
-    def in_cell(self, label: str, cell: int, site: Site) -> Self:
+    def in_cell(self, cell: int) -> Self:
         """For an infinite space of this cell. Repeated operators are brought to it afterwards."""
         return self
 

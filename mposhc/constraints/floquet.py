@@ -14,7 +14,6 @@ from mposhc.constraints.linear_maps import Combination, Identity, LinearMap, Rea
 from mposhc.constraints.mpo_factors import ComplexSummand
 from mposhc.constraints.mpo_of_brackets import NETWORK_NOISE
 from mposhc.constraints.sparse_from_strings import Residuals
-from mposhc.errors import InputError
 from mposhc.networks import mpo, mps
 from mposhc.operators.actions import Images
 from mposhc.operators.algebras import algebra_of
@@ -74,15 +73,6 @@ class Floquet(Constraint):
     def reach(self, site: Site) -> int:
         assert isinstance(self.circuit, Circuit)
         return reach_of(self.circuit, site)
-
-    def in_cell(self, label: str, cell: int, site: Site) -> Floquet:
-        assert isinstance(self.circuit, Circuit)
-        if cell % (own := self.circuit.cell or 1):
-            raise InputError(
-                f"{label} repeats every {own} sites, but the space every {cell}. Give the space "
-                f"cell={np.lcm(cell, own)}."
-            )
-        return self
 
     def on_cells(self, cells: range, cell: int, site: Site) -> Floquet:
         assert isinstance(self.circuit, Circuit)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from typing import ClassVar
 
@@ -40,7 +41,7 @@ class SymmetryConstraint(Constraint):
     def norm(self) -> float:
         return _NORM
 
-    def linear_map(self) -> LinearMap:
+    def linear_map(self) -> Asymmetry:
         return Asymmetry(self.symmetry, self.eigenvalue)
 
 
@@ -83,7 +84,8 @@ class Asymmetry(LinearMap):
             (factor,), SYMMETRY_STRENGTH, 0.0, signed, _is_involution(self.symmetry)
         )
 
-    def residual_without_mpo(self, state: Chain, site: Site) -> float:
+    def residual(self, state: Chain, site: Site) -> float:
+        """Of a real MPS of norm 1, relative to the norm."""
         image = transformed(state, self.symmetry, site)
         return mps.norm(mps.add(state, mps.scaled(image, -self.eigenvalue)))
 
@@ -125,10 +127,10 @@ class SymmetrySummand(Summand):
     signed: Chain
     symmetric: bool
 
-    def behind_part_site(self) -> Summand:
-        first = mpo.identity(1, self.signed[0].shape[1])
-        factor = LocalMPO(0, [*first, *self.factors[0].tensors])
-        return replace(self, factors=(factor,), signed=[*first, *self.signed])
+    def mapped(self, change: Callable[[LocalMPO], LocalMPO]) -> Summand:
+        factor, signed = (change(own) for own in (self.factors[0], LocalMPO(0, self.signed)))
+        whole = LocalMPO(0, factor.padded(factor.stop))
+        return replace(self, factors=(whole,), signed=signed.padded(signed.stop))
 
     def square(self, blank: Array, check: Check) -> LocalMPO:
         if self.symmetric:

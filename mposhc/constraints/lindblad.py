@@ -69,7 +69,7 @@ class Lindblad(Constraint):
         assert isinstance(self.H, Repeated)
         return max([span_of(self.H), *(extent(listed(jump)) for jump in self.jumps)]) - 1
 
-    def in_cell(self, label: str, cell: int, site: Site) -> Lindblad:
+    def in_cell(self, cell: int) -> Lindblad:
         if not isinstance(self.H, Repeated) or cell == self.H.cell:
             return self
         return replace(self, jumps=tuple(self._jumps_at(range(0, cell, self.H.cell))))

@@ -20,7 +20,6 @@ from mposhc.constraints.mpo_of_brackets import bracket_summand
 from mposhc.constraints.sampling import foresee_listed
 from mposhc.constraints.sparse_from_strings import Residuals
 from mposhc.networks import mpo, mps
-from mposhc.networks.chains import Chain
 from mposhc.operators.actions import Images, added
 from mposhc.operators.algebras import algebra_of
 from mposhc.operators.operator import AnyOperator, Operator, expand, from_strings, hermitian_kind
@@ -67,10 +66,6 @@ class LinearMap(ABC):
         cls, maps: Sequence[Self], strings: Strings, site: Site
     ) -> Iterator[Residuals]:
         return (each.sparse(strings, site) for each in maps)
-
-    def residual_without_mpo(self, state: Chain, site: Site) -> float | None:
-        """The relative residual of a real MPS of norm 1, for a map whose MPO may be too large."""
-        return None
 
     def images(self, strings: Strings, site: Site) -> Images:
         """L itself on strings, up to a phase that makes the matrix real where it can be."""

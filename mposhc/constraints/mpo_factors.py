@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -11,8 +11,7 @@ from mposhc.networks import mpo, mps
 from mposhc.networks.chains import Chain
 from mposhc.networks.dependence import remove_dependence
 from mposhc.networks.images import image_norms
-from mposhc.networks.mpo import LocalMPO
-from mposhc.networks.pairs import multiplier
+from mposhc.networks.mpo import LocalMPO, multiplier
 from mposhc.support import limits
 from mposhc.support.arrays import Array
 from mposhc.support.clock import Check
@@ -60,7 +59,11 @@ class Summand:
 
     def behind_part_site(self) -> Summand:
         """For a complex unknown, on which it acts as on each of its two parts."""
-        return replace(self, factors=tuple(LocalMPO(f.start + 1, f.tensors) for f in self.factors))
+        return self.mapped(lambda own: LocalMPO(own.start + 1, own.tensors))
+
+    def mapped(self, change: Callable[[LocalMPO], LocalMPO]) -> Summand:
+        """With each of its MPOs in another basis."""
+        return replace(self, factors=tuple(map(change, self.factors)))
 
 
 Terms = tuple[tuple[complex, Chain], ...]
@@ -75,6 +78,12 @@ class SquaredSummand(Summand):
     @property
     def squared_bond(self) -> int:
         return max(map(len, self.known))
+
+    def mapped(self, change: Callable[[LocalMPO], LocalMPO]) -> Summand:
+        known = change(LocalMPO(0, self.known))
+        return replace(
+            self, factors=tuple(map(change, self.factors)), known=known.padded(known.stop)
+        )
 
     def square(self, blank: Array, check: Check) -> LocalMPO:
         _check_memory(_PASSES * sum(tensor.size for tensor in self.known), self.squared_bond)
@@ -92,7 +101,7 @@ class ComplexSummand:
     square: Terms = ()
 
     def in_real_form(self, paired: bool, check: Check) -> Summand:
-        """For a state as in `networks.pairs`, or else for a real one."""
+        """For a state with a site for its two parts, or else for a real one."""
         sums = [_sum_entries(terms) for terms in self.maps]
         bond = max(len(tensor) for terms in self.maps for _, chain in terms for tensor in chain)
         _check_memory(_PASSES * max(sums) + _sum_entries(self.square), bond)

@@ -4,7 +4,8 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable, Iterable, Sequence
-from dataclasses import dataclass, field
+from contextlib import suppress
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 import numpy as np
@@ -20,20 +21,24 @@ from mposhc.dmrg.log import Log
 from mposhc.dmrg.search.sector import Reach
 from mposhc.dmrg.search.state import SearchOptions, Snapshot
 from mposhc.dmrg.sectors.ordering import Ordering
-from mposhc.dmrg.sectors.word_tree import WordTree
-from mposhc.errors import InputError
-from mposhc.networks import mps, pairs
-from mposhc.networks.automaton import Automaton, difference, labels_of
+from mposhc.errors import InputError, LimitError
+from mposhc.networks import mps
+from mposhc.networks.automaton import Automaton, difference, labels_of, padded
 from mposhc.networks.chains import Chain
-from mposhc.networks.mps import real_components
 from mposhc.operators.conserved_strings import EXACT, drops_no_term
 from mposhc.operators.operator import Operator, OperatorMPS, expand, hermitian_kind, sharing
-from mposhc.problem.mpo import is_complex, summands_of
-from mposhc.problem.problem import Problem
-from mposhc.spaces.basis import operators_of
-from mposhc.spaces.orthogonal import excluded_states
-from mposhc.spaces.space import ListedSpace, Space, basis_of
-from mposhc.spaces.words import allowed_sites, space_automaton
+from mposhc.problem.embedding import REAL, ChargedEmbedding, Embedding
+from mposhc.problem.mpo import embedding_of, is_complex, summands_of
+from mposhc.problem.problem import Problem, sector_of
+from mposhc.spaces.automata import allowed_sites, strings_of
+from mposhc.spaces.basis import Basis, operators_of
+from mposhc.spaces.sectors.orthogonal import basis_outside, excluded_states
+from mposhc.spaces.sectors.sector import Sector
+from mposhc.spaces.space import (
+    automaton_of,
+    sector_basis,
+    without_excluded,
+)
 from mposhc.support import limits
 from mposhc.support.arrays import Array
 from mposhc.support.complement import NEGLIGIBLE_PART
@@ -44,14 +49,14 @@ from mposhc.symmetries.steps import Permutation
 
 @dataclass(frozen=True, eq=False)
 class Job:
-    """The arguments of `solve_dmrg`. States and automata are in the order of `ordering`.
+    """The arguments of `solve_dmrg`.
 
-    The space that was `asked` for is the problem's, less what is excluded by `orthogonal_to`.
+    States and automata are those of the `embedding`, with the sites in the order of `ordering`.
+    `count` is the number of such states that give the `wanted` operators.
     """
 
     problem: Problem
-    asked: Space
-    count: int | None
+    wanted: int | None
     tol: float
     target: float | None
     max_bond: int | None
@@ -63,17 +68,49 @@ class Job:
     on_state: Callable[[Callable[[], list[OperatorMPS]]], None]
     _spaces: dict[Reach | None, Automaton] = field(default_factory=dict)
 
-    needs_a_list = False
+    @cached_property
+    def sector(self) -> Sector:
+        return sector_of(self.problem)
 
     @cached_property
-    def paired(self) -> bool:
-        """Whether the unknown is complex, and states are as in `networks.pairs`."""
-        return is_complex(self.problem.space, self.problem.constraints)
+    def embedding(self) -> Embedding:
+        space, constraints = self.problem.space, self.problem.constraints
+        if space.operators or not self.sector.letters or self.sector.beyond_rules(charged=True):
+            return embedding_of(space, constraints)
+        hermitian = not is_complex(space, constraints)
+        return ChargedEmbedding(self.sector.letters, space.n + self._spare_sites, hermitian)
+
+    @property
+    def count(self) -> int | None:
+        """Among 2k - 1 real states, k are independent over ℂ."""
+        return self.wanted and self.embedding.copies * (self.wanted - 1) + 1
+
+    @cached_property
+    def needs_a_list(self) -> bool:
+        """Whether no automaton holds the space, which is then known only by listing it."""
+        unruled = self.sector.beyond_rules(self.embedding.charged)
+        return bool(self.problem.space.operators or unruled)
+
+    @cached_property
+    def has_small_basis(self) -> bool:
+        """Whether a basis of the space is at hand, and is held as one block of MPS."""
+        space = self.problem.space
+        if space.operators:
+            return True
+        if not space.generators or space.charges or space.geometry.per_cell or self.sweeps_only:
+            return False
+        with suppress(LimitError):
+            return without_excluded(space).dimension <= limits.SPANNING_OPERATORS.most
+        return False
+
+    @cached_property
+    def _spare_sites(self) -> int:
+        return self.problem.space.geometry.spare_sites(self.problem.constraints)
 
     @property
     def is_plain(self) -> bool:
-        """Whether a state is a Hermitian operator on a finite chain."""
-        return not (self.paired or self.problem.space.cell)
+        """Whether a state is a whole Hermitian operator, in the site's own letters."""
+        return self.embedding is REAL and not self.problem.space.geometry.per_cell
 
     @property
     def on_qubits(self) -> bool:
@@ -91,7 +128,8 @@ class Job:
 
     @cached_property
     def ordering(self) -> Ordering:
-        return Ordering(self.problem)
+        # The rules of a sector are those of the sites in their own order.
+        return Ordering(self.problem, free=self.has_small_basis or not self.sector.restrictions)
 
     @cached_property
     def constraints(self) -> Problem:
@@ -105,9 +143,11 @@ class Job:
     @cached_property
     def hamiltonian(self) -> ScaledHamiltonian:
         space, check = self.problem.space, self.log.check_start
-        summands = summands_of(space, self._near_constraints(), check=check, paired=self.paired)
-        listed = isinstance(space, ListedSpace)
-        blank = np.zeros(space.n + self.paired, bool) if listed else self.space(None).blank
+        summands = summands_of(
+            space, self._near_constraints(), check=check, embedding=self.embedding
+        )
+        n = self.embedding.head + space.n + self._spare_sites
+        blank = np.zeros(n, bool) if self.has_small_basis else self.space(None).blank
         accuracy = accuracy_for(self.tol, self.count)
         return ScaledHamiltonian(
             summands, blank, self.tol, accuracy, self.log, letters=len(space.site)
@@ -124,38 +164,36 @@ class Job:
     def space(self, reach: Reach | None) -> Automaton:
         """The space's strings, or those within a reach."""
         if reach not in self._spaces:
-            words = self._words(reach)
-            self._spaces[reach] = pairs.paired_words(words) if self.paired else words
+            ring, sites = (reach.ring, reach.sites) if reach else (False, None)
+            position, check = self.ordering.position, self.log.check_start
+            whole = automaton_of(self.problem.space, position, ring, sites, check)
+            own = self.sector.among(whole, self.embedding.charged)
+            self._spaces[reach] = self.embedding.automaton(padded(own, 0, self._spare_sites))
         return self._spaces[reach]
 
-    def _words(self, reach: Reach | None) -> Automaton:
-        ring, sites = (reach.ring, reach.sites) if reach else (False, None)
-        position, check = self.ordering.position, self.log.check_start
-        return space_automaton(self.problem.space, position, ring, sites, check)
-
     def _margins(self) -> tuple[int, int]:
-        places = [self.ordering.position[site] for site in allowed_sites(self.problem.space)] or [0]
-        return min(places), self.problem.space.n - 1 - max(places)
+        space = self.problem.space
+        places = [self.ordering.position[site] for site in allowed_sites(space)] or [0]
+        before = 0 if self.embedding.head else min(places)
+        return before, space.n + self._spare_sites - 1 - max(places)
 
     def _backgrounds(self) -> list[Array]:
         """Before an odd fermion operator, each site has the letter of the Jordan-Wigner string."""
-        space, n = self.problem.space, self.hamiltonian.n
-        tail = [space.site.at(j).string_letter for j in range(-self.paired, n - self.paired)]
+        space, n, head = self.problem.space, self.hamiltonian.n, self.embedding.head
+        tail = [space.site.at(j).string_letter for j in range(-head, n - head)]
         may_be_odd = space.site.graded and space.parity != "even"
         return [np.zeros(n, int), *[np.array(tail)] * may_be_odd]
 
-    def _is_ring(self) -> bool:
-        return _is_ring(self.problem)
-
-    def _to_chain(self, state: Chain) -> Chain:
-        return self.ordering.to_chain_order(state)
-
-    def _from_chain(self, state: Chain) -> Chain:
-        return self.ordering.from_chain_order(state)
-
-    def isometry(self, tree: WordTree) -> scipy.sparse.csr_array | None:
-        """The combinations of the words that the space holds, if it `needs_a_list`."""
-        return None
+    def isometry(self, letters: Array) -> scipy.sparse.csr_array | None:
+        """The combinations of all its strings, in rows of letters, that the space holds."""
+        if not self.needs_a_list:
+            return None
+        strings, signs = strings_of(self.problem.space, letters[:, self.embedding.head :])
+        distinct, places = strings.unique()
+        rest = replace(self.sector, restrictions=tuple(self.sector.beyond_rules()))
+        isometry = rest.basis(Basis(distinct), closed=False).isometry
+        assert isometry is not None
+        return self.embedding.isometry(scipy.sparse.diags_array(signs) @ isometry[places], letters)
 
     @cached_property
     def null_strings(self) -> group.NullStrings:
@@ -174,7 +212,6 @@ class Job:
 
     def options(self, strings: Sequence[Eigenpair] = ()) -> SearchOptions:
         """A search of the space, without the null `strings` if they are given."""
-        before, after = self._margins()
         rests: dict[Reach | None, Automaton] = {}
 
         def rest(reach: Reach | None) -> Automaton:
@@ -189,10 +226,10 @@ class Job:
 
         return SearchOptions(
             space=rest if strings else self.space,
-            margins=(0 if self.paired else before, after),
+            margins=self._margins(),
             backgrounds=self._backgrounds(),
-            head=int(self.paired),
-            ring=self._is_ring(),
+            head=self.embedding.head,
+            ring=_is_ring(self.problem),
             known=len(strings),
             count=self.count and self.count - len(strings),
             target=self.target,
@@ -205,21 +242,18 @@ class Job:
         )
 
     def operator(self, state: Chain) -> OperatorMPS:
-        own = pairs.as_complex(state) if self.paired else state
-        return sharing(self._to_chain(own), self.problem.space.site)
+        space, tensors = self.problem.space, self.embedding.tensors(state)
+        return sharing(self.ordering.to_chain_order(mps.cut_to(tensors, space.n)), space.site)
 
     def _real_states(self, tensors: Chain) -> Iterable[Chain]:
-        """An operator's Hermitian parts, or itself and i times itself."""
-        if not self.paired:
-            return map(self._from_chain, real_components(tensors))
-        pair = pairs.as_pair(self._from_chain(tensors))
-        return pair, pairs.times(1j, pair)
+        moved = self.ordering.from_chain_order(tensors)
+        return self.embedding.states(mps.with_blanks(moved, self._spare_sites))
 
     def spanning_states(self) -> list[Chain]:
         """An orthonormal basis of the space, listed."""
         space = self.problem.space
-        limits.SPANNING_OPERATORS.check(space.dimension)
-        basis = basis_of(self.asked, self.paired)
+        basis = basis_outside(space, sector_basis(space, self.sector), self.embedding is not REAL)
+        limits.SPANNING_OPERATORS.check(len(basis))
         columns = basis.in_strings(scipy.sparse.eye_array(len(basis), format="csc"))
         states: list[Chain] = []
         for op in operators_of(basis.strings, columns, space.site):
@@ -230,8 +264,8 @@ class Job:
     @cached_property
     def excluded(self) -> list[Chain]:
         """An orthonormal basis for the parts that the excluded operators have in the space."""
-        labels, parts = labels_of(self.space(None)) if self.asked.excluded else None, []
-        for tensors in excluded_states(self.asked):
+        labels, parts = labels_of(self.space(None)) if self.problem.space.excluded else None, []
+        for tensors in excluded_states(self.problem.space):
             for state in map(mps.left_orthogonalise, self._real_states(tensors)):
                 if labels and (inside := self.hamiltonian.truncate(state, labels)):
                     parts.append(mps.scaled(inside, mps.inner(inside, state)))
@@ -265,6 +299,8 @@ class Job:
 
 def _is_ring(problem: Problem) -> bool:
     """Whether a constraint joins the ends of the chain, so that short strings should too."""
+    if problem.space.geometry.per_cell:
+        return False
     last, symmetries = problem.space.n - 1, values_of(problem.constraints, FieldType.SYMMETRY)
     for op in values_of(problem.constraints, FieldType.OPERATOR):
         if isinstance(op, Operator):

@@ -14,6 +14,7 @@ from typing import Any
 import numpy as np
 
 from mposhc.dmrg import settings, strategies
+from mposhc.dmrg.direct import mode_synthesis
 from mposhc.dmrg.direct.whole_basis import in_block
 from mposhc.dmrg.eigenpair import Spectrum
 from mposhc.dmrg.job import Job
@@ -23,6 +24,8 @@ from mposhc.dmrg.sectors.labelled import joined
 from mposhc.dmrg.stages import search_twice, stages_of_sweeps, stages_without_sweeps
 from mposhc.networks import mps
 from mposhc.networks.chains import Chain
+from mposhc.problem.problem import Problem
+from mposhc.spaces.space import whole_of, without_excluded
 from mposhc.support import limits
 from mposhc.support.clock import OutOfTime
 from mposhc.support.linalg import svd
@@ -32,7 +35,8 @@ def by_whole_null_space(job: Job, forced: bool = False) -> Spectrum | None:
     """It gives no gap: the one of the whole space is not this one's."""
     if job.count is not None:
         return None
-    whole = replace(job, asked=job.problem.space, on_state=lambda snapshot: None)
+    wider = replace(job.problem, space=without_excluded(job.problem.space))
+    whole = replace(job, problem=wider, on_state=lambda snapshot: None)
     spectrum = next(filter(None, (strategy(whole, False) for strategy in strategies_for(whole))))
     nulls = [found.state for found in spectrum.found if found.null]
     limits.SPANNING_OPERATORS.check(len(nulls))
@@ -96,7 +100,34 @@ def _lowest_outside(job: Job, states: Sequence[Chain], count: int | None) -> Spe
 
 def strategies_for(job: Job) -> Sequence[strategies.Strategy]:
     """In the order in which they are tried."""
-    if not job.asked.excluded:
-        return strategies.SWEEPS if job.sweeps_only else strategies.AUTOMATIC
-    lists = () if job.sweeps_only else (strategies.by_basis, strategies.by_listing)
-    return (*lists, by_whole_null_space, by_projected_sweeps)
+    lists = strategies.by_basis, strategies.by_listing
+    if job.problem.space.excluded:
+        return (*(() if job.sweeps_only else lists), by_whole_null_space, by_projected_sweeps)
+    return (
+        strategies.SWEEPS
+        if job.sweeps_only
+        else lists
+        if job.needs_a_list
+        else strategies.AUTOMATIC
+    )
+
+
+def with_restrictions_as_terms(job: Job) -> Job | None:
+    """For a null space whose sector is too large to list, or to cover in one pass."""
+    space, n = job.problem.space, job.problem.space.n
+    terms = [restriction.constraint() for restriction in space.sector.restrictions]
+    if job.wanted or job.has_small_basis or all(map(space.geometry.restricts, terms)):
+        return None
+    if job.needs_a_list:
+        within_reach = not job.sweeps_only and job.space(None).size <= settings.LISTED_WORDS
+    elif job.embedding.charged and not job.sweeps_only:
+        work = mode_synthesis.cost(job.hamiltonian.mpo, job.space(None), settings.SYNTHESIS_ENTRIES)
+        within_reach = work <= n * settings.PROOF_BUDGET
+    else:
+        within_reach = True
+    if within_reach:
+        return None
+    whole = whole_of(space).orthogonal_to(space.excluded)
+    return replace(
+        job, problem=Problem(whole, constraints=[*job.problem.constraints, *terms]), _spaces={}
+    )

@@ -4,27 +4,23 @@ from __future__ import annotations
 
 from collections.abc import Callable, Sequence
 from contextlib import suppress
-from dataclasses import replace
 from operator import attrgetter
 
 import numpy as np
 
 from mposhc.constraints.invariant import SymmetrySummand
 from mposhc.dmrg import orthogonal, strategies
+from mposhc.dmrg.distinct import distinct
 from mposhc.dmrg.eigenpair import Eigenpair, Spectrum
-from mposhc.dmrg.infinite_job import InfiniteJob
 from mposhc.dmrg.job import Job
 from mposhc.dmrg.log import Log
-from mposhc.dmrg.pairs import once_each
 from mposhc.errors import LimitError
 from mposhc.networks import mpo
-from mposhc.networks.automaton import labels_of
 from mposhc.operators.operator import OperatorMPS
-from mposhc.problem.mpo import is_complex
 from mposhc.problem.problem import Problem, with_short_sums
 from mposhc.problem.solution import BROKEN_SYMMETRY, Solution, Sweep
-from mposhc.spaces.space import ListedSpace, most_operators, whole_of
-from mposhc.spaces.words import check_labels
+from mposhc.spaces.automata import check_labels
+from mposhc.spaces.space import most_operators, whole_of
 from mposhc.support import limits
 from mposhc.support.clock import OutOfTime
 from mposhc.support.progress import Keeper, Progress
@@ -61,48 +57,32 @@ def solve_dmrg(
     log.progress = Progress(log.clock, keeper)
     check_size(problem)
     with log.threads_for(0):
-        problem, space = with_short_sums(problem), problem.space
-        # Among 2k - 1 real states, k are independent over ℂ.
-        states = count and (
-            2 * count - 1 if is_complex(problem.space, problem.constraints) else count
-        )
-        whole = replace(problem, space=whole_of(space)) if space.excluded else problem
-        job = (InfiniteJob if space.cell else Job)(
-            whole,
-            space,
-            states,
-            tol,
-            target,
-            max_bond,
-            seed,
-            initial,
-            proof_only,
-            sweeps_only,
-            log,
-            on_state,
-        )
+        options = count, tol, target, max_bond, seed, initial, proof_only, sweeps_only
+        job = Job(with_short_sums(problem), *options, log, on_state)
+        relaxed = None if strategy else orthogonal.with_restrictions_as_terms(job)
+        job = relaxed or job
         try:
             spectrum = _spectrum(job, strategy)
         except OutOfTime:
             spectrum = Spectrum([])
         log.closing = True
-        if job.paired and spectrum.found:
-            spectrum = once_each(job.hamiltonian, labels_of(job.space(None)), spectrum)
+        spectrum = distinct(job, spectrum)
     if log.clock.expired:
         log.warn(
             "max_seconds",
             f"DMRG stopped at max_seconds={max_seconds:g}, so there may be lower or further null "
             "operators. Raise max_seconds, or go on with initial=result.",
         )
-    return _solution(job, spectrum, count)
+    solution = _solution(job, spectrum, count)
+    return solution.only_null() if relaxed else solution
 
 
 def check_size(problem: Problem) -> None:
     """The refusals that take no work."""
     limits.DMRG_SITES.check((space := whole_of(problem.space)).n)
-    if isinstance(space, ListedSpace):
-        limits.SPANNING_OPERATORS.check(space.dimension)
-    elif not space.cell:
+    if space.operators:
+        limits.SPANNING_OPERATORS.check(most_operators(problem.space))
+    elif not space.geometry.per_cell and not problem.space.generators:
         check_labels(space)
 
 
@@ -157,8 +137,11 @@ def _solution(job: Job, spectrum: Spectrum, count: int | None) -> Solution:
 
 
 def _is_all(job: Job, spectrum: Spectrum) -> bool:
-    """An infinite chain's symmetries may leave fewer than the count, as may `orthogonal_to`."""
-    return bool(job.asked.cell or job.asked.excluded) and spectrum.most_null is not None
+    """Restrictions may leave fewer than the count."""
+    return (
+        bool(job.sector.restrictions or job.problem.space.excluded)
+        and spectrum.most_null is not None
+    )
 
 
 def _breaks_symmetry(job: Job, found: Eigenpair) -> bool:

@@ -18,13 +18,11 @@ from mposhc.dmrg.direct.word_terms import TooWide, wide_projector
 from mposhc.dmrg.eigenpair import Eigenpair, Spectrum
 from mposhc.dmrg.job import Job
 from mposhc.dmrg.search import ritz, synthesis
-from mposhc.dmrg.search.candidate import Candidate
 from mposhc.dmrg.search.pool import Pool
 from mposhc.dmrg.search.state import Search
 from mposhc.dmrg.sectors.word_tree import WordTree
 from mposhc.dmrg.stages import NoProof, all_stages, search_twice
 from mposhc.errors import LimitError
-from mposhc.networks import mps
 from mposhc.networks.automaton import difference, labels_of, words_of
 from mposhc.networks.mps import real_components
 from mposhc.operators.amplitudes import amplitudes
@@ -32,7 +30,7 @@ from mposhc.operators.operator import ket_of
 from mposhc.operators.strings import strings_in_rows
 from mposhc.problem.mpo import summands_of
 from mposhc.problem.problem import Problem
-from mposhc.spaces.space import ListedSpace, Space
+from mposhc.spaces.space import Space
 from mposhc.support import limits
 from mposhc.support.clock import OutOfTime
 from mposhc.support.complement import complement
@@ -99,8 +97,7 @@ def _strings_found(job: Job) -> list[Eigenpair]:
 @named("a whole basis as MPS")
 def by_basis(job: Job, forced: bool = False) -> Spectrum | None:
     """Rayleigh-Ritz in a space that is given by its operators."""
-    space = job.problem.space
-    if not (forced or isinstance(space, ListedSpace)):
+    if not (forced or job.has_small_basis):
         return None
     return whole_basis.in_span(job.hamiltonian, job.spanning_states(), job.count)
 
@@ -118,10 +115,10 @@ def by_one_tensor(job: Job, forced: bool = False) -> Spectrum | None:
 def by_listing(job: Job, forced: bool = False) -> Spectrum | None:
     """Every word of a narrow space, if the square of some factor is too wide for an MPO."""
     words, constraints = job.space(None), job.constraints.constraints
+    if words.empty and job.sector.restrictions:
+        return Spectrum([], most_null=0)
     if words.empty or words.size > settings.LISTED_WORDS:
-        return (
-            Spectrum([], most_null=0) if words.empty and job.problem.space.cell else _unlisted(job)
-        )
+        return _unlisted(job)
     projectors = {c: p for c in constraints if job.is_plain and (p := wide_projector(c, forced))}
     if projectors:
         others = [c for c in constraints if c not in projectors]
@@ -132,7 +129,9 @@ def by_listing(job: Job, forced: bool = False) -> Spectrum | None:
         # A density has no finished strings to thin out, so no pass is quicker than a list.
         # Beside excluded operators, only a list gives the exact energies.
         small = job.count is not None or words.size <= settings.LISTED_BLOCK
-        quickest = job.problem.space.cell or (job.excluded and small)
+        quickest = (
+            job.problem.space.geometry.per_cell or job.needs_a_list or (job.excluded and small)
+        )
         if max(squares, default=0) <= settings.WIDE_FACTOR**2 and not (forced or quickest):
             return None
     try:
@@ -154,10 +153,12 @@ def by_listing(job: Job, forced: bool = False) -> Spectrum | None:
 
 def _isometry(job: Job, tree: WordTree) -> sp.csr_array | None:
     """The combinations of the words that the space holds."""
-    own = job.isometry(tree)
+    if not (job.needs_a_list or job.excluded):
+        return None
+    own = job.isometry(letters := tree.letters())
     if not job.excluded:
         return own
-    words = strings_in_rows(tree.letters())
+    words = strings_in_rows(letters)
     columns = np.hstack([amplitudes(state, words) for state in job.excluded])
     return complement(columns) if own is None else own @ complement(own.T @ columns)
 
@@ -165,8 +166,9 @@ def _isometry(job: Job, tree: WordTree) -> sp.csr_array | None:
 def _unlisted(job: Job) -> Spectrum | None:
     if job.needs_a_list:
         raise LimitError(
-            "On an infinite chain, DMRG keeps to a reflection or to a symmetry that mixes letters "
-            'only where it can list the space. Use method="exact", lower span, or leave it out.'
+            "DMRG keeps to a symmetry that moves sites or mixes letters, or to charges that do not "
+            'commute, only where it can list the space. Use method="exact", lower span, or leave '
+            "it out. As a constraint it binds the null operators, on a chain of any length."
         )
     return None
 
@@ -211,7 +213,7 @@ def _suits_kernel(job: Job) -> bool:
     )
     few_wanted = job.count is not None and job.count <= settings.EXTRA_STATES
     if (
-        space.cell
+        space.geometry.per_cell
         or _is_restricted(space)
         or (few_wanted and (sites <= settings.SHORT_RANGE or not all(short)))
     ):
@@ -235,7 +237,7 @@ def _is_restricted(space: Space) -> bool:
 def _refuse_commutant_of_one(problem: Problem, sites: int) -> None:
     space = problem.space
     only_one = len(problem.commute) == len(problem.constraints) == 1
-    if only_one and sites == space.n and space.parity is None:
+    if only_one and sites == space.n and not (space.parity or space.sector.restrictions):
         (op,) = problem.commute
         if len(list(real_components(op.to_mps(space.n).tensors))) == 1:
             raise LimitError(
@@ -277,7 +279,7 @@ def by_sweeps_from_short_strings(job: Job, forced: bool = False) -> Spectrum:
 
 
 def check_sweepable(job: Job) -> None:
-    if isinstance(job.problem.space, ListedSpace) or job.needs_a_list:
+    if job.needs_a_list:
         raise LimitError(
             "Sweeps keep to a space by rules on its strings, and this one is known only as a list "
             'of operators. Use method="exact" or method="dmrg".'
@@ -308,11 +310,7 @@ def by_rotation(job: Job, forced: bool = False) -> Spectrum:
     """No search at all: the Ritz vectors among the caller's operators."""
     hamiltonian, labels = job.hamiltonian.with_true_strengths(), labels_of(job.space(None))
     starts = (hamiltonian.without(state, job.excluded, labels) for state in job.starts)
-    given = [Candidate(state, hamiltonian.estimate(state)) for state in starts if state]
-    groups = ritz.clusters(given, mps.inner, hamiltonian.coupling)
-    return Spectrum(
-        [f for c in groups for f in ritz.vectors(hamiltonian, c, labels, len(c.energies))]
-    )
+    return Spectrum(ritz.among(hamiltonian, list(filter(None, starts)), labels))
 
 
 AUTOMATIC = (by_basis, by_one_tensor, by_group, by_listing, by_kernel, by_search)

@@ -12,13 +12,14 @@ from mposhc.constraints.invariant import SymmetryConstraint
 from mposhc.constraints.sparse_from_strings import Residuals
 from mposhc.exact.findings import ROUNDING, Findings
 from mposhc.exact.monitor import cut_short
-from mposhc.exact.pairs import once_each
+from mposhc.exact.subspace import singular_directions
 from mposhc.operators.operator import Operator
 from mposhc.problem.mpo import is_complex
-from mposhc.problem.problem import Problem
+from mposhc.problem.problem import Problem, terms_of
 from mposhc.problem.solution import BROKEN_SYMMETRY, Solution
 from mposhc.support.arrays import Array
-from mposhc.support.clock import has_time, tick, unchecked, watched
+from mposhc.support.clock import OutOfTime, has_time, tick, unchecked, watched
+from mposhc.support.graphs import components, members_of
 
 _NOISE = 1e-15  # of a vector's largest coefficient
 _BATCH = 10_000_000  # entries of L x at a time
@@ -37,7 +38,7 @@ def solution_of(
         findings.enough < 0,
     )
     if paired:
-        (null, all_null), (excited, all_excited) = (once_each(part, factor) for part in parts)
+        (null, all_null), (excited, all_excited) = (_once_each(part, factor) for part in parts)
         findings.out_of_time |= not (all_null and all_excited)
         # With x, also ix must have been found.
         findings.disputed |= not stopped_early and findings.nullity != 2 * null.shape[1]
@@ -94,10 +95,8 @@ def _batches(columns: sp.csc_array, vectors: sp.csc_array) -> Iterator[tuple[int
 
 
 def _break_symmetry(problem: Problem, residuals: Residuals, vectors: sp.csc_array) -> bool:
-    if problem.space.cell:
-        return False
     # Constraints are numbered kind by kind, as the problem holds them.
-    symmetries = np.array([isinstance(c, SymmetryConstraint) for c in problem.constraints], bool)
+    symmetries = np.array([isinstance(c, SymmetryConstraint) for c in terms_of(problem)], bool)
     images = residuals.matrix[np.flatnonzero(symmetries[residuals.owners])] @ vectors
     return bool((abs(images).power(2).sum(axis=0) > 2 * BROKEN_SYMMETRY).any())
 
@@ -134,3 +133,40 @@ def _advice(findings: Findings, converged: bool) -> str:
             "or weights."
         )
     return ""
+
+
+def _once_each(vectors: sp.csc_array, factor: sp.csr_array) -> tuple[sp.csc_array, bool]:
+    """Complex Ritz vectors, by ascending |factor x|, from real ones among which are x and ix.
+
+    Also whether there was time for all of them.
+    """
+    size = vectors.shape[0] // 2
+    joined = sp.csc_array(vectors[:size] + 1j * vectors[size:])
+    gram = sp.csr_array(joined.conj().T @ joined)
+    parts, sizes = [joined[:, :0]], [np.zeros(0)]
+    groups = members_of(components(abs(gram) > 1e-13))
+    for members in groups:
+        columns = joined[:, members]
+        used = np.unique(columns.indices)
+        span = columns[used].toarray() @ _independent_mixes(gram[members][:, members].toarray())
+        own = factor[:, used]
+        try:
+            roots, span = singular_directions(own[np.flatnonzero(np.diff(own.indptr))], span)
+        except OutOfTime:
+            break
+        part = sp.csc_array(span)
+        parts.append(sp.csc_array((part.data, used[part.indices], part.indptr), (size, len(roots))))
+        sizes.append(roots)
+    order = np.argsort(np.concatenate(sizes), kind="stable")
+    return sp.hstack(parts, format="csc")[:, order], len(parts) > len(groups)
+
+
+def _independent_mixes(gram: Array) -> Array:
+    """Orthonormal combinations that span real-orthonormal vectors over ℂ, from their overlaps.
+
+    The eigenvalues come as 1 ± a, where a is 1 if x and ix are both among the vectors. The upper
+    half is at least as many as half the vectors, and none of them amplifies an error.
+    """
+    weights, mixes = np.linalg.eigh(gram)
+    upper = weights > 0.99
+    return mixes[:, upper] / np.sqrt(weights[upper])

@@ -10,11 +10,11 @@ from mposhc.errors import LimitError
 from mposhc.networks.automaton import Automaton, sampled_words
 from mposhc.operators.operator import OperatorMPS
 from mposhc.problem.matrix import residuals_in
-from mposhc.problem.problem import Problem
+from mposhc.problem.problem import Problem, sector_of
+from mposhc.spaces.automata import strings_of
 from mposhc.spaces.basis import Basis
-from mposhc.spaces.infinite import strings_of
 from mposhc.spaces.listing import sampled_strings
-from mposhc.spaces.space import Space, whole_of
+from mposhc.spaces.space import InfiniteSpace, Space, automaton_of, whole_of, without_excluded
 from mposhc.support import limits
 
 _QUICKLY_LISTED = 100_000  # a smaller space is listed first, and sampled when its matrix is built
@@ -23,14 +23,23 @@ _GUESS_FROM = 32  # strings
 
 def check_size(problem: Problem, *, however_small: bool = False) -> None:
     """Refuse a chain's space or matrix before either is listed."""
-    space = whole_of(problem.space)
-    if space.cell:
+    space = without_excluded(problem.space)
+    if isinstance(whole_of(space), InfiniteSpace):
         limits.PRUNED_SPAN.check(space.span or 1)
     if type(space) is Space and space.dimension >= (
         FEWEST_JUDGED if however_small else _QUICKLY_LISTED
     ):
         limits.EXACT_STRINGS.check(space.dimension, space=space, reach="span")
         foresee(_columns(problem), shuffled(sampled_strings(space, SAMPLE)), space.dimension)
+
+
+def check_listing(problem: Problem) -> None:
+    """The same before any space is listed whole."""
+    if not isinstance(whole_of(problem.space), InfiniteSpace):
+        return check_size(problem)
+    strings, rest = sector_of(problem).with_signs(automaton_of(problem.space))
+    if not rest.restrictions:
+        check_densities(problem, strings)
 
 
 def check_densities(problem: Problem, automaton: Automaton) -> None:
@@ -43,7 +52,7 @@ def check_densities(problem: Problem, automaton: Automaton) -> None:
 
 def looks_larger(problem: Problem, entries: float) -> bool:
     """A guess from one trial, for advice and never for a refusal. Only a chain has a sample."""
-    space = whole_of(problem.space)
+    space = without_excluded(problem.space)
     if type(space) is not Space or space.dimension <= space.identity:
         return False
     count = min(_GUESS_FROM, space.dimension // 4 + 1)
@@ -62,4 +71,4 @@ def _columns(problem: Problem) -> Build:
         if not isinstance(constraint, SymmetryConstraint)
         and not any(isinstance(value, OperatorMPS) for _, _, value in constraint.values())
     ]
-    return lambda strings: residuals_in(whole_of(problem.space), tried, Basis(strings))
+    return lambda strings: residuals_in(problem.space.geometry, tried, Basis(strings))

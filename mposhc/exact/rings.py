@@ -15,7 +15,7 @@ from mposhc.operators.operator import Operator
 from mposhc.operators.products import SITE_PHASE
 from mposhc.operators.strings import Strings
 from mposhc.sites.catalogue import PAULI
-from mposhc.spaces.rings import Ring, RingBasis
+from mposhc.spaces.sectors.rings import Ring, RingBasis
 from mposhc.support.arrays import Array
 from mposhc.support.clock import tick
 from mposhc.symmetries.on_strings import act

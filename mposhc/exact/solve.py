@@ -6,28 +6,25 @@ from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import replace
 
-import numpy as np
 import scipy.sparse as sp
 
-from mposhc.constraints.invariant import SymmetryConstraint
 from mposhc.constraints.sparse_from_strings import Residuals
 from mposhc.errors import LimitError
-from mposhc.exact import infinite
+from mposhc.exact import pruned_densities
 from mposhc.exact.answer import Writer, solution_of
 from mposhc.exact.blocks import search
 from mposhc.exact.findings import EXACT_TOL, check_answer
-from mposhc.exact.foresight import check_size
+from mposhc.exact.foresight import check_listing
 from mposhc.exact.monitor import Monitor, cut_short, nothing_found
-from mposhc.exact.pairs import real_form
 from mposhc.exact.rings import ring_residuals
 from mposhc.operators.operator import Operator
-from mposhc.problem.matrix import residuals_in, residuals_of
-from mposhc.problem.mpo import is_complex
-from mposhc.problem.problem import Problem, with_short_sums
+from mposhc.problem.matrix import residuals_in
+from mposhc.problem.mpo import embedding_of, is_complex
+from mposhc.problem.problem import Problem, sector_of, terms_of, with_short_sums
 from mposhc.problem.solution import Solution
 from mposhc.spaces.basis import Basis, operators_of
-from mposhc.spaces.orthogonal import basis_outside
-from mposhc.spaces.space import basis_of, ring_basis_of, whole_of
+from mposhc.spaces.sectors.orthogonal import basis_outside
+from mposhc.spaces.space import ring_basis_of, sector_basis
 from mposhc.support.clock import Clock, OutOfTime, tick
 
 _PRUNED = (
@@ -59,27 +56,27 @@ def solve_exact(
     (['Z0'], True, 4.0)
     """
     monitor = Monitor(clock or Clock(None), on_step)
-    route = _solve_infinite if problem.space.cell else _solve_finite
     with suppress(OutOfTime), monitor.watching():
+        route = _solve_charges_first if pruned_densities.is_pruned(problem) else _solve_whole
         return route(problem, count, tol, monitor)
     return cut_short(nothing_found())
 
 
-def _solve_finite(problem: Problem, count: int | None, tol: float, monitor: Monitor) -> Solution:
+def _solve_whole(problem: Problem, count: int | None, tol: float, monitor: Monitor) -> Solution:
     monitor.begin("listing the strings")
     ring = ring_basis_of(problem.space)
     if ring and (residuals := ring_residuals(with_short_sums(problem).constraints, ring)):
         check_answer(min(count or 0, len(ring)), 0)
         solution = _searched(problem, residuals, ring.operators, count, tol, monitor)
         return replace(solution, strategy="orbits of a ring")
-    check_size(problem)
-    basis = basis_of(whole_of(problem.space))
+    check_listing(problem)
+    basis = sector_basis(problem.space, sector_of(problem))
     return solve_in_basis(problem, basis, count=count, tol=tol, monitor=monitor)
 
 
-def _solve_infinite(problem: Problem, count: int | None, tol: float, monitor: Monitor) -> Solution:
-    if infinite.is_listed_whole(problem):
-        return _solve_whole(problem, count, tol, monitor)
+def _solve_charges_first(
+    problem: Problem, count: int | None, tol: float, monitor: Monitor
+) -> Solution:
     charges = replace(_solve_pruned(problem, count, tol, monitor), strategy="pruned strings")
     if charges.out_of_time or charges.null.sum() >= (count or 0):
         return charges
@@ -88,12 +85,6 @@ def _solve_infinite(problem: Problem, count: int | None, tol: float, monitor: Mo
         if not lowest.out_of_time or lowest.null.sum() >= charges.null.sum():
             return lowest
     return cut_short(charges)
-
-
-def _solve_whole(problem: Problem, count: int | None, tol: float, monitor: Monitor) -> Solution:
-    monitor.begin("listing the strings")
-    basis = infinite.whole_basis(problem)
-    return solve_in_basis(problem, basis, count=count, tol=tol, monitor=monitor)
 
 
 def _solve_pruned(problem: Problem, count: int | None, tol: float, monitor: Monitor) -> Solution:
@@ -106,17 +97,16 @@ def _solve_pruned(problem: Problem, count: int | None, tol: float, monitor: Moni
     found = nothing_found()
     with suppress(OutOfTime):
         monitor.begin("pruning the strings")
-        basis = infinite.surviving_basis(problem, tol)
-        found = solve_in_basis(
-            problem, basis, count=count, tol=tol, monitor=monitor, exact_only=True
-        )
+        own, basis = pruned_densities.null_problem(problem, tol)
+        found = solve_in_basis(own, basis, count=count, tol=tol, monitor=monitor, exact_only=True)
+        found = found.only_null()
         if found.out_of_time:
             return found
         complete, advice = found.complete and tol <= EXACT_TOL, [found.advice, _PRUNED]
-        if complete and infinite.may_hide_near_charges(problem, tol, null_space):
+        if complete and pruned_densities.may_hide_near_charges(problem, tol, null_space):
             complete, advice = False, [*advice, _NEAR_CHARGES]
         text = " ".join(filter(None, advice))
-        return replace(found, gap=None, complete=complete, advice=text, next_residuals=np.zeros(0))
+        return replace(found, complete=complete, advice=text)
     return cut_short(found)
 
 
@@ -154,20 +144,17 @@ def _searched(
     exact_only: bool = False,
 ) -> Solution:
     tick()
-    paired = is_complex(problem.space, problem.constraints)
-    real_count = count and count * (1 + paired)
-    findings = search(real_form(residuals, paired), real_count, tol, exact_only, monitor.begin)
+    embedding = embedding_of(problem.space, problem.constraints)
+    real_count = count and count * embedding.copies
+    findings = search(embedding.matrix(residuals), real_count, tol, exact_only, monitor.begin)
     monitor.begin("writing out the operators")
     with monitor.closing():
         return solution_of(problem, residuals, findings, count, write)
 
 
 def _residuals(problem: Problem, basis: Basis) -> Residuals:
-    if problem.space.cell:  # whose basis meets the symmetries already
-        others = [c for c in problem.constraints if not isinstance(c, SymmetryConstraint)]
-        return residuals_in(problem.space, others, basis)
-    written_out = with_short_sums(problem)
+    geometry, written_out = problem.space.geometry, with_short_sums(problem)
     if written_out is not problem:
         with suppress(LimitError):  # long-range terms can be too many, and yet have a small bond
-            return residuals_of(written_out.constraints, basis, problem.space.site)
-    return residuals_of(problem.constraints, basis, problem.space.site)
+            return residuals_in(geometry, terms_of(written_out), basis)
+    return residuals_in(geometry, terms_of(problem), basis)

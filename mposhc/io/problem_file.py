@@ -142,6 +142,7 @@ def _space(table: Table, lattice: Lattice | None) -> Space:
         "radius",
         "spanned_by",
         "symmetrized",
+        "conserving",
         "orthogonal_to",
     )
     with table.about("kind"):
@@ -150,10 +151,18 @@ def _space(table: Table, lattice: Lattice | None) -> Space:
     words |= {"parity": table.choice("parity", ("even", "odd"))} if "parity" in table else {}
     with table.about():
         if "infinite" in table and flag("infinite", table.value("infinite")):
-            _refuse_beside(
-                table, "infinite", "n", "radius", "spanned_by", *set(_RESTRICTIONS) - {"span"}
-            )
-            space = Space.infinite(table.value("span"), **words, **table.values("cell", "momentum"))
+            _refuse_beside(table, "infinite", "n", "radius", *set(_RESTRICTIONS) - {"span"})
+            if "spanned_by" in table:
+                others = *_WORDS[site.tabled :], "span", "momentum"
+                _refuse_beside(table, "spanned_by", *others)
+                cell = integer("cell", table.values("cell").get("cell", site.period), minimum=1)
+                space = Space.spanned_by(
+                    _operators(table, "spanned_by", Sites(cell, None, site, cell))
+                )
+            else:
+                space = Space.infinite(
+                    table.value("span"), **words, **table.values("cell", "momentum")
+                )
             return _restricted(space, table, Sites(space.n, None, site, space.cell))
         if table.values("cell", "momentum"):
             raise InputError("cell and momentum need infinite = true. Add it, or remove them.")
@@ -174,6 +183,7 @@ def _space(table: Table, lattice: Lattice | None) -> Space:
 
 def _restricted(space: Space, table: Table, sites: Sites) -> Space:
     space = space.symmetrized(_symmetries(table, "symmetrized", sites))
+    space = space.conserving(_operators(table, "conserving", sites))
     return space.orthogonal_to(_operators(table, "orthogonal_to", sites))
 
 

@@ -236,3 +236,7 @@ def exact_size(words: Automaton) -> int:
         counts, before = np.zeros(table.max(initial=DEAD) + 1, object), counts
         np.add.at(counts, table[state, letter], before[state])
     return int(counts.sum())
+
+
+def any_string(n: int, d: int) -> Automaton:
+    return Automaton([np.zeros((1, d), int)] * n)

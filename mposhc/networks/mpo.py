@@ -131,3 +131,10 @@ def local_sum(terms: Sequence[LocalMPO], check: Check = unchecked) -> LocalMPO:
     tensors[0] = tensors[0][:1]
     tensors[-1] = tensors[-1][..., 1:2]
     return LocalMPO(start, remove_dependence(tensors, check=check))
+
+
+def multiplier(factor: complex, d: int) -> Array:
+    """On a site whose letters 0 and 1 are the two parts of a complex state, times a number."""
+    matrix = np.zeros((d, d))
+    matrix[:2, :2] = [[factor.real, -factor.imag], [factor.imag, factor.real]]
+    return matrix

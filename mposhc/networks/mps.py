@@ -218,17 +218,21 @@ def imaginary_part(state: Chain) -> list[Array]:
     return _component(state, 1)
 
 
-def _component(state: Chain, which: int) -> list[Array]:
-    # Every bond carries the real and the imaginary part of the product so far.
-    doubled = [
+def doubled(chain: Chain) -> list[Array]:
+    """With real tensors, whose bonds carry both parts of the complex product so far."""
+    return [
         np.concatenate(
             [np.concatenate([t.real, t.imag], axis=-1), np.concatenate([-t.imag, t.real], axis=-1)]
         )
-        for t in state
+        for t in chain
     ]
-    doubled[0] = doubled[0][:1]
-    doubled[-1] = doubled[-1][..., which : which + 1]
-    return without_idle_channels(doubled)
+
+
+def _component(state: Chain, which: int) -> list[Array]:
+    tensors = doubled(state)
+    tensors[0] = tensors[0][:1]
+    tensors[-1] = tensors[-1][..., which : which + 1]
+    return without_idle_channels(tensors)
 
 
 def real_components(state: Chain) -> Iterator[Chain]:
@@ -255,3 +259,13 @@ def samples(state: Chain, count: int, rng: np.random.Generator) -> Array:
 def with_blanks(state: Chain, sites: int) -> list[Array]:
     """The state with letter 0 on so many further sites."""
     return [*state, *[np.eye(1, state[0].shape[1])[:, :, None]] * sites]
+
+
+def cut_to(state: Chain, n: int) -> list[Array]:
+    """On its first n sites, the part of a state that has letter 0 on all the others."""
+    if len(state) == n:
+        return list(state)
+    rest = np.ones((1, 1))
+    for tensor in state[: n - 1 : -1]:
+        rest = tensor[:, 0] @ rest
+    return [*state[: n - 1], absorb_right(state[n - 1], rest)]

@@ -37,10 +37,19 @@ class Products:
 
 
 def products(
-    strings: Strings, terms: Strings, rows: Indices, chosen: Indices, kind: Site, part: str = ""
+    strings: Strings,
+    terms: Strings,
+    rows: Indices,
+    chosen: Indices,
+    table: sp.csr_array,
+    part: str = "",
 ) -> Iterator[Products]:
-    """Of `terms[chosen]` and `strings[rows]`, or only their "real" or "imag" `part`."""
-    table, size = _sparse_products(kind), len(kind)
+    """Of `terms[chosen]` and `strings[rows]`, or only their "real" or "imag" `part`.
+
+    The `table` is as `product_table` gives it.
+    """
+    size = table.shape[1]
+    period = table.shape[0] // size**2
     stride = int(max(strings.sites.max(initial=0), terms.sites.max(initial=0))) + 1
     places = np.append(strings.rows * stride + strings.sites, -1)
     own_letters = np.append(strings.letters, 0)
@@ -48,7 +57,7 @@ def products(
     weights = terms.weights[chosen]
     # How many strings a term makes of one, on average. On large sites that is hundreds.
     branching = np.log(np.maximum(np.diff(table.indptr).reshape(-1, size).mean(axis=1), 1))
-    by_factor = branching[terms.sites % kind.period * size + terms.letters]
+    by_factor = branching[terms.sites % period * size + terms.letters]
     fans = np.exp(np.minimum(np.bincount(terms.rows, by_factor, len(terms)), 50))
     for weight in np.unique(weights).tolist():
         alike = np.flatnonzero(weights == weight)
@@ -61,7 +70,7 @@ def products(
                 sites, wanted = terms.sites[factors], rows[pairs] * stride + terms.sites[factors]
                 found = np.searchsorted(places[:-1], wanted)
                 old = own_letters[found] * (places[found] == wanted)
-                lines = (sites % kind.period * size + terms.letters[factors]) * size + old
+                lines = (sites % period * size + terms.letters[factors]) * size + old
                 copies = table.indptr[lines + 1] - table.indptr[lines]
                 limits.FACTORS.check(
                     float(copies.sum()) * weight, what="This product", way_out="Use shorter terms."
@@ -103,7 +112,7 @@ def written(
 
 
 @lru_cache(maxsize=16)
-def _sparse_products(kind: Site) -> sp.csr_array:
+def product_table(kind: Site) -> sp.csr_array:
     """A row for each (member, left letter, right letter)."""
     return sp.csr_array(np.array(kind.product_tables).swapaxes(2, 3).reshape(-1, len(kind)))
 
@@ -172,7 +181,7 @@ def other_form(strings: Strings, kind: Site) -> tuple[Strings, Array]:
     )
     ends, sites = offsets_of(gaps + 1), ranges(strings.sites - gaps, gaps + 1)
     parity = np.array([member.string_letter for member in kind.pattern])
-    letters, table = parity[sites % kind.period], _sparse_products(kind)
+    letters, table = parity[sites % kind.period], product_table(kind)
     members = strings.sites % kind.period
     entries = table.indptr[
         (members * len(kind) + strings.letters) * len(kind) + parity[members] * behind

@@ -12,7 +12,6 @@ from mposhc.errors import InputError
 from mposhc.operators.operator import expand, hermitian_kind
 from mposhc.operators.repeated import density_of, listed, same_angle
 from mposhc.operators.sums import is_hermitian
-from mposhc.problem.infinite import images_on
 from mposhc.problem.problem import Problem, with_short_sums
 from mposhc.problem.solution import as_results
 from mposhc.spaces.basis import Basis, operators_of
@@ -69,11 +68,8 @@ def ladder_operators(H: Any, space: Space, *, tol: float = 1e-10) -> list[tuple[
 def _action(bracket: Any, space: Space, basis: Basis) -> tuple[sp.csr_array, sp.csr_array]:
     """[H, ·] within the space, and the part that leaves it."""
     strings = basis.strings
-    if space.cell:
-        table, matrix = next(images_on(bracket, space, strings))
-    else:
-        table, matrix = bracket.linear_map().images(strings, space.site)
-    # Both of those leave out the phase of the first term.
+    table, matrix = next(space.geometry.images(bracket, strings))
+    # That leaves out the phase of the first term.
     matrix = matrix * 1j
     places = strings.find(table)
     within = sp.csr_array(

@@ -2,89 +2,66 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 
 import numpy as np
 
 from mposhc.constraints.constraint import Constraint, FieldType, values_of
-from mposhc.constraints.mpo_factors import ComplexSummand, Summand, residuals
+from mposhc.constraints.invariant import SYMMETRY_STRENGTH, SymmetryConstraint
+from mposhc.constraints.mpo_factors import Summand, residuals
 from mposhc.errors import InputError
+from mposhc.geometry.interface import Geometry
 from mposhc.networks import mps
 from mposhc.networks.chains import Chain
-from mposhc.networks.pairs import as_pair
 from mposhc.operators.operator import AnyOperator, Operator, OperatorMPS, expand
 from mposhc.operators.repeated import listed
-from mposhc.problem.infinite import chain_length, restrictions_of, summands_on
+from mposhc.problem.embedding import COMPLEX, REAL, Embedding
 from mposhc.problem.matrix import residuals_in
-from mposhc.problem.mpo import in_real_form, is_complex
 from mposhc.spaces.basis import Basis
-from mposhc.spaces.space import Space
 from mposhc.support.arrays import Array
 from mposhc.support.clock import unchecked
 from mposhc.support.linalg import unit_and_norm
 
 
-def energy(space: Space, constraints: Sequence[Constraint], op: AnyOperator) -> float:
-    """Σ‖L x‖² for x = op / ‖op‖."""
-    if op.norm() == 0:
+def energy(geometry: Geometry, constraints: Sequence[Constraint], op: AnyOperator | None) -> float:
+    """Σ‖L x‖² for the unknown x = op / ‖op‖."""
+    if op is None or op.norm() == 0:
         raise InputError("op is the zero operator, which has no energy. Pass a non-zero one.")
-    operators = values_of(constraints, FieldType.OPERATOR)
-    if (
-        space.cell
-        and isinstance(op, OperatorMPS)
-        and restrictions_of(space.unsymmetrized(), constraints)
-    ):
+    if any(map(geometry.restricts, constraints)):  # which have no MPO
         op = listed(op)
+    operators = values_of(constraints, FieldType.OPERATOR)
     if isinstance(op, Operator) and not any(isinstance(o, OperatorMPS) for o in operators):
-        strings, coefficients = expand(op, space.site)
-        factor = residuals_in(space, constraints, Basis(strings)).in_energy_units()
+        strings, coefficients = expand(op, geometry.site)
+        factor = residuals_in(geometry, constraints, Basis(strings)).in_energy_units()
         vectors = unit_and_norm(coefficients)[0][:, None]
-        if not space.cell and not is_complex(space, constraints):
+        if not (geometry.per_cell or any(c.complex_unknown for c in constraints)):
             vectors = np.hstack([vectors.real, vectors.imag])
         return float(np.square(np.abs(factor @ vectors)).sum())
-    state = mps.normalised(op.to_mps(None if space.cell else space.n).tensors)
-    return Meter(space, constraints).measure(state)[0]
+    return Meter(geometry, constraints).measure(mps.normalised(op.to_mps(geometry.n).tensors))[0]
 
 
 class Meter:
-    """Measures MPS against constraints. Only the MPOs that are needed are built, and once.
+    """Measures MPS against the terms of the energy. Each MPO is built when it is first needed."""
 
-    The densities of an infinite space are taken to meet its symmetries.
-    """
-
-    def __init__(self, space: Space, constraints: Sequence[Constraint]) -> None:
-        self._space, self._constraints = space, constraints
-        self._summands: dict[tuple[int, int, bool], list[Summand]] = {}
+    def __init__(self, geometry: Geometry, constraints: Sequence[Constraint]) -> None:
+        terms = [c for c in constraints if not geometry.restricts(c)]
+        self._geometry = geometry
+        self._symmetries = [c for c in terms if isinstance(c, SymmetryConstraint)]
+        self._others = [c for c in terms if not isinstance(c, SymmetryConstraint)]
+        self._summands: dict[Embedding, list[Summand]] = {}
 
     def measure(self, state: Chain) -> tuple[float, Array]:
         """Σ‖L x‖², and the relative residuals in no particular order, for x of norm 1."""
-        space, width, summands, direct = self._space, len(state), [], []
-        paired = any(map(np.iscomplexobj, state))
-        for index, constraint in enumerate(self._constraints):
-            size = (
-                None
-                if space.cell
-                else constraint.linear_map().residual_without_mpo(state, space.site)
-            )
-            if size is not None:
-                direct.append((size, constraint.norm() ** 2))
-                continue
-            if (key := (index, width, paired)) not in self._summands:
-                self._summands[key] = [
-                    in_real_form(s, paired, unchecked) for s in self._built(constraint, width) if s
-                ]
-            summands += self._summands[key]
-        if space.cell:
-            state = mps.with_blanks(state, chain_length(space, self._constraints, width) - width)
-        sizes = residuals(as_pair(state) if paired else state, summands)
-        sizes = np.append(sizes, [size for size, _ in direct])
-        strengths = [summand.strength for summand in summands] + [s for _, s in direct]
+        geometry, embedding = self._geometry, COMPLEX if any(map(np.iscomplexobj, state)) else REAL
+        if embedding not in self._summands:
+            built = geometry.summands(self._others, unchecked)
+            self._summands[embedding] = [embedding.summand(each, unchecked) for each in built]
+        summands, padded = (
+            self._summands[embedding],
+            mps.with_blanks(state, geometry.spare_sites(self._others)),
+        )
+        # A symmetry's MPO may be too large, so it is applied gate by gate.
+        direct = [c.linear_map().residual(state, geometry.site) for c in self._symmetries]
+        sizes = np.append(residuals(next(iter(embedding.states(padded))), summands), direct)
+        strengths = [summand.strength for summand in summands] + [SYMMETRY_STRENGTH] * len(direct)
         return float(sizes**2 @ strengths), sizes
-
-    def _built(
-        self, constraint: Constraint, width: int
-    ) -> Iterable[Summand | ComplexSummand | None]:
-        space = self._space
-        if space.cell:
-            return summands_on(space, [constraint], width, unchecked)
-        return [constraint.linear_map().summand(space.n, space.site, unchecked)]

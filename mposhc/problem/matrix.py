@@ -2,43 +2,29 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
 
 import numpy as np
 import scipy.sparse as sp
 
-from mposhc.constraints.constraint import Constraint, by_kind
+from mposhc.constraints.constraint import Constraint
 from mposhc.constraints.sparse_from_strings import Residuals
-from mposhc.problem.infinite import residuals_on
+from mposhc.geometry.interface import Geometry
 from mposhc.problem.mpo import is_complex
-from mposhc.sites.site import Site
 from mposhc.spaces.basis import Basis
 from mposhc.spaces.space import Space, basis_of
 from mposhc.support import limits
 from mposhc.support.gram import gram, gram_entries
 
 
-def residuals_of(constraints: Sequence[Constraint], basis: Basis, site: Site) -> Residuals:
+def residuals_in(geometry: Geometry, constraints: Sequence[Constraint], basis: Basis) -> Residuals:
     """The residual of every constraint on every basis operator, with no empty rows."""
-    kinds = ([c.linear_map() for c in alike] for alike in by_kind(constraints).values())
-    return _stacked(
-        (p for maps in kinds for p in maps[0].sparse_together(maps, basis.strings, site)), basis
-    )
-
-
-def residuals_in(space: Space, constraints: Sequence[Constraint], basis: Basis) -> Residuals:
-    """The same for the operators of any space, which may be densities."""
-    if space.cell:
-        return _stacked(residuals_on(space, constraints, basis.strings), basis)
-    return residuals_of(constraints, basis, space.site)
-
-
-def _stacked(parts: Iterable[Residuals], basis: Basis) -> Residuals:
     matrices = [sp.csr_array((0, len(basis)))]
     owners, scales = [np.zeros(0, np.int64)], [np.zeros(0)]
     owned = entries = 0
-    for part in parts:
-        matrix = basis.restrict(part.matrix)
+    for part in _residuals(geometry, constraints, basis):
+        matrix = part.matrix
         matrix.eliminate_zeros()
         rows = np.flatnonzero(np.diff(matrix.indptr))
         matrices.append(matrix if len(rows) == matrix.shape[0] else matrix[rows])
@@ -55,10 +41,23 @@ def _stacked(parts: Iterable[Residuals], basis: Basis) -> Residuals:
     return Residuals(stacked, np.concatenate(owners), np.concatenate(scales))
 
 
+def _residuals(
+    geometry: Geometry, constraints: Sequence[Constraint], basis: Basis
+) -> Iterator[Residuals]:
+    others = []
+    for constraint in constraints:
+        if basis.sparser and basis.sparser.takes(constraint):
+            yield basis.sparser.residuals(constraint, geometry)
+        else:
+            others.append(constraint)
+    for part in geometry.residuals(others, basis.strings):
+        yield replace(part, matrix=basis.restrict(part.matrix))
+
+
 def energy_matrix(space: Space, constraints: Sequence[Constraint]) -> sp.csr_array:
     """The superoperator Hamiltonian in the basis of the space."""
     basis = basis_of(space, is_complex(space, constraints))
-    factor = residuals_in(space, constraints, basis).in_energy_units()
+    factor = residuals_in(space.geometry, constraints, basis).in_energy_units()
     limits.EXACT_ENTRIES.check(
         gram_entries(factor) / 4,
         what="problem.matrix()",
@@ -67,4 +66,4 @@ def energy_matrix(space: Space, constraints: Sequence[Constraint]) -> sp.csr_arr
     if not np.iscomplexobj(factor):
         return gram(factor)
     matrix = sp.csr_array(factor.conj().T @ factor)
-    return matrix if is_complex(space, constraints) else matrix.real
+    return matrix if is_complex(space, constraints) else sp.csr_array(matrix.real)

@@ -2,21 +2,20 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from mposhc.constraints.constraint import Constraint, FieldType, values_of
-from mposhc.constraints.mpo_factors import ComplexSummand, Summand, residuals
+from mposhc.constraints.mpo_factors import Summand, residuals
 from mposhc.errors import InputError, LimitError
 from mposhc.networks import mpo, mps
 from mposhc.networks.chains import Chain, without_idle_channels
 from mposhc.networks.mpo import LocalMPO
 from mposhc.operators.quimb_networks import open_mpo
-from mposhc.operators.repeated import is_real_angle
-from mposhc.problem.infinite import summands_on
+from mposhc.problem.embedding import COMPLEX, REAL, Embedding
 from mposhc.sites.catalogue import PAULI
 from mposhc.spaces.space import Space
 from mposhc.support import limits
@@ -34,30 +33,21 @@ def summands_of(
     constraints: Sequence[Constraint],
     symmetry_limit: Limit = limits.SYMMETRY_BOND_IN_DMRG,
     check: Check = unchecked,
-    paired: bool = False,
+    embedding: Embedding = REAL,
 ) -> list[Summand]:
-    """Every constraint that some operator could violate, for real states or `paired` ones."""
-    built: Iterable[Summand | ComplexSummand | None]
-    if space.cell:
-        built = summands_on(space, constraints, space.n, check)
-    else:
-        _check_symmetries(space, constraints, symmetry_limit)
-        built = (
-            constraint.linear_map().summand(space.n, space.site, check)
-            for constraint in constraints
-        )
-    return [in_real_form(summand, paired, check) for summand in built if summand]
-
-
-def in_real_form(summand: Summand | ComplexSummand, paired: bool, check: Check) -> Summand:
-    if isinstance(summand, ComplexSummand):
-        return summand.in_real_form(paired, check)
-    return summand.behind_part_site() if paired else summand
+    """Every term of the energy that some operator could violate."""
+    terms = [c for c in constraints if not space.geometry.restricts(c)]
+    _check_symmetries(space, terms, symmetry_limit)
+    return [embedding.summand(summand, check) for summand in space.geometry.summands(terms, check)]
 
 
 def is_complex(space: Space, constraints: Sequence[Constraint]) -> bool:
     """Whether the unknown is complex, and counts are over ℂ."""
-    return not is_real_angle(space.momentum) or any(c.complex_unknown for c in constraints)
+    return space.geometry.is_complex or any(c.complex_unknown for c in constraints)
+
+
+def embedding_of(space: Space, constraints: Sequence[Constraint]) -> Embedding:
+    return COMPLEX if is_complex(space, constraints) else REAL
 
 
 def _check_symmetries(
@@ -129,7 +119,7 @@ def _probes(blank: Array, d: int) -> Iterator[Chain]:
 
 def quimb_mpo(space: Space, constraints: Sequence[Constraint]) -> Any:
     """The problem's superoperator, in the paper's units, as a quimb MPO."""
-    if space.cell or is_complex(space, constraints):
+    if space.geometry.per_cell or is_complex(space, constraints):
         raise InputError(
             "problem.mpo() is a real MPO on a finite chain, which an infinite space or a complex "
             "unknown does not have. Use problem.matrix()."

@@ -9,7 +9,6 @@ from typing import Any
 import numpy as np
 import scipy.sparse as sp
 
-from mposhc.constraints.checks import check_fields, check_kind
 from mposhc.constraints.constraint import (
     KEYWORDS,
     KINDS,
@@ -18,19 +17,19 @@ from mposhc.constraints.constraint import (
     by_kind,
     field_types,
 )
-from mposhc.constraints.conversion import with_own_types
 from mposhc.constraints.null_test import highest_null_energy
 from mposhc.errors import InputError
 from mposhc.foreign.recognition import operators_in, recognised
 from mposhc.operators.conserved_strings import generators
 from mposhc.operators.operator import AnyOperator, Operator
-from mposhc.operators.repeated import Repeated, traceless_density
+from mposhc.operators.repeated import Repeated
 from mposhc.operators.short_sums import short_sum
-from mposhc.problem import infinite
+from mposhc.problem.arguments import check_kind, with_own_types
 from mposhc.problem.energy import energy
 from mposhc.problem.matrix import energy_matrix
 from mposhc.problem.mpo import quimb_mpo
-from mposhc.spaces.fitting import check_operator_fits, in_cell_of
+from mposhc.spaces.sectors.restrictions import Symmetric
+from mposhc.spaces.sectors.sector import Sector
 from mposhc.spaces.space import Space
 from mposhc.support.arguments import as_tuple
 from mposhc.symmetries.symmetry import Symmetry
@@ -96,13 +95,7 @@ class Problem:
         groups = by_kind(given)
         for kind, members in groups.items():
             for index, member in enumerate(members):
-                check_fields(
-                    label := f"{kind.name}[{index}]",
-                    member,
-                    None if space.cell else space.n,
-                    space.site,
-                )
-                members[index] = infinite.fitted(label, member, space) if space.cell else member
+                members[index] = space.geometry.fitted_constraint(f"{kind.name}[{index}]", member)
         every = tuple(member for members in groups.values() for member in members)
         views = {name: groups.get(KINDS[name], ()) for name in KEYWORDS}
         self.__dict__.update(
@@ -132,14 +125,9 @@ class Problem:
         >>> Problem(shc.Space(1), commute=[shc.pauli("Z0")]).energy(shc.pauli("3 X0"))
         4.0
         """
-        space = self.space
-        if space.cell:  # at the operator's own momentum
-            summed = in_cell_of("op", op, space)
-            space = Space.infinite(1, cell=space.cell, momentum=summed.momentum, kind=space.site)
-            return energy(space, self.constraints, traceless_density(summed))
-        given = recognised("op", op, space.n, space.site)
-        check_operator_fits("op", given, space.n, space.site)
-        return energy(space, self.constraints, given)
+        given = fitted_operator("op", op, self.space)
+        geometry = self.space.geometry.around(given)
+        return energy(geometry, self.constraints, geometry.unknown(given))
 
     def matrix(self) -> sp.csr_array:
         """The superoperator Hamiltonian in the space, as a real symmetric sparse array.
@@ -175,7 +163,7 @@ class Problem:
         >>> Problem(shc.Space(3), commute=[H]).conserved_strings()
         [pauli('Z0 Z1 Z2')]
         """
-        if self.space.cell:
+        if self.space.geometry.per_cell:
             raise InputError(
                 "conserved_strings needs a finite space. Put the constraints on_ring(n)."
             )
@@ -196,6 +184,21 @@ def with_short_sums(problem: Problem) -> Problem:
     return (
         problem if changed == problem.constraints else Problem(problem.space, constraints=changed)
     )
+
+
+def fitted_operator(name: str, op: Any, space: Space) -> Any:
+    """An argument that may be another library's operator."""
+    return space.geometry.fitted(name, recognised(name, op, space.n, space.site))
+
+
+def terms_of(problem: Problem) -> list[Constraint]:
+    """The constraints that are terms of the energy. The others are in `sector_of`."""
+    return [c for c in problem.constraints if not problem.space.geometry.restricts(c)]
+
+
+def sector_of(problem: Problem) -> Sector:
+    restricting: Any = filter(problem.space.geometry.restricts, problem.constraints)
+    return problem.space.sector.narrowed(Symmetric(c.symmetry, c.eigenvalue) for c in restricting)
 
 
 def null_threshold(problem: Problem, tol: float) -> float:

@@ -3,14 +3,13 @@
 from __future__ import annotations
 
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from mposhc.operators.operator import Operator, OperatorMPS, found_in
-from mposhc.operators.repeated import Repeated
 from mposhc.spaces.space import Space
 
 # The energy of a symmetry term, at most 2, above which an operator is said to break it.
@@ -64,8 +63,13 @@ class Solution:
     breaks_symmetry: bool = False
     strategy: str = "listed strings"
 
+    def only_null(self) -> Solution:
+        """For a run that stood in for the problem only at zero energy."""
+        operators: Any = [op for op, null in zip(self.operators, self.null, strict=True) if null]
+        own = replace(self, operators=operators, energies=self.energies[self.null])
+        return replace(own, null=self.null[self.null], gap=None, next_residuals=np.zeros(0))
+
 
 def as_results(space: Space, operators: Iterable[Any]) -> list[Any]:
-    """What both paths find in an infinite space are densities."""
-    found = (found_in(op, space.n, space.site) for op in operators)
-    return [Repeated(op, space.cell, space.momentum) if space.cell else op for op in found]
+    """The operators for which some unknowns stand."""
+    return [space.geometry.operator(found_in(op, space.n, space.site)) for op in operators]

@@ -18,7 +18,7 @@ _ROUNDING = 1e-15  # what is left of a zero such as cos(pi/2)
 _TABLE_ROUNDING = 2e-14  # the same in a basis that was orthonormalised
 
 
-def cleaned(values: Array, rounding: float = _TABLE_ROUNDING) -> Array:
+def cleaned(values: Array, rounding: float | Array = _TABLE_ROUNDING) -> Array:
     """Without the real and imaginary parts that are only rounding error."""
     real, imag = (part * (np.abs(part) > rounding) for part in (values.real, values.imag))
     return real + 1j * imag if np.iscomplexobj(values) else real

@@ -18,7 +18,6 @@ from mposhc.operators.repeated import Repeated, density_of
 from mposhc.operators.sums import is_hermitian
 from mposhc.problem.problem import Problem
 from mposhc.problem.solution import Solution, near_null
-from mposhc.spaces.space import SpannedSpace
 
 # Residuals below these are the rounding error of each path, and say nothing about the problem.
 RESOLVED = {"exact": 1e-12, "dmrg": 1e-9, "sweeps": 1e-9}
@@ -81,7 +80,7 @@ def _nearly_null(solution: Solution, nullity: int, tol: float) -> str:
 def _wrong_kind(problem: Problem) -> str:
     space, operators = problem.space, values_of(problem.constraints, FieldType.OPERATOR)
     fermions = any(isinstance(op, Operator) and site_of(op).fermionic for op in operators)
-    if not fermions or space.cell or space.site.fermionic or isinstance(space, SpannedSpace):
+    if not fermions or space.site.fermionic or space.operators:
         return ""
     sites, span = space.sites or range(space.n), space.span or space.n
     # An even string on adjacent sites of an open chain fits them in either kind.

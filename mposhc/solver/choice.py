@@ -9,7 +9,7 @@ from mposhc.exact.foresight import looks_larger
 from mposhc.problem.problem import Problem
 from mposhc.solver.options import Options
 from mposhc.solver.refusals import circuit_entries
-from mposhc.spaces.space import LatticeSpace, ListedSpace, most_operators, whole_of
+from mposhc.spaces.space import InfiniteSpace, most_operators, whole_of
 from mposhc.support import limits
 
 # Above this dimension DMRG is tried first, although the space could still be listed.
@@ -29,13 +29,18 @@ def attempts(problem: Problem, options: Options) -> list[Attempt]:
     """Both paths, the likelier one first. The second is taken if the first is past a limit."""
     exact_first = [Attempt("exact"), Attempt("dmrg")]
     dimension, space = most_operators(problem.space), whole_of(problem.space)
-    if space.cell:  # pruning takes a count of charges far past any list
+    if isinstance(space, InfiniteSpace):  # pruning takes a count of charges far past any list
         listed = options.count is None or dimension <= AUTO_EXACT_DIMENSION
         return exact_first if listed else exact_first[::-1]
     if dimension > limits.EXACT_STRINGS.most:
         return exact_first[::-1]
     # The exact path is linear in n on short strings, and a lattice is no chain.
-    listed = isinstance(space, LatticeSpace | ListedSpace)
+    listed = bool(
+        space.supports
+        or space.operators
+        or problem.space.generators
+        or problem.space.sector.beyond_rules(True)
+    )
     suits_exact = dimension <= AUTO_EXACT_DIMENSION or listed or (space.span or 5) < 5
     # On larger sites a whole commutant has few, huge blocks, which the kernel sweep never forms.
     if space.site.tabled and not (listed or space.span or space.weights or space.sites):

@@ -129,7 +129,7 @@ def _exact_with_whole_level(problem: Problem, options: Options, threshold: float
 
 def _compare(exact: Result, dmrg: Result, count: int, threshold: float) -> Report:
     space = exact.problem.space
-    strings = basis_of(whole_of(space.unsymmetrized() if space.cell else space)).strings
+    strings = basis_of(whole_of(space)).strings
     sides: tuple[Any, Any] = (
         [*map(density_of, exact.operators)],
         [*map(density_of, dmrg.operators)],

@@ -12,7 +12,6 @@ from mposhc.operators.operator import Operator, OperatorMPS, extent, site_of
 from mposhc.problem.problem import Problem
 from mposhc.solver.options import METHODS, Options
 from mposhc.solver.result import Result
-from mposhc.spaces.fitting import in_cell_of
 from mposhc.spaces.space import Space, most_operators
 from mposhc.support.arguments import choice, flag, integer, real_or_nan, tolerance
 
@@ -69,8 +68,8 @@ def _starts(initial: Any, space: Space) -> tuple[Operator | OperatorMPS, ...]:
         initial = initial.operators
     several = isinstance(initial, Iterable) and not isinstance(initial, str | dict)
     n, starts = space.n, operators_in("initial", initial, space.n, space.site)
-    if space.cell:
-        starts = tuple(in_cell_of("initial", op, space).density for op in starts)
+    if space.geometry.per_cell:
+        starts = tuple(space.geometry.fitted("initial", op).density for op in starts)
     for index, op in enumerate(starts):
         name = f"initial[{index}]" if several else "initial"
         if not isinstance(op, Operator | OperatorMPS):

@@ -38,7 +38,9 @@ def admits(problem: Problem, method: str) -> bool:
 def circuit_entries(problem: Problem) -> float:
     """Of the largest MPO that DMRG needs for a drive of a finite chain. Infinite past its bond."""
     space = whole_of(problem.space)
-    drives = [c for c in problem.constraints if isinstance(c, Floquet) and not space.cell]
+    if space.geometry.per_cell:
+        return 0
+    drives = [c for c in problem.constraints if isinstance(c, Floquet)]
     if space.sites is not None:
         drives = [drive.near(space.sites, space.site) for drive in drives]
     try:

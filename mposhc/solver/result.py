@@ -12,16 +12,15 @@ import numpy as np
 from mposhc import exact
 from mposhc.errors import InputError
 from mposhc.exact.readable import in_units_of_names
-from mposhc.foreign.recognition import recognised
 from mposhc.operators.algebra import overlap
 from mposhc.operators.operator import Operator, OperatorMPS
 from mposhc.operators.repeated import Repeated, density_of
 from mposhc.problem.mpo import is_complex
+from mposhc.problem.problem import fitted_operator
 from mposhc.problem.solution import as_results
 from mposhc.solver import summary
 from mposhc.solver.outcome import Outcome
 from mposhc.solver.storage.records import save
-from mposhc.spaces.fitting import check_operator_fits, in_cell_of
 
 _EXACT_NOISE = 1e-11
 _DMRG_NOISE = (1e-9, 1e-4)
@@ -76,8 +75,8 @@ class Result(Outcome):
             for op in chosen
         ]
         space, kind = self.problem.space, self.problem.space.site
-        if space.cell or is_complex(space, self.problem.constraints):
-            basis = exact.basis_by_range(operators, kind, noise, by_span=bool(space.cell))
+        if (by_span := space.geometry.per_cell) or is_complex(space, self.problem.constraints):
+            basis = exact.basis_by_range(operators, kind, noise, by_span=by_span)
         else:
             basis = exact.sparse_basis(operators, kind, noise)
         return as_results(
@@ -104,12 +103,7 @@ class Result(Outcome):
                 "temperature. For the projection alone, add up abs(overlap(x, op)) ** 2 over the "
                 "null operators x."
             )
-        if space.cell:
-            op = in_cell_of("op", op, space)
-        else:
-            check_operator_fits(
-                "op", op := recognised("op", op, space.n, space.site), space.n, space.site
-            )
+        op = fitted_operator("op", op, space)
         nulls = (self.operators[index] for index in np.flatnonzero(self.null))
         return float(sum(abs(overlap(null, op)) ** 2 for null in nulls))
 

@@ -13,19 +13,19 @@ from mposhc.constraints.constraint import Constraint, by_kind
 from mposhc.networks import mps
 from mposhc.operators.operator import Operator, OperatorMPS, expand, site_of
 from mposhc.operators.repeated import Repeated
-from mposhc.problem.infinite import restrictions_of
-from mposhc.problem.problem import Problem
+from mposhc.problem.problem import Problem, sector_of
 from mposhc.solver.options import Options
+from mposhc.spaces.sectors.restrictions import Symmetric
 from mposhc.spaces.space import Space
 from mposhc.support.arrays import Array
 from mposhc.symmetries.circuit import Circuit
-from mposhc.symmetries.on_densities import meaning
 from mposhc.symmetries.steps import Modes, Onsite, OnsiteCell, Step
 from mposhc.symmetries.symmetry import Symmetry
 
 # Adding in another order, or on another machine, changes the last digits.
 _ROUNDING = 1e-13
 
+_LISTS = ("operators", "generators", "excluded", "charges")
 Item = Repeated | Operator | OperatorMPS | Symmetry | Constraint | Circuit | tuple | float
 
 
@@ -33,7 +33,7 @@ def difference(a: Problem, b: Problem) -> str | None:
     """The name of a part in which two problems differ."""
     for name in (field.name for field in fields(Space)):
         x, y = getattr(a.space, name), getattr(b.space, name)
-        if not (_same_items(x, y) if name in ("operators", "generators", "excluded") else x == y):
+        if not (_same_items(x, y) if name in _LISTS else x == y):
             return f"the space's {'kind' if name == 'site' else name}"
     first, second = by_kind(a.constraints), by_kind(b.constraints)
     for kind in first | second:
@@ -44,10 +44,9 @@ def difference(a: Problem, b: Problem) -> str | None:
 
 def _motions(problem: Problem) -> Counter[Hashable]:
     """On an infinite chain, the same list of images may be a translation or a reflection."""
-    if not (cell := problem.space.cell):
-        return Counter()
-    restrictions = restrictions_of(problem.space, problem.constraints)
-    return Counter((_shape(g), sign, meaning(g, cell)) for g, sign in restrictions)
+    own = (each for each in sector_of(problem).restrictions if isinstance(each, Symmetric))
+    meaning = problem.space.geometry.meaning
+    return Counter((_shape(r.symmetry), r.eigenvalue, meaning(r.symmetry)) for r in own)
 
 
 def same_options(a: Options, b: Options) -> bool:

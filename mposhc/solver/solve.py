@@ -29,7 +29,7 @@ from mposhc.solver.refusals import admits, without_other_path
 from mposhc.solver.result import Result
 from mposhc.solver.signs import with_positive_leads
 from mposhc.solver.summary import is_unproven_count
-from mposhc.spaces.space import whole_of
+from mposhc.spaces.space import without_excluded
 from mposhc.support import limits
 from mposhc.support.clock import Clock
 
@@ -231,4 +231,4 @@ def _run_chosen(problem: Problem, options: Options, checkpoint: Checkpoint | Non
                 raise  # DMRG would take minutes to find that it cannot hold them either
             refusals[method] = str(error)
             _log.info("method=%r is past a limit: %s", method, error)
-    raise without_other_path(whole_of(problem.space), refusals, problem.constraints)
+    raise without_other_path(without_excluded(problem.space), refusals, problem.constraints)

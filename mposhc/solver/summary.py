@@ -12,7 +12,7 @@ from mposhc.operators.operator import Operator, OperatorMPS, expand, from_string
 from mposhc.operators.repeated import Repeated, density_of
 from mposhc.sites.site import Site
 from mposhc.solver.outcome import Outcome
-from mposhc.spaces.space import most_operators
+from mposhc.spaces.space import most_operators, whole_of
 from mposhc.support.limits import scientific
 
 _NOISE = 1e-12  # in an operator of norm 1
@@ -34,7 +34,7 @@ def is_unproven_count(result: Outcome) -> bool:
 
 def facts(result: Outcome) -> dict[str, str]:
     """What was asked and what was established, line by line."""
-    dimension = most_operators(result.problem.space)
+    dimension = most_operators(space := result.problem.space)
     state = "converged" if result.converged else "NOT CONVERGED"
     sweeps = ""
     if count := len(result.history):
@@ -42,7 +42,7 @@ def facts(result: Outcome) -> dict[str, str]:
     lines = {
         "problem": repr(result.problem),
         "dimension": "at most "
-        * bool(result.problem.space.cell and result.problem.space.generators)
+        * bool(space.charges or (space.generators and dimension == whole_of(space).dimension))
         + (f"{dimension:,}" if dimension < 10**9 else scientific(dimension)),
         "method": f"{result.method}, {state}{sweeps}",
         "strategy": result.strategy,

@@ -40,7 +40,7 @@ def measured(
 ) -> Result:
     """The lowest of the states, with their energies computed now."""
     space, tol = problem.space, options.tol or DEFAULT_TOL["dmrg"]
-    meter, rows = Meter(space, problem.constraints), []
+    meter, rows = Meter(space.geometry, problem.constraints), []
     for state in states:
         op = sharing(mps.normalised(state.to_mps(space.n).tensors), space.site)
         energy, sizes = meter.measure(op.tensors)

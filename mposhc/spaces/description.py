@@ -3,9 +3,12 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
-from mposhc.operators.operator import Operator
+from mposhc.geometry.finite import Finite
+from mposhc.geometry.infinite_chain import InfiniteChain
+from mposhc.geometry.interface import Geometry
 from mposhc.sites.site import Site
 from mposhc.spaces.supports import Supports
 from mposhc.symmetries.symmetry import Symmetry
@@ -24,12 +27,19 @@ class Description:
     parity: str | None
     identity: bool
     supports: Supports | None
-    operators: tuple[Operator, ...]
+    operators: tuple[Any, ...]
     generators: tuple[Symmetry, ...]
     cell: int | None
     momentum: float
     excluded: tuple[Any, ...]
+    charges: tuple[Any, ...]
 
     @property
     def kind(self) -> Any:
         return self.site.as_argument
+
+    @cached_property
+    def geometry(self) -> Geometry:
+        if self.cell:
+            return InfiniteChain(self.n, self.site, self.cell, self.momentum)
+        return Finite(self.n, self.site)

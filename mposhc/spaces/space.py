@@ -2,10 +2,10 @@
 
 from __future__ import annotations
 
-from abc import ABC, abstractmethod
-from collections.abc import Iterable
+import math
+from collections.abc import Iterable, Sequence
 from contextlib import suppress
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, fields, replace
 from functools import cached_property
 from typing import Any
 
@@ -14,29 +14,36 @@ import numpy as np
 from mposhc.errors import InputError, LimitError
 from mposhc.foreign.recognition import operators_in
 from mposhc.lattices.lattice import Lattice, check_lattice
-from mposhc.networks.automaton import exact_size
+from mposhc.networks.automaton import Automaton, exact_size
 from mposhc.networks.mps import real_components
 from mposhc.operators.operator import (
-    Operator,
     as_sum,
     expand,
     extent,
     hermitian_kind,
 )
-from mposhc.operators.repeated import check_cell, is_real_angle
+from mposhc.operators.repeated import (
+    Repeated,
+    check_cell,
+    in_cell,
+    listed_density,
+    same_angle,
+    span_of,
+    traceless_density,
+)
 from mposhc.operators.strings import Strings
 from mposhc.operators.sums import is_hermitian
 from mposhc.sites.catalogue import PAULI, as_kind
-from mposhc.spaces import infinite
+from mposhc.spaces.automata import count_words, density_automaton, listed_strings, space_automaton
 from mposhc.spaces.basis import Basis
-from mposhc.spaces.closure import check_closed
 from mposhc.spaces.counting import count_strings
 from mposhc.spaces.description import Description
-from mposhc.spaces.fitting import check_operator_fits, in_cell_of
 from mposhc.spaces.listing import chain_site_sets, strings_on
-from mposhc.spaces.orbits import symmetrized_basis
-from mposhc.spaces.orthogonal import basis_outside, excluded_states, rank_within
-from mposhc.spaces.rings import RingBasis, ring_basis
+from mposhc.spaces.sectors.closure import check_closed
+from mposhc.spaces.sectors.orthogonal import basis_outside, excluded_states, rank_within
+from mposhc.spaces.sectors.restrictions import Symmetric, hermitian_charges
+from mposhc.spaces.sectors.rings import RingBasis, ring_basis
+from mposhc.spaces.sectors.sector import Sector
 from mposhc.spaces.spans import span_basis
 from mposhc.spaces.supports import (
     Families,
@@ -45,10 +52,10 @@ from mposhc.spaces.supports import (
     list_subsets,
     maximal_supports,
 )
-from mposhc.spaces.words import count_words, space_automaton
 from mposhc.support import limits
 from mposhc.support.arguments import as_tuple, choice, finite, flag, integer, integers, real
-from mposhc.symmetries.symmetry import Symmetry, checked_symmetries
+from mposhc.support.clock import Check, unchecked
+from mposhc.symmetries.symmetry import Symmetry
 
 # Up to so many strings, a ring's orbits are as quick to list in full.
 LISTED_ORBITS = 20_000
@@ -72,10 +79,11 @@ class Space(Description):
             with the parity of the fermions.
         identity: Add the identity, whatever `weights` and `span` say, unless `parity` is "odd".
 
-    `on`, `spanned_by`, `infinite`, `symmetrized` and `orthogonal_to` give spaces of other types,
-    which are all a `Space`. More attributes are None or empty on a chain. `supports` is set by
-    `on`: a string lies within one of these sets of sites. `operators` is set by `spanned_by`,
-    `cell` and `momentum` by `infinite`, `generators` by `symmetrized`, and `excluded` by
+    `on`, `spanned_by`, `infinite`, `symmetrized`, `conserving` and `orthogonal_to` give spaces of
+    other types, which are all a `Space`. The last three restrict a space, and their order does not
+    matter. More attributes are None or empty on a chain. `supports` is set by `on`: a string lies
+    within one of these sets of sites. `operators` is set by `spanned_by`, `cell` and `momentum` by
+    `infinite`, `generators` by `symmetrized`, `charges` by `conserving`, and `excluded` by
     `orthogonal_to`.
 
     >>> Space(4, span=2).dimension
@@ -111,6 +119,7 @@ class Space(Description):
             cell=None,
             momentum=0.0,
             excluded=(),
+            charges=(),
         )
         if self.parity and not self.site.has_parity:
             raise InputError(
@@ -169,16 +178,22 @@ class Space(Description):
         return space
 
     @classmethod
-    def spanned_by(cls, operators: Iterable[Operator], n: int) -> Space:
+    def spanned_by(cls, operators: Iterable[Any], n: int | None = None) -> Space:
         """The real combinations of Hermitian operators, which need not be independent.
 
-        Its kind is "majorana" if no operator is written in Pauli strings.
+        Its kind is "majorana" if no operator is written in Pauli strings. Repeated operators take
+        no `n`, and span a space of the infinite chain. They share one momentum, and if that is
+        not 0 or π, their combinations are complex.
 
         >>> from mposhc import pauli
         >>> Space.spanned_by([pauli("X0"), pauli("X0 + Z1"), pauli("Z1")], 2).dimension
         2
         """
+        if n is None:
+            return _spanned_by_densities(as_tuple(operators))
         given = operators_in("operators", operators, n := integer("n", n, minimum=1), None)
+        if any(isinstance(op, Repeated) for op in given):
+            raise InputError("Repeated operators span a space of the infinite chain. Leave out n.")
         given = tuple(as_sum(f"operators[{i}]", op) for i, op in enumerate(given))
         identity = [_check_member(f"operators[{i}]", op, n) for i, op in enumerate(given)]
         if not any(given):
@@ -224,28 +239,38 @@ class Space(Description):
     def symmetrized(self, generators: Iterable[Symmetry] | Symmetry) -> Space:
         """The subspace that the generators leave unchanged. It may have dimension 0.
 
-        Each generator must map the unsymmetrized space to itself.
+        On a finite chain, each generator must map the unrestricted space to itself.
 
         >>> ring = Space(6, span=2, periodic=True)
         >>> ring.symmetrized([Symmetry.translation(6), Symmetry.reflection(6)]).dimension
         9
         """
-        added = checked_symmetries(
-            "generators", generators, None if self.cell else self.n, self.site
-        )
+        for index, generator in enumerate(added := as_tuple(generators)):
+            self.geometry.check_symmetry(f"generators[{index}]", generator)
         if not added:
             return self
-        if self.cell:
-            for index, generator in enumerate(added):
-                infinite.check_restriction(f"generators[{index}]", generator, self)
-            return _derived(InfiniteSpace, self, generators=self.generators + added)
-        space = _derived(SymmetrizedSpace, self, generators=self.generators + added)
-        space.__dict__["_parent"] = self.unsymmetrized()
-        try:
-            space.dimension  # noqa: B018  (finds a generator that leads out of the space)
-        except LimitError:  # too large to list, which does not stop DMRG
-            check_closed(space)
-        return space
+        space = _restricted(whole_of(self), generators=self.generators + added)
+        if not self.geometry.per_cell:
+            try:
+                space.dimension  # noqa: B018  (finds a generator that leads out of the space)
+            except LimitError:  # too large to list, which does not stop DMRG
+                check_closed(space)
+        return _restricted(space, charges=self.charges, excluded=self.excluded)
+
+    def conserving(self, charges: Any) -> Space:
+        """The subspace that commutes with each of some sums of one-site terms.
+
+        Total Z gives a U(1) sector, and the three total spins an SU(2) one. A charge that is not
+        Hermitian counts as its two Hermitian parts. An infinite space takes repeated operators.
+
+        >>> from mposhc import pauli, repeated
+        >>> Space.infinite(2).conserving(repeated(pauli("Z0"))).dimension
+        4
+        """
+        given = self._fitted("charges", charges)
+        for index, charge in enumerate(given):
+            hermitian_charges(f"charges[{index}]", charge, self.geometry)
+        return _restricted(self, charges=self.charges + given)
 
     def orthogonal_to(self, operators: Any) -> Space:
         """The subspace that is orthogonal to some operators, which need not lie in the space.
@@ -257,17 +282,11 @@ class Space(Description):
         >>> Space(2).orthogonal_to([pauli("Z0 + Z1"), pauli("X0 + 1j Y0")]).dimension
         12
         """
-        given = list(operators_in("operators", operators, self.n, self.site))
-        for index, op in enumerate(given):
-            check_operator_fits(
-                name := f"operators[{index}]", op, None if self.cell else self.n, self.site
-            )
-            given[index] = in_cell_of(name, op, self) if self.cell else op
-        if not given:
-            return self
-        space = _derived(OrthogonalSpace, self, excluded=(*self.excluded, *given))
-        space.__dict__["_parent"] = whole_of(self)
-        return space
+        return _restricted(self, excluded=self.excluded + self._fitted("operators", operators))
+
+    def _fitted(self, name: str, operators: Any) -> tuple[Any, ...]:
+        given = enumerate(operators_in(name, operators, self.n, self.site))
+        return tuple(self.geometry.fitted(f"{name}[{index}]", op) for index, op in given)
 
     def unsymmetrized(self) -> Space:
         """The space that `symmetrized` started from.
@@ -275,14 +294,21 @@ class Space(Description):
         >>> Space(2).symmetrized(Symmetry.reflection(2)).unsymmetrized()
         Space(2)
         """
-        return self
+        return _restricted(self, generators=())
+
+    @cached_property
+    def sector(self) -> Sector:
+        symmetries = (Symmetric(g, index=index) for index, g in enumerate(self.generators))
+        charges = (part for q in self.charges for part in hermitian_charges("", q, self.geometry))
+        return Sector(self.geometry, (*symmetries, *charges), bool(self.parity))
 
     @cached_property
     def dimension(self) -> int:
         """The number of independent operators.
 
-        Strings are counted without listing them. A symmetrized space has to be listed, and raises
-        LimitError if it is too large for that.
+        Strings are counted without listing them. So are those that keep to charges which commute,
+        and to symmetries that only change signs. Any other restricted space has to be listed, and
+        raises LimitError if it is too large for that.
 
         >>> Space(100, identity=True).dimension == 4**100
         True
@@ -303,9 +329,20 @@ class Space(Description):
         )
         return strings + int(self.identity and self.parity != "odd")
 
-    def _basis(self) -> Basis:
+    def _list(self) -> Basis:
+        """Of the unrestricted space."""
         limits.EXACT_STRINGS.check(self.dimension, space=self, reach="span")
         return Basis(strings_on(chain_site_sets(self), self))
+
+    def _list_within(self, sector: Sector) -> Basis:
+        if any(isinstance(each, Symmetric) for each in sector.restrictions):
+            limits.STRINGS_TO_SYMMETRIZE.check(self.dimension, space=self)
+        return sector.basis(self._list())
+
+    def _automaton(
+        self, position: Sequence[int], ring: bool, reach: int | None, check: Check
+    ) -> Automaton:
+        return space_automaton(self, position, ring, reach, check)
 
     def __getstate__(self) -> dict[str, Any]:
         return {field.name: getattr(self, field.name) for field in fields(self)}
@@ -345,76 +382,72 @@ class LatticeSpace(Space):
             for w, sets in count_subsets(self._families, self._sizes).items()
         )
 
-    def _basis(self) -> Basis:
+    def _list(self) -> Basis:
         limits.EXACT_STRINGS.check(self.dimension, space=self, reach="radius")
         site_sets = (list_subsets(self._families, size) for size in self._sizes)
         return Basis(strings_on(site_sets, self))
 
 
 class InfiniteSpace(Space):
-    """The anchored densities on its `n` sites, that the `generators` leave unchanged."""
-
-    def unsymmetrized(self) -> Space:
-        return _derived(InfiniteSpace, self, generators=())
+    """The anchored densities on its `n` sites."""
 
     def _count(self) -> int:
-        words, others = infinite.words(self, [(generator, 1) for generator in self.generators])
-        return len(infinite.basis_on(self, words, others)) if others else exact_size(words)
+        return exact_size(density_automaton(self))
 
-    def _basis(self) -> Basis:
-        return infinite.basis_on(self, *infinite.words(self, [(g, 1) for g in self.generators]))
+    def _list_within(self, sector: Sector) -> Basis:
+        """Strings of the wrong sign are never listed."""
+        strings, rest = sector.with_signs(density_automaton(self), charged=True)
+        return rest.basis(Basis(listed_strings(self, strings)))
+
+    def _automaton(
+        self, position: Sequence[int], ring: bool, reach: int | None, check: Check
+    ) -> Automaton:
+        return density_automaton(self, reach)
 
     def __repr__(self) -> str:
         parts = [str(self.span), *[f"cell={self.cell}"] * (self.cell != 1)]
         parts += [f"momentum={self.momentum!r}"] * bool(self.momentum) + _kind_of(self)
         parts += [f"parity={self.parity!r}"] * bool(self.parity)
-        symmetrized = f".symmetrized({_counted(self.generators, 'generator')})"
-        return f"Space.infinite({', '.join(parts)}){symmetrized * bool(self.generators)}"
+        return f"Space.infinite({', '.join(parts)})"
 
 
-class ListedSpace(Space, ABC):
-    """A space that is known only by a list of its operators, and not by rules on strings."""
+class SpannedSpace(Space):
+    """The combinations of the `operators`. It has no rules on strings, and so no automaton."""
 
     @cached_property
     def _listed(self) -> Basis:
-        return self._list()
-
-    @abstractmethod
-    def _list(self) -> Basis: ...
+        unknowns: Any = map(self.geometry.unknown, self.operators)
+        return span_basis(list(unknowns), self.site, self.geometry.is_complex)
 
     def _count(self) -> int:
         return len(self._listed)
 
-    def _basis(self) -> Basis:
+    def _list(self) -> Basis:
         return self._listed
 
-
-class SpannedSpace(ListedSpace):
-    """The real combinations of the `operators`."""
-
-    def _list(self) -> Basis:
-        return span_basis(self.operators, self.site)
-
     def __repr__(self) -> str:
-        return f"Space.spanned_by({_counted(self.operators, 'operator')}, {self.n})"
+        sites = f", {self.n}" * (not self.geometry.per_cell)
+        return f"Space.spanned_by({_counted(self.operators, 'operator')}{sites})"
 
 
-class SymmetrizedSpace(ListedSpace):
-    """The part of another space that the `generators` leave unchanged."""
+class RestrictedSpace(Space):
+    """The `sector` of a whole space, less what is `excluded`."""
 
-    _parent: Space
+    _whole: Space
 
-    def unsymmetrized(self) -> Space:
-        return self._parent
+    @cached_property
+    def _listed(self) -> Basis:
+        """Before anything is excluded."""
+        return self._whole._list_within(self.sector)
 
     @cached_property
     def _on_a_ring(self) -> RingBasis | None:
-        parent = self._parent
-        if parent.dimension <= LISTED_ORBITS:
+        whole = self._whole
+        if type(whole) is not Space or self.charges or whole.dimension <= LISTED_ORBITS:
             return None
 
         def on_first_sites(count: int) -> Strings:
-            window = _derived(Space, parent, sites=tuple(range(count)))
+            window = _derived(Space, whole, sites=tuple(range(count)))
             limits.STRINGS_TO_SYMMETRIZE.check(window.dimension, space=window)
             return basis_of(window).strings
 
@@ -423,64 +456,80 @@ class SymmetrizedSpace(ListedSpace):
         return None
 
     def _count(self) -> int:
-        return len(self._listed if self._on_a_ring is None else self._on_a_ring)
-
-    def _list(self) -> Basis:
-        limits.STRINGS_TO_SYMMETRIZE.check(self._parent.dimension, space=self._parent)
-        return symmetrized_basis(basis_of(self._parent), self.generators, self.site)
-
-    def __getstate__(self) -> dict[str, Any]:
-        return super().__getstate__() | {"_parent": self._parent}
-
-    def __repr__(self) -> str:
-        return f"{self._parent!r}.symmetrized({_counted(self.generators, 'generator')})"
-
-
-class OrthogonalSpace(Space):
-    """The part of another space that is orthogonal to the `excluded` operators."""
-
-    _parent: Space
-
-    def symmetrized(self, generators: Iterable[Symmetry] | Symmetry) -> Space:
-        return self._parent.symmetrized(generators).orthogonal_to(self.excluded)
-
-    def unsymmetrized(self) -> Space:
-        return self._parent.unsymmetrized().orthogonal_to(self.excluded)
-
-    def _count(self) -> int:
-        parent, states = self._parent, excluded_states(self)
-        if (
-            parent.generators
-            or parent.operators
-            or parent.dimension <= LISTED_ORBITS
-            or parent.supports
-        ):
-            return len(self._basis())
-        words = (
-            infinite.words(parent, [])[0] if self.cell else space_automaton(parent, range(self.n))
-        )
-        if is_real_angle(self.momentum):
-            states = [part for state in states for part in real_components(state)]
-        return parent.dimension - rank_within(words, states)
-
-    def _basis(self) -> Basis:
-        return basis_outside(self, basis_of(self._parent), not is_real_angle(self.momentum))
+        whole, sector, over_c = self._whole, self.sector, self.geometry.is_complex
+        if (ring := ring_basis_of(self)) is not None:
+            return len(ring)
+        # A site of an automaton takes as long as a thousand listed strings.
+        few = min(max(LISTED_ORBITS, 1000 * self.n), limits.EXACT_STRINGS.most)
+        if whole.operators or whole.supports or whole.dimension <= few or sector.beyond_rules(True):
+            return len(basis_of(self, over_c))
+        strings, states = sector.among(automaton_of(self), charged=True), excluded_states(self)
+        states = states if over_c else [part for s in states for part in real_components(s)]
+        if letters := sector.letters:
+            states = [[letters.turn(j).conj().T @ t for j, t in enumerate(s)] for s in states]
+        return exact_size(strings) - rank_within(strings, states)
 
     def __getstate__(self) -> dict[str, Any]:
-        return super().__getstate__() | {"_parent": self._parent}
+        return super().__getstate__() | {"_whole": self._whole}
 
     def __repr__(self) -> str:
-        return f"{self._parent!r}.orthogonal_to({_counted(self.excluded, 'operator')})"
+        steps = [
+            ("symmetrized", self.generators, "generator"),
+            ("conserving", self.charges, "charge"),
+            ("orthogonal_to", self.excluded, "operator"),
+        ]
+        calls = (f".{name}({_counted(items, noun)})" for name, items, noun in steps if items)
+        return repr(self._whole) + "".join(calls)
+
+
+def _restricted(space: Space, **changes: tuple[Any, ...]) -> Space:
+    if not (changes := {k: v for k, v in changes.items() if len(v) != len(getattr(space, k))}):
+        return space
+    new = _derived(RestrictedSpace, space, _whole=whole_of(space), **changes)
+    if changes.keys() == {"excluded"}:  # the sector is the same, and need not be listed again
+        known = {"sector", "_listed", "_on_a_ring"} & vars(space).keys()
+        vars(new).update({name: vars(space)[name] for name in known})
+    return new if new.generators or new.charges or new.excluded else whole_of(space)
 
 
 def whole_of(space: Space) -> Space:
-    """The space that `orthogonal_to` started from."""
-    return space._parent if isinstance(space, OrthogonalSpace) else space
+    """The space without its restrictions."""
+    return space._whole if isinstance(space, RestrictedSpace) else space
+
+
+def without_excluded(space: Space) -> Space:
+    return _restricted(space, excluded=())
 
 
 def most_operators(space: Space) -> int:
     """The dimension, or a bound on it where that would take a list, or depend on the unknown."""
-    return whole_of(space.unsymmetrized() if space.cell else space).dimension
+    if space.generators and not (space.charges or space.geometry.per_cell):
+        with suppress(LimitError):  # `symmetrized` has listed it, if that is possible
+            return without_excluded(space).dimension
+    return whole_of(space).dimension
+
+
+def _spanned_by_densities(given: tuple[Any, ...]) -> Space:
+    if not given or not all(isinstance(op, Repeated) for op in given):
+        raise InputError(
+            "operators must be repeated operators, or else n must give the number of sites."
+        )
+    cell = math.lcm(*(op.cell for op in given))
+    given = tuple(in_cell(replace(op, density=listed_density(op)), cell) for op in given)
+    if not (present := [op for op in given if op.norm()]):
+        raise InputError("operators holds no operator but constants. Pass at least one.")
+    kind, momentum = hermitian_kind(*(op.density for op in present)), present[0].momentum
+    whole = Space.infinite(max(map(span_of, present)), cell=cell, momentum=momentum, kind=kind)
+    for index, op in enumerate(given):
+        whole.geometry.fitted(name := f"operators[{index}]", op)
+        if op.norm() and not same_angle(op.momentum, momentum):
+            raise InputError(
+                f"{name} has the momentum {op.momentum:g}, and an earlier one {momentum:g}. A "
+                "space has one momentum, so search each by itself."
+            )
+        if not whole.geometry.is_complex:
+            _check_member(name, traceless_density(op), whole.n)
+    return _derived(SpannedSpace, whole, operators=tuple(present))
 
 
 def _kind_of(space: Space) -> list[str]:
@@ -489,12 +538,31 @@ def _kind_of(space: Space) -> list[str]:
 
 def basis_of(space: Space, over_c: bool = False) -> Basis:
     """An orthonormal basis of a space, over strings in canonical order."""
-    return basis_outside(space, whole_of(space)._basis(), True) if over_c else space._basis()
+    over_c = over_c or space.geometry.is_complex
+    return basis_outside(space, sector_basis(space, space.sector), over_c)
+
+
+def sector_basis(space: Space, sector: Sector) -> Basis:
+    """Of the space's own sector or a narrower one, before anything is excluded."""
+    if isinstance(space, RestrictedSpace) and sector is space.sector:
+        return space._listed
+    return whole_of(space)._list_within(sector)
+
+
+def automaton_of(
+    space: Space,
+    position: Sequence[int] | None = None,
+    ring: bool = False,
+    reach: int | None = None,
+    check: Check = unchecked,
+) -> Automaton:
+    """The strings of the unrestricted space, with the arguments of `space_automaton`."""
+    return whole_of(space)._automaton(position or range(space.n), ring, reach, check)
 
 
 def ring_basis_of(space: Space) -> RingBasis | None:
     """A basis with one string to an orbit, if the space is large and invariant round a ring."""
-    return space._on_a_ring if isinstance(space, SymmetrizedSpace) else None
+    return space._on_a_ring if isinstance(space, RestrictedSpace) and not space.excluded else None
 
 
 def space_within(

@@ -1,4 +1,4 @@
-"""An orthonormal basis for the span of some Hermitian operators."""
+"""An orthonormal basis for the span of some operators."""
 
 from __future__ import annotations
 
@@ -24,13 +24,14 @@ _ORTHOGONAL = 1e-15
 _WAY_OUT = "Give fewer operators, or ones that are orthogonal to each other."
 
 
-def span_basis(operators: Sequence[Operator], kind: Site) -> Basis:
+def span_basis(operators: Sequence[Operator], kind: Site, over_c: bool) -> Basis:
     """Gram-Schmidt in the order given, without the operators that depend on others."""
-    strings, columns = unit_columns([expand(op, kind) for op in operators if op])
+    strings, columns = unit_columns([expand(op, kind) for op in operators if op], over_c)
     limits.EXACT_ENTRIES.check(
         gram_entries(columns.tocsr()), what="Comparing the operators", way_out=_WAY_OUT
     )
-    labels = column_blocks(sp.csr_array(abs(gram(columns.tocsr())) > _ORTHOGONAL))
+    overlaps = columns.conj().T @ columns if over_c else gram(columns.tocsr())
+    labels = column_blocks(sp.csr_array(abs(overlaps) > _ORTHOGONAL))
     alone, groups = alone_and_grouped(labels)
     kept, parts = [alone], [columns[:, alone]]
     for members in groups:
@@ -49,10 +50,11 @@ def span_basis(operators: Sequence[Operator], kind: Site) -> Basis:
     return Basis(strings, sp.csr_array(isometry))
 
 
-def unit_columns(sums: Sequence[Sum]) -> tuple[Strings, sp.csc_array]:
-    """All the strings of some sums, and the real part of each sum as a column of norm 1."""
+def unit_columns(sums: Sequence[Sum], over_c: bool = False) -> tuple[Strings, sp.csc_array]:
+    """All the strings of some sums, and each sum, or its real part, as a column of norm 1."""
     strings, rows = Strings.concatenate([table for table, _ in sums]).unique()
-    values = np.concatenate([c.real / scipy.linalg.norm(c.real) for _, c in sums])
+    parts = (values if over_c else values.real for _, values in sums)
+    values = np.concatenate([part / scipy.linalg.norm(part) for part in parts])
     starts = offsets_of([len(table) for table, _ in sums])
     return strings, sp.csc_array((values, rows, starts), shape=(len(strings), len(sums)))
 
@@ -62,4 +64,4 @@ def _orthonormal(columns: NDArray[np.float64]) -> tuple[Indices, NDArray[np.floa
     triangle, pivots = scipy.linalg.qr(columns, mode="r", pivoting=True)
     chosen = np.sort(pivots[: np.count_nonzero(np.abs(np.diagonal(triangle)) > DEPENDENT)])
     vectors, triangle = np.linalg.qr(columns[:, chosen])
-    return chosen, vectors * np.where(np.diagonal(triangle) < 0, -1, 1)
+    return chosen, vectors * np.where(np.diagonal(triangle).real < 0, -1, 1)

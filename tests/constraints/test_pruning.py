@@ -13,7 +13,7 @@ from mposhc.constraints.pruning import Terms, pruned
 from mposhc.networks.automaton import words_of
 from mposhc.operators.operator import expand
 from mposhc.sites.catalogue import PAULI
-from mposhc.spaces.words import space_automaton
+from mposhc.spaces.automata import space_automaton
 from mposhc.support.clock import unchecked
 
 

@@ -16,7 +16,7 @@ from mposhc.dmrg.sweeps import stop_rules
 from mposhc.networks import mps
 from mposhc.solver import unfinished
 from mposhc.solver.option_checks import checked_options
-from mposhc.spaces.words import space_automaton
+from mposhc.spaces.automata import space_automaton
 from mposhc.support import clock
 
 quietly = pytest.mark.filterwarnings("ignore::mposhc.ConvergenceWarning")

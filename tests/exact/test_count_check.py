@@ -9,7 +9,7 @@ from scipy.spatial.transform import Rotation
 from scipy.stats import ortho_group
 
 import mposhc as shc
-from mposhc.exact import blocks, filters, infinite, solve_exact, subspace, substitution
+from mposhc.exact import blocks, filters, pruned_densities, solve_exact, subspace, substitution
 from mposhc.exact.count_check import none_is_missing
 
 PAULIS = np.array([[[0, 1], [1, 0]], [[0, -1j], [1j, 0]], [[1, 0], [0, -1]]])
@@ -44,7 +44,7 @@ def losing_one(search):
 
 @pytest.fixture
 def pruned(monkeypatch):
-    monkeypatch.setattr(infinite, "LISTED_WHOLE", 0)
+    monkeypatch.setattr(pruned_densities, "LISTED_WHOLE", 0)
     monkeypatch.setattr(blocks, "MAX_BATCHED", 4)
 
 
@@ -135,7 +135,7 @@ def test_pruning_proves_nothing_where_a_strong_field_nearly_conserves_a_sum(monk
     problem = chain("Z0 Z1 + 0.905 X0 + 1000 Z0", 5)
     listed, complete = count(problem)
     assert listed > 1 and complete
-    monkeypatch.setattr(infinite, "LISTED_WHOLE", 0)
+    monkeypatch.setattr(pruned_densities, "LISTED_WHOLE", 0)
     solution = solve_exact(problem, count=None, tol=1e-10)
     assert not solution.complete and "so unequal" in solution.advice
     assert count(chain("X0 X1 + Y0 Y1 + 0.001 Z0 Z1", 5)) == (5, True)

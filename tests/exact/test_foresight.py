@@ -9,9 +9,8 @@ import mposhc as shc
 from mposhc.exact import foresight
 from mposhc.networks.automaton import sampled_words, words_of
 from mposhc.problem.matrix import residuals_in
-from mposhc.spaces import infinite
 from mposhc.spaces.listing import sampled_strings
-from mposhc.spaces.space import basis_of
+from mposhc.spaces.space import automaton_of, basis_of
 from mposhc.support import limits
 
 MIXED = [shc.sites.spin(0.5), ONE]
@@ -21,7 +20,7 @@ MIXED = [shc.sites.spin(0.5), ONE]
     "options", [{}, {"cell": 2, "kind": MIXED}, {"kind": shc.sites.electron()}, {"parity": "odd"}]
 )
 def test_words_are_drawn_evenly(options):
-    words = infinite.words(shc.Space.infinite(2, **options), [])[0]
+    words = automaton_of(shc.Space.infinite(2, **options))
     drawn = sampled_words(words, 50 * words.size, np.random.default_rng(0))
     distinct, counts = np.unique(drawn, axis=0, return_counts=True)
     assert np.array_equal(distinct, words_of(words, words.size))
@@ -42,7 +41,7 @@ def test_strings_are_drawn_evenly(options):
 def test_a_matrix_that_just_fits_is_let_through_and_twice_that_is_not(monkeypatch):
     space = shc.Space(8, span=3, kind=ONE)
     problem = shc.Problem(space, commute=sum(exchange(j, j + 1) for j in range(7)))
-    entries = residuals_in(space, problem.constraints, basis_of(space)).matrix.nnz
+    entries = residuals_in(space.geometry, problem.constraints, basis_of(space)).matrix.nnz
     monkeypatch.setattr(foresight, "_QUICKLY_LISTED", 0)
     monkeypatch.setattr(limits.EXACT_ENTRIES, "most", entries)
     foresight.check_size(problem)

@@ -33,7 +33,7 @@ def test_the_same_operators_as_from_all_strings(seed, monkeypatch):
     listed = drawn(seed)
     expected = shc.solve(listed, method="exact", count=listed.space.dimension)
     monkeypatch.setattr(spaces, "LISTED_ORBITS", 0)
-    monkeypatch.setattr(spaces.SymmetrizedSpace, "_list", None)
+    monkeypatch.setattr(spaces.RestrictedSpace, "_listed", None)
     problem = drawn(seed)
     assert problem.space.dimension == listed.space.dimension
     result = shc.solve(problem, method="exact", count=problem.space.dimension)

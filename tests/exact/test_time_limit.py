@@ -8,7 +8,7 @@ from models import heisenberg_problem, slowest_operator_problem
 from numpy.testing import assert_allclose
 
 import mposhc as shc
-from mposhc.exact import answer, blocks, infinite, solve_exact, subspace
+from mposhc.exact import answer, blocks, pruned_densities, solve_exact, subspace
 from mposhc.support import child_process
 from mposhc.support.clock import Clock, OutOfTime, tick, watched
 
@@ -36,7 +36,7 @@ class CountingClock(Clock):
     ],
 )
 def test_wherever_time_runs_out_the_result_is_sound(problem, count, monkeypatch):
-    monkeypatch.setattr(infinite, "LISTED_WHOLE", 0)
+    monkeypatch.setattr(pruned_densities, "LISTED_WHOLE", 0)
     monkeypatch.setattr(blocks, "MAX_BATCHED", 30)
     monkeypatch.setattr(subspace, "ALWAYS_DENSE", 0)
     whole = solve_exact(problem, count=count, tol=1e-10, clock=(clock := CountingClock(None)))

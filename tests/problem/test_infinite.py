@@ -84,7 +84,7 @@ def test_pruning_loses_no_charge(seed, monkeypatch):
     h = repeated(pauli(dict(zip(words, rng.choice([1, -1, 0.7], 3), strict=True))), cell=cell)
     space = {"cell": cell, "momentum": [0, pi, pi / 2][seed % 3]}
     listed = charges(h, 4, **space)
-    monkeypatch.setattr("mposhc.exact.infinite.LISTED_WHOLE", 0)
+    monkeypatch.setattr("mposhc.exact.pruned_densities.LISTED_WHOLE", 0)
     assert charges(h, 4, **space).nullity == listed.nullity
 
 

@@ -162,7 +162,7 @@ def test_damage_is_refused_or_harmless(tmp_path):
 
 def newer(path):
     with h5py.File(path, "r+") as file:
-        file.attrs["format_version"] = 5
+        file.attrs["format_version"] = 6
 
 
 def edited(path):
@@ -173,7 +173,7 @@ def edited(path):
 @pytest.mark.parametrize(
     "spoil, message",
     [
-        (newer, "newer format version 5.*Upgrade mposhc"),
+        (newer, "newer format version 6.*Upgrade mposhc"),
         (edited, "damaged.*checksum"),
         (lambda path: path.write_bytes(path.read_bytes()[:-100]), "damaged"),
         (lambda path: path.write_text("my notes"), "not an mposhc file"),

@@ -154,6 +154,15 @@ def vectors(
     return [replace(each, origin=origin) for each in found]
 
 
+def among(
+    hamiltonian: ScaledHamiltonian, states: Sequence[Chain], labels: Labels
+) -> list[Eigenpair]:
+    """All the Ritz vectors in the span of some states of norm 1."""
+    given = [Candidate(state, hamiltonian.estimate(state)) for state in states]
+    groups = clusters(given, mps.inner, hamiltonian.coupling)
+    return [f for group in groups for f in vectors(hamiltonian, group, labels, len(group.energies))]
+
+
 def _batches(mix: Array) -> list[tuple[Array, list[int]]]:
     """The rows that some columns need. Vectors go together if that costs less than one by one.
 

@@ -30,12 +30,12 @@ from mposhc.symmetries.symmetry import Symmetry
 class Ordering:
     """Site i of the problem stands at `position[i]`. Fermions keep their signs on the way."""
 
-    def __init__(self, problem: Problem) -> None:
+    def __init__(self, problem: Problem, free: bool = True) -> None:
         self._problem, self._kind = problem, problem.space.site
         n, chain = problem.space.n, tuple(range(problem.space.n))
         self._constraints = problem.constraints
         self.position, self.symmetry_bond, self._moved = chain, 1, False
-        if problem.space.cell:
+        if not free:
             return
         if max(map(symmetry_bond, self._symmetries()), default=1) > settings.TRANSLATION_BOND:
             movable = partial(_movable, kind=self._kind, n=n)

@@ -20,6 +20,10 @@ from mposhc.support.arrays import Array, Indices, real_if_possible
 class TableAlgebra(SiteAlgebra):
     """Between Hermitian strings s and t, {s, t} = 2 Re(st) and [s, t] = 2i Im(st)."""
 
+    @property
+    def _table(self) -> sp.csr_array:
+        return tabled.product_table(self.site)
+
     def bracket(self, left: Sum, right: Sum, sign: int) -> Sum:
         every = (np.arange(len(side[0])) for side in (left, right))
         pairs = all_pairs(*every) if sign > 0 else touching_pairs(left[0], right[0])
@@ -33,7 +37,7 @@ class TableAlgebra(SiteAlgebra):
                 tabled.written(found, right[0], left[0], j, i),
                 found.values * left[1][i[found.pairs]] * right[1][j[found.pairs]],
             )
-            for found in tabled.products(right[0], left[0], j, i, self.site, part)
+            for found in tabled.products(right[0], left[0], j, i, self._table, part)
         ]
         return add(parts, self.site)
 
@@ -52,7 +56,7 @@ class TableAlgebra(SiteAlgebra):
     ) -> Iterator[Images]:
         columns, chosen = pairs
         check_entries(len(columns))
-        for found in tabled.products(strings, terms, columns, chosen, self.site, part):
+        for found in tabled.products(strings, terms, columns, chosen, self._table, part):
             table = tabled.written(found, strings, terms, columns, chosen)
             entries = found.values * values[chosen[found.pairs]]
             yield collected(table, entries, columns[found.pairs], len(strings))
@@ -67,7 +71,7 @@ class TableAlgebra(SiteAlgebra):
         salts = np.random.default_rng(0).integers(2**63, size=parts.max(initial=0) + 1)
         found = [(np.zeros(0), *np.zeros((3, 0), np.int32))]
         for each in tabled.products(
-            strings, terms, columns, chosen, self.site, "real" if anti else "imag"
+            strings, terms, columns, chosen, self._table, "real" if anti else "imag"
         ):
             term = chosen[each.pairs]
             entry = 2 * each.values * values[term], each.keys + salts[parts[term]]

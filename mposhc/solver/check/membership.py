@@ -3,15 +3,15 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
+from typing import Any
 
 import numpy as np
 import scipy.sparse as sp
 from scipy.sparse.linalg import lsqr
 
-from mposhc.constraints.invariant import SymmetryConstraint
 from mposhc.operators.algebra import overlap
 from mposhc.operators.operator import AnyOperator, Operator, expand, from_strings
-from mposhc.operators.repeated import Repeated, listed, same_angle, spans
+from mposhc.operators.repeated import density_of, listed, spans
 from mposhc.operators.strings import Strings, without_identities
 from mposhc.problem.problem import Problem
 from mposhc.sites.site import Site
@@ -93,15 +93,20 @@ def require_combination_inside(problem: Problem, op: AnyOperator, tolerance: flo
     if space.operators:
         distance = _distance_from_span(space, listed(op))
         require_small(distance, tolerance, "an operator is outside the span of the given ones")
+    own = space.geometry.operator(op)
     for index, other in enumerate(space.excluded):
-        own = Repeated(op, space.cell, space.momentum) if space.cell else op
-        if other.norm() and (not space.cell or same_angle(other.momentum, space.momentum)):
+        if other.norm() and space.geometry.unknown(other) is not None:
             part = abs(overlap(other, own)) / other.norm()
             allowed = tolerance + NEGLIGIBLE_PART * len(space.excluded)
             require_small(part, allowed, f"an operator overlaps excluded[{index}]")
-    # On a finite chain, a symmetry among the constraints is a term of the energy.
-    constraints = [c for c in problem.constraints if isinstance(c, SymmetryConstraint)]
-    signed = [(c.symmetry, c.eigenvalue) for c in constraints if space.cell]
+    for index, charge in enumerate(space.charges):
+        terms = listed(density_of(charge))
+        largest = np.abs(expand(terms, space.site)[1]).max(initial=0)
+        for each in [charge, charge.dagger()][: 1 + (terms != terms.dagger())] * bool(largest):
+            change = each.commutator(own).norm() / largest
+            require_small(change, tolerance, f"an operator does not conserve charges[{index}]")
+    restricting: Any = filter(space.geometry.restricts, problem.constraints)
+    signed = [(c.symmetry, c.eigenvalue) for c in restricting]
     for symmetry, sign in [*((g, 1) for g in space.generators), *signed]:
         change = asymmetry(symmetry, sign, op, space)
         require_small(change, tolerance, "an operator breaks a symmetry of the space")
@@ -109,7 +114,8 @@ def require_combination_inside(problem: Problem, op: AnyOperator, tolerance: flo
 
 def _distance_from_span(space: Description, op: Operator) -> float:
     """By least squares. It is 0 where given operators that nearly cancel leave it undecided."""
-    sums = [expand(each, space.site) for each in (op, *filter(None, space.operators))]
+    given: Any = filter(None, map(space.geometry.unknown, space.operators))
+    sums = [expand(each, space.site) for each in (op, *given)]
     rows = Strings.concatenate([strings for strings, _ in sums]).unique()[1]
     values = np.concatenate([values / np.abs(values).max() for _, values in sums])
     columns = sp.csc_array((values, rows, offsets_of([len(strings) for strings, _ in sums])))
@@ -122,4 +128,4 @@ def _distance_from_span(space: Description, op: Operator) -> float:
         if (distance := distance * float(np.linalg.norm(rest))) <= rounding:
             return 0.0
         rest /= np.linalg.norm(rest)
-    return distance if np.linalg.norm(given.T @ rest) <= _ROUNDING else 0.0
+    return distance if np.linalg.norm(given.conj().T @ rest) <= _ROUNDING else 0.0

@@ -11,7 +11,7 @@ import scipy.sparse as sp
 
 from mposhc.constraints.brackets import Bracket
 from mposhc.constraints.constraint import Constraint
-from mposhc.constraints.invariant import Asymmetry, SymmetryConstraint
+from mposhc.constraints.invariant import SymmetryConstraint
 from mposhc.constraints.mpo_factors import ComplexSummand, Summand
 from mposhc.networks import mps
 from mposhc.networks.chains import Chain
@@ -22,8 +22,7 @@ from mposhc.operators.algebras import algebra_of
 from mposhc.operators.operator import OperatorMPS, expand, ket_of
 from mposhc.operators.repeated import listed
 from mposhc.operators.strings import strings_in_rows
-from mposhc.problem.infinite import chain_length, summands_on
-from mposhc.problem.problem import with_short_sums
+from mposhc.problem.problem import terms_of, with_short_sums
 from mposhc.solver.check.claims import ENERGY_TOLERANCE, Claims, in_turn, require_small
 from mposhc.solver.check.membership import require_combination_inside, require_strings_inside
 from mposhc.solver.check.of_sums import squared_residuals
@@ -80,22 +79,17 @@ class _Meter:
         self._problem = with_short_sums(claims.problem)
         self._space, self._operators = self._problem.space, claims.operators
         self._summands: dict[Constraint, Summand | ComplexSummand | None] = {}
-        space = self._space
-        length = chain_length(space, self._problem.constraints, space.n) if space.cell else space.n
-        self.spare_sites = length - space.n
+        self.spare_sites = self._space.geometry.spare_sites(self._problem.constraints)
 
     def measure(self, op: OperatorMPS, expectations: Expectations) -> tuple[Array, Array]:
         """The squared relative residuals, and the energy of each at a residual of 1."""
         space, squares, strengths, by_strings = self._space, [], [], []
         size = min(most_operators(space), _most_strings(op.tensors))
-        for constraint in self._problem.constraints:
-            if isinstance(constraint, SymmetryConstraint) and space.cell:
-                continue
+        for constraint in terms_of(self._problem):
             if self._is_for_strings(constraint, size):
                 by_strings.append(constraint)
             elif isinstance(constraint, SymmetryConstraint):
-                size_of = Asymmetry(constraint.symmetry, constraint.eigenvalue).residual_without_mpo
-                squares.append(size_of(op.tensors, space.site) ** 2)
+                squares.append(constraint.linear_map().residual(op.tensors, space.site) ** 2)
                 strengths.append(constraint.norm() ** 2)
             elif summand := self._summand(constraint):
                 squares.append(_square(summand, expectations))
@@ -130,12 +124,10 @@ class _Meter:
 
     def _built(self, constraint: Constraint) -> Summand | ComplexSummand | None:
         space = self._space
-        built: Summand | ComplexSummand | None
-        if space.cell:
-            built = next(summands_on(space, [constraint], space.n, unchecked), None)
-        else:
-            near = constraint.near(np.flatnonzero(~self._blank).tolist(), space.site)
-            built = near.linear_map().summand(space.n, space.site, unchecked)
+        geometry = space.geometry
+        if not geometry.per_cell:
+            constraint = constraint.near(np.flatnonzero(~self._blank).tolist(), space.site)
+        built = next(geometry.summands([constraint], unchecked), None)
         if built is None or (isinstance(built, ComplexSummand) and built.square):
             return built
         blank = np.append(self._blank, np.ones(self.spare_sites, bool))

@@ -9,16 +9,15 @@ import numpy as np
 import scipy.sparse as sp
 
 from mposhc.constraints.constraint import Constraint
-from mposhc.constraints.invariant import SymmetryConstraint
+from mposhc.constraints.mpo_factors import ComplexSummand
 from mposhc.errors import LimitError
 from mposhc.networks import mps
 from mposhc.operators.amplitudes import amplitudes
 from mposhc.operators.operator import Operator, expand, from_strings
 from mposhc.operators.strings import Strings
-from mposhc.problem.infinite import summands_on
 from mposhc.problem.matrix import residuals_in
 from mposhc.problem.mpo import is_complex
-from mposhc.problem.problem import Problem, with_short_sums
+from mposhc.problem.problem import Problem, sector_of, terms_of, with_short_sums
 from mposhc.sites.site import Site
 from mposhc.solver.check.claims import Claims, FailedCheck, in_turn, require_small
 from mposhc.solver.check.membership import require_combination_inside, require_strings_inside
@@ -44,7 +43,7 @@ def check_sums(claims: Claims) -> None:
     errors = (mixture.conj() @ columns).conj() - mix
     scale = float(np.linalg.norm(mix))
     require_small(np.abs(errors).max(), _TOLERANCE * scale, "the operators are not orthonormal")
-    if space.operators or space.excluded or space.generators or space.cell:
+    if space.operators or space.excluded or sector_of(problem).restrictions:
         mixed = from_strings(strings, mixture / scale, space.site)
         require_combination_inside(problem, mixed, _TOLERANCE)
     if claims.null.all() and len(strings) > _MANY_STRINGS and _has_small_mpos(problem):
@@ -54,9 +53,8 @@ def check_sums(claims: Claims) -> None:
 
 
 def _has_small_mpos(problem: Problem) -> bool:
-    site = problem.space.site
-    short = all(c.reach(site) <= 2 for c in problem.constraints) if problem.space.cell else False
-    return short and not site.tabled
+    site, per_cell = problem.space.site, problem.space.geometry.per_cell
+    return per_cell and not site.tabled and all(c.reach(site) <= 2 for c in problem.constraints)
 
 
 def _check_by_evaluation(claims: Claims, mixture: Operator, mix: Array) -> None:
@@ -67,7 +65,8 @@ def _check_by_evaluation(claims: Claims, mixture: Operator, mix: Array) -> None:
     """
     space, rng = claims.problem.space, np.random.default_rng(0)
     terms = expand(mixture, space.site.matrices)
-    for summand in summands_on(space, claims.problem.constraints, space.n, unchecked):
+    for summand in space.geometry.summands(claims.problem.constraints, unchecked):
+        assert isinstance(summand, ComplexSummand)
         most = mix @ (claims.energies / summand.strength) ** 0.5 + _RESIDUAL_ROUNDING * mix.sum()
         for chains in summand.maps:
             signs = rng.choice([-1.0, 1.0], (len(chains[0][1]), len(space.site)))
@@ -104,14 +103,12 @@ def squared_residuals(
     problem: Problem, some: Sequence[Constraint] | None, strings: Strings, vectors: sp.csr_array
 ) -> tuple[Array, Array]:
     """(constraint, column) for `some` constraints or all, and the energy at a residual of 1."""
-    space, residuals = problem.space, None
-    given = problem.constraints if some is None else some
-    if some is None and not space.cell and (short := with_short_sums(problem)) is not problem:
+    geometry, residuals = problem.space.geometry, None
+    if some is None and (short := with_short_sums(problem)) is not problem:
         with suppress(LimitError):  # long-range terms can be too many, and yet have a small bond
-            residuals = residuals_in(space, short.constraints, Basis(strings))
+            residuals = residuals_in(geometry, terms_of(short), Basis(strings))
     if residuals is None:
-        terms = [c for c in given if not (space.cell and isinstance(c, SymmetryConstraint))]
-        residuals = residuals_in(space, terms, Basis(strings))
+        residuals = residuals_in(geometry, some or terms_of(problem), Basis(strings))
     rows = np.arange(len(residuals.owners))
     shape = len(residuals.scales), len(rows)
     by_owner = sp.csr_array((np.ones(len(rows)), (residuals.owners, rows)), shape)

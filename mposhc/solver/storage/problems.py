@@ -25,20 +25,22 @@ from mposhc.symmetries.on_densities import motion_of
 from mposhc.symmetries.steps import Motion, OnsiteCell, Permutation, Step
 
 _RESTRICTIONS = ("kind", "weights", "span", "periodic", "sites", "parity", "identity")
-_KEYS = {*_RESTRICTIONS, "n", "supports", "operators", "generators", "cell", "momentum", "excluded"}
+_LISTS = ("excluded", "charges", "densities")  # of operators, each only if it has some
+_KEYS = {*_RESTRICTIONS, *_LISTS, "n", "supports", "operators", "generators", "cell", "momentum"}
 
 
 def describe_problem(problem: Problem, packer: Packer) -> dict[str, Any]:
     space = problem.space
     fields = {name: getattr(space, name) for name in ("n", *_RESTRICTIONS, "supports")}
-    fields["operators"] = packer.operators(space.operators)
+    operators, densities = ((), space.operators) if space.cell else (space.operators, ())
+    fields["operators"] = packer.operators(operators)
     fields["generators"] = [describe_symmetry(g, packer) for g in space.generators]
     if space.site.tabled:
         fields["kind"] = [_describe_site(member, packer) for member in space.site.pattern]
     if space.cell:
         fields |= {"cell": space.cell, "momentum": space.momentum}
-    if space.excluded:
-        fields["excluded"] = describe_value(space.excluded, packer)
+    lists = zip(_LISTS, (space.excluded, space.charges, densities), strict=True)
+    fields |= {name: describe_value(values, packer) for name, values in lists if values}
     return {"space": fields} | describe_constraints(problem.constraints, packer)
 
 
@@ -47,6 +49,8 @@ def least_version(problem: Problem) -> int:
     space, constraints = problem.space, problem.constraints
     symmetries = [*space.generators, *values_of(constraints, FieldType.SYMMETRY)]
     steps = [step for symmetry in symmetries for step in symmetry.steps]
+    if space.charges or (space.cell and space.operators):
+        return 5
     if space.cell and any(_is_misread(step, space.cell) for step in steps):
         return 4
     new_step = any(isinstance(step, OnsiteCell) for step in steps)
@@ -86,7 +90,12 @@ def rebuild_problem(described: dict[str, Any], unpacker: Unpacker) -> Problem:
     if isinstance(fields["kind"], list):
         fields["kind"] = [_rebuild_site(member, unpacker) for member in fields["kind"]]
     unpacker.site = as_kind(fields["kind"])
-    if "cell" in fields:
+    excluded, charges, densities = (
+        rebuild_value(FieldType.OPERATORS, fields.get(name, []), unpacker) for name in _LISTS
+    )
+    if densities:
+        space = Space.spanned_by(densities)
+    elif "cell" in fields:
         space = Space.infinite(
             **{k: fields[k] for k in ("span", "cell", "momentum", "kind", "parity")}
         )
@@ -98,7 +107,5 @@ def rebuild_problem(described: dict[str, Any], unpacker: Unpacker) -> Problem:
     else:
         space = Space(fields["n"], **{name: fields[name] for name in _RESTRICTIONS})
     space = space.symmetrized([rebuild_symmetry(g, unpacker) for g in fields["generators"]])
-    space = space.orthogonal_to(
-        rebuild_value(FieldType.OPERATORS, fields.get("excluded", []), unpacker)
-    )
+    space = space.conserving(charges).orthogonal_to(excluded)
     return Problem(space, constraints=rebuild_constraints(described, unpacker))

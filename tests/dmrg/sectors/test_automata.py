@@ -12,7 +12,7 @@ import mposhc as shc
 from mposhc.dmrg.sectors.charges import conserved_charges
 from mposhc.networks.automaton import DEAD, labels_of, with_charge
 from mposhc.problem.mpo import hamiltonian_mpo, summands_of
-from mposhc.spaces.words import space_automaton
+from mposhc.spaces.automata import space_automaton
 
 
 def accepted(automaton):

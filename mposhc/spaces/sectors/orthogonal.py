@@ -5,13 +5,11 @@ from __future__ import annotations
 from collections.abc import Sequence
 
 import numpy as np
-import scipy.sparse as sp
 
 from mposhc.networks import mps
 from mposhc.networks.automaton import DEAD, Automaton
-from mposhc.networks.chains import Chain, absorb_right
-from mposhc.operators.operator import AnyOperator, Operator
-from mposhc.operators.repeated import Repeated, same_angle, traceless_density
+from mposhc.networks.chains import Chain
+from mposhc.operators.operator import AnyOperator, Operator, length_of
 from mposhc.spaces.basis import Basis
 from mposhc.spaces.coordinates import network_coordinates, string_coordinates
 from mposhc.spaces.description import Description
@@ -21,13 +19,8 @@ from mposhc.support.complement import NEGLIGIBLE_PART, complement
 
 
 def _excluded(space: Description) -> list[AnyOperator]:
-    """Densities of another momentum are orthogonal to the space as it is."""
-    own = (
-        traceless_density(op) if isinstance(op, Repeated) else op
-        for op in space.excluded
-        if not isinstance(op, Repeated) or same_angle(op.momentum, space.momentum)
-    )
-    return [op for op in own if op.norm()]
+    unknowns = map(space.geometry.unknown, space.excluded)
+    return [op for op in unknowns if op is not None and op.norm()]
 
 
 def basis_outside(space: Description, basis: Basis, over_c: bool) -> Basis:
@@ -51,20 +44,18 @@ def basis_outside(space: Description, basis: Basis, over_c: bool) -> Basis:
             for op in operators
         ]
     )
-    columns = columns if basis.isometry is None else basis.isometry.T @ columns
+    columns = columns if basis.isometry is None else basis.isometry.conj().T @ columns
     rest = complement(columns if over_c else np.hstack([columns.real, columns.imag]))
-    return Basis(strings, sp.csr_array(rest if basis.isometry is None else basis.isometry @ rest))
+    return basis.combined(rest)
 
 
 def excluded_states(space: Description) -> list[Chain]:
     """Each as an MPS on the space's sites, of norm 1 before any further sites are cut off."""
     states: list[Chain] = []
     for op in _excluded(space):
-        length = 0 if not space.cell else len(op.to_mps().tensors)
-        state, rest = mps.normalised(op.to_mps(max(space.n, length)).tensors), np.ones((1, 1))
-        for tensor in state[: space.n - 1 : -1]:
-            rest = tensor[:, 0] @ rest
-        states.append([*state[: space.n - 1], absorb_right(state[space.n - 1], rest)])
+        states.append(
+            mps.cut_to(mps.normalised(op.to_mps(max(space.n, length_of(op))).tensors), space.n)
+        )
     return states
 
 

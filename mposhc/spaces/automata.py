@@ -4,9 +4,12 @@ from __future__ import annotations
 
 from collections.abc import Iterable, Sequence
 
-from mposhc.networks.automaton import Automaton, exact_size, explore
+from mposhc.networks.automaton import Automaton, exact_size, explore, with_charge, words_of
+from mposhc.operators.algebras import algebra_of
+from mposhc.operators.strings import Strings, strings_in_rows
 from mposhc.spaces.description import Description
 from mposhc.support import limits
+from mposhc.support.arrays import Array
 from mposhc.support.clock import Check, unchecked
 
 Tails = frozenset[int] | None
@@ -131,3 +134,37 @@ def count_words(space: Description) -> int:
     limits.PATTERN_SITES.check(space.n)
     check_labels(space)
     return exact_size(space_automaton(space, range(space.n)))
+
+
+def density_automaton(space: Description, reach: int | None = None) -> Automaton:
+    """The anchored strings of an infinite chain, or those that fit in `reach` sites.
+
+    An even fermion string has the same first and last site in matrix form.
+    """
+    cell, span, site = space.cell or 1, min(reach or space.n, space.span or 1), space.site
+    sizes = [site.letters_at(j) for j in range(space.n)]
+
+    def advance(j: int, left: int, letter: int) -> int | None:
+        """`left` is the number of sites that the string may still use, or -1 before it begins."""
+        too_late = left < 0 and not letter and j + 1 == cell
+        if letter >= sizes[j] or (left == 0 and letter) or too_late:
+            return None
+        return (span - 1 if letter else -1) if left < 0 else max(left - 1, 0)
+
+    automaton = explore(space.n, len(site), -1, advance, lambda left: left >= 0)
+    if space.parity:
+        return with_charge(automaton, site.odd_letters(space.n), space.parity == "odd")
+    return automaton
+
+
+def strings_of(space: Description, letters: Array) -> tuple[Strings, Array]:
+    """Rows of letters in matrix form as strings of the space's kind, with their signs."""
+    return algebra_of(space.site).from_matrix_form(strings_in_rows(letters))
+
+
+def listed_strings(space: Description, automaton: Automaton) -> Strings:
+    """All the strings of an automaton, in canonical order."""
+    limits.EXACT_STRINGS.check(automaton.size, space=space, reach="span")
+    if automaton.empty:
+        return Strings.concatenate([])
+    return strings_of(space, words_of(automaton, automaton.size))[0].unique()[0]

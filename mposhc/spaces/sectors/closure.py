@@ -12,7 +12,7 @@ from mposhc.errors import LimitError
 from mposhc.operators.strings import Strings
 from mposhc.spaces.counting import followers
 from mposhc.spaces.description import Description
-from mposhc.spaces.orbits import UNCHANGED, leaves_the_space, spelled
+from mposhc.spaces.sectors.invariant_part import UNCHANGED, leaves_the_space, spelled
 from mposhc.support.arrays import offsets_of
 from mposhc.symmetries.on_strings import act
 from mposhc.symmetries.steps import Modes, Onsite, OnsiteCell

@@ -1,43 +1,28 @@
-"""The part of a basis that some symmetries leave unchanged. The group is never listed."""
+"""The combinations of a basis that some linear maps leave unchanged. No group is ever listed.
+
+A map that permutes the basis up to signs is met by sums over its orbits. Any other adds the rows
+g - 1 to a matrix, whose kernel among those sums is found block by block.
+"""
 
 from __future__ import annotations
 
 from collections.abc import Iterable, Sequence
-from typing import NamedTuple
 
 import numpy as np
 import scipy.sparse as sp
 from numpy.typing import NDArray
 
 from mposhc.errors import InputError
+from mposhc.geometry.interface import Action
 from mposhc.operators.operator import from_strings
 from mposhc.operators.strings import Strings
 from mposhc.sites.site import Site
-from mposhc.spaces.basis import Basis
 from mposhc.support import limits
-from mposhc.support.arrays import Indices
+from mposhc.support.arrays import Array, Indices
 from mposhc.support.graphs import column_blocks, components
-from mposhc.symmetries.on_strings import act
-from mposhc.symmetries.symmetry import Symmetry
 
 UNCHANGED = 1e-11  # of |x - g(x)| for an x of norm 1
-_WAY_OUT = "Lower span or weights, or give the generator to Problem as invariant."
-
-
-class Action(NamedTuple):
-    """A symmetry on a basis: the part of each image that is in the basis, and the rest."""
-
-    inside: sp.csc_array
-    outside: sp.csr_array | None = None
-
-
-def symmetrized_basis(basis: Basis, generators: Sequence[Symmetry], kind: Site) -> Basis:
-    """The combinations of a basis that no generator changes."""
-    matrices = (_representation(basis, g, kind, index) for index, g in enumerate(generators))
-    isometry = invariant_part(map(Action, matrices), len(basis))
-    if basis.isometry is not None:
-        isometry = basis.isometry @ isometry
-    return Basis(basis.strings, sp.csr_array(isometry))
+_WAY_OUT = "Lower span or weights, or give Problem a generator as invariant, a charge as commute."
 
 
 def invariant_part(actions: Iterable[Action], size: int) -> sp.csr_array:
@@ -47,8 +32,7 @@ def invariant_part(actions: Iterable[Action], size: int) -> sp.csr_array:
     """
     permuting, mixing = [], []
     for action in actions:
-        matrix = _without_noise(action.inside)
-        if np.allclose(abs(matrix.data), 1, 0, UNCHANGED) and _is_wholly_inside(action):
+        if (matrix := _signed_permutation(action)) is not None:
             # An element whose image is outside must vanish, as if it went to its own negative.
             images, flips, stays = np.arange(size), np.ones(size, bool), np.diff(matrix.indptr) > 0
             images[stays], flips[stays] = matrix.indices, matrix.data < 0
@@ -57,22 +41,29 @@ def invariant_part(actions: Iterable[Action], size: int) -> sp.csr_array:
             mixing.append(action)
     isometry = _orbit_sums(permuting, size)
     if mixing and isometry.shape[1]:
-        changes = [inside @ isometry - isometry for inside, _ in mixing]
+        changes = [inside @ isometry - isometry for inside, _ in mixing if inside is not None]
         changes += [outside @ isometry for _, outside in mixing if outside is not None]
         isometry = isometry @ _kernel(sp.csr_array(sp.vstack(changes, format="csr")))
     return sp.csr_array(isometry)
 
 
-def _is_wholly_inside(action: Action) -> bool:
-    """Whether each image lies either all inside or all outside, in one element.
+def _signed_permutation(action: Action) -> sp.csc_array | None:
+    """Its matrix, if each image is either one element with a sign, or all outside.
 
     A turn by a tiny angle has entries within rounding of 1, and shows only in the others.
     """
-    entries = np.diff(action.inside.indptr)
+    if action.inside is None or np.iscomplexobj(action.inside):
+        return None
+    matrix = _without_noise(action.inside)
+    whole = (np.diff(matrix.indptr) + leaking(action) == 1).all()
+    return matrix if whole and np.allclose(abs(matrix.data), 1, 0, UNCHANGED) else None
+
+
+def leaking(action: Action) -> Array:
+    """For each element, whether its image has a part outside."""
     if action.outside is None:
-        return bool((entries == 1).all())
-    leaks = action.outside.power(2).sum(axis=0) > UNCHANGED**2
-    return bool((entries + leaks == 1).all())
+        return np.zeros(1, bool)
+    return abs(action.outside).power(2).sum(axis=0) > UNCHANGED**2
 
 
 def leaves_the_space(index: int, source: str, target: str) -> InputError:
@@ -88,28 +79,6 @@ def spelled(strings: Strings, vector: sp.csc_array, kind: Site) -> str:
     """One column of coefficients as short text."""
     text = str(from_strings(strings.take(vector.indices[:9]), vector.data[:9].round(6), kind))
     return text if len(text) <= 70 and vector.nnz <= 9 else f"{text[:70]} ..."
-
-
-def _representation(basis: Basis, generator: Symmetry, kind: Site, index: int) -> sp.csc_array:
-    """The orthogonal matrix of a generator in the basis."""
-    strings = basis.strings
-    images, matrix = act(generator, strings, kind)
-    images_of = sp.csc_array(basis.restrict(matrix))
-    places = strings.find(images)[images_of.indices]
-    outside = places < 0
-    entries = (np.where(outside, 0, images_of.data), np.maximum(places, 0), images_of.indptr.copy())
-    inside = sp.csc_array(entries, shape=(len(strings), len(basis)))
-    lost = np.flatnonzero(outside & (np.abs(images_of.data) > UNCHANGED))
-    leaking = np.searchsorted(images_of.indptr, lost[:1], side="right") - 1
-    if basis.isometry is not None and not len(leaking):
-        coordinates = sp.csc_array(basis.isometry.T @ inside)
-        remainders = (inside - basis.isometry @ coordinates).power(2).sum(axis=0)
-        leaking, inside = np.flatnonzero(remainders > UNCHANGED**2)[:1], coordinates
-    if len(leaking):
-        source = basis.in_strings(sp.csc_array(([1.0], leaking, [0, 1]), shape=(len(basis), 1)))
-        target = images_of[:, leaking]
-        raise leaves_the_space(index, spelled(strings, source, kind), spelled(images, target, kind))
-    return _without_noise(inside)
 
 
 def _orbit_sums(maps: Sequence[tuple[Indices, NDArray[np.bool_]]], size: int) -> sp.csr_array:
@@ -155,13 +124,13 @@ def _kernel(matrix: sp.csr_array) -> sp.csr_array:
         own = slice(pointers[0], pointers[-1])
         used, rows = np.unique(columns.indices[own], return_inverse=True)
         limits.EXACT_ENTRIES.check(len(used) * width, what="Symmetrizing", way_out=_WAY_OUT)
-        block = np.zeros((max(len(used), width), width))
+        block = np.zeros((max(len(used), width), width), matrix.dtype)
         block[rows, np.repeat(np.arange(width), np.diff(pointers))] = columns.data[own]
         key = (width, block.tobytes())
         kernel = known.get(key)
         if kernel is None:
             _, sizes, vectors = np.linalg.svd(np.linalg.qr(block, mode="r"))
-            kernel = vectors[sizes <= UNCHANGED].T
+            kernel = vectors[sizes <= UNCHANGED].conj().T
             if len(known) < 64:
                 known[key] = kernel
         kernels.append(kernel)

@@ -1,25 +1,28 @@
-"""The basis of an infinite space: all its strings, or only those that a charge can hold."""
+"""The strings of an infinite chain that a conserved density can hold, found with no list."""
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import replace
 from itertools import pairwise, takewhile
 
 import numpy as np
 
 from mposhc.constraints.brackets import Commute
 from mposhc.constraints.pruning import Repeats, Terms, pruned
-from mposhc.exact.findings import ROUNDING
+from mposhc.exact.findings import EXACT_TOL, ROUNDING
 from mposhc.exact.foresight import check_densities
+from mposhc.geometry.infinite_chain import InfiniteChain
 from mposhc.networks.automaton import Automaton
 from mposhc.operators.operator import expand
 from mposhc.operators.repeated import copies
-from mposhc.problem import infinite
-from mposhc.problem.problem import Problem
+from mposhc.problem.problem import Problem, sector_of
 from mposhc.problem.solution import Solution
+from mposhc.spaces.automata import listed_strings
 from mposhc.spaces.basis import Basis
-from mposhc.spaces.infinite import basis_on, words
-from mposhc.spaces.space import Space
+from mposhc.spaces.sectors.restrictions import Conserving, Restriction
+from mposhc.spaces.sectors.sector import Sector
+from mposhc.spaces.space import InfiniteSpace, Space, automaton_of, whole_of
 from mposhc.support import limits
 from mposhc.support.arrays import Array, row_sums
 from mposhc.support.clock import tick
@@ -32,23 +35,37 @@ _QUICKLY_SOLVED = 4000  # strings
 _NEAR = 100  # times tol: the margin of a residual that is only foreseen
 
 
-def is_listed_whole(problem: Problem) -> bool:
-    return (
-        _words(problem)[0].size <= LISTED_WHOLE or not problem.commute or problem.space.site.tabled
-    )
+def is_pruned(problem: Problem) -> bool:
+    """Whether the space is of densities, too many to list, and has commutators to prune it."""
+    space = problem.space
+    possible = isinstance(whole_of(space), InfiniteSpace) and not space.site.tabled
+    return possible and bool(problem.commute) and _strings(problem)[0].size > LISTED_WHOLE
 
 
-def whole_basis(problem: Problem, span: int | None = None) -> Basis:
-    return _basis(problem, *_words(problem, span))
-
-
-def surviving_basis(problem: Problem, tol: float, span: int | None = None) -> Basis:
+def surviving_basis(
+    problem: Problem, tol: float, span: int | None = None, without: Sequence[Restriction] = ()
+) -> Basis:
     """It holds every exactly null operator, up to the space's span or a shorter one."""
     limits.PRUNED_SPAN.check(span := span or problem.space.span or 1)
     if span >= _FORESEEN_SPAN:
         _check_growth(problem, tol)
-    automaton, others = _words(problem, span)
-    return _basis(problem, _survivors(problem, automaton, tol), others)
+    automaton, others = _strings(problem, span)
+    survivors = _survivors(problem, others.with_half_turns(automaton), tol)
+    rest = tuple(each for each in others.restrictions if each not in without)
+    return _basis(problem, survivors, replace(others, restrictions=rest))
+
+
+def null_problem(problem: Problem, tol: float) -> tuple[Problem, Basis]:
+    """A problem with the same exactly null operators, and a basis that holds them.
+
+    The surviving strings have no sparse combinations that conserve a charge, so it becomes a term.
+    """
+    space = problem.space
+    if not space.charges or tol > EXACT_TOL:
+        return problem, surviving_basis(problem, tol)
+    charges = [r for r in space.sector.restrictions if isinstance(r, Conserving)]
+    terms = [*problem.constraints, *(charge.constraint() for charge in charges)]
+    return Problem(space, constraints=terms), surviving_basis(problem, tol, without=charges)
 
 
 def may_hide_near_charges(
@@ -63,10 +80,12 @@ def may_hide_near_charges(
     span, commutators = problem.space.span or 1, _commutators(problem)
     if min(_weakest_coupling(c, problem.space, tol) for c in commutators) ** span > _NEAR * tol:
         return False
-    listed = takewhile(lambda s: _words(problem, s)[0].size <= _QUICKLY_SOLVED, range(1, span + 1))
+    listed = takewhile(
+        lambda s: _strings(problem, s)[0].size <= _QUICKLY_SOLVED, range(1, span + 1)
+    )
     if (short := max(listed, default=0)) < 3:
         return True
-    before, after = (solved(whole_basis(problem, s)) for s in (short - 2, short))
+    before, after = (solved(_basis(problem, *_strings(problem, s))) for s in (short - 2, short))
     if after.null.sum() > solved(surviving_basis(problem, tol, short)).null.sum():
         return True
     if not (after.complete and before.gap and after.gap):
@@ -92,17 +111,18 @@ def _is_weak(values: Array, constraint: Commute, tol: float) -> Array:
     return np.abs(values) <= max(tol, ROUNDING) * constraint.norm()
 
 
-def _basis(problem: Problem, automaton: Automaton, others: list) -> Basis:
-    if not others:
+def _basis(problem: Problem, automaton: Automaton, rest: Sector) -> Basis:
+    if not rest.restrictions:
         check_densities(problem, automaton)
-    return basis_on(problem.space, automaton, others)
+    return rest.basis(Basis(listed_strings(problem.space, automaton)), closed=False)
 
 
 def _survivors(problem: Problem, automaton: Automaton, tol: float) -> Automaton:
     space = problem.space
-    margin = infinite.margin(space, problem.constraints)
+    assert isinstance(chain := space.geometry, InfiniteChain)
+    margin = chain.margin(problem.constraints)
     brackets = list(_terms(space, problem, margin, tol))
-    repeats = Repeats(space.cell or 1, margin)
+    repeats = Repeats(chain.cell, margin)
     return pruned(
         automaton, brackets, _PRUNING_STEPS, tick, width=_PRUNING_ENTRIES, repeats=repeats
     )
@@ -111,7 +131,7 @@ def _survivors(problem: Problem, automaton: Automaton, tol: float) -> Automaton:
 def _check_growth(problem: Problem, tol: float) -> None:
     """Pruning a long span takes minutes, so its outcome is foreseen from three short ones."""
     short = (
-        (span, _survivors(problem, _words(problem, span)[0], tol).size) for span in _SHORT_SPANS
+        (span, _survivors(problem, _strings(problem, span)[0], tol).size) for span in _SHORT_SPANS
     )
     for (first, before), (second, after) in pairwise(short):
         steps = ((problem.space.span or 1) - second) / (second - first)
@@ -121,8 +141,8 @@ def _check_growth(problem: Problem, tol: float) -> None:
     raise limits.PRUNED_STRINGS.error(expected, space=problem.space)
 
 
-def _words(problem: Problem, span: int | None = None) -> tuple[Automaton, list]:
-    return words(problem.space, infinite.restrictions_of(problem.space, problem.constraints), span)
+def _strings(problem: Problem, span: int | None = None) -> tuple[Automaton, Sector]:
+    return sector_of(problem).with_signs(automaton_of(problem.space, reach=span))
 
 
 def _terms(space: Space, problem: Problem, margin: int, tol: float) -> Iterator[Terms]:

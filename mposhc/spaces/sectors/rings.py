@@ -13,11 +13,12 @@ from dataclasses import dataclass, replace
 import numpy as np
 import scipy.sparse as sp
 
+from mposhc.geometry.interface import Action
 from mposhc.operators.operator import Operator, from_strings
 from mposhc.operators.strings import Strings, without_identities
 from mposhc.sites.catalogue import PAULI
 from mposhc.spaces.description import Description
-from mposhc.spaces.orbits import Action, invariant_part
+from mposhc.spaces.sectors.invariant_part import invariant_part
 from mposhc.support import limits
 from mposhc.support.arrays import Array, row_sums
 from mposhc.symmetries.on_networks import merged_steps

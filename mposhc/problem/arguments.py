@@ -1,17 +1,17 @@
-"""The fields of a constraint in this package's own types."""
+"""The constraints of a problem, from what a user gives."""
 
 from __future__ import annotations
 
 from operator import is_
 from typing import Any
 
-from mposhc.constraints.constraint import KEYWORDS, Constraint, FieldType
+from mposhc.constraints.constraint import KEYWORDS, KINDS, Constraint, FieldType
+from mposhc.errors import InputError
 from mposhc.foreign.circuits import gates_of
 from mposhc.foreign.recognition import operators_in, recognised
 from mposhc.operators.constructors import operator
 from mposhc.operators.operator import Operator, extent
 from mposhc.operators.parsing import as_number
-from mposhc.operators.repeated import repeated
 from mposhc.spaces.description import Description
 from mposhc.symmetries.circuit import Circuit
 
@@ -24,7 +24,7 @@ def with_own_types(label: str, constraint: Constraint, space: Description) -> Co
         if constraint.name in KEYWORDS or not (value is None or as_number(value) == 0):
             return recognised(label, value, n, kind)
         zero = operator({"": 0}, kind=kind)
-        return repeated(zero, cell=space.cell) if space.cell else zero
+        return space.geometry.at_rest().operator(zero)
 
     def unitary(value: Any) -> Any:
         own = Circuit(value) if gates_of(value) else recognised(label, value, n, kind)
@@ -36,3 +36,13 @@ def with_own_types(label: str, constraint: Constraint, space: Description) -> Co
 
     converted = constraint.mapped(FieldType.OPERATOR, one)
     return converted.mapped(FieldType.OPERATORS, operators).mapped(FieldType.UNITARY, unitary)
+
+
+def check_kind(label: str, constraint: Any) -> None:
+    """Refuse anything but a constraint of a registered kind."""
+    if type(constraint) not in KINDS.values():
+        raise InputError(
+            f"{label} must be a constraint from mposhc.constraints, not "
+            f"{type(constraint).__name__}. Operators go in commute or anticommute, and symmetries "
+            "in invariant or anti_invariant."
+        )
