@@ -252,6 +252,9 @@ def _is_stationary(history: History, accuracy: float) -> bool:
     change = history.change()
     if history.last.passes == 1:  # the two directions gain unequally
         change = max(change, history.change(1) / 2)
+    first, middle, last = (sweep.energy for sweep in history.sweeps[-3:])
+    if first < middle > last:  # a cut bond can cost more in one direction, every time
+        change = min(change, abs(first - last) / 2)
     return change <= max(history.patience * history.last.gain * _fills_bond(history), accuracy)
 
 
