@@ -2,8 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import ClassVar
 
 import numpy as np
@@ -80,9 +79,7 @@ class Asymmetry(LinearMap):
     def summand(self, n: int, site: Site, check: Check) -> Summand:
         signed = mps.scaled(symmetry_mpo(self.symmetry, site, n), -1.0 * self.eigenvalue)
         factor = LocalMPO(0, mps.add(mpo.identity(n, len(site)), signed))
-        return SymmetrySummand(
-            (factor,), SYMMETRY_STRENGTH, 0.0, signed, _is_involution(self.symmetry)
-        )
+        return SymmetrySummand((factor,), SYMMETRY_STRENGTH, 0.0, _is_involution(self.symmetry))
 
     def residual(self, state: Chain, site: Site) -> float:
         """Of a real MPS of norm 1, relative to the norm."""
@@ -122,25 +119,16 @@ class AntiInvariant(SymmetryConstraint):
 
 @dataclass(frozen=True, eq=False)
 class SymmetrySummand(Summand):
-    """A term with L = 1 + `signed`, whose square needs no product since `signed` is orthogonal."""
+    """L = 1 ∓ D for an orthogonal D, so its square is L + Lᵀ and needs no product."""
 
-    signed: Chain
     symmetric: bool
 
-    def mapped(self, change: Callable[[LocalMPO], LocalMPO]) -> Summand:
-        factor, signed = (change(own) for own in (self.factors[0], LocalMPO(0, self.signed)))
-        whole = LocalMPO(0, factor.padded(factor.stop))
-        return replace(self, factors=(whole,), signed=signed.padded(signed.stop))
-
     def square(self, blank: Array, check: Check) -> LocalMPO:
+        start, tensors = self.factors[0].start, self.factors[0].tensors
         if self.symmetric:
-            return LocalMPO(0, mps.scaled(self.factors[0].tensors, 2.0))
-        total = mps.add(
-            mps.scaled(mpo.identity(len(self.signed), self.signed[0].shape[1]), 2.0),
-            self.signed,
-            mpo.transposed(self.signed),
-        )
-        return LocalMPO(0, remove_dependence(total, check=check))
+            return LocalMPO(start, mps.scaled(tensors, 2.0))
+        total = mps.add(tensors, mpo.transposed(tensors))
+        return LocalMPO(start, remove_dependence(total, check=check))
 
 
 def _is_involution(symmetry: Symmetry) -> bool:

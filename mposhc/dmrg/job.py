@@ -128,8 +128,11 @@ class Job:
 
     @cached_property
     def ordering(self) -> Ordering:
+        finite = not self.problem.space.geometry.per_cell
         # The rules of a sector are those of the sites in their own order.
-        return Ordering(self.problem, free=self.has_small_basis or not self.sector.restrictions)
+        return Ordering(
+            self.problem, free=finite and (self.has_small_basis or not self.sector.restrictions)
+        )
 
     @cached_property
     def constraints(self) -> Problem:

@@ -154,5 +154,6 @@ def _breaks_symmetry(job: Job, found: Eigenpair) -> bool:
         if isinstance(summand, SymmetrySummand)
     )
     return any(
-        mpo.PreparedMPO(f.tensors).expectation(found.state) > BROKEN_SYMMETRY for f in factors
+        mpo.PreparedMPO(f.padded(len(found.state))).expectation(found.state) > BROKEN_SYMMETRY
+        for f in factors
     )

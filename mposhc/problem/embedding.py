@@ -134,8 +134,9 @@ class ChargedEmbedding(ComplexEmbedding):
             own = contract("oa,loir,ib->labr", turn.conj(), tensor, turn)
             sizes = contract("oa,loir,ib->labr", abs(turn), abs(tensor), abs(turn))
             turned.append(cleaned(own, CANCELLED * sizes))
-        times_i = np.einsum("op,lpir->loir", multiplier(1j, head.shape[1]), head)
-        whole = [np.concatenate([head, times_i], axis=-1), *mps.doubled([t.conj() for t in turned])]
+        parts = [multiplier(c, head.shape[1]) for c in (1, 1j)]
+        first = np.concatenate([np.einsum("op,lpir->loir", part, head) for part in parts], axis=-1)
+        whole = [first, *mps.doubled([tensor.conj() for tensor in turned])]
         whole[-1] = whole[-1][..., :1]
         return LocalMPO(0, remove_dependence(without_idle_channels(whole), noise, check))
 

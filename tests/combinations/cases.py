@@ -2,10 +2,11 @@
 
 from contextlib import suppress
 from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 
-from combinations import constraints, spaces, symmetries  # noqa: F401  (they fill the registry)
+from combinations import constraints, sectors, spaces, symmetries  # noqa: F401  (registered)
 from combinations.calls import Call
 from combinations.dense import Sum, gram, kernel
 from combinations.features import Misfit, completed, feature, on_axis, pick, triple_of, words_of
@@ -23,7 +24,8 @@ feature("method", "auto")(lambda rng: "auto")
 feature("method", "exact")(lambda rng: "exact")
 WIDE_CELLS = ["tripled cell", ("doubled cell", "larger sites")]  # their MPOs take seconds
 feature("method", "dmrg", seldom_with=WIDE_CELLS, weight=1.2)(lambda rng: "dmrg")
-LISTED_SPACES = ["spanned", ("finite", "symmetrized"), ("infinite", "mixes strings")]
+LISTED_SPACES = ["spanned", "spanned by densities", "charges that do not commute"]
+LISTED_SPACES += [("symmetrized", "mixes strings"), ("infinite", "mixes strings")]
 feature("method", "sweeps", seldom_with=WIDE_CELLS + LISTED_SPACES, weight=1.5)(
     lambda rng: "sweeps"
 )
@@ -123,6 +125,11 @@ def _with_details(rng, seed, chosen, choosy):
     signed = list(zip(drawn("symmetry", space, chosen), drawn("role"), strict=True))
     roles = [one.name for one in on_axis("role", chosen)]
     given, restrictions, penalties, excuses = _symmetries(space, signed, roles)
+    (charges,) = drawn("charge", space)
+    restrictions += [space.matrix(partial(constraints.bracket, space, q)) for q in charges]
+    for densities, outside in filter(None, drawn("densities", space)):
+        call = Call("Space.spanned_by", [space.call(op) for op in densities])
+        restrictions.append(outside)
     if choosy and ("leads out" in excuses or not kernel(restrictions, space.dimension, True).size):
         raise Misfit("there would be no answer to judge")
 
@@ -138,6 +145,7 @@ def _with_details(rng, seed, chosen, choosy):
         truth = replace(truth, sector=truth.sector @ kernel(rows, truth.sector.shape[1], over_c))
     steps = [("symmetrized", given.pop("symmetrized", []))]
     steps.insert(rng.integers(2), ("orthogonal_to", [space.call(op) for op in excluded]))
+    steps.insert(rng.integers(3), ("conserving", [space.call(op) for op in charges]))
     for name, arguments in steps:
         call = call.then(name, arguments) if arguments else call
 

@@ -21,6 +21,8 @@ AXES = {
     "parity": 1,
     "symmetry": 3,
     "role": 3,
+    "charge": 1,
+    "densities": 1,
     "orthogonal_to": 1,
     "constraint": 3,
     "model": 1,

@@ -21,7 +21,10 @@ ANNOUNCED = {
     "a generator leads out of a finite space": ("generator", "leads out"),
     "count is above the dimension": ("count", "count"),
     "sweeps in a space that is only a list": ("known only as a list", "may be a list"),
-    "DMRG's MPO is past a limit, in a wide cell": ('MPO bond.*method="exact"', "wide cell"),
+    "DMRG's MPO is past a limit, in a wide cell": (
+        'MPO (has a )?bond.*method="exact"',
+        "wide cell",
+    ),
     "a circuit's MPO is past a limit": ("circuit is too deep", "Floquet"),
     "DMRG would move fermions past spins": ("move fermions past", "electrons and spins"),
     "the symmetries' MPO is past a limit": ("symmetries carry up to", "mixes strings"),
