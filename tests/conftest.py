@@ -11,7 +11,7 @@ for variable in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"):
 @pytest.fixture
 def force(monkeypatch):
     """`force("sweep")` makes DMRG use that strategy, however small or large the problem is."""
-    from mposhc import dmrg
+    from mposhc.solver.mps_path import solve as mps_path
 
-    solve = dmrg.solve_dmrg
-    return lambda name: monkeypatch.setattr(dmrg, "solve_dmrg", partial(solve, strategy=name))
+    solve = mps_path.solve_dmrg
+    return lambda name: monkeypatch.setattr(mps_path, "solve_dmrg", partial(solve, strategy=name))

@@ -6,12 +6,12 @@ import inspect
 import re
 import subprocess
 import sys
+from collections import Counter
 from pathlib import Path
 
 import pytest
 
 import mposhc as shc
-from mposhc.dmrg import settings
 
 ROOT = Path(__file__).parent.parent
 LAYERS = [
@@ -23,10 +23,13 @@ LAYERS = [
     {"foreign"},
     {"symmetries"},
     {"lattices"},
-    {"spaces"},
     {"constraints"},
+    {"geometry"},
+    {"spaces"},
     {"problem"},
+    {"mps_problem"},
     {"exact"},
+    {"one_pass"},
     {"dmrg"},
     {"solver"},
     {"scans", "physics"},
@@ -34,20 +37,7 @@ LAYERS = [
     {"cli"},
     {"__init__", "__main__"},
 ]
-DMRG_LAYERS = [
-    {"settings"},
-    {"sectors", "log", "eigenpair"},
-    {"hamiltonian"},
-    {"direct", "sweeps"},
-    {"search"},
-    {"job", "pairs"},
-    {"infinite_job"},
-    {"stages"},
-    {"strategies"},
-    {"orthogonal"},
-    {"solve"},
-    {"__init__"},
-]
+DMRG_LAYERS = [{"settings"}, {"sweeps"}, {"search"}, {"job"}, {"stages"}, {"__init__"}]
 
 
 def imported_modules(path):
@@ -96,10 +86,11 @@ def test_tests_mirror_the_package():
     }
 
 
-def test_every_setting_of_dmrg_is_used():
-    source = "".join(path.read_text("utf-8") for path in (ROOT / "mposhc/dmrg").rglob("*.py"))
-    names = [name for name in vars(settings) if name.isupper()]
-    assert names and [name for name in names if not re.search(rf"settings\.{name}\b", source)] == []
+def test_every_constant_is_used():
+    source = "".join(path.read_text("utf-8") for path in (ROOT / "mposhc").rglob("*.py"))
+    targets = re.findall(r"^([A-Z_][A-Z_, ]+) = ", source, re.MULTILINE)
+    uses = Counter(re.findall(r"\w+", source))
+    assert targets and [name for t in targets for name in t.split(", ") if uses[name] < 2] == []
 
 
 def test_the_package_is_marked_as_typed():

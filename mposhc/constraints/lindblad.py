@@ -15,8 +15,8 @@ from mposhc.constraints.constraint import Constraint, Operators, register
 from mposhc.constraints.linear_maps import Combination, LinearMap, RealMap, bracket_terms
 from mposhc.constraints.mpo_of_brackets import NETWORK_NOISE, bracket_summand
 from mposhc.networks import mpo, mps
+from mposhc.networks.from_strings import mps_from_strings
 from mposhc.networks.mpo import LocalMPO
-from mposhc.networks.words import mps_from_words
 from mposhc.operators.actions import Images, added
 from mposhc.operators.algebras import algebra_of
 from mposhc.operators.operator import AnyOperator, Operator, expand, extent, from_strings, site_of
@@ -117,7 +117,7 @@ def _mpo(jump: Operator, kind: Site, check: Check) -> LocalMPO:
     unit = jump / jump.norm()
     words, values = expand(unit.dagger(), kind)
     start, last = (int(f(words.sites)) if len(words.sites) else 0 for f in (np.min, np.max))
-    adjoint = mps_from_words(
+    adjoint = mps_from_strings(
         words.offsets, words.sites - start, words.letters, values, last + 1 - start, len(kind)
     )
     loss = bracket_summand(unit.dagger() * unit, True, check)

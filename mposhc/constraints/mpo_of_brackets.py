@@ -11,9 +11,9 @@ from mposhc.constraints.mpo_factors import Summand
 from mposhc.networks import mps
 from mposhc.networks.chains import Chain
 from mposhc.networks.dependence import remove_dependence
+from mposhc.networks.from_strings import mps_from_strings
 from mposhc.networks.mpo import LocalMPO
 from mposhc.networks.mps import real_components
-from mposhc.networks.words import mps_from_words
 from mposhc.operators.operator import AnyOperator, Operator, OperatorMPS, expand, site_of
 from mposhc.sites.site import Site
 from mposhc.support import limits
@@ -73,7 +73,7 @@ def _string_parts(op: Operator, traceless: bool, check: Check) -> Parts:
 
     def components(noise: float) -> list[Chain]:
         return [
-            mps_from_words(*words, part / norm, last + 1 - start, len(kind), noise, check)
+            mps_from_strings(*words, part / norm, last + 1 - start, len(kind), noise, check)
             for part in (coefficients.real, coefficients.imag)
             if part.any()
         ]

@@ -1,6 +1,1 @@
-"""The tensor-network path."""
-
-from mposhc.dmrg.solve import check_size, solve_dmrg
-from mposhc.dmrg.stages import NoProof
-
-__all__ = ["NoProof", "check_size", "solve_dmrg"]
+"""Variational sweeps, their starts and their restarts."""

@@ -1,4 +1,8 @@
-"""One call of the tensor-network path: the problem as its strategies see it, built on demand."""
+"""A problem as the tensor-network solvers see it. Each part is built when it is first needed.
+
+Problem ─ sector ─ embedding ─ order of the sites ─┬─ `space`, an automaton
+                                                   └─ `hamiltonian`, an MPO
+"""
 
 from __future__ import annotations
 
@@ -13,18 +17,18 @@ import scipy.sparse
 
 from mposhc.constraints.brackets import Bracket
 from mposhc.constraints.constraint import Constraint, FieldType, values_of
-from mposhc.dmrg import settings
-from mposhc.dmrg.direct import group
-from mposhc.dmrg.eigenpair import Eigenpair, accuracy_for
-from mposhc.dmrg.hamiltonian import ScaledHamiltonian
-from mposhc.dmrg.log import Log
-from mposhc.dmrg.search.sector import Reach
 from mposhc.dmrg.search.state import SearchOptions, Snapshot
-from mposhc.dmrg.sectors.ordering import Ordering
+from mposhc.dmrg.search.z2_sector import Reach
 from mposhc.errors import InputError, LimitError
+from mposhc.mps_problem import thresholds
+from mposhc.mps_problem.eigenpair import Eigenpair, accuracy_for
+from mposhc.mps_problem.hamiltonian import ScaledHamiltonian
+from mposhc.mps_problem.log import Log
+from mposhc.mps_problem.site_order import Ordering
 from mposhc.networks import mps
 from mposhc.networks.automaton import Automaton, difference, labels_of, padded
 from mposhc.networks.chains import Chain
+from mposhc.one_pass import conserved_strings
 from mposhc.operators.conserved_strings import EXACT, drops_no_term
 from mposhc.operators.operator import Operator, OperatorMPS, expand, hermitian_kind, sharing
 from mposhc.problem.embedding import REAL, ChargedEmbedding, Embedding
@@ -120,7 +124,7 @@ class Job:
     @property
     def may_list(self) -> bool:
         """Whether a list of the space can take over from sweeps."""
-        return not self.max_bond and self.space(None).size <= 2 * settings.LISTED_BLOCK
+        return not self.max_bond and self.space(None).size <= 2 * thresholds.LISTED_BLOCK
 
     def qubits(self, sites: int) -> float:
         """How many qubits have as many strings as so many sites."""
@@ -199,13 +203,15 @@ class Job:
         return self.embedding.isometry(scipy.sparse.diags_array(signs) @ isometry[places], letters)
 
     @cached_property
-    def null_strings(self) -> group.NullStrings:
+    def null_strings(self) -> conserved_strings.NullStrings:
         """Strings that are null to rounding. Other kinds than brackets have no such rule."""
         problem, space = self.constraints, self.space(None)
         brackets = all(isinstance(c, Bracket) for c in problem.constraints)
         if self.sweeps_only or not (self.on_qubits and brackets):
-            return group.NullStrings(space.emptied(), whole=False)
-        return group.null_strings(problem, space, min(EXACT, self.tol), self.log.check_start)
+            return conserved_strings.NullStrings(space.emptied(), whole=False)
+        return conserved_strings.null_strings(
+            problem, space, min(EXACT, self.tol), self.log.check_start
+        )
 
     @cached_property
     def null_strings_are_exact(self) -> bool:
@@ -219,8 +225,8 @@ class Job:
 
         def rest(reach: Reach | None) -> Automaton:
             if reach not in rests:
-                words, check = self.null_strings.words, self.log.check_start
-                rests[reach] = difference(self.space(reach), words, check)
+                null, check = self.null_strings.automaton, self.log.check_start
+                rests[reach] = difference(self.space(reach), null, check)
             return rests[reach]
 
         def publish(snapshot: Snapshot) -> None:

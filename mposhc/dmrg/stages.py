@@ -1,4 +1,8 @@
-"""A search from its first stage to its spectrum."""
+"""A search for the lowest states, from its first stage to its spectrum.
+
+First come the stages without sweeps: mode synthesis of short strings, operators that are easy to
+guess, and pruning. What they find is either final or a start. Then the pool sweeps the starts.
+"""
 
 from __future__ import annotations
 
@@ -7,19 +11,19 @@ from contextlib import suppress
 from dataclasses import replace
 from functools import partial
 
-from mposhc.dmrg import settings
-from mposhc.dmrg.eigenpair import Eigenpair, Spectrum
-from mposhc.dmrg.hamiltonian import ScaledHamiltonian
 from mposhc.dmrg.job import Job
 from mposhc.dmrg.search import synthesis
 from mposhc.dmrg.search.candidate import FROM_A_WINDOW, Candidate
 from mposhc.dmrg.search.exact_nulls import find_exact_nulls
 from mposhc.dmrg.search.guesses import offer_guesses
+from mposhc.dmrg.search.local_starts import local_modes
 from mposhc.dmrg.search.pool import Pool
-from mposhc.dmrg.search.scan import local_modes
 from mposhc.dmrg.search.smaller_bonds import record_smaller_bonds
 from mposhc.dmrg.search.state import Search, SearchOptions
 from mposhc.errors import LimitError
+from mposhc.mps_problem import costs
+from mposhc.mps_problem.eigenpair import Eigenpair, Spectrum
+from mposhc.mps_problem.hamiltonian import ScaledHamiltonian
 from mposhc.networks import mps
 from mposhc.problem.solution import SWEPT
 from mposhc.support.clock import OutOfTime
@@ -40,11 +44,7 @@ def all_stages(job: Job, search: Search, pool: Pool) -> None:
         raise NoProof("The space is too wide for one pass.")
     search.in_turn(initial=lambda: search.offer(search.options.initial, as_guesses=True))
     waiting = synthesis.first_cost(search)
-    if (
-        search.count
-        and waiting > settings.LEAST_RESTART_WORK / 2
-        and not synthesis.is_quick(search)
-    ):
+    if search.count and waiting > costs.LEAST_RESTART_WORK / 2 and not synthesis.is_quick(search):
         _offer_local_modes(search)
         search.in_turn(local=partial(pool.work, waiting))
     if not (pool.is_at_rounding or search.at_target):
@@ -56,7 +56,7 @@ def stages_without_sweeps(job: Job, search: Search) -> None:
     with suppress(OutOfTime):
         synthesis.synthesise_cheaply(search)
     if job.is_plain and not synthesis.is_quick(search):
-        offer_guesses(search, job.constraints, job.space(None), job.null_strings.words)
+        offer_guesses(search, job.constraints, job.space(None), job.null_strings.automaton)
     if job.sweeps_only:
         return
     find_exact = partial(
@@ -75,8 +75,8 @@ def stages_of_sweeps(search: Search, pool: Pool) -> None:
 
 def _offer_local_modes(search: Search) -> None:
     def offer() -> None:
-        words, check = search.options.space(None), search.hamiltonian.log.clock.check
-        for charge, energy, state in local_modes(search.windows, words, search.charges, check):
+        strings, check = search.options.space(None), search.hamiltonian.log.clock.check
+        for charge, energy, state in local_modes(search.windows, strings, search.charges, check):
             if not (sector := search.sector(charge)).solved:
                 sector.add_guess(Candidate(state, energy, source=FROM_A_WINDOW))
 

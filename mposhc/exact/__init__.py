@@ -1,9 +1,9 @@
-"""The exact path: list the space, and find the null space of sparse matrices."""
+"""All that lists strings, and the null spaces of the sparse matrices that come of it."""
 
 from mposhc.exact.by_range import basis_by_range
-from mposhc.exact.census import TooManyNull
-from mposhc.exact.foresight import check_size
+from mposhc.exact.eigensolver.nullity_estimate import TooManyNull
 from mposhc.exact.readable import sparse_basis
+from mposhc.exact.size_estimates import check_size
 from mposhc.exact.solve import solve_exact
 
 __all__ = ["TooManyNull", "basis_by_range", "check_size", "solve_exact", "sparse_basis"]

@@ -10,9 +10,9 @@ import scipy.sparse as sp
 
 from mposhc.constraints.invariant import SymmetryConstraint
 from mposhc.constraints.sparse_from_strings import Residuals
-from mposhc.exact.findings import ROUNDING, Findings
+from mposhc.exact.eigensolver.findings import ROUNDING, Findings
+from mposhc.exact.eigensolver.subspace import singular_directions
 from mposhc.exact.monitor import cut_short
-from mposhc.exact.subspace import singular_directions
 from mposhc.operators.operator import Operator
 from mposhc.problem.mpo import is_complex
 from mposhc.problem.problem import Problem, terms_of

@@ -9,9 +9,9 @@ from itertools import pairwise, takewhile
 import numpy as np
 
 from mposhc.constraints.brackets import Commute
-from mposhc.constraints.pruning import Repeats, Terms, pruned
-from mposhc.exact.findings import EXACT_TOL, ROUNDING
-from mposhc.exact.foresight import check_densities
+from mposhc.exact.eigensolver.findings import EXACT_TOL, ROUNDING
+from mposhc.exact.pruning import Repeats, Terms, pruned
+from mposhc.exact.size_estimates import check_densities
 from mposhc.geometry.infinite_chain import InfiniteChain
 from mposhc.networks.automaton import Automaton
 from mposhc.operators.operator import expand

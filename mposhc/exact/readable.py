@@ -215,7 +215,7 @@ def rounded(rows: sp.csr_array, noise: float, rescale: bool = True) -> sp.csr_ar
 
 def in_units_of_names(op: Operator, noise: float) -> Operator:
     """Scaled so that the largest coefficient of its named products has the size 1."""
-    words, values = in_words(*expand(op, site_of(op)), site_of(op))
-    values = values[words.weights > 0] if words.weights.any() else values
+    strings, values = in_words(*expand(op, site_of(op)), site_of(op))
+    values = values[strings.weights > 0] if strings.weights.any() else values
     leader = values[np.argmax(np.abs(values) >= (1 - noise**0.5) * np.abs(values).max())]
     return op / float(np.copysign(abs(leader), leader.real or leader.imag))

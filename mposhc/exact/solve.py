@@ -12,11 +12,11 @@ from mposhc.constraints.sparse_from_strings import Residuals
 from mposhc.errors import LimitError
 from mposhc.exact import pruned_densities
 from mposhc.exact.answer import Writer, solution_of
-from mposhc.exact.blocks import search
-from mposhc.exact.findings import EXACT_TOL, check_answer
-from mposhc.exact.foresight import check_listing
+from mposhc.exact.eigensolver.blocks import search
+from mposhc.exact.eigensolver.findings import EXACT_TOL, check_answer
 from mposhc.exact.monitor import Monitor, cut_short, nothing_found
 from mposhc.exact.rings import ring_residuals
+from mposhc.exact.size_estimates import check_listing
 from mposhc.operators.operator import Operator
 from mposhc.problem.matrix import residuals_in
 from mposhc.problem.mpo import embedding_of, is_complex

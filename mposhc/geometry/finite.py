@@ -33,8 +33,8 @@ from mposhc.symmetries.circuit import Circuit, check_circuit
 from mposhc.symmetries.circuit_on_networks import unitarity_defect
 from mposhc.symmetries.on_networks import letter_signs
 from mposhc.symmetries.on_strings import act
+from mposhc.symmetries.steps import UNITARITY_TOLERANCE
 from mposhc.symmetries.symmetry import Symmetry, check_symmetry
-from mposhc.symmetries.unitaries import UNITARITY_TOLERANCE
 
 
 class Finite(Geometry):

@@ -1,4 +1,4 @@
-"""Finite automata that accept the words of a space, one layer of states a bond."""
+"""Finite automata that accept the strings of a space, one layer of states a bond."""
 
 from __future__ import annotations
 
@@ -31,12 +31,12 @@ class Automaton:
         return not len(self.transitions[0])
 
     def emptied(self) -> Automaton:
-        """The automaton of no word, on the same sites."""
+        """The automaton of no string, on the same sites."""
         return Automaton([table[:0] for table in self.transitions])
 
     @cached_property
     def prefixes(self) -> list[Array]:
-        """On each bond, the number of words that lead to each state, capped against overflow."""
+        """On each bond, the number of strings that lead to each state, capped against overflow."""
         counts = [np.ones(len(self.transitions[0]))]
         for table in self.transitions:
             state, letter = np.nonzero(table != DEAD)
@@ -45,12 +45,12 @@ class Automaton:
 
     @property
     def size(self) -> int:
-        """The number of words: exact when it is small, and huge otherwise."""
+        """The number of strings: exact when it is small, and huge otherwise."""
         return 0 if self.empty else int(self.prefixes[-1].sum())
 
     @cached_property
     def blank(self) -> Array:
-        """For each site, whether no word has a letter there."""
+        """For each site, whether no string has a letter there."""
         return np.array([(table[:, 1:] == DEAD).all() for table in self.transitions])
 
     @cached_property
@@ -104,7 +104,7 @@ def explore(
 
 
 def minimal(tables: Sequence[Array], accepted: Array) -> Automaton:
-    """The smallest automaton with the words that lead to the `accepted` last states."""
+    """The smallest automaton with the strings that lead to the `accepted` last states."""
     merged, smallest = np.where(accepted, 0, DEAD), []
     for table in reversed(tables):
         rows = np.append(merged, DEAD)[table]  # so that DEAD stays DEAD
@@ -120,7 +120,7 @@ def minimal(tables: Sequence[Array], accepted: Array) -> Automaton:
 def with_charge(
     automaton: Automaton, charges: Array, total: int, check: Check = unchecked
 ) -> Automaton:
-    """The words whose `charges[site, letter]` have the exclusive-or `total`."""
+    """The strings whose `charges[site, letter]` have the exclusive-or `total`."""
     tables, bits = [t.tolist() for t in automaton.transitions], charges.astype(int).tolist()
 
     def advance(site: int, state: tuple[int, int], letter: int) -> tuple[int, int] | None:
@@ -133,7 +133,7 @@ def with_charge(
 
 
 def difference(kept: Automaton, removed: Automaton, check: Check) -> Automaton:
-    """The words of one automaton that the other does not accept."""
+    """The strings of one automaton that the other does not accept."""
     if kept.empty:
         return kept
     d = kept.transitions[0].shape[1]
@@ -147,8 +147,8 @@ def difference(kept: Automaton, removed: Automaton, check: Check) -> Automaton:
     return explore(len(first), d, (0, 0), advance, lambda state: state[1] == DEAD, check)
 
 
-def words_of(automaton: Automaton, most: int) -> Array:
-    """The first words in alphabetical order, one a row."""
+def strings_accepted(automaton: Automaton, most: int) -> Array:
+    """The first strings in alphabetical order, one a row."""
     states, trail = np.zeros(min(most, len(automaton.transitions[0])), dtype=int), []
     for table in automaton.transitions:
         parent, letter = (part[:most] for part in np.nonzero(table[states] != DEAD))
@@ -161,8 +161,8 @@ def words_of(automaton: Automaton, most: int) -> Array:
     return np.array(columns[::-1]).T
 
 
-def sampled_words(automaton: Automaton, count: int, rng: np.random.Generator) -> Array:
-    """Words drawn evenly and independently, one a row. Each is drawn from its end."""
+def sampled_rows(automaton: Automaton, count: int, rng: np.random.Generator) -> Array:
+    """Strings drawn evenly and independently, one a row. Each is drawn from its end."""
     ends = automaton.prefixes[-1]
     states, columns = rng.choice(len(ends), count, p=ends / ends.sum()), []
     for table, before in zip(automaton.transitions[::-1], automaton.prefixes[-2::-1], strict=True):
@@ -178,10 +178,10 @@ def sampled_words(automaton: Automaton, count: int, rng: np.random.Generator) ->
 
 @dataclass(frozen=True, eq=False)
 class Labels:
-    """The automaton for reading words from either end, and how the two meet.
+    """The automaton for reading strings from either end, and how the two meet.
 
-    A left vector with label l and a right one with label r on `bond` make words of the space
-    if `fits[bond][l, r]`, and words outside it otherwise.
+    A left vector with label l and a right one with label r on `bond` make strings of the space
+    if `fits[bond][l, r]`, and strings outside it otherwise.
     """
 
     rightward: Automaton
@@ -205,15 +205,15 @@ def labels_of(automaton: Automaton) -> Labels:
     return Labels(automaton, Automaton(tables), fits[::-1])
 
 
-def padded(words: Automaton, before: int, after: int) -> Automaton:
-    """The same words with blanks on further sites at both ends."""
-    blank = np.full((int(not words.empty), words.transitions[0].shape[1]), DEAD)
+def padded(strings: Automaton, before: int, after: int) -> Automaton:
+    """The same strings with blanks on further sites at both ends."""
+    blank = np.full((int(not strings.empty), strings.transitions[0].shape[1]), DEAD)
     blank[:, 0] = 0
-    return Automaton([blank] * before + words.transitions + [blank] * after)
+    return Automaton([blank] * before + strings.transitions + [blank] * after)
 
 
 def combined(automata: Sequence[Automaton], accept: Callable[..., Array]) -> Automaton:
-    """The words that `np.any` or `np.all` of some automata accept."""
+    """The strings that `np.any` or `np.all` of some automata accept."""
     states, tables = np.array([[DEAD if each.empty else 0 for each in automata]]), []
     for steps in zip(*(each.transitions for each in automata), strict=True):
         d = steps[0].shape[1]
@@ -228,10 +228,10 @@ def combined(automata: Sequence[Automaton], accept: Callable[..., Array]) -> Aut
     return minimal(tables, np.ones(len(states), bool))
 
 
-def exact_size(words: Automaton) -> int:
-    """The number of words, however large."""
+def exact_size(strings: Automaton) -> int:
+    """The number of strings, however large."""
     counts = np.ones(1, object)
-    for table in words.transitions:
+    for table in strings.transitions:
         state, letter = np.nonzero(table != DEAD)
         counts, before = np.zeros(table.max(initial=DEAD) + 1, object), counts
         np.add.at(counts, table[state, letter], before[state])

@@ -1,4 +1,12 @@
-"""Norms ‖L x‖ by triangular factors. The expectation of LᵀL would lose half the digits."""
+"""Norms ‖L x‖ of an MPS x under an MPO L. The expectation of LᵀL would lose half the digits.
+
+The MPS L x has the bond of x times that of L. It is never stored: a sweep keeps only the triangular
+factor R of its left part, and takes the next from a QR factorisation of
+
+    ╭─ L ─
+    R  │
+    ╰─ x ─
+"""
 
 from __future__ import annotations
 

@@ -161,7 +161,7 @@ def _rightward_by_blocks(
 
 
 def traceless(state: Chain) -> list[Array]:
-    """Leave out the blank word with no subtraction: bond state 0 means "only blanks so far"."""
+    """Leave out the blank string with no subtraction: bond state 0 means "only blanks so far"."""
     result, trace = [], np.ones(1)
     for tensor in state:
         leaving = np.tensordot(trace, tensor, 1)

@@ -13,7 +13,7 @@ from numpy.typing import ArrayLike, NDArray
 from mposhc.errors import InputError, LimitError
 from mposhc.networks import mps
 from mposhc.networks.chains import Chain
-from mposhc.networks.words import mps_from_words
+from mposhc.networks.from_strings import mps_from_strings
 from mposhc.operators import matrices, mps_arithmetic, quimb_networks, sums
 from mposhc.operators.algebras import algebra_of
 from mposhc.operators.amplitudes import largest_terms
@@ -23,8 +23,8 @@ from mposhc.operators.interface import OperatorInterface, chain_length, check_ei
 from mposhc.operators.parsing import as_number, finite_number, spelling_of
 from mposhc.operators.printing import representation, spell_sum
 from mposhc.operators.projectors import projector_tensors
-from mposhc.operators.running import RunningSum
 from mposhc.operators.strings import Coefficients, Strings
+from mposhc.operators.sums import RunningSum
 from mposhc.sites.catalogue import MAJORANA, PAULI, SITES, as_kind
 from mposhc.sites.site import Site
 from mposhc.support import limits
@@ -121,7 +121,7 @@ class Operator(OperatorInterface["Operator", "OperatorMPS"]):
         strings, coefficients = expand(self, kind := self._site.matrices)
         values = real_if_possible(coefficients)
         words = strings.offsets, strings.sites, strings.letters
-        return _read_only(mps_from_words(*words, values, n, len(kind)))
+        return _read_only(mps_from_strings(*words, values, n, len(kind)))
 
     def _dense(self, n: int) -> NDArray[np.complex128]:
         return self.to_sparse(n).toarray()

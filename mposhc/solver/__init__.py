@@ -1,1 +1,1 @@
-"""The choice of path, its result and how that is stored, the cross-check of the two, and scans."""
+"""The choice of a solver, its result, the check of that, and how it is stored."""

@@ -14,7 +14,7 @@ from mposhc.operators.algebra import overlap
 from mposhc.operators.operator import Operator, OperatorMPS
 from mposhc.problem.problem import Problem
 from mposhc.problem.solution import Sweep
-from mposhc.solver import sameness
+from mposhc.solver import same_problem
 from mposhc.solver.options import Options
 from mposhc.solver.result import Result
 from mposhc.solver.signals import LastWords
@@ -46,7 +46,7 @@ def stored(path: Path, problem: Problem) -> Record[Result] | None:
     if not files.holds_anything(path):
         return None
     record = read_record(path)
-    if part := sameness.difference(record.problem, problem):
+    if part := same_problem.difference(record.problem, problem):
         raise InputError(
             f"The checkpoint {path} belongs to another problem: the two differ in "
             f"{part}. It was left untouched. Use another path, or delete it to start again."
@@ -57,7 +57,7 @@ def stored(path: Path, problem: Problem) -> Record[Result] | None:
 def answer(record: Record[Result] | None, problem: Problem, options: Options) -> Result | None:
     """The stored result, if a run with these options would only find it again."""
     result = record.result if record else None
-    if result and result.finished and sameness.same_options(result.options, options):
+    if result and result.finished and same_problem.same_options(result.options, options):
         return replace(result, problem=problem)
     return None
 
@@ -82,7 +82,7 @@ def store(path: Path, result: Result) -> None:
     with Claim(path):
         record = stored(path, result.problem)
         if not (record and record.result and record.history == result.history) or (
-            not sameness.same_options(record.options, result.options)
+            not same_problem.same_options(record.options, result.options)
         ):
             write_record(path, record_of(result), keep_notes=True)
 
@@ -153,7 +153,7 @@ class Checkpoint:
             return initial, Keeper(self._on_progress)
         most = (self._options.count or MAX_STARTS) if earlier.result else None
         self._inherited = [op.to_mps(self._problem.space.n) for op in earlier.operators[:most]]
-        same = sameness.same_options(earlier.options, self._options)
+        same = same_problem.same_options(earlier.options, self._options)
         progress = earlier.progress if same and is_readable(earlier.progress) else None
         self._progress = lambda: progress
         return [*initial, *self._inherited], Keeper(self._on_progress, same, progress)

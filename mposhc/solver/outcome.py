@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from mposhc.dmrg.settings import DEFAULT_BOND
+from mposhc.mps_problem.thresholds import DEFAULT_BOND
 from mposhc.operators.repeated import density_of
 from mposhc.problem.problem import Problem
 from mposhc.problem.solution import Sweep

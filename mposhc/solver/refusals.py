@@ -2,21 +2,19 @@
 
 from __future__ import annotations
 
-import math
 import re
 from collections.abc import Sequence
 from contextlib import suppress
 
-from mposhc import dmrg, exact
+from mposhc import exact
 from mposhc.constraints.constraint import Constraint
-from mposhc.constraints.floquet import Conjugation, Floquet
 from mposhc.errors import InputError, LimitError
-from mposhc.exact.foresight import looks_larger
+from mposhc.exact.size_estimates import looks_larger
 from mposhc.problem.problem import Problem
-from mposhc.spaces.space import Space, whole_of
+from mposhc.solver.choice import circuit_entries
+from mposhc.solver.mps_path import solve as mps_path
+from mposhc.spaces.space import Space
 from mposhc.support import limits
-from mposhc.support.clock import unchecked
-from mposhc.symmetries.circuit_on_networks import sandwich_entries
 
 _SPANS = (6, 5, 4, 3, 2, 1)
 _SURELY_LISTED = 500_000
@@ -28,26 +26,11 @@ def admits(problem: Problem, method: str) -> bool:
         if method == "exact":
             exact.check_size(problem, however_small=True)
         else:
-            dmrg.check_size(problem)
+            mps_path.check_size(problem)
             limits.CIRCUIT_ENTRIES.check(circuit_entries(problem))
     except LimitError:
         return False
     return True
-
-
-def circuit_entries(problem: Problem) -> float:
-    """Of the largest MPO that DMRG needs for a drive of a finite chain. Infinite past its bond."""
-    space = whole_of(problem.space)
-    if space.geometry.per_cell:
-        return 0
-    drives = [c for c in problem.constraints if isinstance(c, Floquet)]
-    if space.sites is not None:
-        drives = [drive.near(space.sites, space.site) for drive in drives]
-    try:
-        chains = [Conjugation(d.circuit).tensors(space.n, space.site, unchecked) for d in drives]
-    except LimitError:
-        return math.inf
-    return max(map(sandwich_entries, chains), default=0)
 
 
 def without_other_path(

@@ -13,7 +13,8 @@ from functools import partial
 
 import numpy as np
 
-from mposhc import dmrg, exact
+from mposhc import exact
+from mposhc.dmrg.stages import NoProof
 from mposhc.errors import ConvergenceWarning, IncompleteWarning, LimitError
 from mposhc.operators.operator import Operator, OperatorMPS
 from mposhc.problem.problem import Problem
@@ -22,12 +23,13 @@ from mposhc.solver.advice import advice_on
 from mposhc.solver.check.verdict import check
 from mposhc.solver.checkpoint import Checkpoint, run_with_checkpoint
 from mposhc.solver.choice import Attempt, attempts
+from mposhc.solver.mps_path import solve as mps_path
+from mposhc.solver.mps_path.distinct import with_positive_leads
 from mposhc.solver.option_checks import checked_options
 from mposhc.solver.options import DEFAULT_TOL, Options
 from mposhc.solver.progress import step_reporter, sweep_reporter
 from mposhc.solver.refusals import admits, without_other_path
 from mposhc.solver.result import Result
-from mposhc.solver.signs import with_positive_leads
 from mposhc.solver.summary import is_unproven_count
 from mposhc.spaces.space import without_excluded
 from mposhc.support import limits
@@ -186,7 +188,7 @@ def _run_dmrg(
                 checkpoint.on_sweep(sweep)
             report(sweep)
 
-        solution = dmrg.solve_dmrg(
+        solution = mps_path.solve_dmrg(
             problem,
             count=options.count,
             tol=tol,
@@ -224,7 +226,7 @@ def _run_chosen(problem: Problem, options: Options, checkpoint: Checkpoint | Non
         method, proof_only = waiting.pop(0)
         try:
             return run(problem, method, options, checkpoint, proof_only)
-        except dmrg.NoProof:
+        except NoProof:
             waiting.append(Attempt("dmrg"))
         except LimitError as error:
             if isinstance(error, exact.TooManyNull) and error.least > limits.DIRECT_NULLITY.most:

@@ -7,13 +7,13 @@ from collections.abc import Sequence
 import numpy as np
 
 from mposhc.constraints.null_test import is_null
-from mposhc.dmrg import solve_dmrg
 from mposhc.networks import mps
 from mposhc.operators.algebra import overlap
 from mposhc.operators.operator import Operator, OperatorMPS, sharing
 from mposhc.problem.energy import Meter
 from mposhc.problem.problem import Problem
 from mposhc.problem.solution import Sweep, as_results
+from mposhc.solver.mps_path.solve import solve_dmrg
 from mposhc.solver.options import DEFAULT_TOL, Options
 from mposhc.solver.result import Result
 

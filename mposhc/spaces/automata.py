@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterable, Sequence
 
-from mposhc.networks.automaton import Automaton, exact_size, explore, with_charge, words_of
+from mposhc.networks.automaton import Automaton, exact_size, explore, strings_accepted, with_charge
 from mposhc.operators.algebras import algebra_of
 from mposhc.operators.strings import Strings, strings_in_rows
 from mposhc.spaces.description import Description
@@ -129,7 +129,7 @@ def space_automaton(
     )
 
 
-def count_words(space: Description) -> int:
+def count_by_automaton(space: Description) -> int:
     """For a pattern of unlike sites, whose strings have no closed form."""
     limits.PATTERN_SITES.check(space.n)
     check_labels(space)
@@ -167,4 +167,4 @@ def listed_strings(space: Description, automaton: Automaton) -> Strings:
     limits.EXACT_STRINGS.check(automaton.size, space=space, reach="span")
     if automaton.empty:
         return Strings.concatenate([])
-    return strings_of(space, words_of(automaton, automaton.size))[0].unique()[0]
+    return strings_of(space, strings_accepted(automaton, automaton.size))[0].unique()[0]

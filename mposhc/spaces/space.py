@@ -34,7 +34,12 @@ from mposhc.operators.repeated import (
 from mposhc.operators.strings import Strings
 from mposhc.operators.sums import is_hermitian
 from mposhc.sites.catalogue import PAULI, as_kind
-from mposhc.spaces.automata import count_words, density_automaton, listed_strings, space_automaton
+from mposhc.spaces.automata import (
+    count_by_automaton,
+    density_automaton,
+    listed_strings,
+    space_automaton,
+)
 from mposhc.spaces.basis import Basis
 from mposhc.spaces.counting import count_strings
 from mposhc.spaces.description import Description
@@ -317,7 +322,7 @@ class Space(Description):
 
     def _count(self) -> int:
         if self.site.members:
-            return count_words(self)
+            return count_by_automaton(self)
         strings = count_strings(
             self.n,
             self.sites,
@@ -374,7 +379,7 @@ class LatticeSpace(Space):
 
     def _count(self) -> int:
         if self.site.members:
-            return count_words(self)
+            return count_by_automaton(self)
         # The even strings on w sites outnumber the odd ones by (-1)^w.
         excess = {None: 0, "even": 1, "odd": -1}[self.parity]
         return sum(

@@ -17,7 +17,7 @@ from mposhc.support import limits
 from mposhc.support.arguments import checked_sites, integer
 from mposhc.support.arrays import Array
 from mposhc.symmetries.stages import GATE_ROUNDING, Gate, light_cone, sizes_of, stages
-from mposhc.symmetries.unitaries import checked_unitary
+from mposhc.symmetries.steps import checked_unitary
 
 
 @dataclass(frozen=True, init=False, repr=False, eq=False)

@@ -6,7 +6,7 @@ import numpy as np
 
 from mposhc.networks import dense, mpo, mps
 from mposhc.networks.chains import Chain
-from mposhc.networks.words import mps_from_words
+from mposhc.networks.from_strings import mps_from_strings
 from mposhc.operators.operator import OperatorMPS, site_of
 from mposhc.operators.strings import without_identities
 from mposhc.sites.site import Site, cleaned
@@ -54,7 +54,7 @@ def _gate_tensors(gate: Gate, kind: Site) -> list[Array]:
     places = np.tile(np.sort(sites) - min(sites), len(letters))
     words = without_identities(len(sites) * np.arange(len(letters) + 1), places, letters.ravel())
     width = max(sites) + 1 - min(sites)
-    return mps_from_words(
+    return mps_from_strings(
         words.offsets, words.sites, words.letters, values[values != 0], width, len(kind), _ROUNDING
     )
 

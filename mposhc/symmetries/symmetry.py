@@ -38,10 +38,10 @@ from mposhc.symmetries.steps import (
     Step,
     Steps,
     TimeReversal,
+    checked_unitary,
     period_of,
     unitary_at,
 )
-from mposhc.symmetries.unitaries import checked_unitary
 
 
 @dataclass(frozen=True)

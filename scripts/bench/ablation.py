@@ -1,4 +1,4 @@
-"""What each rule of `dmrg/settings.py` is worth: unlike problems, with one rule switched off.
+"""What each rule of the search is worth: unlike problems, with one rule switched off.
 
 A cell is the time and the highest energy, each over that of the run with all rules. A dot means
 that the run was the same, sweep for sweep.
@@ -23,22 +23,25 @@ from mposhc.dmrg import settings
 sys.path.append(str(Path(__file__).parents[1]))
 from hard_inputs import chain
 
+# Each name is within `mposhc.dmrg`, and is replaced by the value that switches its rule off.
 SWITCHED_OFF: dict[str, Any] = {
-    "CYCLE": settings.MAX_SWEEPS,
-    "SLOW_TAIL": np.inf,
-    "LEAST_EXPANSION": 0,
-    "EXPANSION_NOISE": 0.0,
-    "REACH_GROWTH": 1,
-    "DIP": 0.0,
-    "HOPE": 1e-9,
-    "LASTING": 1,
-    "FIRST_LOSS": 1e9,
-    "LEAST_PATIENCE": settings.PATIENCE,
-    "FAIR_BOND": 0,
-    "NULL_STALLS": (settings.NULL_STALLS[0],) * 2,
-    "FALLING": 0.0,
-    "TIGHT": settings.LOOSE,
-    "EDGE_DECAY": 1.0,
+    "sweeps.stop_rules.CYCLE": settings.MAX_SWEEPS,
+    "sweeps.stop_rules.SLOW_TAIL": np.inf,
+    "sweeps.stop_rules.FAIR_BOND": 0,
+    "sweeps.stop_rules.DEEP_FALL": 0.0,
+    "sweeps.stop_rules.NULL_STALLS": (0.97, 0.97),
+    "sweeps.sweeper.LEAST_EXPANSION": 0,
+    "sweeps.sweeper.EXPANSION_NOISE": 0.0,
+    "search.synthesis.REACH_GROWTH": 1,
+    "search.local_starts.DIP": 0.0,
+    "search.pool.HOPE": 1e-9,
+    "search.pool.LASTING": 1,
+    "search.pool.SAME_STATE": 2.0,
+    "search.state.EDGE_DECAY": 1.0,
+    "settings.FIRST_LOSS": 1e9,
+    "settings.LEAST_PATIENCE": settings.PATIENCE,
+    "settings.FALLING": 0.0,
+    "settings.TIGHT": settings.LOOSE,
 }
 
 
@@ -87,7 +90,7 @@ def main() -> None:
     references = [timed(*case) for case in cases.values()]
     print("| nothing | " + " | ".join(f"{seconds:.1f} s" for seconds, _ in references) + " |")
     for name in names:
-        with mock.patch.object(settings, name, SWITCHED_OFF[name]):
+        with mock.patch(f"mposhc.dmrg.{name}", SWITCHED_OFF[name]):
             runs = [timed(*case) for case in cases.values()]
         print(f"| {name} | " + " | ".join(map(cell, runs, references)) + " |", flush=True)
 

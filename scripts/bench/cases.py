@@ -21,12 +21,12 @@ from peers import PEERS
 from wider_rows import TABLES
 
 import mposhc as shc
-from mposhc.dmrg import solve_dmrg
-from mposhc.dmrg.sectors.charges import channel_charges, conserved_charges
 from mposhc.dmrg.sweeps.blocks import BlockedSide, SiteCharges
 from mposhc.dmrg.sweeps.effective_hamiltonian import BlockedHamiltonian, EffectiveHamiltonian
+from mposhc.dmrg.sweeps.z2_charges import channel_charges, conserved_charges
 from mposhc.networks import contractions
 from mposhc.problem.mpo import hamiltonian_mpo, summands_of
+from mposhc.solver.mps_path.solve import solve_dmrg
 
 
 def _peak_megabytes() -> float:

@@ -9,7 +9,7 @@ from opt_einsum import contract
 from peers import PeerProblem
 
 import mposhc as shc
-from mposhc.dmrg.sectors.charges import conserved_charges
+from mposhc.dmrg.sweeps.z2_charges import conserved_charges
 from mposhc.networks import mpo, mps
 from mposhc.networks.dependence import remove_dependence
 from mposhc.problem.mpo import hamiltonian_mpo, summands_of

@@ -15,8 +15,8 @@ import mposhc as shc
 from mposhc.constraints import constraint as base
 from mposhc.constraints.constraint import KINDS, FieldType, field_types
 from mposhc.constraints.linear_maps import Combination
-from mposhc.dmrg.sectors.ordering import Ordering
 from mposhc.io import read_problem
+from mposhc.mps_problem.site_order import Ordering
 from mposhc.spaces.space import basis_of
 
 N = 4
@@ -132,7 +132,9 @@ def test_both_forms_are_scaled_by_the_norm(sample):
 
 @pytest.mark.parametrize("kind", ["pauli", "majorana"])
 def test_a_folded_chain_keeps_the_constraint(sample, kind, monkeypatch, force):
-    monkeypatch.setattr("mposhc.dmrg.settings.LOCAL_BOND", -1000)  # so that folding always pays
+    monkeypatch.setattr(
+        "mposhc.mps_problem.site_order.LOCAL_BOND", -1000
+    )  # so that folding always pays
     monkeypatch.setattr("mposhc.support.limits.SYMMETRY_BOND_IN_DMRG.most", 10**4)
     force("condense")
     restrictions = {"kind": kind, "span": 2}

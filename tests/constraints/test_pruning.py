@@ -9,8 +9,8 @@ import pytest
 from random_problems import random_terms
 
 import mposhc as shc
-from mposhc.constraints.pruning import Terms, pruned
-from mposhc.networks.automaton import words_of
+from mposhc.exact.pruning import Terms, pruned
+from mposhc.networks.automaton import strings_accepted
 from mposhc.operators.operator import expand
 from mposhc.sites.catalogue import PAULI
 from mposhc.spaces.automata import space_automaton
@@ -27,7 +27,7 @@ def survivors(space, brackets, budget=1e9):
 
 
 def listed(automaton):
-    return {tuple(word) for word in words_of(automaton, 10**6).tolist()}
+    return {tuple(word) for word in strings_accepted(automaton, 10**6).tolist()}
 
 
 @pytest.mark.parametrize("seed", range(24))

@@ -7,7 +7,7 @@ from models import bonds, field
 
 import mposhc as shc
 from mposhc import Symmetry
-from mposhc.dmrg.sectors.ordering import Ordering
+from mposhc.mps_problem.site_order import Ordering
 
 N = 10
 SYMMETRIES = {

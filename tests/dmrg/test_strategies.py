@@ -84,8 +84,8 @@ def test_a_strategy_that_cannot_answer_says_so(force):
 
 def test_a_small_space_in_which_sweeps_stall_is_listed(monkeypatch):
     monkeypatch.setattr("mposhc.dmrg.settings.MAX_SWEEPS", 1)
-    monkeypatch.setattr("mposhc.dmrg.settings.COUNT_BUDGET", 1e7)
-    monkeypatch.setattr("mposhc.dmrg.settings.GUESS_BUDGET", 1e7)
+    monkeypatch.setattr("mposhc.mps_problem.costs.COUNT_BUDGET", 1e7)
+    monkeypatch.setattr("mposhc.mps_problem.costs.GUESS_BUDGET", 1e7)
     monkeypatch.setattr("mposhc.dmrg.search.synthesis.next_pass", lambda *_: None)
     result = shc.solve(slowest_operator_problem(5), method="dmrg", count=1)
     assert {"sweep", "listing"} <= {sweep.stage for sweep in result.history} and result.converged

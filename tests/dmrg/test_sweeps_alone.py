@@ -56,7 +56,7 @@ def test_the_strategy_is_printed_and_stored(tmp_path):
 @pytest.mark.filterwarnings("ignore::mposhc.ConvergenceWarning")
 def test_closing_a_run_that_is_out_of_time_raises_nothing(monkeypatch):
     """A complex unknown needs more work after the search, which the time limit must not stop."""
-    from mposhc.dmrg import solve as path
+    from mposhc.solver.mps_path import solve as path
 
     def then_out_of_time(job, forced):
         spectrum = search(job, forced)

@@ -10,10 +10,10 @@ from lengths import seeds
 from models import bonds, field, heisenberg_problem, slowest_operator_problem
 
 import mposhc as shc
-from mposhc.dmrg import hamiltonian, settings
-from mposhc.dmrg.direct import mode_synthesis
 from mposhc.dmrg.sweeps import stop_rules
+from mposhc.mps_problem import hamiltonian
 from mposhc.networks import mps
+from mposhc.one_pass import mode_synthesis
 from mposhc.solver import unfinished
 from mposhc.solver.option_checks import checked_options
 from mposhc.spaces.automata import space_automaton
@@ -130,9 +130,9 @@ def test_energies_are_bounds_wherever_time_runs_out(ticks, monkeypatch):
     """The clock stands still, and jumps to the limit after so many looks at it."""
     looks = itertools.count()
     monkeypatch.setattr(clock.Clock, "seconds", property(lambda _: 101.0 * (next(looks) > ticks)))
-    monkeypatch.setattr(settings, "FIRST_BUDGET", 1e5)
-    monkeypatch.setattr(settings, "GUESS_BUDGET", 1e6)
-    monkeypatch.setattr(settings, "COUNT_BUDGET", 1e5)
+    monkeypatch.setattr("mposhc.mps_problem.costs.FIRST_BUDGET", 1e5)
+    monkeypatch.setattr("mposhc.mps_problem.costs.GUESS_BUDGET", 1e6)
+    monkeypatch.setattr("mposhc.mps_problem.costs.COUNT_BUDGET", 1e5)
     problem = slowest_operator_problem(4)
     result = dmrg(problem, count=6, max_seconds=100)
     assert not result.finished and len(result.energies) == 6
@@ -179,7 +179,7 @@ def test_a_step_that_would_overrun_is_not_begun():
 
 @quietly
 def test_max_bond_keeps_a_pass_from_growing(monkeypatch):
-    monkeypatch.setattr(settings, "LEAST_ENTRIES", 1e4)
+    monkeypatch.setattr("mposhc.dmrg.search.synthesis.LEAST_ENTRIES", 1e4)
     problem = heisenberg_problem(8, 4)
     free, held = (dmrg(problem, count=6, max_bond=bond) for bond in (None, 4))
     assert max(s.bond for s in held.history) < 32 < max(s.bond for s in free.history)

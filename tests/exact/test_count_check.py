@@ -9,8 +9,9 @@ from scipy.spatial.transform import Rotation
 from scipy.stats import ortho_group
 
 import mposhc as shc
-from mposhc.exact import blocks, filters, pruned_densities, solve_exact, subspace, substitution
-from mposhc.exact.count_check import none_is_missing
+from mposhc.exact import pruned_densities, solve_exact
+from mposhc.exact.eigensolver import blocks, filters, subspace, substitution
+from mposhc.exact.eigensolver.count_check import none_is_missing
 
 PAULIS = np.array([[[0, 1], [1, 0]], [[0, -1j], [1j, 0]], [[1, 0], [0, -1]]])
 XXZ = "X0 X1 + Y0 Y1 + 0.5 Z0 Z1"

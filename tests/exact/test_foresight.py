@@ -6,8 +6,8 @@ from scipy.stats import chisquare
 from site_models import ONE, exchange
 
 import mposhc as shc
-from mposhc.exact import foresight
-from mposhc.networks.automaton import sampled_words, words_of
+from mposhc.exact import size_estimates
+from mposhc.networks.automaton import sampled_rows, strings_accepted
 from mposhc.problem.matrix import residuals_in
 from mposhc.spaces.listing import sampled_strings
 from mposhc.spaces.space import automaton_of, basis_of
@@ -21,9 +21,9 @@ MIXED = [shc.sites.spin(0.5), ONE]
 )
 def test_words_are_drawn_evenly(options):
     words = automaton_of(shc.Space.infinite(2, **options))
-    drawn = sampled_words(words, 50 * words.size, np.random.default_rng(0))
+    drawn = sampled_rows(words, 50 * words.size, np.random.default_rng(0))
     distinct, counts = np.unique(drawn, axis=0, return_counts=True)
-    assert np.array_equal(distinct, words_of(words, words.size))
+    assert np.array_equal(distinct, strings_accepted(words, words.size))
     assert chisquare(counts).pvalue > 1e-3
 
 
@@ -42,9 +42,9 @@ def test_a_matrix_that_just_fits_is_let_through_and_twice_that_is_not(monkeypatc
     space = shc.Space(8, span=3, kind=ONE)
     problem = shc.Problem(space, commute=sum(exchange(j, j + 1) for j in range(7)))
     entries = residuals_in(space.geometry, problem.constraints, basis_of(space)).matrix.nnz
-    monkeypatch.setattr(foresight, "_QUICKLY_LISTED", 0)
+    monkeypatch.setattr(size_estimates, "_QUICKLY_LISTED", 0)
     monkeypatch.setattr(limits.EXACT_ENTRIES, "most", entries)
-    foresight.check_size(problem)
+    size_estimates.check_size(problem)
     monkeypatch.setattr(limits.EXACT_ENTRIES, "most", entries // 2)
     with pytest.raises(shc.LimitError, match="entries"):
-        foresight.check_size(problem)
+        size_estimates.check_size(problem)

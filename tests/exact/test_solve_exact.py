@@ -8,7 +8,8 @@ from models import bonds, field, heisenberg_problem, slowest_operator_problem
 from numpy.testing import assert_allclose
 
 import mposhc as shc
-from mposhc.exact import blocks, filters, solve_exact, subspace
+from mposhc.exact import solve_exact
+from mposhc.exact.eigensolver import blocks, filters, subspace
 from mposhc.spaces.basis import Basis
 from mposhc.spaces.space import basis_of
 from mposhc.support import limits

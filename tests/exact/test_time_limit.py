@@ -8,7 +8,8 @@ from models import heisenberg_problem, slowest_operator_problem
 from numpy.testing import assert_allclose
 
 import mposhc as shc
-from mposhc.exact import answer, blocks, pruned_densities, solve_exact, subspace
+from mposhc.exact import answer, pruned_densities, solve_exact
+from mposhc.exact.eigensolver import blocks, subspace
 from mposhc.support import child_process
 from mposhc.support.clock import Clock, OutOfTime, tick, watched
 

@@ -3,7 +3,7 @@ import pytest
 
 from mposhc.networks import mps
 from mposhc.networks.dependence import independent_rows, remove_dependence
-from mposhc.networks.words import mps_from_words
+from mposhc.networks.from_strings import mps_from_strings
 
 
 def dense(chain):
@@ -22,7 +22,7 @@ def from_letters(words, coefficients, d):
     words = np.asarray(words)
     rows, sites = np.nonzero(words)
     offsets = np.searchsorted(rows, np.arange(len(words) + 1))
-    return mps_from_words(
+    return mps_from_strings(
         offsets, sites, words[rows, sites], np.asarray(coefficients), words.shape[1], d
     )
 

@@ -8,12 +8,13 @@ import numpy as np
 import pytest
 
 import mposhc as shc
-from mposhc import Problem, Space, Symmetry, dmrg, exact, pauli, repeated
+from mposhc import Problem, Space, Symmetry, exact, pauli, repeated
 from mposhc.networks.expectations import Expectations
 from mposhc.networks.mpo import LocalMPO
+from mposhc.solver.mps_path import solve as mps_path
 
 X = np.array([[0, 1], [1, 0]])
-PATHS = {"exact": (exact, "solve_exact"), "dmrg": (dmrg, "solve_dmrg")}
+PATHS = {"exact": (exact, "solve_exact"), "dmrg": (mps_path, "solve_dmrg")}
 both_paths = pytest.mark.parametrize("method", PATHS)
 H = pauli({f"{p}{j} {p}{j + 1}": 1 + 0.5 * (p == "Z") for j in range(5) for p in "XYZ"})
 CHAIN = Problem(Space(6, span=2), commute=H)
@@ -167,7 +168,10 @@ def test_the_check_imports_nothing_that_builds_a_basis():
         for node in ast.walk(ast.parse(file.read_text())):
             if isinstance(node, ast.ImportFrom):
                 _, layer, name, *_ = [*node.module.split("."), "", ""]
-                assert layer not in ("exact", "dmrg") and name != "automaton"
+                assert (
+                    layer not in ("exact", "one_pass", "dmrg", "mps_problem")
+                    and name != "automaton"
+                )
                 assert layer != "spaces" or name not in builders
                 assert not {"basis_of", "transformed_sums"} & {each.name for each in node.names}
 

@@ -10,8 +10,9 @@ import pytest
 from models import SLOWEST, bonds, heisenberg_problem, slowest_operator_problem
 
 import mposhc as shc
-from mposhc import dmrg, exact
+from mposhc import exact
 from mposhc.solver import checkpoint
+from mposhc.solver.mps_path import solve as mps_path
 from mposhc.solver.storage.reading import load
 
 DMRG = {"method": "dmrg", "count": 1}
@@ -119,12 +120,12 @@ def test_a_finished_run_is_an_answer_or_a_start(tmp_path, monkeypatch):
     with pytest.warns(shc.ConvergenceWarning):
         rough = shc.solve(problem, checkpoint=path, max_bond=4, **DMRG)
     with monkeypatch.context() as patch, pytest.warns(shc.ConvergenceWarning):
-        patch.setattr(dmrg, "solve_dmrg", must_not_run)
+        patch.setattr(mps_path, "solve_dmrg", must_not_run)
         again = shc.solve(problem, checkpoint=path, max_bond=4, progress=False, **DMRG)
     assert again.energies[0] == rough.energies[0] and again.problem is problem
-    solve_dmrg, starts = dmrg.solve_dmrg, []
+    solve_dmrg, starts = mps_path.solve_dmrg, []
     monkeypatch.setattr(
-        dmrg, "solve_dmrg", lambda p, **k: starts.extend(k["initial"]) or solve_dmrg(p, **k)
+        mps_path, "solve_dmrg", lambda p, **k: starts.extend(k["initial"]) or solve_dmrg(p, **k)
     )
     assert shc.solve(problem, checkpoint=path, **DMRG).energies[0] == pytest.approx(SLOWEST[7])
     assert shc.overlap(*starts, *rough.operators) == pytest.approx(1)

@@ -6,13 +6,14 @@ import pytest
 from models import field, heisenberg_problem, slowest_operator_problem
 
 import mposhc as shc
-from mposhc import dmrg, exact
+from mposhc import exact
+from mposhc.solver.mps_path import solve as mps_path
 
 
 def corrupt(monkeypatch, side, change):
     """As a fault would that gets past the check of each result."""
     monkeypatch.setattr(import_module("mposhc.solver.solve"), "check", lambda *_: "")
-    module = {"exact": exact, "dmrg": dmrg}[side]
+    module = {"exact": exact, "dmrg": mps_path}[side]
     honest = getattr(module, f"solve_{side}")
     monkeypatch.setattr(module, f"solve_{side}", lambda *a, **k: change(honest(*a, **k)))
 

@@ -13,7 +13,6 @@ from lengths import long
 from models import heisenberg_problem, slowest_operator_problem
 
 import mposhc as shc
-from mposhc.dmrg import settings
 from mposhc.solver.storage.claims import Claim
 from mposhc.solver.storage.reading import read_record
 from mposhc.support import progress
@@ -43,7 +42,7 @@ RUNS = {
 def test_slices_of_a_quarter_end_within_eight(name, stop, tmp_path, monkeypatch):
     """Time is counted in the checks of the clock, of which each step makes some."""
     (problem, options), ticks, limit = RUNS[name], [0], [np.inf]
-    monkeypatch.setattr(settings, "LEAST_RESTART_WORK", 2e9)
+    monkeypatch.setattr("mposhc.mps_problem.costs.LEAST_RESTART_WORK", 2e9)
 
     def check(clock, flops=0.0, grace=0.0):
         ticks[0] += not grace

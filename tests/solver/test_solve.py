@@ -7,8 +7,9 @@ import pytest
 from models import bonds, field, heisenberg_problem, slowest_operator_problem
 
 import mposhc as shc
-from mposhc import dmrg, exact
+from mposhc import exact
 from mposhc.solver import choice
+from mposhc.solver.mps_path import solve as mps_path
 
 
 def refuse(message):
@@ -38,7 +39,7 @@ def test_auto_takes_the_other_path_at_a_limit(monkeypatch):
         patch.setattr(exact, "solve_exact", refuse("too many entries"))
         assert shc.solve(problem).method == "dmrg"
     monkeypatch.setattr(choice, "AUTO_EXACT_DIMENSION", 1)
-    monkeypatch.setattr(dmrg, "solve_dmrg", refuse("too wide a bond"))
+    monkeypatch.setattr(mps_path, "solve_dmrg", refuse("too wide a bond"))
     assert shc.solve(problem).method == "exact"
     monkeypatch.setattr(exact, "solve_exact", refuse("too many entries"))
     with pytest.raises(shc.LimitError, match="(?s)too wide a bond.*too many entries"):
@@ -105,11 +106,11 @@ def test_sparse_basis_is_readable(method):
 )
 @pytest.mark.parametrize("sign", [1, -1])
 def test_a_dominant_term_from_dmrg_is_positive(kind, term, sign, monkeypatch):
-    op, honest = getattr(shc, kind)(term), dmrg.solve_dmrg
+    op, honest = getattr(shc, kind)(term), mps_path.solve_dmrg
 
     def signed(*args, **kwargs):
         return replace(honest(*args, **kwargs), operators=[(sign * op).to_mps(3)])
 
-    monkeypatch.setattr(dmrg, "solve_dmrg", signed)
+    monkeypatch.setattr(mps_path, "solve_dmrg", signed)
     result = shc.solve(shc.Problem(shc.Space(3, kind=kind), commute=[op]), method="dmrg", count=1)
     assert result.operators[0].to_operator() == op

@@ -38,7 +38,7 @@ def test_the_complement_is_an_orthonormal_basis(seed):
 @pytest.mark.parametrize("others", [[], ["Z2 + Y3", "X1 Z2"], ["X2 + 1j Z3 Z4"]])
 def test_the_slowest_operator_beside_those_that_are_not_conserved(others, method, monkeypatch):
     if method == "sweeps":
-        monkeypatch.setattr("mposhc.dmrg.settings.LISTED_WORDS", 0)
+        monkeypatch.setattr("mposhc.mps_problem.thresholds.LISTED_STRINGS", 0)
     window = slowest_operator_problem(4)
     excluded = [*window.commute, *map(pauli, others)]
     basis = oracle.basis([oracle.spin(0.5)] * 6, sites=range(1, 5))
@@ -63,7 +63,7 @@ def test_sweeps_in_a_wide_window_agree_with_the_exact_path():
 @both_paths
 @pytest.mark.parametrize(("others", "nullity"), [(["Z"], 3), (["X", "Y", "Z"], 1), ([], 4)])
 def test_known_charges_leave_the_null_space(others, nullity, method, monkeypatch):
-    monkeypatch.setattr("mposhc.dmrg.settings.LISTED_WORDS", 0)
+    monkeypatch.setattr("mposhc.mps_problem.thresholds.LISTED_STRINGS", 0)
     whole, excluded = heisenberg_problem(10, 3), [field(10, p) + pauli("Z0 X1") for p in others]
     problem = Problem(whole.space.orthogonal_to(excluded), commute=whole.commute)
     result = solve(problem, method=method)
@@ -84,7 +84,7 @@ def test_a_computed_charge_and_the_true_one_count_once(method):
 @both_paths
 @pytest.mark.parametrize("few", [0, 2500])
 def test_the_infinite_chain_beside_its_hamiltonian(few, method, monkeypatch):
-    monkeypatch.setattr("mposhc.dmrg.settings.LISTED_WORDS", few)
+    monkeypatch.setattr("mposhc.mps_problem.thresholds.LISTED_STRINGS", few)
     h = shc.repeated(pauli("Z0 Z1 + 0.905 X0 + 0.809 Z0"))
     space = Space.infinite(4).orthogonal_to(
         [h, shc.repeated(pauli("X0 Z9")), shc.repeated(pauli("Z0"), momentum=1)]

@@ -13,11 +13,11 @@ from dataclasses import replace
 
 import numpy as np
 
-from mposhc.dmrg import settings
 from mposhc.dmrg.search import ritz
 from mposhc.dmrg.search.candidate import Candidate
-from mposhc.dmrg.search.sector import ChargeSector
 from mposhc.dmrg.search.state import Search
+from mposhc.dmrg.search.z2_sector import ChargeSector
+from mposhc.mps_problem import thresholds
 from mposhc.networks import mps
 from mposhc.networks.chains import Chain
 from mposhc.support.arrays import Array
@@ -153,8 +153,8 @@ class Answer:
 def _higher(values: Array, bar: Array) -> Array:
     """For each rank that both have, whether the value is above the bar by more than rounding."""
     values, bar = values[: len(bar)], bar[: len(values)]
-    return values > bar + settings.RITZ_SLACK * bar + settings.TYPICAL_NOISE * (
-        bar > settings.NOISE
+    return values > bar + thresholds.RITZ_SLACK * bar + thresholds.TYPICAL_NOISE * (
+        bar > thresholds.NOISE
     )
 
 

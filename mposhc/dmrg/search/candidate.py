@@ -4,9 +4,9 @@ from __future__ import annotations
 
 from dataclasses import dataclass, field
 
-from mposhc.dmrg.eigenpair import Eigenpair
 from mposhc.dmrg.search.windows import Window
 from mposhc.dmrg.sweeps.stop_rules import History
+from mposhc.mps_problem.eigenpair import Eigenpair
 from mposhc.networks.chains import Chain
 from mposhc.support.progress import resumable
 

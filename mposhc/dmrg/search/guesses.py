@@ -5,19 +5,21 @@ from __future__ import annotations
 from collections.abc import Callable, Iterator
 from functools import partial
 
-from mposhc.dmrg import settings
-from mposhc.dmrg.direct import group
-from mposhc.dmrg.direct.mode_synthesis import cost, zero_modes
-from mposhc.dmrg.search.algebra import offer_powers
+from mposhc.dmrg.search.operator_products import offer_powers
 from mposhc.dmrg.search.product_states import low_products
 from mposhc.dmrg.search.state import Search
+from mposhc.mps_problem import costs
 from mposhc.networks import mps
 from mposhc.networks.automaton import Automaton, difference
 from mposhc.networks.chains import Chain
 from mposhc.networks.mps import real_components
+from mposhc.one_pass import conserved_strings
+from mposhc.one_pass.mode_synthesis import cost, zero_modes
 from mposhc.operators.operator import Operator, expand, hermitian_kind
 from mposhc.problem.problem import Problem
 from mposhc.support import limits
+
+MAX_CONSTRAINT_GUESSES = 32  # the longest; mode synthesis finds the short ones anyway
 
 
 def offer_guesses(search: Search, problem: Problem, space: Automaton, known: Automaton) -> None:
@@ -45,7 +47,7 @@ def _constraints(problem: Problem) -> Iterator[Chain]:
             return float("inf")
         return len(expand(op, hermitian_kind(op))[0].sites)
 
-    for op in sorted(problem.commute, key=factors, reverse=True)[: settings.MAX_CONSTRAINT_GUESSES]:
+    for op in sorted(problem.commute, key=factors, reverse=True)[:MAX_CONSTRAINT_GUESSES]:
         state = mps.traceless(op.to_mps(problem.space.n).tensors)
         if not mps.is_zero(state):
             yield from map(mps.left_orthogonalise, real_components(mps.normalised(state)))
@@ -63,17 +65,14 @@ def _sums_of_strings(
     if problem.space.site.tabled:
         return []
     hamiltonian, check = search.hamiltonian, search.hamiltonian.log.clock.check
-    words = group.null_strings(problem, space, hamiltonian.tol / 2, check).words
-    if not known.size < words.size <= limits.DIRECT_NULLITY.most:
+    strings = conserved_strings.null_strings(problem, space, hamiltonian.tol / 2, check).automaton
+    if not known.size < strings.size <= limits.DIRECT_NULLITY.most:
         return []
-    words = difference(words, known, check)
-    if (
-        cost(hamiltonian.mpo, words, settings.SYNTHESIS_ENTRIES)
-        > search.window * settings.COUNT_BUDGET
-    ):
+    strings = difference(strings, known, check)
+    if cost(hamiltonian.mpo, strings, costs.SYNTHESIS_ENTRIES) > search.window * costs.COUNT_BUDGET:
         return []
     enough = min(search.count or limits.LOCKED_STATES.most, limits.LOCKED_STATES.most)
-    return zero_modes(hamiltonian.mpo, words, hamiltonian.zero, enough, check)
+    return zero_modes(hamiltonian.mpo, strings, hamiltonian.zero, enough, check)
 
 
 def _offer_products(search: Search, space: Automaton) -> None:

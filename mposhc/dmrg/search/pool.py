@@ -19,7 +19,7 @@ from functools import partial
 import numpy as np
 
 from mposhc.dmrg import settings
-from mposhc.dmrg.search import algebra, synthesis, verdicts
+from mposhc.dmrg.search import operator_products, synthesis, verdicts
 from mposhc.dmrg.search.answer import Answer, Entry
 from mposhc.dmrg.search.candidate import (
     AT_RANDOM,
@@ -30,15 +30,24 @@ from mposhc.dmrg.search.candidate import (
     Candidate,
 )
 from mposhc.dmrg.search.rounds import Rounds
-from mposhc.dmrg.search.sector import ChargeSector, weight_along
 from mposhc.dmrg.search.state import Search
+from mposhc.dmrg.search.z2_sector import ChargeSector, weight_along
 from mposhc.dmrg.sweeps import stop_rules
 from mposhc.dmrg.sweeps.stop_rules import StopReason
+from mposhc.mps_problem import costs, thresholds
 from mposhc.networks import mps
 from mposhc.support import limits
 from mposhc.support.arrays import Array
 from mposhc.support.clock import OutOfTime
 
+SAME_STATE = 0.9  # two challengers with this weight along each other have merged
+HOPE = 0.004  # the logarithm of the energy that the first challenger is expected to gain
+LONGEST_PASS = 10  # times the work so far; nothing is gained until a pass has ended
+LASTING = 4  # a pass's gain counts so many times: it overtakes what sweeps gain before it
+# The Ritz values are renewed once an energy has fallen by this logarithm, and for at most so many
+# times that logarithm of the work since.
+LEAST_NEWS, ANSWER_SHARE = 0.03, 1.0
+FRUITLESS_SHARE = 0.25  # the work of restarts that find nothing, over that of the rest of the run
 Task = tuple[float, Callable[[], None]]  # the gain that it promises for each operation, and itself
 # A kind of start is tried in a sector until it has failed so often.
 _TRIES = {FROM_A_WINDOW: 3, FROM_A_GUESS: 1, AT_RANDOM: 1, AT_THE_ENDS: 1}
@@ -68,7 +77,7 @@ class Pool:
             if not (least_promise or self._heads_for_the_target()):
                 tasks += self._new_starts(max((task[0] for task in tasks), default=0.0))
             promise, task = max(tasks, key=lambda task: task[0], default=(-1.0, None))
-            overdue = promise < least_promise or 0 < waiting < settings.PASS_SHARE * search.work
+            overdue = promise < least_promise or 0 < waiting < costs.PASS_SHARE * search.work
             if task is None or (overdue and not self.is_at_rounding):
                 return
             if search.work > search.work_of_a_list and any(self._unfinished()):
@@ -99,7 +108,7 @@ class Pool:
     @property
     def is_at_rounding(self) -> bool:
         """Whether the count is filled by states so low that no sweep could see a lower one."""
-        return self._search.count is not None and self._bar < settings.NOISE
+        return self._search.count is not None and self._bar < thresholds.NOISE
 
     @property
     def _bar(self) -> float:
@@ -126,7 +135,7 @@ class Pool:
             while waiting:
                 sector, candidate = waiting.pop()
                 energy = candidate.scaled_energy
-                if len(chosen) + np.searchsorted(fixed, max(energy, settings.NOISE)) >= count:
+                if len(chosen) + np.searchsorted(fixed, max(energy, thresholds.NOISE)) >= count:
                     break
                 if candidate.raw:
                     self._log.check_end()
@@ -174,8 +183,8 @@ class Pool:
         if len(now) != len(then) or answer.is_beaten():
             return True
         gain = min(np.log(then / now).max(initial=0.0), 1.0)
-        allowed = settings.ANSWER_SHARE * gain * (self._search.work - self._answered_at)
-        if self._owed or gain < settings.LEAST_NEWS or answer.update_cost(self._members) > allowed:
+        allowed = ANSWER_SHARE * gain * (self._search.work - self._answered_at)
+        if self._owed or gain < LEAST_NEWS or answer.update_cost(self._members) > allowed:
             return False
         self._delays += 1
         if self._delays <= settings.RECENT_ROUNDS:
@@ -189,7 +198,7 @@ class Pool:
                 yield sector, candidate
 
     def _own_energies(self) -> Array:
-        return np.maximum([c.scaled_energy for _, c in self._members], settings.TINY)
+        return np.maximum([c.scaled_energy for _, c in self._members], thresholds.TINY)
 
     def _rounds_to_run(self) -> Iterator[Task]:
         for sector, candidate in self._unfinished():
@@ -202,7 +211,7 @@ class Pool:
         challengers = [] if self._heads_for_the_target() else self._challengers()
         for rank, (sector, candidate) in enumerate(challengers, 1):
             run, cost = candidate.run, self._rounds.cost(candidate)
-            hope = settings.HOPE / rank / (cost + (run.work if run else 0.0))
+            hope = HOPE / rank / (cost + (run.work if run else 0.0))
             bar = self._bar_for(sector, candidate) if run else 0.0
             if run and not stop_rules.is_too_slow_for(run.history, bar, soon=True):
                 hope = self._promise(candidate)
@@ -216,7 +225,7 @@ class Pool:
         if not (member.run and stop_rules.needs_company(member.run.history)):
             return []
         own = [c for charge, c in self._members if charge == sector.charge]
-        spare = [c for c in sector.guesses if not (c.raw or c in own)][: settings.SPARE_STATES]
+        spare = [c for c in sector.guesses if not (c.raw or c in own)][: thresholds.SPARE_STATES]
         bonds = np.cumsum([mps.bonds(c.state) for c in own + spare], axis=0).max(axis=1)
         fitting = np.count_nonzero(bonds <= self._search.max_bond)
         if len(company := (own + spare)[:fitting]) < max(len(own), 2):
@@ -294,7 +303,7 @@ class Pool:
     def _may_begin(self, sector: ChargeSector, cost: float) -> bool:
         """Each sector has one try whatever the budget, unless nothing could be seen to be lower."""
         if self.is_at_rounding:
-            return self._search.fruitless_work + cost < settings.LEAST_RESTART_WORK
+            return self._search.fruitless_work + cost < costs.LEAST_RESTART_WORK
         untried = not sector.failures and not any(
             c.run and c.source != MEMBER for c in sector.guesses
         )
@@ -305,8 +314,8 @@ class Pool:
         search, bar = self._search, self._bar
         if bar == np.inf or (search.count is None and not sector.holds_exact_nulls):
             return np.inf
-        useful = settings.FRUITLESS_SHARE * (search.work - search.fruitless_work)
-        return max(useful, settings.LEAST_RESTART_WORK) - search.fruitless_work
+        useful = FRUITLESS_SHARE * (search.work - search.fruitless_work)
+        return max(useful, costs.LEAST_RESTART_WORK) - search.fruitless_work
 
     def _products(self) -> Iterator[Task]:
         """They are made anew whenever the two lowest members have fallen far."""
@@ -315,11 +324,11 @@ class Pool:
 
         def multiply() -> None:
             search.multiplied_below = settings.FALLING * lowest
-            algebra.offer_products(search, members, self._answer.overlap)
+            operator_products.offer_products(search, members, self._answer.overlap)
 
-        due = search.options.site and settings.NOISE < lowest < search.multiplied_below
-        if due and (gain := algebra.expected_gain(self._own_energies())):
-            yield gain / algebra.budget(search), multiply
+        due = search.options.site and thresholds.NOISE < lowest < search.multiplied_below
+        if due and (gain := operator_products.expected_gain(self._own_energies())):
+            yield gain / operator_products.budget(search), multiply
 
     def _new_starts(self, best_promise: float) -> Iterator[Task]:
         """Products, passes over longer strings, and random states."""
@@ -332,7 +341,7 @@ class Pool:
             running = {c.source for c in sector.guesses if c not in members}
             for source in sorted({AT_RANDOM, AT_THE_ENDS} - running - set(sector.failures)):
                 if self._may_improve(sector) and self._may_begin(sector, cost):
-                    last = settings.HOPE / (4 * len(search.sectors) * cost)
+                    last = HOPE / (4 * len(search.sectors) * cost)
                     promise = np.inf if self._bar == np.inf else last
                     yield promise, partial(self._start_at_random, sector, source)
 
@@ -341,15 +350,15 @@ class Pool:
 
         So no shorter span can do better for much less.
         """
-        search, gain = self._search, settings.LASTING * self._gain_of_a_pass(sector)
+        search, gain = self._search, LASTING * self._gain_of_a_pass(sector)
         further = sum(charge == sector.charge for charge, _ in self._members) - 1
         share = max(1 / len(search.unsolved), further / (search.count or 1))
-        due = settings.PASS_SHARE * share * search.work
+        due = costs.PASS_SHARE * share * search.work
         exact = any(found.settled for found in search.found) or search.options.known > 0
         if best_promise:
-            worth = min(gain / best_promise, settings.LONGEST_PASS * search.work)
+            worth = min(gain / best_promise, LONGEST_PASS * search.work)
         else:  # nothing else is left to do
-            worth = settings.COUNT_BUDGET * search.window if exact else settings.LEAST_PASS_WORK
+            worth = costs.COUNT_BUDGET * search.window if exact else costs.LEAST_PASS_WORK
             worth = max(worth, search.work * (gain > 0))
         if planned := synthesis.next_pass(search, sector, max(due, worth)):
             reach, work = planned
@@ -361,7 +370,7 @@ class Pool:
         floors = energies * np.exp([-self._room_below(candidate) for _, candidate in self._members])
         own = np.array([charge == sector.charge for charge, _ in self._members], bool)
         gain = synthesis.expected_gain(sector, energies, floors, own)
-        return gain if gain > settings.LEAST_NEWS else 0.0
+        return gain if gain > LEAST_NEWS else 0.0
 
     @staticmethod
     def _room_below(member: Candidate) -> float:
@@ -423,7 +432,7 @@ class Pool:
             search.rivals = [[e for e in r if e[1].state is not found.state] for r in search.rivals]
             search.fruitless_work -= run.work * (candidate.source != MEMBER)
             search.check_nullity(len(search.found), limits.LOCKED_STATES)
-        elif not is_member and candidate.scaled_energy >= bar * (1 - settings.SAME_ENERGY):
+        elif not is_member and candidate.scaled_energy >= bar * (1 - thresholds.SAME_ENERGY):
             self._judge(sector, candidate, bar, overdrawn=bool(spare <= 0))
 
     def _judge(
@@ -450,7 +459,7 @@ class Pool:
         swept = (c for c in lower if c.run and (sector.charge, c) not in self._members)
         overlaps = (self._answer.overlap(c.state, challenger.state) for c in swept)
         slow = challenger.run.history.decay > settings.SLOW
-        return slow and any(overlap**2 > settings.SAME_STATE for overlap in overlaps)
+        return slow and any(overlap**2 > SAME_STATE for overlap in overlaps)
 
 
 def _stage_of(source: str) -> str:

@@ -1,6 +1,6 @@
 """Low product operators, which sweeps from a near-identity or random start rarely reach.
 
-Beam searches build them site by site, each prefix ranked by its mean energy over all the words that
+Beam searches build them site by site, each prefix ranked by its mean energy over all the strings that
 could complete it. Sweeps at bond 1 then finish the best. A product follows one path of the space's
 automaton, so on each site it mixes only letters that lead to the same state.
 
@@ -11,12 +11,18 @@ from __future__ import annotations
 
 import numpy as np
 
-from mposhc.dmrg import settings
+from mposhc.mps_problem import thresholds
 from mposhc.networks.automaton import DEAD, Automaton
 from mposhc.networks.chains import Chain, mirrored
 from mposhc.support.arrays import Array
 from mposhc.support.clock import Check
 from mposhc.support.linalg import contract
+
+BEAMS, BEAM_WIDTH = 12, 8  # independent searches for products; every second one avoids blanks
+TIE_BREAK = 1e-9  # the noise that makes those searches differ
+PRODUCT_SWEEPS = 40  # enough for sixteen digits at a rate of 0.4 a sweep
+PRODUCT_STALL = 0.9  # a product is given up when a sweep leaves it this much of its energy
+UNRESOLVED, STILL = 1e-12, 1e-14  # below this energy, factors are swept until they move by less
 
 
 def low_products(
@@ -37,7 +43,7 @@ def _mean_environments(mpo: Chain, space: Automaton) -> list[Array]:
         diagonal = np.einsum("wssv->svw", tensor).reshape(-1, len(tensor))
         shares = means[-1][step] * (ways / counts[:, None])[:, :, None]
         means.append(shares.reshape(len(step), -1) @ diagonal)
-        counts = np.maximum(counts / counts.max(), settings.TINY)
+        counts = np.maximum(counts / counts.max(), thresholds.TINY)
     return means[::-1]
 
 
@@ -66,9 +72,9 @@ def _beam_search(
     mpo: Chain, space: Automaton, rng: np.random.Generator, check: Check
 ) -> tuple[Array, Array]:
     """(site, beam, letter): each beam's best product, and the letters that its factors may mix."""
-    d, beam = mpo[0].shape[1], np.arange(settings.BEAMS)[:, None]
-    envs, labels = np.ones((settings.BEAMS, 1, 1)), np.zeros((settings.BEAMS, 1), int)
-    real, trail = np.ones((settings.BEAMS, 1), bool), []
+    d, beam = mpo[0].shape[1], np.arange(BEAMS)[:, None]
+    envs, labels = np.ones((BEAMS, 1, 1)), np.zeros((BEAMS, 1), int)
+    real, trail = np.ones((BEAMS, 1), bool), []
     for tensor, step, means in zip(
         mpo, space.transitions, _mean_environments(mpo, space), strict=True
     ):
@@ -82,10 +88,10 @@ def _beam_search(
         opened = _opened(envs, tensor)
         matrices = np.einsum("bmstv,bmcv->bmcst", opened, means[following])
         energies, vectors = _eigenpairs(
-            matrices + settings.TIE_BREAK * rng.normal(size=matrices.shape), masks
+            matrices + TIE_BREAK * rng.normal(size=matrices.shape), masks
         )
-        best = np.argsort(energies.reshape(settings.BEAMS, -1), axis=1)[:, : settings.BEAM_WIDTH]
-        real = np.take_along_axis(energies.reshape(settings.BEAMS, -1), best, axis=1) < np.inf
+        best = np.argsort(energies.reshape(BEAMS, -1), axis=1)[:, :BEAM_WIDTH]
+        real = np.take_along_axis(energies.reshape(BEAMS, -1), best, axis=1) < np.inf
         member, letter, index = np.unravel_index(
             np.where(real, best, best[:, :1]), energies.shape[1:]
         )
@@ -93,7 +99,7 @@ def _beam_search(
         envs, labels = _closed(opened[beam, member], factors), following[beam, member, letter]
         trail.append((member, factors, classes[beam, member, letter]))
 
-    chosen, path = np.zeros((settings.BEAMS, 1), int), []
+    chosen, path = np.zeros((BEAMS, 1), int), []
     for member, factors, classes in reversed(trail):
         path.append((factors[beam, chosen][:, 0], classes[beam, chosen][:, 0]))
         chosen = member[beam, chosen]
@@ -102,18 +108,18 @@ def _beam_search(
 
 def _polish(mpo: Chain, factors: Array, masks: Array, check: Check) -> Array:
     """Sweep at bond 1, changing `factors` in place, and return the energies."""
-    chains, energies = [mirrored(mpo), mpo], np.full(settings.BEAMS, np.inf)
-    behind = [np.ones((settings.BEAMS, 1))]
+    chains, energies = [mirrored(mpo), mpo], np.full(BEAMS, np.inf)
+    behind = [np.ones((BEAMS, 1))]
     for tensor, factor in zip(mpo[:-1], factors, strict=False):
         behind.append(_closed(_opened(behind[-1], tensor), factor))
-    for sweep in range(settings.PRODUCT_SWEEPS):
+    for sweep in range(PRODUCT_SWEEPS):
         factors, masks, before, change = (
             factors[::-1],
             masks[::-1],
             energies,
-            np.zeros(settings.BEAMS),
+            np.zeros(BEAMS),
         )
-        ahead, behind = behind[::-1], [np.ones((settings.BEAMS, 1))]
+        ahead, behind = behind[::-1], [np.ones((BEAMS, 1))]
         for site, tensor in enumerate(chains[sweep % 2]):
             check()
             opened = _opened(behind[-1], tensor)
@@ -121,13 +127,13 @@ def _polish(mpo: Chain, factors: Array, masks: Array, check: Check) -> Array:
                 np.einsum("bstv,bv->bst", opened, ahead[site]), masks[site]
             )
             # Within a degenerate level the factor stays, or it would never come to rest.
-            lowest = vectors * (values <= values[:, :1] + settings.UNRESOLVED)[:, None]
+            lowest = vectors * (values <= values[:, :1] + UNRESOLVED)[:, None]
             old = factors[site]
             new = contract("bsk,btk,bt->bs", lowest, lowest, old)
             norms = np.linalg.norm(new, axis=1, keepdims=True)
             new = np.where(
-                norms > settings.LEAST_KEPT_NORM,
-                new / np.maximum(norms, settings.LEAST_KEPT_NORM),
+                norms > thresholds.LEAST_KEPT_NORM,
+                new / np.maximum(norms, thresholds.LEAST_KEPT_NORM),
                 vectors[:, :, 0],
             )
             energies, change = (values[:, 0], np.maximum(change, np.abs(new - old).max(axis=1)))
@@ -135,9 +141,9 @@ def _polish(mpo: Chain, factors: Array, masks: Array, check: Check) -> Array:
             behind.append(_closed(opened, new))
         behind.pop()
         if not np.where(
-            energies < settings.UNRESOLVED,
-            change > settings.STILL,
-            energies < settings.PRODUCT_STALL * before,
+            energies < UNRESOLVED,
+            change > STILL,
+            energies < PRODUCT_STALL * before,
         ).any():
             break
     return energies

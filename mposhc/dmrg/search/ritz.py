@@ -17,11 +17,11 @@ from typing import Any
 import numpy as np
 import scipy.sparse as sp
 
-from mposhc.dmrg import settings
-from mposhc.dmrg.eigenpair import Eigenpair
-from mposhc.dmrg.hamiltonian import ScaledHamiltonian
 from mposhc.dmrg.search.candidate import Candidate
-from mposhc.dmrg.sectors.labelled import in_shared_bases
+from mposhc.mps_problem import costs, thresholds
+from mposhc.mps_problem.eigenpair import Eigenpair
+from mposhc.mps_problem.hamiltonian import ScaledHamiltonian
+from mposhc.mps_problem.labelled import in_shared_bases
 from mposhc.networks import mps
 from mposhc.networks.automaton import Labels
 from mposhc.networks.chains import Chain
@@ -79,18 +79,18 @@ def clusters(states: Sequence[Candidate], overlap: Element, coupling: Element) -
     """The groups that neither overlap nor repel one another, each diagonalised."""
     if not states:
         return []
-    energies = np.array([max(found.scaled_energy, settings.TINY) for found in states])
+    energies = np.array([max(found.scaled_energy, thresholds.TINY) for found in states])
     overlaps, matrix = np.eye(len(states)), np.diag(energies)
     for (i, a), (j, b) in combinations(enumerate(states), 2):
         if a.origin is not b.origin:
             overlaps[i, j] = overlaps[j, i] = overlap(a.state, b.state)
             # No coupling exceeds the root of the two energies, so a lower one is rounding error.
-            if energies[i] * energies[j] > settings.TYPICAL_NOISE**2:
+            if energies[i] * energies[j] > thresholds.TYPICAL_NOISE**2:
                 matrix[i, j] = matrix[j, i] = coupling(a.state, b.state)
     distances = np.abs(energies[:, None] - energies)
-    shifts = matrix**2 / np.maximum(np.maximum(distances, np.abs(matrix)), settings.TINY)
-    felt = settings.RITZ_SLACK * np.minimum.outer(energies, energies) + settings.TYPICAL_NOISE
-    linked = (np.abs(overlaps) > settings.ORTHOGONAL) | (shifts > felt)
+    shifts = matrix**2 / np.maximum(np.maximum(distances, np.abs(matrix)), thresholds.TINY)
+    felt = thresholds.RITZ_SLACK * np.minimum.outer(energies, energies) + thresholds.TYPICAL_NOISE
+    linked = (np.abs(overlaps) > thresholds.ORTHOGONAL) | (shifts > felt)
     groups = members_of(components(sp.csr_array(linked)))
     return [Cluster.among(states, overlaps, matrix, own) for own in groups]
 
@@ -99,13 +99,13 @@ def _solved(overlaps: Array, matrix: Array) -> tuple[Array, Array]:
     if len(matrix) <= 1:
         return matrix.diagonal(), overlaps
     weights, directions = eigh(overlaps)
-    new = weights > settings.LEAST_KEPT_NORM**2
+    new = weights > thresholds.LEAST_KEPT_NORM**2
     orthonormal = directions[:, new] / np.sqrt(weights[new])
     roots = np.sqrt(matrix.diagonal())
     weights, directions = eigh(np.clip(matrix / np.outer(roots, roots), -1, 1))
     factor = np.sqrt(np.maximum(weights, 0))[:, None] * directions.T * roots
     # Rounding must not pass for a low energy in a difference of two like states.
-    doubt = np.diag(np.minimum(roots, settings.TYPICAL_NOISE**0.5))
+    doubt = np.diag(np.minimum(roots, thresholds.TYPICAL_NOISE**0.5))
     mix = orthonormal @ svd(np.vstack([factor, doubt]) @ orthonormal)[2][::-1].T
     energies = np.square(factor @ mix).sum(axis=0)
     order = np.argsort(energies, kind="stable")
@@ -115,8 +115,8 @@ def _solved(overlaps: Array, matrix: Array) -> tuple[Array, Array]:
 def coupling_cost(hamiltonian: ScaledHamiltonian, a: Chain, b: Chain) -> float:
     """About how many operations a matrix element takes."""
     first, second = mps.bonds(a), mps.bonds(b)
-    each = settings.CONTRACTION_COST / 2 * first * second * (first + second + 0.0)
-    return float(hamiltonian.prepared.bonds @ each + settings.CALL_COST * hamiltonian.n)
+    each = costs.CONTRACTION_COST / 2 * first * second * (first + second + 0.0)
+    return float(hamiltonian.prepared.bonds @ each + costs.CALL_COST * hamiltonian.n)
 
 
 def rotation_cost(cluster: Cluster, count: int) -> float:
@@ -130,7 +130,7 @@ def rotation_cost(cluster: Cluster, count: int) -> float:
     joint = [
         np.minimum(bonds[parts].sum(axis=0), room) for parts, _ in _batches(cluster.mix[:, :count])
     ]
-    return settings.COMPRESSION_COST / 4 * float(np.sum(np.power(joint, 3)))
+    return costs.COMPRESSION_COST / 4 * float(np.sum(np.power(joint, 3)))
 
 
 def vectors(
@@ -145,10 +145,10 @@ def vectors(
         sums = _sums(hamiltonian, [cluster.states[k].state for k in parts], mix, energies, labels)
         measuring = count * hamiltonian.residual_cost(mps.bonds(sums[0]))
         for state, energy, size in zip(sums, energies, np.linalg.norm(mix, axis=0), strict=True):
-            if measuring <= settings.RESIDUAL_BUDGET or hamiltonian.reweighted:
+            if measuring <= costs.RESIDUAL_BUDGET or hamiltonian.reweighted:
                 found.append(hamiltonian.measure(state))
             else:  # a difference of like states magnifies the rounding error of their energies
-                sure = settings.TYPICAL_NOISE * size**2 < settings.NOISE + 1e-8 * energy
+                sure = thresholds.TYPICAL_NOISE * size**2 < thresholds.NOISE + 1e-8 * energy
                 energy = energy if sure else hamiltonian.estimate(state)
                 found.append(hamiltonian.at_scaled_energy(state, energy))
     return [replace(each, origin=origin) for each in found]
@@ -205,9 +205,9 @@ def _sums(
 def _measured(hamiltonian: ScaledHamiltonian, candidate: Candidate) -> Eigenpair:
     """Without the time to measure it on L, its energy stands as the search knew it."""
     bonds, clock = mps.bonds(candidate.state), hamiltonian.log.clock
-    large = bonds.max() > settings.CHEAP_RESIDUAL_BOND
+    large = bonds.max() > thresholds.CHEAP_RESIDUAL_BOND
     known = candidate.run and large and hamiltonian.trusts(candidate.scaled_energy, bonds)
-    in_time = clock.fits(hamiltonian.residual_cost(bonds), settings.END_GRACE)
+    in_time = clock.fits(hamiltonian.residual_cost(bonds), costs.END_GRACE)
     if candidate.measured or hamiltonian.reweighted or (in_time and not known):
         found = candidate.measured or hamiltonian.measure(candidate.state)
     else:

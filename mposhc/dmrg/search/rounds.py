@@ -12,19 +12,24 @@ import numpy as np
 from mposhc.dmrg import settings
 from mposhc.dmrg.search.answer import Entry
 from mposhc.dmrg.search.candidate import MEMBER, Candidate, Run
-from mposhc.dmrg.search.sector import ChargeSector
 from mposhc.dmrg.search.state import Search
 from mposhc.dmrg.search.windows import Window
-from mposhc.dmrg.sectors.labelled import UNLIMITED, joined, truncate
+from mposhc.dmrg.search.z2_sector import ChargeSector
 from mposhc.dmrg.sweeps import stop_rules
 from mposhc.dmrg.sweeps.descent import Descent, Round
+from mposhc.dmrg.sweeps.state_averaged import sweeps_together
 from mposhc.dmrg.sweeps.stop_rules import History, SweepStatistics
-from mposhc.dmrg.sweeps.together import sweeps_together
-from mposhc.dmrg.sweeps.work import sweep_work
+from mposhc.mps_problem import costs, thresholds
+from mposhc.mps_problem.costs import sweep_work
+from mposhc.mps_problem.labelled import UNLIMITED, joined, truncate
 from mposhc.networks import mps
 from mposhc.networks.automaton import Labels
 from mposhc.networks.chains import Chain
 from mposhc.support.clock import OutOfTime
+
+TARGET_MARGIN = 0.9999  # an energy below this times the target reaches it whatever its rounding
+# A window leaves its state so many free sites at each end, or grows by this part of the state's.
+LEAST_PADDING, WIDENING = 4, 0.5
 
 
 @dataclass(frozen=True)
@@ -52,11 +57,11 @@ class Rounds:
         if candidate.raw:
             return self.cost_of_sites(self._search.window)
         entangled = int(np.count_nonzero(mps.bonds(candidate.state) > 1))
-        return self.cost_of_sites(min(entangled + 2 * settings.LEAST_PADDING, self._search.window))
+        return self.cost_of_sites(min(entangled + 2 * LEAST_PADDING, self._search.window))
 
     @staticmethod
     def cost_of_sites(sites: int) -> float:
-        return max(sites, 1) * settings.LOOSE * settings.PRODUCT_CALL_COST
+        return max(sites, 1) * settings.LOOSE * costs.PRODUCT_CALL_COST
 
     def closing_cost(self, members: Sequence[Entry]) -> float:
         """The operations that it takes to compress and measure the largest of them once more."""
@@ -64,9 +69,9 @@ class Rounds:
             return 0.0
         hamiltonian, (_, last) = self._hamiltonian, max(members, key=lambda m: self.cost(m[1]))
         bonds = mps.bonds(last.state)
-        costs = settings.CONTRACTION_COST * hamiltonian.prepared.bonds + settings.COMPRESSION_COST
+        cubes = costs.CONTRACTION_COST * hamiltonian.prepared.bonds + costs.COMPRESSION_COST
         near_zero = last.scaled_energy <= hamiltonian.floor
-        return float(costs @ bonds**3.0 + near_zero * hamiltonian.residual_cost(bonds))
+        return float(cubes @ bonds**3.0 + near_zero * hamiltonian.residual_cost(bonds))
 
     def advance(
         self,
@@ -88,7 +93,7 @@ class Rounds:
         window, descent = self._descent(sector, candidate, locked)
         enough = -np.inf
         if target is not None and candidate.scaled_energy > target:  # whatever the rounding error
-            enough = settings.TARGET_MARGIN * target - hamiltonian.floor
+            enough = TARGET_MARGIN * target - hamiltonian.floor
 
         def report(sweep: SweepStatistics) -> None:
             energy = abs(sweep.energy) * hamiltonian.unit
@@ -143,7 +148,7 @@ class Rounds:
             for candidate in company:
                 sector.add_guess(candidate)
             total = energies[:wanted].sum()
-            least = settings.CONVERGED * total + settings.TYPICAL_NOISE
+            least = settings.CONVERGED * total + thresholds.TYPICAL_NOISE
             if before - total < least or search.work > search.work_of_a_list:
                 return
             before = total
@@ -234,12 +239,12 @@ class Rounds:
         windows = self._search.windows
         extent = windows.extent(window, state, max(tail, settings.ROUNDING_WEIGHT))
         walls = max((extent.start > windows.whole.start) + (extent.stop < windows.whole.stop), 1)
-        growth = int(len(extent) * settings.WIDENING / walls) if least else 0
-        padding = max(settings.LEAST_PADDING, growth)
-        if least and windows.padded(extent, settings.LEAST_PADDING // 2) in least:
+        growth = int(len(extent) * WIDENING / walls) if least else 0
+        padding = max(LEAST_PADDING, growth)
+        if least and windows.padded(extent, LEAST_PADDING // 2) in least:
             return least
         new = windows.padded(extent, padding) | (least or extent)
-        return windows.whole if len(new) + settings.LEAST_PADDING >= len(windows.whole) else new
+        return windows.whole if len(new) + LEAST_PADDING >= len(windows.whole) else new
 
 
 def _softness(energy: float) -> float:
@@ -255,4 +260,4 @@ def _first_bond(candidate: Candidate, state: Chain, labels: Labels) -> int:
     """Small, since cheap sweeps gain as much as dear ones, but enough for the start's energy."""
     weight = max(settings.FIRST_LOSS * candidate.scaled_energy, settings.ROUNDING_WEIGHT)
     cut = truncate(mps.left_orthogonalise(state), labels, UNLIMITED, weight) or state
-    return max(candidate.bond, settings.FIRST_BOND, *map(len, cut))
+    return max(candidate.bond, thresholds.FIRST_BOND, *map(len, cut))

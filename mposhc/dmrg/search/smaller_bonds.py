@@ -8,6 +8,8 @@ from mposhc.dmrg.sweeps.sweeper import Sweeper
 from mposhc.networks import mps
 from mposhc.problem.solution import SMALLER_BONDS
 
+FRACTIONS, SMALLER_BOND_SWEEPS = (2 / 3, 4 / 9), 2  # fractions of the bond, and sweeps at each
+
 
 def record_smaller_bonds(search: Search) -> None:
     """Cut the state and sweep it anew. Nothing is done unless it fills `max_bond`."""
@@ -32,14 +34,14 @@ def record_smaller_bonds(search: Search) -> None:
     )
     part = search.part.within(SMALLER_BONDS)
     energies = dict(part.get([(bond, [found.energy, found.energy * (1 - gain)])]))
-    for fraction in settings.SMALLER_BONDS:
+    for fraction in FRACTIONS:
         smaller = max(1, round(fraction * bond))
         start = hamiltonian.truncate(mps.left_orthogonalise(state), sector.labels, smaller)
         if not start or smaller in energies:
             continue
         start = mps.left_orthogonalise(windows.cut(windows.whole, start))
         sweeper = Sweeper(directions, start, smaller, margins, penalty, search.rng)
-        for _ in range(settings.SMALLER_BOND_SWEEPS):
+        for _ in range(SMALLER_BOND_SWEEPS):
             sweep = sweeper.sweep(smaller, settings.LOOSE, log.clock.check, 0.0)
         energies[smaller] = [sweep.energy * hamiltonian.unit]
         part.put(list(energies.items()))

@@ -11,14 +11,15 @@ from typing import Any
 import numpy as np
 
 from mposhc.dmrg import settings
-from mposhc.dmrg.eigenpair import Eigenpair
-from mposhc.dmrg.hamiltonian import ScaledHamiltonian
 from mposhc.dmrg.search.candidate import Candidate
-from mposhc.dmrg.search.sector import ChargeSector, Reach
 from mposhc.dmrg.search.windows import Windows
-from mposhc.dmrg.sectors.charges import conserved_charges, sector_count, shared_with
-from mposhc.dmrg.sectors.labelled import UNLIMITED, random_state
+from mposhc.dmrg.search.z2_sector import ChargeSector, Reach
 from mposhc.dmrg.sweeps.environments import Excluded
+from mposhc.dmrg.sweeps.z2_charges import conserved_charges, sector_count, shared_with
+from mposhc.mps_problem import costs, thresholds
+from mposhc.mps_problem.eigenpair import Eigenpair
+from mposhc.mps_problem.hamiltonian import ScaledHamiltonian
+from mposhc.mps_problem.labelled import UNLIMITED, random_state
 from mposhc.networks import mps
 from mposhc.networks.automaton import Automaton
 from mposhc.networks.chains import Chain
@@ -28,6 +29,9 @@ from mposhc.support.arrays import Array
 from mposhc.support.limits import Limit
 from mposhc.support.progress import Part
 
+SHORT_WINDOW, SHORT_WINDOW_BOND = 10, 256  # on so few sites, this bond is near to exact
+UNIFORM_AMPLITUDE = 0.3  # of a letter in a random start, beside 1 for a blank
+EDGE_DECAY, EDGE_FLOOR = 0.4, 1e-3  # of the start at both ends, which a product of edge modes needs
 Snapshot = Callable[[], list[Chain]]
 _SCRATCH = "scratch"
 
@@ -100,8 +104,8 @@ class Search:
         if options.target is not None and options.count is not None:
             self.target = options.target / hamiltonian.unit
         self.window = hamiltonian.n - sum(options.margins)
-        short = hamiltonian.letters**self.window <= 4**settings.SHORT_WINDOW
-        default = settings.SHORT_WINDOW_BOND if short else settings.DEFAULT_BOND
+        short = hamiltonian.letters**self.window <= 4**SHORT_WINDOW
+        default = SHORT_WINDOW_BOND if short else thresholds.DEFAULT_BOND
         self.max_bond = options.max_bond or default
         self.cut_by_bond = self.at_target = self.answered = False
         self.rivals: list[list[tuple[int, Candidate]]] = []  # see `answer`
@@ -161,9 +165,9 @@ class Search:
     def work_of_a_list(self) -> float:
         """After so many operations, a list of all strings is the cheaper way to the end."""
         sizes = np.array([sector.part().size for sector in self.sectors], float)
-        dense = settings.EIGH_COST * np.sum(np.minimum(sizes, settings.LISTED_BLOCK) ** 3) / 3
-        possible = self.count or sizes.max(initial=0) <= settings.LISTED_BLOCK
-        least = 5 * settings.LEAST_RESTART_WORK
+        dense = costs.EIGH_COST * np.sum(np.minimum(sizes, thresholds.LISTED_BLOCK) ** 3) / 3
+        possible = self.count or sizes.max(initial=0) <= thresholds.LISTED_BLOCK
+        least = 5 * costs.LEAST_RESTART_WORK
         return max(dense, least) if self.options.may_list and possible else np.inf
 
     def sector(self, charge: int) -> ChargeSector:
@@ -252,12 +256,12 @@ class Search:
         A product of two edge modes has its letters near both ends.
         """
         n, margins = self.hamiltonian.n, self.options.margins
-        envelope = np.full(n, settings.UNIFORM_AMPLITUDE)
+        envelope = np.full(n, UNIFORM_AMPLITUDE)
         if at_the_ends:
             depths = np.abs(
                 np.minimum(np.arange(n) - margins[0], n - 1 - margins[1] - np.arange(n))
             )
-            envelope = np.maximum(settings.EDGE_DECAY**depths, settings.EDGE_FLOOR)
+            envelope = np.maximum(EDGE_DECAY**depths, EDGE_FLOOR)
         for amplitudes in envelope, np.ones(n):
             state = random_state(sector.part(), self.rng, amplitudes)
             yield self.hamiltonian.truncate(state, sector.labels, self.max_bond) or state

@@ -11,16 +11,31 @@ from dataclasses import replace
 import numpy as np
 
 from mposhc.dmrg import settings
-from mposhc.dmrg.direct.mode_synthesis import basis_size, cost, synthesise
-from mposhc.dmrg.eigenpair import Eigenpair
 from mposhc.dmrg.search.candidate import Candidate
-from mposhc.dmrg.search.sector import ChargeSector, Forecast, Reach
 from mposhc.dmrg.search.state import Search
-from mposhc.dmrg.sectors.labelled import joined
+from mposhc.dmrg.search.z2_sector import ChargeSector, Forecast, Reach
+from mposhc.mps_problem import costs, thresholds
+from mposhc.mps_problem.eigenpair import Eigenpair
+from mposhc.mps_problem.labelled import joined
 from mposhc.networks import mps
 from mposhc.networks.chains import Chain
+from mposhc.one_pass.mode_synthesis import basis_size, cost, synthesise
 from mposhc.support import limits
 from mposhc.support.arrays import Array
+
+REACHES = (1, 2, 3, 4, 5, 6, 8, 12, 16, 24, 32, 48, 64)  # the spans of short strings that are tried
+REACH_GROWTH = 8  # the next reach costs at least this many times more
+FEW_STATES = 12  # sweeps are slow to find more than this
+# With a `max_bond`, a pass holds as many numbers as so many environments of a sweep, or the least.
+ENVIRONMENTS, LEAST_ENTRIES = 64, 1e7
+FIRST_STATES = 48  # a pass for so many is hardly slower than for one
+SEPARATED_STATES = 64  # that takes seconds; a larger null space may keep a mixture of about 1e-3
+MAX_REFINEMENTS = 12  # passes converge quadratically, so more mean that they will not
+REFINED_RANGE = 4  # a first estimate may be this many times too high
+NEAR_SHIFT = 1e-4  # an energy this near its shift has an error of about the square of that
+DISTINCT_SHIFTS, MAX_SHIFTS = 1e-8, 24  # closer or further shifts only make a pass dearer
+FIRST_FALL = 0.7  # the factor by which the second pass is expected to lower the energies
+
 
 # Responses have a lower rank than `cost` allows for, so a pass grows only as this power of it.
 _LOW_RANK = 0.8
@@ -32,16 +47,16 @@ def synthesise_cheaply(search: Search) -> None:
     A pass is much slower for hundreds of states, so one for a few goes before that.
     """
     log, ring = search.hamiltonian.log, search.options.ring
-    budgets, check = (settings.FIRST_BUDGET, settings.GUESS_BUDGET), log.check_start
-    if (search.count or 0) > 2 * settings.FIRST_STATES:
+    budgets, check = (costs.FIRST_BUDGET, costs.GUESS_BUDGET), log.check_start
+    if (search.count or 0) > 2 * FIRST_STATES:
         for sector in search.each("pass for a few", search.sectors):
             if not search.satisfied and sector.reach == Reach(0, False):  # no pass has been made
                 reach = _widest_reach(search, sector, *budgets, ring)
-                _start_over(search, sector, reach, check, settings.FIRST_STATES)
+                _start_over(search, sector, reach, check, FIRST_STATES)
                 check = log.clock.check
     for sector in search.each("first pass", search.sectors):
         if not search.satisfied:
-            whole = _price(search, sector, None) <= settings.GUESS_BUDGET
+            whole = _price(search, sector, None) <= costs.GUESS_BUDGET
             widest = None if whole else _widest_reach(search, sector, *budgets, ring)
             _start_over(search, sector, widest, check)
             check = log.clock.check
@@ -49,8 +64,8 @@ def synthesise_cheaply(search: Search) -> None:
 
 def fits_whole(search: Search, sector: ChargeSector) -> bool:
     """Whether one pass over the whole sector is affordable."""
-    thorough = _is_counting(search) or (search.count or 0) > settings.FEW_STATES
-    budget = settings.NULL_SPACE_BUDGET if thorough else settings.COUNT_BUDGET
+    thorough = _is_counting(search) or (search.count or 0) > FEW_STATES
+    budget = costs.NULL_SPACE_BUDGET if thorough else costs.COUNT_BUDGET
     return _price(search, sector, None) <= budget
 
 
@@ -62,7 +77,7 @@ def is_quick(search: Search) -> bool:
 def _is_dear(search: Search) -> bool:
     """Whether a proof of the count takes so long that pruning is tried first."""
     prices = (_price(search, sector, None) for sector in search.unsolved)
-    return search.count is None and sum(prices) > settings.PROOF_BUDGET
+    return search.count is None and sum(prices) > costs.PROOF_BUDGET
 
 
 def synthesise_thoroughly(
@@ -76,7 +91,7 @@ def synthesise_thoroughly(
     dear = not force and _is_dear(search)
     _synthesise_whole(search, [] if dear else search.sectors, force)
     if _is_counting(search):
-        _synthesise_further(search, settings.GUESS_BUDGET)
+        _synthesise_further(search, costs.GUESS_BUDGET)
         find_exact()
         if _shows_nearly_null(search):  # then the exact ones are not all, and nothing is spared
             for sector in search.unsolved:
@@ -84,7 +99,7 @@ def synthesise_thoroughly(
         if dear:
             _synthesise_whole(search, [s for s in search.unsolved if not s.holds_exact_nulls])
         if search.count is None:
-            _synthesise_further(search, settings.COUNT_BUDGET)
+            _synthesise_further(search, costs.COUNT_BUDGET)
 
     solved = sorted((s for s in search.sectors if s.solved), key=lambda s: s.lowest_guess)
     for sector in search.each("refinement", solved):
@@ -100,8 +115,8 @@ def _synthesise_whole(search: Search, sectors: Sequence[ChargeSector], force: bo
 
 def _shows_nearly_null(search: Search) -> bool:
     """Whether short strings hint at operators that are null only to within `tol`."""
-    inexact = any(found.residual > settings.RESOLUTION for found in search.found)
-    return inexact or min(s.lowest_guess for s in search.sectors) < settings.NEARLY_NULL
+    inexact = any(found.residual > thresholds.RESOLUTION for found in search.found)
+    return inexact or min(s.lowest_guess for s in search.sectors) < costs.NEARLY_NULL
 
 
 def _synthesise_further(search: Search, budget: float) -> None:
@@ -112,9 +127,7 @@ def _synthesise_further(search: Search, budget: float) -> None:
             and not (sector.holds_exact_nulls and not search.count)
         ):
             search.check_nullity(len(search.found), limits.LOCKED_STATES)
-            reach = _widest_reach(
-                search, sector, budget, settings.COUNT_BUDGET, search.options.ring
-            )
+            reach = _widest_reach(search, sector, budget, costs.COUNT_BUDGET, search.options.ring)
             if reach.sites > sector.reach.sites:
                 _start_over(search, sector, reach, search.hamiltonian.log.clock.check)
 
@@ -127,10 +140,10 @@ def next_pass(search: Search, sector: ChargeSector, most_work: float) -> tuple[R
     last = sector.forecast
     if not sector.reach or _as_sweeps(search, 2 * last.work) > most_work:
         return None
-    for sites in settings.REACHES:
+    for sites in REACHES:
         if sites <= sector.reach.sites:
             continue
-        cheap = _cost(search, sector, Reach(sites, True)) <= settings.LEAST_RESTART_WORK
+        cheap = _cost(search, sector, Reach(sites, True)) <= costs.LEAST_RESTART_WORK
         reach = Reach(sites, cheap or search.options.ring)
         if sector.part(reach).size > sector.part(Reach(sector.reach.sites, reach.ring)).size:
             estimate = _cost(search, sector, reach)
@@ -142,7 +155,7 @@ def next_pass(search: Search, sector: ChargeSector, most_work: float) -> tuple[R
 
 def _as_sweeps(search: Search, operations: float) -> float:
     """The work of sweeps that takes as long. A pass multiplies larger matrices, and faster."""
-    return operations / 3 + 50 * settings.CALL_COST * search.window
+    return operations / 3 + 50 * costs.CALL_COST * search.window
 
 
 def expected_gain(sector: ChargeSector, energies: Array, floors: Array, own: Array) -> float:
@@ -155,7 +168,7 @@ def expected_gain(sector: ChargeSector, energies: Array, floors: Array, own: Arr
     known = np.flatnonzero(own)[: len(levels)]
     lowered[known] = np.clip(levels[: len(known)], floors[known], energies[known])
     lowered = np.sort([*lowered, *levels[len(known) :]])[: len(energies)]
-    return float(np.log(energies / np.maximum(lowered, settings.TINY)).sum())
+    return float(np.log(energies / np.maximum(lowered, thresholds.TINY)).sum())
 
 
 def synthesise_within(search: Search, sector: ChargeSector, reach: Reach) -> None:
@@ -167,7 +180,7 @@ def synthesise_within(search: Search, sector: ChargeSector, reach: Reach) -> Non
 
 def first_cost(search: Search) -> float:
     """About how many operations the first passes take."""
-    return search.window * len(search.sectors) * settings.FIRST_BUDGET / 2
+    return search.window * len(search.sectors) * costs.FIRST_BUDGET / 2
 
 
 def _is_counting(search: Search) -> bool:
@@ -180,17 +193,17 @@ def _cost(search: Search, sector: ChargeSector, reach: Reach | None) -> float:
     """The estimated operations of a pass. Infinite if it is not allowed, or too large to hold."""
     if search.options.sweeps_only and sector.part(reach).size >= sector.part().size:
         return np.inf
-    mpo, entries = search.hamiltonian.mpo, settings.SYNTHESIS_ENTRIES
+    mpo, entries = search.hamiltonian.mpo, costs.SYNTHESIS_ENTRIES
     if max_bond := search.options.max_bond:
         environment = int(mps.bonds(mpo).max()) * max_bond**2
-        entries = min(entries, max(settings.LEAST_ENTRIES, settings.ENVIRONMENTS * environment))
+        entries = min(entries, max(LEAST_ENTRIES, ENVIRONMENTS * environment))
     return cost(mpo, sector.part(reach), entries)
 
 
 def _price(search: Search, sector: ChargeSector, reach: Reach | None) -> float:
     """Its operations a site. Infinite too if such a pass in each sector would not end in time."""
     flops, clock = _cost(search, sector, reach), search.hamiltonian.log.clock
-    in_time = clock.allows(flops * len(search.sectors), settings.START_GRACE)
+    in_time = clock.allows(flops * len(search.sectors), costs.START_GRACE)
     return flops / search.window if in_time else np.inf
 
 
@@ -199,12 +212,12 @@ def _widest_reach(
 ) -> Reach:
     """The shortest strings of the sector get `first_budget`, as they are the only good guess."""
     best = Reach(0, ring)
-    for sites in settings.REACHES:
+    for sites in REACHES:
         price = _price(search, sector, Reach(sites, ring))
         if price > (budget if best.sites and not sector.part(best).empty else first_budget):
             break
         best = Reach(sites, ring)
-        if price * settings.REACH_GROWTH > budget:
+        if price * REACH_GROWTH > budget:
             break
     return best
 
@@ -229,7 +242,7 @@ def _start_over(
     )
     search.check_nullity(len(zeros) + elsewhere, limits.DIRECT_NULLITY)
     found = _measured(search, sector, zeros[: search.count], keep=True)
-    few = search.count is None and 0 < len(found) <= settings.SEPARATED_STATES
+    few = search.count is None and 0 < len(found) <= SEPARATED_STATES
     if not all(f.settled for f in found) or (few and _soft_guesses(sector)):
         # Which of them are the lowest is hidden by rounding, until all are taken together.
         most = max(limits.LOCKED_STATES.most, len(found))
@@ -262,7 +275,7 @@ def _separated(search: Search, sector: ChargeSector, zeros: Sequence[Candidate])
         hamiltonian.log.check_end()
         states += filter(None, [hamiltonian.truncate(guess.state, sector.labels)])
     block = joined(states)
-    wanted = min(len(zeros), (search.count or len(zeros)) + settings.SPARE_STATES)
+    wanted = min(len(zeros), (search.count or len(zeros)) + thresholds.SPARE_STATES)
     mix = hamiltonian.separating_rotation(block)[:, :wanted]
     return _measured(
         search, sector, [Candidate(mps.combine(block, c[:, None]), 0.0) for c in mix.T]
@@ -303,7 +316,7 @@ def _synthesise(
         synthesised = synthesise(
             hamiltonian.mpo,
             sector.part(reach),
-            excited=excited or (search.count or 1) + settings.SPARE_STATES,
+            excited=excited or (search.count or 1) + thresholds.SPARE_STATES,
             zero=max(hamiltonian.zero, settings.SOFT),
             shifts=shifts,
             enough=enough,
@@ -317,7 +330,7 @@ def _synthesise(
     hamiltonian.log.record(
         stage,
         sector.charge,
-        energies[: settings.RECORDED_ENERGIES] * hamiltonian.unit,
+        energies[: thresholds.RECORDED_ENERGIES] * hamiltonian.unit,
         synthesised.bond,
     )
 
@@ -326,7 +339,7 @@ def _synthesise(
     sector.reach, sector.solved = reach, reach is None and synthesised.whole
     if (
         reach is None
-        and (bound := synthesised.most_below(hamiltonian.zero + settings.NOISE)) is not None
+        and (bound := synthesised.most_below(hamiltonian.zero + thresholds.NOISE)) is not None
     ):
         sector.most_null = min(bound, bound if sector.most_null is None else sector.most_null)
     others = [g for g in sector.guesses if g.origin is not sector.synthesised and not sector.solved]
@@ -346,7 +359,7 @@ def _synthesise(
 def _forecast(search: Search, sector: ChargeSector, energies: Array, work: float) -> Forecast:
     before = sector.forecast.energies[: search.count or 1]
     ratios = energies[: len(before)] / before[: len(energies)]
-    fall = float(np.median(ratios)) if len(ratios) else settings.FIRST_FALL
+    fall = float(np.median(ratios)) if len(ratios) else FIRST_FALL
     estimate = cost(search.hamiltonian.mpo, sector.part(sector.reach), np.inf)
     return Forecast(energies, fall, work, estimate)
 
@@ -360,10 +373,10 @@ def _note_rival(search: Search) -> None:
 
 def _refine(search: Search, sector: ChargeSector) -> None:
     """Synthesise again at the energies found, until those are eigenvalues."""
-    highest = settings.REFINED_RANGE * search.kth_energy()
+    highest = REFINED_RANGE * search.kth_energy()
     if not sector.guesses or sector.lowest_guess > highest:
         return
-    for _ in range(settings.MAX_REFINEMENTS):
+    for _ in range(MAX_REFINEMENTS):
         kth = search.kth_energy()
         if search.target is not None and kth <= search.target:
             return
@@ -378,12 +391,12 @@ def _refine(search: Search, sector: ChargeSector) -> None:
             shifts=_shifts(before, kth),
         )
         after = np.array([guess.scaled_energy for guess in sector.guesses])
-        no_newcomer = np.all(after[len(before) :] >= kth * (1 - settings.SAME_ENERGY))
+        no_newcomer = np.all(after[len(before) :] >= kth * (1 - thresholds.SAME_ENERGY))
         if no_newcomer and np.allclose(
             after[: len(before)],
             before[: len(after)],
-            settings.NEAR_SHIFT,
-            settings.DECOUPLED_ENERGY,
+            NEAR_SHIFT,
+            thresholds.DECOUPLED_ENERGY,
         ):
             return
         search.commit()
@@ -394,7 +407,5 @@ def _shifts(energies: Array, kth: float) -> list[float]:
     """The distinct energies, thinned out to a number that keeps the pass cheap."""
     if not len(energies):
         return [kth]
-    distinct = energies[
-        np.append(np.diff(energies) > settings.DISTINCT_SHIFTS * energies[1:], True)
-    ]
-    return list(distinct[::-1][:: 1 + len(distinct) // settings.MAX_SHIFTS])
+    distinct = energies[np.append(np.diff(energies) > DISTINCT_SHIFTS * energies[1:], True)]
+    return list(distinct[::-1][:: 1 + len(distinct) // MAX_SHIFTS])

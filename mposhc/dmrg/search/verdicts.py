@@ -4,12 +4,15 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 
-from mposhc.dmrg import settings
 from mposhc.dmrg.search.answer import Entry
 from mposhc.dmrg.search.candidate import AT_RANDOM, AT_THE_ENDS, Candidate
 from mposhc.dmrg.search.state import Search
 from mposhc.dmrg.sweeps import stop_rules
 from mposhc.dmrg.sweeps.stop_rules import StopReason
+from mposhc.mps_problem import thresholds
+
+REPORTED_GAIN = 1e-7  # and that above which the advice gives it
+CROWDED = 1e-5  # a restart that is given up below this has met one of many slow states
 
 
 def advise(search: Search, members: Sequence[Entry], bar: float) -> None:
@@ -30,13 +33,13 @@ def advise(search: Search, members: Sequence[Entry], bar: float) -> None:
         "Long strings were searched variationally, which can miss a lower or a null operator. "
         'A smaller span, or method="exact", gives a proof.'
     )
-    if bar < settings.NOISE:
+    if bar < thresholds.NOISE:
         return
     kinds = (AT_RANDOM, AT_THE_ENDS)
     if skipped := sum(kind not in s.failures for s in search.unsolved for kind in kinds):
         log.note(f"{skipped} restarts from random states were left out, to save time.")
     # So near zero, among many slow states, a challenger on its way to a null one is slow too.
-    if hamiltonian.zero < bar < settings.SIX_DIGITS and search.lowest_abandoned < settings.CROWDED:
+    if hamiltonian.zero < bar < thresholds.SIX_DIGITS and search.lowest_abandoned < CROWDED:
         log.warn(
             "crowded",
             f"Many operators are nearly null, and among them sweeps cannot tell whether one lies "
@@ -59,7 +62,7 @@ def advise_on(search: Search, candidate: Candidate) -> None:
         search.warn_of_bond("an energy that a larger bond would lower")
     elif run.verdict == StopReason.NULL_AT_BOND_LIMIT:
         log.note(f"The energy of a null operator would fall further above max_bond={bond}.")
-    elif run.verdict == StopReason.CONVERGED and gain > settings.REPORTED_GAIN:
+    elif run.verdict == StopReason.CONVERGED and gain > REPORTED_GAIN:
         log.note(
             f"Energies are upper bounds at max_bond={bond}. A larger bond would lower "
             f"one by about {gain:.0e} of itself at once, and more in the end.",

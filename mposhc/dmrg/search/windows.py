@@ -78,28 +78,30 @@ class Windows:
         before, after = self._before[window.background][window.start], self._after[window.stop]
         return self._closed(self._mpo, window, before, after)
 
-    def words(self, window: Window, whole: Automaton) -> Automaton:
+    def strings(self, window: Window, whole: Automaton) -> Automaton:
         """Those that have the background outside the window."""
         tables, reached = whole.transitions, self.reached(whole, window.background)[window.start]
         if (reached == DEAD).all():
             return Automaton([tables[site][:0] for site in self.sites(window)])
         first = np.where(reached[:, None] == DEAD, DEAD, tables[window.start][reached])
         inside = [first, *tables[window.start + 1 : window.stop]]
-        words = minimal([*tables[: self.head], *inside], self.accepted(whole)[window.stop])
-        return combined([words], np.any)  # without the states that nothing leads to
+        strings = minimal([*tables[: self.head], *inside], self.accepted(whole)[window.stop])
+        return combined([strings], np.any)  # without the states that nothing leads to
 
-    def reached(self, words: Automaton, background: int) -> list[Array]:
+    def reached(self, strings: Automaton, background: int) -> list[Array]:
         """On each bond, where the background leads from each state that follows the head."""
-        states = [np.arange(len(words.transitions[self.head]))] * (self.head + 1)
+        states = [np.arange(len(strings.transitions[self.head]))] * (self.head + 1)
         letters = self.backgrounds[background]
-        for table, letter in zip(words.transitions[self.head :], letters[self.head :], strict=True):
+        for table, letter in zip(
+            strings.transitions[self.head :], letters[self.head :], strict=True
+        ):
             states.append(np.append(table[:, letter], DEAD)[states[-1]])
         return states
 
-    def accepted(self, words: Automaton) -> list[Array]:
-        """On each bond, whether blanks alone complete a word from each state."""
+    def accepted(self, strings: Automaton) -> list[Array]:
+        """On each bond, whether blanks alone complete a string from each state."""
         flags = [np.ones(1, bool)]
-        for table in words.transitions[::-1]:
+        for table in strings.transitions[::-1]:
             flags.append(np.append(flags[-1], False)[table[:, 0]])
         return flags[::-1]
 

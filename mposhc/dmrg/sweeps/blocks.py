@@ -13,9 +13,11 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from mposhc.dmrg import settings
+from mposhc.mps_problem import thresholds
 from mposhc.networks import contractions
 from mposhc.support.arrays import Array
+
+BLOCKING_PAYS = 0.6  # the fraction of the dense product's operations at which blocks are quicker
 
 
 class SiteCharges(NamedTuple):
@@ -30,8 +32,8 @@ class SiteCharges(NamedTuple):
     def best_split(self) -> int:
         """The number of charges, a power of two, in whose blocks a product is cheapest."""
         a, b, mixing = len(self.left), len(self.right), len(self.letters) * len(self.right_channels)
-        best, cheapest = 1, settings.BLOCKING_PAYS * a * b * (a + b + mixing)
-        if min(a, b) >= settings.SMALLEST_BLOCKED_BOND:
+        best, cheapest = 1, BLOCKING_PAYS * a * b * (a + b + mixing)
+        if min(a, b) >= thresholds.SMALLEST_BLOCKED_BOND:
             for bits in range(1, int(max(c.max() for c in self)).bit_length() + 1):
                 g = 1 << bits
                 h, k = (int(np.bincount(c % g).max()) for c in (self.left, self.right))

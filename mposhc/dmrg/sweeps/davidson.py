@@ -9,27 +9,32 @@ from collections.abc import Callable
 
 import numpy as np
 
-from mposhc.dmrg import settings
+from mposhc.mps_problem import thresholds
 from mposhc.support.arrays import Array
 from mposhc.support.clock import Check, has_time, unchecked
 from mposhc.support.linalg import eigh
 
+DAVIDSON_BLOCKS = 16  # kept before a restart
+SMALLEST_GAIN = 1e-27  # rounding stops a residual near here
+PRECONDITIONER_FLOORS = (1e-6, 1e-12)  # relative and absolute, for where the diagonal vanishes
+WELL_CONDITIONED, DEPENDENT = 0.01, 1e-14  # Gram eigenvalues: one pass suffices; a row is dropped
+
 
 def inverse_diagonal(diagonal: Array) -> Array:
     """A positive preconditioner, bounded where the diagonal vanishes."""
-    relative, absolute = settings.PRECONDITIONER_FLOORS
+    relative, absolute = PRECONDITIONER_FLOORS
     return 1 / (np.abs(diagonal) + relative * np.abs(diagonal).max() + absolute)
 
 
 def orthonormal_rows(rows: Array, against: Array) -> Array:
     """An orthonormal basis for what the rows add to the orthonormal rows `against`."""
-    rows = rows / (np.sqrt(np.einsum("ij,ij->i", rows, rows))[:, None] + settings.TINY)
+    rows = rows / (np.sqrt(np.einsum("ij,ij->i", rows, rows))[:, None] + thresholds.TINY)
     for _ in range(2):
         rows = rows - (rows @ against.T) @ against
         weights, mix = eigh(rows @ rows.T)
-        if weights[0] > settings.WELL_CONDITIONED:
+        if weights[0] > WELL_CONDITIONED:
             return (mix / np.sqrt(weights)).T @ rows
-        new = weights > settings.DEPENDENT
+        new = weights > DEPENDENT
         rows = (mix[:, new] / np.sqrt(weights[new])).T @ rows
         if not len(rows):
             break
@@ -42,7 +47,7 @@ def lowest(
     start: Array,
     iterations: int,
     reduction: float,
-    max_blocks: int = settings.DAVIDSON_BLOCKS,
+    max_blocks: int = DAVIDSON_BLOCKS,
     check: Check = unchecked,
 ) -> tuple[Array, Array]:
     """The lowest eigenvalues and eigenvectors (as rows), as many as `start` has orthonormal rows.
@@ -69,7 +74,7 @@ def lowest(
         corrections = precondition(residuals)
         gains = np.einsum("ij,ij->i", residuals, corrections)
         if goal is None:
-            goal = np.maximum(reduction * gains, settings.SMALLEST_GAIN)
+            goal = np.maximum(reduction * gains, SMALLEST_GAIN)
         if (gains <= goal).all():
             break
         if used + k > room:

@@ -12,13 +12,14 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from mposhc.dmrg import settings
-from mposhc.dmrg.hamiltonian import ScaledHamiltonian
 from mposhc.dmrg.sweeps import stop_rules
 from mposhc.dmrg.sweeps.environments import Environments
 from mposhc.dmrg.sweeps.stop_rules import History, SweepStatistics
 from mposhc.dmrg.sweeps.sweeper import Sweeper
 from mposhc.dmrg.sweeps.tangent import tangent_step
-from mposhc.dmrg.sweeps.work import step_work, sweep_work
+from mposhc.mps_problem import costs, thresholds
+from mposhc.mps_problem.costs import step_work, sweep_work
+from mposhc.mps_problem.hamiltonian import ScaledHamiltonian
 from mposhc.networks import mps
 from mposhc.networks.chains import Chain, mirrored
 from mposhc.support.arrays import Array
@@ -61,7 +62,7 @@ class Descent:
         self._channels = mps.bonds(environments.mpo)
         self.history = history
         self.sites = len(start)
-        roomy = min(history.max_bond, 2 * settings.FIRST_BOND)
+        roomy = min(history.max_bond, 2 * thresholds.FIRST_BOND)
         self._load(mps.left_orthogonalise(start), max(history.bond, roomy))
         self.work = self.costs[0] / 2  # for the environments
 
@@ -73,7 +74,7 @@ class Descent:
     @property
     def costs(self) -> tuple[float, float]:
         """The operations of a sweep at the present bonds, and of a global step."""
-        step = self._products(settings.TANGENT_ITERATIONS * settings.GLOBAL_STEP_COST)
+        step = self._products(settings.TANGENT_ITERATIONS * costs.GLOBAL_STEP_COST)
         return self._sweep_work(settings.LOOSE), step
 
     def state(self) -> list[Array]:

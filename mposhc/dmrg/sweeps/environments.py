@@ -1,7 +1,12 @@
 """Environments: the MPO contracted with the MPS from one end of the chain.
 
-An environment is indexed (bra, channel, ket), and a site tensor (outer bond, letter, inner bond),
-at both ends alike.
+    ╭─ A ─          ╭─
+    E ─ W ─    =    E'─
+    ╰─ A ─          ╰─
+
+An environment E is indexed (bra, channel, ket), and a site tensor A (outer bond, letter, inner
+bond), at both ends alike. Each bond vector carries a state of the space's automaton, its *label*.
+See Schollwöck, Ann. Phys. 326, 96, section 6.
 """
 
 from __future__ import annotations
@@ -11,9 +16,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from mposhc.dmrg.sectors.charges import channel_charges, label_charges, sector_count
 from mposhc.dmrg.sweeps.blocks import BlockedSide, SiteCharges
 from mposhc.dmrg.sweeps.effective_hamiltonian import BlockedHamiltonian, EffectiveHamiltonian
+from mposhc.dmrg.sweeps.z2_charges import channel_charges, label_charges, sector_count
 from mposhc.networks import contractions
 from mposhc.networks.automaton import Labels
 from mposhc.networks.chains import Chain, mirrored
@@ -157,7 +162,7 @@ class Environments:
         return self.labels.rightward.transitions[near.depth][near.labels].ravel()
 
     def mask(self, near: Environment, opposite: Array) -> Array:
-        """Which candidates make words of the space with these opposite labels."""
+        """Which candidates make strings of the space with these opposite labels."""
         return self._fits[near.depth + 1][:, opposite][self.candidates(near)]
 
     def diagonal(self, near: Environment, opposite: Environment) -> Array:

@@ -13,14 +13,18 @@ from collections.abc import Callable
 import numpy as np
 from scipy.linalg.lapack import dsygv
 
-from mposhc.dmrg import settings
+from mposhc.mps_problem import thresholds
 from mposhc.support.arrays import Array
 from mposhc.support.linalg import eigh
+
+LANCZOS_MARGIN = 30  # in units of the precision; it makes rounding err towards a smaller step
+LANCZOS_BREAKDOWN = 100  # margins; a shorter new vector is rounding error
+FLAT_GRADIENT, NO_DIRECTION = 1e-14, 1e-12  # norms at which a local step has nothing to do
 
 
 def precision_for(energy: float) -> type[np.floating]:
     """The cheapest type in which a correction to a state at this energy can be built."""
-    return np.float32 if energy > settings.SINGLE_PRECISION_FLOOR else np.float64
+    return np.float32 if energy > thresholds.SINGLE_PRECISION_FLOOR else np.float64
 
 
 def improve(
@@ -33,11 +37,11 @@ def improve(
     scale = np.sqrt(inverse)
     gradient = scale * (image - energy * vector)
     size = float(np.linalg.norm(gradient))
-    if size < settings.FLAT_GRADIENT:
+    if size < FLAT_GRADIENT:
         return energy, vector
 
     dtype = precision_for(energy)
-    margin = settings.LANCZOS_MARGIN * float(np.finfo(dtype).eps)
+    margin = LANCZOS_MARGIN * float(np.finfo(dtype).eps)
     scale, shift = scale.astype(dtype), (energy * inverse).astype(dtype)
     basis, images = np.empty((2, iterations, len(vector)), dtype=dtype)
     basis[0] = gradient / size
@@ -49,7 +53,7 @@ def improve(
             break
         following = following - (recent @ following) @ recent
         length = float(following @ following) ** 0.5
-        if length < settings.LANCZOS_BREAKDOWN * margin:
+        if length < LANCZOS_BREAKDOWN * margin:
             break
         np.multiply(following, 1 / length, out=basis[used])
 
@@ -79,7 +83,7 @@ def _line_search(
     """The lowest vector in a plane. However rounding has spoilt the direction, it is no higher."""
     energy = float(vector @ image)
     direction = direction - (vector @ direction) * vector
-    if (length := np.linalg.norm(direction)) < settings.NO_DIRECTION:
+    if (length := np.linalg.norm(direction)) < NO_DIRECTION:
         return energy, vector
     direction /= length
     plane = [[energy, 0.0], [direction @ image, direction @ apply(direction.astype(dtype))]]

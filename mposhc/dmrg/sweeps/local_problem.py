@@ -1,7 +1,8 @@
-"""The eigenproblem of one site in a sweep, with the penalty on locked states.
+"""The eigenproblem of one site in a sweep: the lowest C of H + p Σ |v⟩⟨v|.
 
-Centres are indexed (left, letter, right). Entries whose labels make no string of the space are
-masked, and the preconditioner is the inverse of the diagonal.
+H is the site's effective Hamiltonian. Each v is a lower state, *locked*, as this site sees it, and
+the penalty p lifts it out of the way. Centres C are indexed (left, letter, right). Entries whose
+labels make no string of the space are masked. The preconditioner is the inverse of the diagonal.
 """
 
 from __future__ import annotations
@@ -9,12 +10,14 @@ from __future__ import annotations
 import numpy as np
 
 from mposhc.dmrg import settings
-from mposhc.dmrg.sectors.density_matrix import label_groups
 from mposhc.dmrg.sweeps import davidson, lanczos
 from mposhc.dmrg.sweeps.environments import Environment, Environments
+from mposhc.mps_problem.labelled import label_groups
 from mposhc.support.arrays import Array
 from mposhc.support.clock import Check
 from mposhc.support.linalg import eigh
+
+LOCAL_REDUCTION = 1e-3  # of the energy that a local step can gain; the next site undoes more
 
 
 class LocalProblem:
@@ -45,7 +48,7 @@ class LocalProblem:
             lambda residuals: residuals * self._inverse,
             davidson.orthonormal_rows(rows, rows[:0]),
             settings.TIGHT,
-            settings.LOCAL_REDUCTION,
+            LOCAL_REDUCTION,
             check=check,
         )
         return energies, self._site.unpack(rows).reshape(-1, *centres.shape[1:])

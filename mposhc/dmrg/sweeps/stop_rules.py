@@ -1,6 +1,6 @@
 """When a run of sweeps grows its bond, takes a global step, or stops.
 
-Each rule is a pure function of the run's history and of `settings`. All energies are scaled.
+Each rule is a pure function of the run's history, and of the numbers below. All energies are scaled.
 """
 
 from __future__ import annotations
@@ -12,8 +12,23 @@ from itertools import pairwise
 import numpy as np
 
 from mposhc.dmrg import settings
-from mposhc.dmrg.eigenpair import Eigenpair
+from mposhc.mps_problem import thresholds
+from mposhc.mps_problem.eigenpair import Eigenpair
 from mposhc.support.progress import resumable
+
+HELD = 0.9  # but not from FAIR_BOND on, if the last sweep left less of the energy than this
+LEAST_SWEEPS = 3  # the rules compare two changes
+DEEP_FALL = 0.01  # and so may one that has fallen by this in several rounds
+SETTLED_GAIN = 0.05  # the two-site gain, over the energy, below which a state has met its limit
+SLOW_TAIL = 0.5  # sweeps creep if each gains more than this times the one before
+CYCLE = 4  # sweeps without a new low, after which they only go up and down
+ACCEPTED_GAIN = 0.02  # the two-site gain, over the energy, above which `max_bond` counts as a cut
+CLEARLY_SETTLED = 0.01  # of the accuracy, so that sums of such states stay settled
+# Rounds over which a challenger's descent is extrapolated: within the budget, and past it.
+HORIZONS = (10, 2)
+FAIR_BOND = 24  # below this, no restart is given up for lack of bond
+ROOMY_BOND = 48  # from here, a restart that looks for a null state must be quick
+NULL_STALLS = (0.97, 0.9)  # the factor a round at which it is given up, below that bond and from it
 
 
 class StopReason(StrEnum):
@@ -96,14 +111,14 @@ def truncation_negligible(sweep: SweepStatistics) -> bool:
 
 def _has_room_to_fall(history: History) -> bool:
     """Whether two-site updates still promise a good part of the energy."""
-    return bool(history.last.gain > settings.SETTLED_GAIN * history.rounds[-1])
+    return bool(history.last.gain > SETTLED_GAIN * history.rounds[-1])
 
 
 def least_weight(history: History) -> float:
     """A Schmidt weight far below those that the bond cuts elsewhere. The tails stay cheap."""
     if not history.sweeps or not _fills_bond(history):
         return 0.0
-    error = min(history.last.gain, settings.SETTLED_GAIN * history.rounds[-1])
+    error = min(history.last.gain, SETTLED_GAIN * history.rounds[-1])
     return settings.NEGLIGIBLE_TRUNCATION * error
 
 
@@ -125,7 +140,7 @@ def _was_steep(history: History) -> bool:
 
 def heading_for_zero(history: History) -> bool:
     """A fall by orders counts too, until a global step has been tried."""
-    deep = min(settings.DEEP_FALL * history.rounds[history.stepped_at], settings.LOW)
+    deep = min(DEEP_FALL * history.rounds[history.stepped_at], settings.LOW)
     return _was_steep(history) or history.rounds[-1] < deep
 
 
@@ -139,7 +154,7 @@ def next_bond(history: History) -> int:
 
     It is held too while cheap sweeps gain much, as they do until the state has spread out.
     """
-    spreading = history.bond >= settings.FAIR_BOND and history.decay < settings.HELD
+    spreading = history.bond >= FAIR_BOND and history.decay < HELD
     # The first round in a wider window only opens up its new sites.
     falling = heading_for_zero(history) and (history.decay < settings.FALLING or history.age == 1)
     if not history.age or falling or spreading or not bond_saturated(history):
@@ -148,7 +163,7 @@ def next_bond(history: History) -> int:
 
 
 def grown_bond(history: History) -> int:
-    grown = max(int(settings.GROWTH * history.bond), history.bond + settings.FIRST_BOND)
+    grown = max(int(settings.GROWTH * history.bond), history.bond + thresholds.FIRST_BOND)
     return min(grown, history.max_bond)
 
 
@@ -158,23 +173,25 @@ def wants_global_step(history: History) -> bool:
         return False
     if heading_for_zero(history):  # at a larger bond it is dear, and waits until sweeps gain little
         before, after = (sweep.energy for sweep in history.sweeps[-2:])
-        slow = after > settings.SLOW * before or after < settings.NOISE
-        return bool(slow or history.bond <= 2 * settings.FIRST_BOND)
+        slow = after > settings.SLOW * before or after < thresholds.NOISE
+        return bool(slow or history.bond <= 2 * thresholds.FIRST_BOND)
     return creeps(history)
 
 
 def creeps(history: History) -> bool:
     """Whether sweeps converge slowly although the bond holds the state with ease."""
-    if len(history.sweeps) < settings.LEAST_SWEEPS or history.at_max_bond:
+    if len(history.sweeps) < LEAST_SWEEPS or history.at_max_bond:
         return False
-    slowly = history.change() > settings.SLOW_TAIL * history.change(1)
+    slowly = history.change() > SLOW_TAIL * history.change(1)
     return (not _fills_bond(history) or truncation_negligible(history.last)) and bool(slowly)
 
 
 def needs_company(history: History) -> bool:
     """Whether it goes on creeping in spite of global steps, well above rounding."""
     tried = history.stepped_at > 0 and history.age > settings.RECENT_ROUNDS
-    moving = tried and history.change() > settings.CONVERGED * history.last.energy + settings.NOISE
+    moving = (
+        tried and history.change() > settings.CONVERGED * history.last.energy + thresholds.NOISE
+    )
     return moving and history.decay > settings.SLOW and creeps(history)
 
 
@@ -186,14 +203,14 @@ def gain_from_larger_bond(history: History) -> float:
 
 def expected_gain(history: History) -> float:
     """The logarithm by which the next round may lower the energy: as the last few did."""
-    recent = np.maximum(history.rounds[-settings.RECENT_ROUNDS - 1 :], settings.TINY)
+    recent = np.maximum(history.rounds[-settings.RECENT_ROUNDS - 1 :], thresholds.TINY)
     from_bond = min(history.last.gain / recent[-1], 1.0) * (not history.at_max_bond)
     return max(np.log(recent[0] / recent[-1]) / (len(recent) - 1), from_bond, settings.CONVERGED)
 
 
 def is_too_slow_for(history: History, energy: float, soon: bool = False) -> bool:
     """Whether it would stay above an energy, at its present rate of descent."""
-    return bool(history.rounds[-1] * history.decay ** settings.HORIZONS[soon] >= energy)
+    return bool(history.rounds[-1] * history.decay ** HORIZONS[soon] >= energy)
 
 
 def cannot_beat(history: History, energy: float, overdrawn: bool = False) -> bool:
@@ -201,8 +218,8 @@ def cannot_beat(history: History, energy: float, overdrawn: bool = False) -> boo
 
     Once the work for challengers is `overdrawn`, it must promise to do so sooner.
     """
-    young = len(history.sweeps) < settings.LEAST_SWEEPS
-    if young or (bond_saturated(history) and history.bond < settings.FAIR_BOND):
+    young = len(history.sweeps) < LEAST_SWEEPS
+    if young or (bond_saturated(history) and history.bond < FAIR_BOND):
         return False
     if _was_steep(history) and (history.age < 2 or not energy):
         return False
@@ -210,15 +227,15 @@ def cannot_beat(history: History, energy: float, overdrawn: bool = False) -> boo
         return is_too_slow_for(history, energy, soon=overdrawn)
     if overdrawn:
         return True
-    if history.bond < settings.ROOMY_BOND:  # at `max_bond`, slowing down may be its doing
-        return history.decay > settings.NULL_STALLS[0] and not history.at_max_bond
-    return history.decay > settings.NULL_STALLS[1]
+    if history.bond < ROOMY_BOND:  # at `max_bond`, slowing down may be its doing
+        return history.decay > NULL_STALLS[0] and not history.at_max_bond
+    return history.decay > NULL_STALLS[1]
 
 
 def unresolved_weight(history: History) -> float:
     """A weight of other states in this one that matters less than its own error."""
-    error = history.last.gain / max(history.rounds[-1], settings.TINY)
-    return max(settings.CONVERGED, min(settings.PATIENCE * error, settings.ACCEPTED_GAIN))
+    error = history.last.gain / max(history.rounds[-1], thresholds.TINY)
+    return max(settings.CONVERGED, min(settings.PATIENCE * error, ACCEPTED_GAIN))
 
 
 def stop_reason(history: History, measured: Eigenpair | None, accuracy: float) -> StopReason | None:
@@ -227,21 +244,21 @@ def stop_reason(history: History, measured: Eigenpair | None, accuracy: float) -
         return StopReason.STALLED
     if measured:
         return _stop_reason_near_zero(history, measured, accuracy)
-    if len(history.sweeps) < settings.LEAST_SWEEPS or bond_saturated(history):
+    if len(history.sweeps) < LEAST_SWEEPS or bond_saturated(history):
         return None
     last = history.last
-    resolved = settings.CONVERGED * last.energy + settings.TYPICAL_NOISE
+    resolved = settings.CONVERGED * last.energy + thresholds.TYPICAL_NOISE
     if max(history.change(), last.gain) <= resolved:
         return StopReason.CONVERGED
     if _is_cycling(history) or _is_stationary(history, resolved):
-        cut = gain_from_larger_bond(history) > settings.ACCEPTED_GAIN
+        cut = gain_from_larger_bond(history) > ACCEPTED_GAIN
         return StopReason.BOND_LIMIT if cut else StopReason.CONVERGED
     return None
 
 
 def _is_cycling(history: History) -> bool:
     """It goes up and down with no new low. One rise may come from a change of the locked states."""
-    energies, size = [sweep.energy for sweep in history.sweeps], settings.CYCLE
+    energies, size = [sweep.energy for sweep in history.sweeps], CYCLE
     if len(energies) <= 2 * size or energies[-1] < energies[-2] < energies[-3]:
         return False
     return min(energies[-size:]) >= min(energies[-2 * size : -size])
@@ -264,17 +281,17 @@ def _stop_reason_near_zero(
     """Here a sweep's energy is rounding error, so progress is read from the rounds alone."""
     slow = history.decay > settings.FALLING
     if found.settled:
-        clear = found.residual <= settings.CLEARLY_SETTLED * accuracy
+        clear = found.residual <= CLEARLY_SETTLED * accuracy
         return StopReason.CONVERGED if clear or slow else None
     if not slow or history.age < 2:
         return None
     if history.at_max_bond:
         return StopReason.NULL_AT_BOND_LIMIT if found.null else StopReason.BOND_LIMIT
     # Below the rounding error of 𝓗, only a clear promise is worth a larger bond.
-    rounds, size = history.rounds, settings.CYCLE
+    rounds, size = history.rounds, CYCLE
     stuck = len(rounds) > size and rounds[-1] > settings.FALLING * min(rounds[:-size])
-    blind = rounds[-1] < settings.NOISE and (stuck or not _has_room_to_fall(history))
+    blind = rounds[-1] < thresholds.NOISE and (stuck or not _has_room_to_fall(history))
     if bond_saturated(history) and not blind:
         return None
-    resolved = found.null or rounds[-1] > settings.NOISE
+    resolved = found.null or rounds[-1] > thresholds.NOISE
     return StopReason.CONVERGED if resolved else StopReason.STALLED

@@ -23,24 +23,28 @@ from copy import copy
 import numpy as np
 
 from mposhc.dmrg import settings
-from mposhc.dmrg.sectors.density_matrix import density_matrix_basis
-from mposhc.dmrg.sectors.labelled import labelled_from_right
 from mposhc.dmrg.sweeps import davidson, lanczos
 from mposhc.dmrg.sweeps.environments import Environment, Environments
 from mposhc.dmrg.sweeps.local_problem import LocalProblem, diagonalised
 from mposhc.dmrg.sweeps.stop_rules import SweepStatistics
+from mposhc.mps_problem import thresholds
+from mposhc.mps_problem.labelled import density_matrix_basis, labelled_from_right
 from mposhc.networks import contractions
 from mposhc.networks.automaton import DEAD
 from mposhc.networks.chains import Chain, absorb_left, mirrored
 from mposhc.support.arrays import Array
 from mposhc.support.clock import Check
 
+LEAST_EXPANSION = 16  # the subspace expansion may add this many vectors, besides doubling
+EXPANSION_NOISE, EXPANSION_CUTOFF = 1e-3, 1e-12  # its random part; the weight that it needs
+REUSED_BYTES = 30_000_000  # just below the most that glibc learns to keep
+
 
 def negligible_weight(energy: float) -> float:
     """A Schmidt weight that cannot matter to this energy."""
     above, below = settings.NEGLIGIBLE_FRACTIONS
     if energy > settings.NEAR_ZERO:
-        return max(above * energy, settings.DENSITY_MATRIX_FLOOR)
+        return max(above * energy, thresholds.DENSITY_MATRIX_FLOOR)
     return max(below * energy, settings.ROUNDING_WEIGHT)
 
 
@@ -87,7 +91,7 @@ class Sweeper:
         """
         # Once glibc has freed so large an array, it reuses the memory of smaller ones. Until then
         # each comes from the system anew, and page faults take a tenth of the sweep.
-        np.empty(settings.REUSED_BYTES if bond >= settings.HALVED_BOND else 0, np.uint8)
+        np.empty(REUSED_BYTES if bond >= thresholds.HALVED_BOND else 0, np.uint8)
         if self.energy == np.inf or len(self._right) - 1 == self._margins[1]:
             self._optimise(iterations, check)
         gain, self._needed = 0.0, 1
@@ -182,9 +186,9 @@ class Sweeper:
         if len(labels) < min(bond, int(np.count_nonzero(candidates != DEAD))):
             led = forward.half_applied(left, self._centre, dtype)
             expansion = self._subspace_expansion(basis, led)
-            room = min(bond, 2 * len(labels) + settings.LEAST_EXPANSION)
+            room = min(bond, 2 * len(labels) + LEAST_EXPANSION)
             basis, labels = density_matrix_basis(
-                np.hstack([2 * basis, expansion]), candidates, room, settings.EXPANSION_CUTOFF
+                np.hstack([2 * basis, expansion]), candidates, room, EXPANSION_CUTOFF
             )
         self._left.append(diagonalised(forward, left, basis, labels, ahead))
         basis = self._left[-1].tensor.reshape(-1, len(labels))
@@ -202,11 +206,11 @@ class Sweeper:
         columns = np.hstack(
             [
                 led / (np.linalg.norm(led) or 1.0),
-                np.diag(settings.EXPANSION_NOISE * self._rng.random(size)),
+                np.diag(EXPANSION_NOISE * self._rng.random(size)),
             ]
         )
         columns -= basis @ (basis.T @ columns)
-        return columns / max(np.linalg.norm(columns), settings.EXPANSION_NOISE)
+        return columns / max(np.linalg.norm(columns), EXPANSION_NOISE)
 
     def _two_site_residual(
         self, ahead: Environment, dtype: type[np.floating]

@@ -16,14 +16,15 @@ from collections.abc import Callable
 import numpy as np
 
 from mposhc.dmrg import settings
-from mposhc.dmrg.sectors.density_matrix import density_matrix_basis
-from mposhc.dmrg.sectors.labelled import labelled_from_right
 from mposhc.dmrg.sweeps import davidson
 from mposhc.dmrg.sweeps.environments import Environments
+from mposhc.mps_problem.labelled import density_matrix_basis, labelled_from_right
 from mposhc.networks import mps
 from mposhc.networks.chains import Chain, absorb_left
 from mposhc.networks.contractions import half_apply
 from mposhc.support.arrays import Array
+
+TANGENT_CUTOFF = 1e-28  # the tangent space needs all of the state
 
 
 class _TangentSpace:
@@ -35,7 +36,7 @@ class _TangentSpace:
         forward, backward = directions
         self.backward = backward
         bond = max(len(tensor) for tensor in state) * max(map(len, forward.labels.fits))
-        projected = labelled_from_right(state, forward.labels, bond, settings.TANGENT_CUTOFF)
+        projected = labelled_from_right(state, forward.labels, bond, TANGENT_CUTOFF)
         assert projected is not None, "the state lies in the space"
         bases, (centre,) = projected
         self.right = [backward.edge]
@@ -47,7 +48,7 @@ class _TangentSpace:
         for ahead in self.right[: stop - 1]:
             left, matrix = self.left[-1], centre.reshape(-1, centre.shape[-1])
             basis, labels = density_matrix_basis(
-                matrix, forward.candidates(left), bond, settings.TANGENT_CUTOFF
+                matrix, forward.candidates(left), bond, TANGENT_CUTOFF
             )
             self.left.append(forward.extended(left, basis, labels))
             centre = absorb_left(basis.T @ matrix, ahead.tensor.swapaxes(0, 2))

@@ -14,9 +14,9 @@ import scipy.sparse.linalg
 
 from mposhc.constraints.sparse_from_strings import Residuals
 from mposhc.errors import ConvergenceWarning
-from mposhc.exact.blocks import search
-from mposhc.exact.findings import ROUNDING, Findings
-from mposhc.exact.subspace import ALWAYS_DENSE, singular_directions
+from mposhc.exact.eigensolver.blocks import search
+from mposhc.exact.eigensolver.findings import ROUNDING, Findings
+from mposhc.exact.eigensolver.subspace import ALWAYS_DENSE, singular_directions
 from mposhc.support.arrays import Array
 from mposhc.support.graphs import column_blocks
 

@@ -16,7 +16,7 @@ from mposhc.physics.zero_mode.kernel import null_vectors
 from mposhc.physics.zero_mode.mode import linear_operator
 from mposhc.problem.problem import Problem
 from mposhc.sites.catalogue import MAJORANA
-from mposhc.spaces.coordinates import string_coordinates
+from mposhc.spaces.basis import string_coordinates
 from mposhc.spaces.space import Space, basis_of
 from mposhc.support.arguments import tolerance
 from mposhc.support.graphs import components

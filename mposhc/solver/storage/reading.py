@@ -13,7 +13,7 @@ from mposhc.solver.outcome import UNRECORDED
 from mposhc.solver.result import Result
 from mposhc.solver.storage import container, files
 from mposhc.solver.storage.constraints import UnknownKind
-from mposhc.solver.storage.pools import Unpacker
+from mposhc.solver.storage.pools import Unpacker, rebuild_tree
 from mposhc.solver.storage.problems import rebuild_problem
 from mposhc.solver.storage.records import (
     INTEGER_OPTIONS,
@@ -22,7 +22,6 @@ from mposhc.solver.storage.records import (
     PROGRESS,
     Record,
 )
-from mposhc.solver.storage.trees import rebuild_tree
 from mposhc.solver.unfinished import measured
 
 

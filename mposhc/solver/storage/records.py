@@ -17,9 +17,8 @@ from mposhc.solver.options import Options
 from mposhc.solver.outcome import UNRECORDED, Outcome
 from mposhc.solver.storage import container, files
 from mposhc.solver.storage.claims import Claim
-from mposhc.solver.storage.pools import Packer
+from mposhc.solver.storage.pools import Packer, describe_tree
 from mposhc.solver.storage.problems import describe_problem, least_version
-from mposhc.solver.storage.trees import describe_tree
 
 # Spelled out, so that a new field of a class cannot change the format by accident.
 OUTCOME_KEYS = ("finished", "converged", "complete", "gap", "advice", "method", "tol")

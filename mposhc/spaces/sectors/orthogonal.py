@@ -10,8 +10,7 @@ from mposhc.networks import mps
 from mposhc.networks.automaton import DEAD, Automaton
 from mposhc.networks.chains import Chain
 from mposhc.operators.operator import AnyOperator, Operator, length_of
-from mposhc.spaces.basis import Basis
-from mposhc.spaces.coordinates import network_coordinates, string_coordinates
+from mposhc.spaces.basis import Basis, network_coordinates, string_coordinates
 from mposhc.spaces.description import Description
 from mposhc.support import limits
 from mposhc.support.arrays import Array
@@ -59,12 +58,12 @@ def excluded_states(space: Description) -> list[Chain]:
     return states
 
 
-def rank_within(words: Automaton, states: Sequence[Chain]) -> int:
-    """How many independent parts some states have in the span of some words."""
-    if not states or words.empty:
+def rank_within(strings: Automaton, states: Sequence[Chain]) -> int:
+    """How many independent parts some states have in the span of some strings."""
+    if not states or strings.empty:
         return 0
     envs: dict[int, Array] = {0: np.ones((1, 1))}
-    for tensor, step in zip(mps.compress(mps.stack(states)), words.transitions, strict=True):
+    for tensor, step in zip(mps.compress(mps.stack(states)), strings.transitions, strict=True):
         envs, before = {}, envs
         for state, letter in np.argwhere(step != DEAD).tolist():
             part = tensor[:, letter].conj().T @ before[state] @ tensor[:, letter]

@@ -10,9 +10,10 @@ import pytest
 from models import bonds, field
 
 import mposhc as shc
-from mposhc.dmrg import settings, stages
+from mposhc.dmrg import stages
 from mposhc.dmrg.search import synthesis
-from mposhc.dmrg.sectors import trellis
+from mposhc.mps_problem import costs
+from mposhc.one_pass import conserved_strings
 
 pytestmark = pytest.mark.filterwarnings("ignore::mposhc.IncompleteWarning")
 
@@ -21,7 +22,7 @@ pytestmark = pytest.mark.filterwarnings("ignore::mposhc.IncompleteWarning")
 def guesses_alone(monkeypatch):
     """No condensation and no sweep, so that whatever is found was found as an easy operator."""
     for budget in "FIRST_BUDGET", "NULL_SPACE_BUDGET":
-        monkeypatch.setattr(settings, budget, 0.0)
+        monkeypatch.setattr(costs, budget, 0.0)
     monkeypatch.setattr(synthesis, "_price", lambda *arguments: np.inf)
     monkeypatch.setattr(stages.Pool, "work", lambda pool, waiting=0.0: None)
     monkeypatch.setattr(stages, "find_exact_nulls", lambda search, problem: None)
@@ -62,7 +63,7 @@ def test_the_plaquettes_of_the_honeycomb_model(guesses_alone):
 
 def test_auto_proves_a_count_that_sweeps_could_only_bound(monkeypatch):
     monkeypatch.setattr("mposhc.solver.choice.AUTO_EXACT_DIMENSION", 100)
-    monkeypatch.setattr(settings, "NULL_SPACE_BUDGET", 0.0)
+    monkeypatch.setattr("mposhc.mps_problem.costs.NULL_SPACE_BUDGET", 0.0)
     problem = shc.Problem(
         shc.Space(8, weights=[4]), commute=hard.honeycomb(np.random.default_rng(0), 2, 4)
     )
@@ -174,10 +175,10 @@ def test_many_long_strings_with_a_hidden_symmetry():
 
 
 def test_a_trellis_that_was_cut_proves_nothing(monkeypatch):
-    passing = trellis.passing_words
-    monkeypatch.setattr(settings, "TRELLIS_STATES", 0)
+    passing = conserved_strings.passing_words
+    monkeypatch.setattr("mposhc.one_pass.conserved_strings.TRELLIS_STATES", 0)
     monkeypatch.setattr(
-        "mposhc.dmrg.direct.group.passing_words", lambda s, c, _, k: passing(s, c, 3, k)
+        "mposhc.one_pass.conserved_strings.passing_words", lambda s, c, _, k: passing(s, c, 3, k)
     )
     problem = shc.Problem(shc.Space(18, weights=[3]), commute=hard.toric_code(3, 3))
     with pytest.warns(shc.IncompleteWarning, match="too many to try all"):

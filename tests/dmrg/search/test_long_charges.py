@@ -9,9 +9,10 @@ from bench.hard_rows import HEISENBERG, charges, l_bits
 from validation_problems import long_spans
 
 import mposhc as shc
-from mposhc.dmrg import settings, stages
-from mposhc.dmrg.direct.projection import KernelFinder, Undecided
+from mposhc.dmrg import stages
 from mposhc.dmrg.search import synthesis
+from mposhc.exact.eigensolver import random_projection
+from mposhc.exact.eigensolver.random_projection import KernelFinder, Undecided
 from mposhc.support.clock import unchecked
 
 pytestmark = pytest.mark.filterwarnings("ignore::mposhc.IncompleteWarning")
@@ -56,7 +57,7 @@ def test_pruning_finds_what_the_exact_path_does(seed, pruning_alone):
 
 
 def test_a_spent_budget_proves_nothing(pruning_alone, monkeypatch):
-    monkeypatch.setattr(settings, "PROJECTION_STEPS", 1)
+    monkeypatch.setattr("mposhc.dmrg.search.exact_nulls.PROJECTION_STEPS", 1)
     result = shc.solve(charges(16, 6, HEISENBERG, {}), method="dmrg")
     assert result.nullity < 6 and "exactly null" not in result.advice
 
@@ -71,7 +72,7 @@ def test_a_nearly_null_mode_is_still_found_after_pruning():
 
 @pytest.mark.parametrize("nullity", [0, 1, 7])
 def test_projections_give_the_whole_kernel(nullity):
-    rng, size = np.random.default_rng(nullity), 2 * settings.DENSE_WORDS
+    rng, size = np.random.default_rng(nullity), 2 * random_projection.DENSE_STRINGS
     matrix = sp.random_array((3 * size, size), density=0.01, rng=rng).toarray()
     matrix[:, :nullity] = matrix[:, nullity:] @ rng.normal(size=(size - nullity, nullity)) / 30
     found = KernelFinder(1e10, 10**4, rng, unchecked).kernel(sp.csr_array(matrix), 100)
@@ -94,9 +95,9 @@ def test_powers_of_the_magnetisation_lie_below_all_l_bits():
 
 @pytest.mark.parametrize(("field", "complete"), [(0.0, False), (1e-8, True)])
 def test_a_dear_proof_is_made_only_where_operators_are_nearly_null(field, complete, monkeypatch):
-    monkeypatch.setattr(settings, "PROOF_BUDGET", 0)
-    monkeypatch.setattr(settings, "GUESS_BUDGET", 1e7)
-    monkeypatch.setattr(settings, "FIRST_BUDGET", 1e7)
+    monkeypatch.setattr("mposhc.mps_problem.costs.PROOF_BUDGET", 0)
+    monkeypatch.setattr("mposhc.mps_problem.costs.GUESS_BUDGET", 1e7)
+    monkeypatch.setattr("mposhc.mps_problem.costs.FIRST_BUDGET", 1e7)
     result = shc.solve(charges(10, 4, HEISENBERG, {"X": field}), method="dmrg")
     assert (result.nullity, result.complete) == (5, complete)
 

@@ -9,7 +9,6 @@ import pytest
 from validation_problems import draw
 
 import mposhc as shc
-from mposhc.dmrg import settings
 from mposhc.dmrg.sweeps.sweeper import Sweeper
 from mposhc.support import clock
 
@@ -110,7 +109,7 @@ def test_a_majorana_mode_at_a_domain_wall_is_found_in_mid_chain():
 
 
 def test_states_that_lie_apart_keep_small_bonds(monkeypatch):
-    monkeypatch.setattr(settings, "LEAST_RESTART_WORK", 1e9)
+    monkeypatch.setattr("mposhc.mps_problem.costs.LEAST_RESTART_WORK", 1e9)
     spots = (10, 30, 50)
     h = hard.chain(61, {"Z": 1}, {"X": 0.905, "Z": 0.809})
     h += shc.pauli({f"Z{j}": 12 + j / 10 for j in spots})
@@ -126,8 +125,12 @@ def test_states_that_lie_apart_keep_small_bonds(monkeypatch):
 @pytest.mark.parametrize("seed", [60172, 60405])
 def test_energies_at_the_rounding_error_of_the_square_are_right(seed, monkeypatch):
     """The second has at least nine exact zeros among a crowd of slow operators."""
-    monkeypatch.setattr(settings, "EIGH_COST", 0.1)  # so that a list takes over sooner
-    monkeypatch.setattr(settings, "LEAST_RESTART_WORK", 5e9 if seed == 60405 else 2e10)
+    monkeypatch.setattr(
+        "mposhc.mps_problem.costs.EIGH_COST", 0.1
+    )  # so that a list takes over sooner
+    monkeypatch.setattr(
+        "mposhc.mps_problem.costs.LEAST_RESTART_WORK", 5e9 if seed == 60405 else 2e10
+    )
     _, problem, count = draw(seed)
     result = shc.solve(problem, method="dmrg", count=count, seed=seed)
     true = 0 if seed == 60405 else shc.solve(problem, method="exact", count=count).energies

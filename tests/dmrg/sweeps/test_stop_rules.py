@@ -5,9 +5,9 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from mposhc.dmrg.eigenpair import Eigenpair
 from mposhc.dmrg.sweeps import stop_rules as rules
 from mposhc.dmrg.sweeps.stop_rules import History, StopReason, SweepStatistics
+from mposhc.mps_problem.eigenpair import Eigenpair
 
 
 def history(energies, gain=0.0, used=8, bond=32, max_bond=64):

@@ -8,7 +8,6 @@ from lengths import long
 from models import SLOWEST, bonds, field, heisenberg_problem, slowest_operator_problem
 
 import mposhc as shc
-from mposhc.dmrg import settings
 from mposhc.dmrg.search import synthesis
 
 pytestmark = pytest.mark.filterwarnings("error::mposhc.ConvergenceWarning")
@@ -95,9 +94,9 @@ def swept_xxz(monkeypatch, count, threads=1, blocked=True):
     """XXZ has four blocks, and the odd sector makes the two ends see different charges."""
     h = sum(bonds(9, "XY")) + 0.5 * sum(bonds(9, "Z"))
     problem = shc.Problem(shc.Space(9, sites=range(1, 8), parity="odd"), commute=h)
-    monkeypatch.setattr(settings, "SMALLEST_BLOCKED_BOND", 4)
-    monkeypatch.setattr(settings, "HALVED_BOND", 4)
-    monkeypatch.setattr(settings, "BLOCKING_PAYS", 2.0 * blocked)
+    monkeypatch.setattr("mposhc.mps_problem.thresholds.SMALLEST_BLOCKED_BOND", 4)
+    monkeypatch.setattr("mposhc.mps_problem.thresholds.HALVED_BOND", 4)
+    monkeypatch.setattr("mposhc.dmrg.sweeps.blocks.BLOCKING_PAYS", 2.0 * blocked)
     monkeypatch.setattr(synthesis, "fits_whole", lambda search, sector: False)
     monkeypatch.setattr(synthesis, "next_pass", lambda *_: None)
     with threadpoolctl.threadpool_limits(threads), pytest.warns(shc.ConvergenceWarning):

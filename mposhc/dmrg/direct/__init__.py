@@ -1,1 +1,0 @@
-"""The solvers that need one pass and no start."""

@@ -1,0 +1,1 @@
+"""The null space and the lowest singular vectors of a sparse matrix."""

@@ -1,0 +1,240 @@
+"""The strings that an exactly null operator can hold, found with no matrix and no tolerance.
+
+In L x = 0 each image string gives one equation, Σ_s L[image, s] x_s = 0. If only one string s of
+the space leads to that image, then x_s = 0. Without s, other strings stand alone in turn.
+
+No string is listed here. The space is an automaton, and so is the relation between a string and its
+product with a term. A round is two subset constructions: one finds the images that have a single
+source, and one the strings that lead to none of those.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import suppress
+from dataclasses import dataclass, replace
+from typing import NamedTuple
+
+import numpy as np
+import scipy.sparse as sp
+
+from mposhc.networks.automaton import DEAD, Automaton, combined, explore, minimal, padded
+from mposhc.networks.from_strings import share_tails
+from mposhc.operators.products import SITE_PHASE
+from mposhc.operators.strings import Strings
+from mposhc.support.arrays import Array
+from mposhc.support.clock import Check
+from mposhc.support.progress import UNKEPT, Part
+
+_LETTERS = len(SITE_PHASE)
+_CALL_COST = 7000  # of a site, in paths followed
+_SEVERAL = 2  # counts of strings stop here
+
+
+@dataclass(frozen=True)
+class Terms:
+    """The strings of one Hermitian operator in a bracket. A `weak` one rules no string out."""
+
+    strings: Strings
+    weak: Array
+    anti: bool
+
+
+@dataclass(frozen=True)
+class _Moves:
+    """One site of an automaton that reads a string and writes its product with one term.
+
+    State 0 is "no term has begun". The others are a term's tail with the parity of the clashes so
+    far. Each pair of a string and an image has at most one path, and a weak term's counts twice.
+    """
+
+    source: Array
+    string: Array
+    image: Array
+    target: Array
+    count: Array
+    targets: int
+
+    def where(self, kept: Array) -> _Moves:
+        names = "source", "string", "image", "target", "count"
+        return replace(self, **{name: getattr(self, name)[kept] for name in names})
+
+
+class Repeats(NamedTuple):
+    """The strings are densities. No term reaches more than `margin` sites, a multiple of the cell."""
+
+    cell: int
+    margin: int
+
+
+Spend = Callable[[int], None]
+
+
+class _Spent(Exception):
+    """The automata have grown past the budget."""
+
+
+def pruned(
+    space: Automaton,
+    brackets: Sequence[Terms],
+    budget: float,
+    check: Check,
+    part: Part = UNKEPT,
+    width: float = np.inf,
+    repeats: Repeats | None = None,
+) -> Automaton:
+    """Strings of the space that hold all its exact null operators: the fewest that a `budget` of
+    steps finds, with at most `width` of them on one bond."""
+
+    def spend(entries: int) -> None:
+        nonlocal budget
+        check()
+        budget -= entries + _CALL_COST
+        if budget < 0 or entries > width:
+            raise _Spent
+
+    space, budget, idle, turn = part.get((space, budget, 0, 0))
+    with suppress(_Spent):
+        n = len(space.transitions) + (3 * repeats.margin if repeats else 0)
+        products = [list(_moves(terms, n)) for terms in brackets]
+        while idle < len(products) and not space.empty:
+            moves, turn = products[turn % len(products)], turn + 1
+            fewer = (
+                _of_densities(moves, space, repeats, spend)
+                if repeats
+                else _round(moves, space, spend)
+            )
+            space, idle = (space, idle + 1) if fewer is None else (fewer, 0)
+            part.put((space, budget, idle, turn))
+    part.put((space, budget, len(brackets), turn))
+    return space
+
+
+def _round(moves: Sequence[_Moves], space: Automaton, spend: Spend) -> Automaton | None:
+    """The strings that are left, or None if none is struck out."""
+    alone = _lone_images(moves, space, spend)
+    return None if alone.empty else _not_leading_to(alone, moves, space, spend)
+
+
+def _lone_images(moves: Sequence[_Moves], space: Automaton, spend: Spend) -> Automaton:
+    tables, counts = _determinised(_steps(moves, space, forwards=True), None, spend)
+    return minimal(tables, counts == 1)
+
+
+def _not_leading_to(
+    images: Automaton, moves: Sequence[_Moves], space: Automaton, spend: Spend
+) -> Automaton:
+    tables, counts = _determinised(_steps(moves, images, forwards=False), space, spend)
+    return minimal(tables, counts == 0)
+
+
+def _of_densities(
+    moves: Sequence[_Moves], strings: Automaton, repeats: Repeats, spend: Spend
+) -> Automaton | None:
+    """A round on the images that begin in one cell, and the copies of the strings that reach it."""
+    (cell, margin), width = repeats, len(strings.transitions)
+    shifts = range(0, 2 * margin + 1, cell)
+    every = combined([padded(strings, s, 3 * margin - s) for s in shifts], np.any)
+    moves = [
+        move.where(move.image == 0)
+        if site < margin
+        else move.where(move.image != 0)
+        if (site, cell) == (margin, 1)
+        else move
+        for site, move in enumerate(moves)
+    ]
+
+    def begins(site: int, begun: bool, letter: int) -> bool | None:
+        return True if begun or letter else None if site + 1 >= margin + cell else False
+
+    anchor = explore(len(moves), _LETTERS, False, begins, bool)
+    if (alone := combined([_lone_images(moves, every, spend), anchor], np.all)).empty:
+        return None
+    for shift in shifts:
+        if not strings.empty:
+            left = _not_leading_to(alone, moves, padded(strings, shift, 3 * margin - shift), spend)
+            strings = Automaton(left.transitions[shift : shift + width])
+    return strings
+
+
+def _moves(terms: Terms, n: int) -> Iterator[_Moves]:
+    strings, letters = terms.strings, np.arange(_LETTERS)
+    head, tail_site, tail_letter, tail_rest = share_tails(
+        strings.offsets, strings.sites, strings.letters, _LETTERS
+    )
+    first = np.where(head > 0, tail_site[head], 0)
+    states = np.zeros(0, int)  # twice the tail, plus the parity
+    for site in range(n):
+        entering = np.flatnonzero(first == site)
+        tails, parities = np.divmod(np.append(states, 2 * head[entering]), 2)
+        source = np.append(np.arange(len(states)) + 1, 0 * entering)
+        count = np.append(np.ones(len(states), int), 1 + terms.weak[entering])
+        here = tail_site[tails] == site
+        letter = np.where(here, tail_letter[tails], 0)
+        rest = np.where(here, tail_rest[tails], tails)
+        target = 2 * rest[:, None] + (parities[:, None] ^ (SITE_PHASE[letter] & 1))
+        row, string = np.nonzero(target != int(terms.anti))  # a term that ends and gives nothing
+        states, number = np.unique(target[row, string], return_inverse=True)
+        waiting = letters[: _LETTERS * bool((first > site).any())]
+        yield _Moves(
+            np.append(source[row], 0 * waiting),
+            np.append(string, waiting),
+            np.append(string ^ letter[row], waiting),
+            np.append(number + 1, 0 * waiting),
+            np.append(count[row], 0 * waiting + 1),
+            len(states) + 1,
+        )
+
+
+def _steps(moves: Sequence[_Moves], given: Automaton, forwards: bool) -> list[sp.csr_array]:
+    """The paths that accept the images of the `given` strings, or else the strings of those images.
+
+    Each site's matrix counts them, from a state to (next state, letter).
+    """
+    steps, sources = [], 1
+    for move, table, following in zip(moves, given.transitions, given.prefixes[1:], strict=True):
+        known, read = (move.string, move.image) if forwards else (move.image, move.string)
+        moved = table[:, known]
+        label, edge = np.nonzero(moved != DEAD)
+        rows = label * sources + move.source[edge]
+        columns = (moved[label, edge] * move.targets + move.target[edge]) * _LETTERS + read[edge]
+        shape = (len(table) * sources, len(following) * move.targets * _LETTERS)
+        steps.append(sp.csr_array((move.count[edge], (rows, columns)), shape=shape))
+        sources = move.targets
+    return steps
+
+
+def _determinised(
+    steps: Sequence[sp.csr_array], within: Automaton | None, spend: Callable[[int], None]
+) -> tuple[list[Array], Array]:
+    """Tables whose states count the paths of a string, and the count of each last state.
+
+    They read all strings `within` an automaton, or without one all that have a path.
+    """
+    useful = [np.arange(steps[-1].shape[1] // _LETTERS) > 0]
+    for step in steps[:0:-1]:
+        useful.append(step @ np.repeat(useful[-1], _LETTERS) > 0)
+    rng = np.random.default_rng(0)
+    sets, labels, tables = sp.csr_array(np.ones((1, 1), int)), np.zeros(1, int), []
+    for site, (step, leads_on) in enumerate(zip(steps, reversed(useful), strict=True)):
+        spend(sets.nnz + step.nnz)
+        paths = (sets @ step).tocoo()
+        state, letter = np.divmod(paths.col, _LETTERS)
+        kept = leads_on[state]
+        places = (paths.row.astype(int) * _LETTERS + letter)[kept], state[kept]
+        shape = (_LETTERS * sets.shape[0], len(leads_on))
+        counts = np.minimum(paths.data[kept], _SEVERAL if within is None else 1)
+        sets = sp.csr_array((counts, places), shape=shape)
+        # Among a million different sets, two share a key once in ten million times.
+        keys = sets.astype(np.uint64) @ rng.integers(2**64, size=shape[1], dtype=np.uint64)
+        if within is None:
+            live = np.flatnonzero(np.diff(sets.indptr))
+        else:
+            labels = within.transitions[site][labels].ravel()
+            keys, live = keys + labels.astype(np.uint64), np.flatnonzero(labels != DEAD)
+        _, firsts, number = np.unique(keys[live], return_index=True, return_inverse=True)
+        table = np.full(shape[0], DEAD)
+        table[live] = number
+        tables.append(table.reshape(-1, _LETTERS))
+        sets, labels = sets[live[firsts]], labels if within is None else labels[live[firsts]]
+    return tables, sets.sum(axis=1)

@@ -1,0 +1,1 @@
+"""Tensor-network solvers with no iteration."""
