@@ -61,7 +61,7 @@ class _Moves:
 
 
 class Repeats(NamedTuple):
-    """The strings are densities. No term reaches more than `margin` sites, a multiple of the cell."""
+    """The strings are densities. No term reaches past `margin` sites, a multiple of the cell."""
 
     cell: int
     margin: int

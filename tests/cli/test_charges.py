@@ -74,3 +74,15 @@ def test_each_span_is_printed_as_it_ends_and_survives_ctrl_c(flags, capsys, monk
     else:
         assert [line.split()[:2] for line in so_far[0].splitlines()[1:]] == [["1"] * 2, ["2"] * 2]
         assert "density" in out
+
+
+def test_charges_in_a_sector_and_among_given_densities(capsys):
+    def counts(*flags):
+        assert main(["charges", "X0 X1 + Y0 Y1 + Z0 Z1", "--json", *flags]) == 0
+        return [(s["span"], s["nullity"]) for s in json.loads(capsys.readouterr().out)["spans"]]
+
+    assert counts("--span", "3", "--conserving", "Z0") == [(1, 1), (2, 2), (3, 3)]
+    assert counts("--span", "2", "--conserving", "Z0", "--conserving", "X0") == [(1, 0), (2, 1)]
+    given = ["--spanned-by", "X0", "--spanned-by", "Z0", "--spanned-by", "Z0 Z7"]
+    assert counts(*given) == [(1, 2), (8, 2)]
+    assert counts(*given, "--conserving", "Z0", "--span", "3") == [(1, 1)]

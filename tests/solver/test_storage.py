@@ -279,3 +279,10 @@ def test_a_checkpoint_tells_symmetries_with_the_same_images_apart(name, version,
     for other in ALIKE.keys() - {name}:
         with pytest.raises(shc.InputError, match="differ in the meaning of a symmetry"):
             shc.solve(ladder(ALIKE[other]), checkpoint=path)
+
+
+def test_format_5_keeps_charges_and_densities():
+    stored = load(RELEASED.parent / "format_5/sector.h5")
+    space = stored.problem.space
+    assert (len(space.operators), len(space.charges), space.dimension) == (4, 1, 3)
+    assert stored.nullity == 2 and max(map(stored.problem.energy, stored.operators)) < 1e-20

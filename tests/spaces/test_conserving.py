@@ -9,6 +9,7 @@ from numpy.testing import assert_allclose
 
 import mposhc as shc
 from mposhc import Problem, Space, Symmetry, pauli, repeated, solve
+from mposhc.io.problem_file import read_problem
 
 pytestmark = pytest.mark.filterwarnings("ignore::mposhc.IncompleteWarning")
 
@@ -175,3 +176,14 @@ def test_both_are_stored(tmp_path):
         assert shc.load(path).nullity == result.nullity
         with pytest.raises(shc.InputError, match="charges"):
             solve(Problem(space.conserving(SPINS[0]), commute=XXZ), checkpoint=path)
+
+
+def test_both_are_read_from_a_problem_file(tmp_path):
+    (path := tmp_path / "sector.toml").write_text(
+        'commute = ["X0 X1 + Y0 Y1 + 0.5 Z0 Z1"]\n[space]\ninfinite = true\n'
+        'spanned_by = ["Z0", "X0", "X0 X1 + Y0 Y1", "Z0 Z1"]\nconserving = ["Z0"]\n'
+    )
+    problem = read_problem(path)
+    assert (problem.space.dimension, solve(problem).nullity) == (3, 2)
+    path.write_text('[space]\nn = 4\nconserving = [{ terms = { Z0 = 1 }, repeat = "chain" }]\n')
+    assert read_problem(path).space.dimension == 69

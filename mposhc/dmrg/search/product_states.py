@@ -1,8 +1,8 @@
 """Low product operators, which sweeps from a near-identity or random start rarely reach.
 
-Beam searches build them site by site, each prefix ranked by its mean energy over all the strings that
-could complete it. Sweeps at bond 1 then finish the best. A product follows one path of the space's
-automaton, so on each site it mixes only letters that lead to the same state.
+Beam searches build them site by site, each prefix ranked by its mean energy over all the strings
+that could complete it. Sweeps at bond 1 then finish the best. A product follows one path of the
+space's automaton, so on each site it mixes only letters that lead to the same state.
 
 Factors are indexed (site, beam, letter). The ranking is the method of conditional expectations.
 """

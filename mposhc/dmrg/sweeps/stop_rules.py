@@ -1,6 +1,6 @@
 """When a run of sweeps grows its bond, takes a global step, or stops.
 
-Each rule is a pure function of the run's history, and of the numbers below. All energies are scaled.
+Each rule is a pure function of the run's history and some thresholds. All energies are scaled.
 """
 
 from __future__ import annotations
