@@ -2,10 +2,18 @@ import os
 from functools import partial
 
 import pytest
+from lengths import LONG_CASES
 
 # Set before NumPy loads: small matrices are faster on one thread, and workers share the cores.
 for variable in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"):
     os.environ.setdefault(variable, "1")
+
+
+@pytest.hookimpl(tryfirst=True)
+def pytest_collection_modifyitems(items):
+    for item in items:
+        if item.name in LONG_CASES:
+            item.add_marker(pytest.mark.long)
 
 
 @pytest.fixture

@@ -2,6 +2,40 @@
 
 import pytest
 
+# Single cases that take several seconds. A test that is long as a whole has the mark itself.
+LONG_CASES = {
+    "test_a_dear_proof_is_made_only_where_operators_are_nearly_null[0.0-False]",
+    "test_a_folded_chain_keeps_the_constraint[twisted-majorana]",
+    "test_a_folded_chain_keeps_the_constraint[twisted-pauli]",
+    "test_a_killed_process_resumes[15]",
+    "test_a_killed_process_resumes[9]",
+    "test_a_lost_cluster_is_named_and_what_is_done_is_kept[1-All workers]",
+    "test_a_slice_of_the_cross_validation[7-7]",
+    "test_both_paths_give_the_oracles_energies[twisted-majorana-dmrg]",
+    "test_charges_of_long_span[problem1-5]",
+    "test_commutants[dipole-exact]",
+    "test_commutants[t-Jz-exact]",
+    "test_energies_are_bounds_at_any_bond[1]",
+    "test_energies_are_bounds_at_any_bond[3]",
+    "test_energies_at_the_rounding_error_of_the_square_are_right[60405]",
+    "test_eta_pairing[6-False-1-0.319985408-dmrg]",
+    "test_known_charges_leave_the_null_space[others0-3-dmrg]",
+    "test_known_charges_leave_the_null_space[others0-3-exact]",
+    "test_kramers_wannier_duality[3-8]",
+    "test_more_work_and_wider_spaces_never_end_higher[3]",
+    "test_norms_do_not_overflow[dmrg]",
+    "test_random_densities_agree_with_a_dense_ring[names19-1-2-2-5-0]",
+    "test_random_densities_agree_with_a_dense_ring[names20-1-2-2-5-1]",
+    "test_relations[2-a_doubled_cell]",
+    "test_slices_of_a_quarter_end_within_eight[pruning-OutOfTime]",
+    "test_slices_of_a_quarter_end_within_eight[two searches-OutOfTime]",
+    "test_slowest_operator[8-dmrg]",
+    "test_slowest_operator[8-exact]",
+    "test_spin_one_chains[0]",
+    "test_the_heisenberg_ring_has_a_charge_of_every_span[1000-6]",
+    "test_the_slowest_density_of_the_tilted_ising_chain[0.1-6-0.00147049467-dmrg]",
+}
+
 
 def long(*values):
     return pytest.param(*values, marks=pytest.mark.long)

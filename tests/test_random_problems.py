@@ -3,13 +3,12 @@
 import numpy as np
 import oracle
 import pytest
-from lengths import seeds
 from numpy.testing import assert_allclose
 from random_problems import KINDS, ROLES, SYMMETRIES, ZERO, case, check, columns, random_terms
 
 import mposhc as shc
 
-SEEDS = seeds(48, 72)
+SEEDS = range(72)
 
 
 def test_the_seeds_cover_every_feature():

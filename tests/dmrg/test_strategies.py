@@ -18,7 +18,7 @@ STAGES = {
     "sweep": {"sweep", "guard", "probe"},
     "group": {"group"},
 }
-SEEDS = seeds(24, 72)
+SEEDS = seeds(12, 72)
 
 pytestmark = pytest.mark.filterwarnings("ignore::mposhc.IncompleteWarning")
 

@@ -166,7 +166,7 @@ def test_constraints_that_say_nothing():
 def test_a_basis_with_an_isometry(monkeypatch):
     strings = basis_of(shc.Space(2, weights=[1])).strings
     uniform = sp.csr_array(np.vstack([np.eye(3), np.eye(3)]) / np.sqrt(2))
-    monkeypatch.setattr("mposhc.exact.solve.basis_of", lambda _: Basis(strings, uniform))
+    monkeypatch.setattr("mposhc.exact.solve.sector_basis", lambda *_: Basis(strings, uniform))
     (op,) = solve(shc.Problem(shc.Space(2), commute=shc.pauli("Z0 Z1"))).operators
     assert dict(op.terms) == pytest.approx({"Z0": 0.5**0.5, "Z1": 0.5**0.5})
 

@@ -61,6 +61,7 @@ def test_the_slowest_density_of_the_tilted_ising_chain(momentum, span, energy, m
     assert result.problem.energy(result.operators[-1]) == pytest.approx(energy, rel=1e-6)
 
 
+@pytest.mark.long
 def test_sweeps_reach_a_span_that_is_not_listed():
     assert charges(TILTED, 8, count=2).energies[1] == pytest.approx(0.012964320, rel=1e-7)
     result = solve(Problem(Space.infinite(12), commute=TILTED), count=2, target=5.71e-3)

@@ -120,6 +120,7 @@ def test_workers_end_with_the_scan_and_leave_checkpoints(tmp_path, number):
     assert os.listdir(tmp_path) == [path.name] and not load(path).finished
 
 
+@pytest.mark.long
 def test_a_dask_worker_dies(tmp_path):
     distributed = pytest.importorskip("distributed")
     loopback = {"host": "127.0.0.1", "dashboard_address": None}

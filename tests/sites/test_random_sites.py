@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 import scipy.stats
 import site_oracle as oracle
+from lengths import seeds
 from numpy.testing import assert_allclose
 from site_models import ONE, SITES, chains, exchange, hermitian, random_terms
 
@@ -55,7 +56,7 @@ def test_the_algebra(names):
     assert_allclose(site_weights(a.to_mps(3)), site_weights(a, 3), atol=1e-9)
 
 
-@pytest.mark.parametrize("seed", range(48))
+@pytest.mark.parametrize("seed", seeds(24, 48))
 def test_both_paths_and_the_oracle_agree(seed):
     rng, names = np.random.default_rng(seed), PATTERNS[seed % len(PATTERNS)]
     n = 3 if any(SITES[name][0].states > 3 for name in names) else 4

@@ -67,6 +67,7 @@ def test_slices_of_a_quarter_end_within_eight(name, stop, tmp_path, monkeypatch)
     assert result.energies == pytest.approx(whole.energies, rel=0.01, abs=1e-15)
 
 
+@pytest.mark.long
 def test_the_shortest_slices_still_get_on(tmp_path):
     options = {"method": "dmrg", "max_seconds": 1e-9, "checkpoint": tmp_path / "run.h5"}
     runs = (shc.solve(heisenberg_problem(4, 2), **options) for _ in range(100))

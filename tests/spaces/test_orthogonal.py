@@ -53,6 +53,7 @@ def test_the_slowest_operator_beside_those_that_are_not_conserved(others, method
     assert max(abs(overlap(a, b)) for a in excluded for b in result.operators) < 1e-9
 
 
+@pytest.mark.long
 def test_sweeps_in_a_wide_window_agree_with_the_exact_path():
     window = slowest_operator_problem(7)
     problem = Problem(window.space.orthogonal_to(window.commute), commute=window.commute)

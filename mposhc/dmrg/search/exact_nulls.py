@@ -32,9 +32,8 @@ from mposhc.support import limits
 PRUNING_BUDGETS = (2e8, 2e7)
 PRUNING_ENTRIES = 1e6
 PROJECTION_STEPS = 150  # products a site: the slowest mode that is no charge spreads over the chain
-WORK_PER_STRING = (
-    2500  # entries multiplied for each string and site, if a block has a few null vectors
-)
+# Entries multiplied for each string and site, if a block has a few null vectors.
+WORK_PER_STRING = 2500
 
 
 def find_exact_nulls(search: Search, problem: Problem | None) -> None:

@@ -16,9 +16,9 @@ from mposhc.mps_problem import thresholds
 from mposhc.mps_problem.eigenpair import Eigenpair
 from mposhc.support.progress import resumable
 
-HELD = 0.9  # but not from FAIR_BOND on, if the last sweep left less of the energy than this
+HELD = 0.9  # from FAIR_BOND on, a bond is held while a sweep leaves less of the energy than this
 LEAST_SWEEPS = 3  # the rules compare two changes
-DEEP_FALL = 0.01  # and so may one that has fallen by this in several rounds
+DEEP_FALL = 0.01  # an energy that has fallen by this in several rounds may be heading for zero
 SETTLED_GAIN = 0.05  # the two-site gain, over the energy, below which a state has met its limit
 SLOW_TAIL = 0.5  # sweeps creep if each gains more than this times the one before
 CYCLE = 4  # sweeps without a new low, after which they only go up and down

@@ -51,6 +51,8 @@ Strategy = Callable[[Job], Spectrum | None]
 def by_group(job: Job) -> Spectrum | None:
     """The null strings, if they are all that was asked, or every constraint is one string."""
     diagonal = conserved_strings.Diagonal.of(job.constraints)
+    if diagonal is None and job.count is None:
+        return None
     if (strings := job.null_strings).automaton.size < (job.count or 0):
         return None
     found = _strings_found(job)

@@ -61,6 +61,7 @@ def test_the_plaquettes_of_the_honeycomb_model(guesses_alone):
     assert dmrg(problem).nullity == 28
 
 
+@pytest.mark.long
 def test_auto_proves_a_count_that_sweeps_could_only_bound(monkeypatch):
     monkeypatch.setattr("mposhc.solver.choice.AUTO_EXACT_DIMENSION", 100)
     monkeypatch.setattr("mposhc.mps_problem.costs.NULL_SPACE_BUDGET", 0.0)

@@ -137,6 +137,7 @@ def test_energies_at_the_rounding_error_of_the_square_are_right(seed, monkeypatc
     assert result.converged and result.energies == pytest.approx(true, rel=1e-6, abs=1e-16)
 
 
+@pytest.mark.long
 def test_powers_of_a_charge_stay_independent():
     """The twentieth power of total Z has a weight of 1e-5 beside the lower ones."""
     h = disordered(np.random.default_rng(0), 24)
@@ -144,6 +145,7 @@ def test_powers_of_a_charge_stay_independent():
     assert result.nullity == 22 and result.energies.max() < 1e-18
 
 
+@pytest.mark.long
 def test_states_that_creep_among_slow_ones_are_swept_together():
     fields = np.random.default_rng(3).uniform(-30, 30, 10)
     h = hard.chain(10, dict.fromkeys("XYZ", 1), {"Z": fields})
@@ -154,6 +156,7 @@ def test_states_that_creep_among_slow_ones_are_swept_together():
     assert any(len(sweep.energies) > 1 for sweep in result.history if sweep.stage == "sweep")
 
 
+@pytest.mark.long
 def test_the_two_parts_of_a_complex_unknown_may_differ_in_charge():
     _, problem, count = draw(70062)
     assert shc.cross_validate(problem, method="sweeps", count=count).ok

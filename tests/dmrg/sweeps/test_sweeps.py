@@ -13,12 +13,14 @@ from mposhc.dmrg.search import synthesis
 pytestmark = pytest.mark.filterwarnings("error::mposhc.ConvergenceWarning")
 
 
+@pytest.mark.long
 def test_probes_alone_find_the_heisenberg_charges(force):
     force("sweep")
     report = shc.cross_validate(heisenberg_problem(10, 3))
     assert report.ok and report.dmrg.nullity == 4
 
 
+@pytest.mark.long
 def test_several_states_match_the_exact_path():
     report = shc.cross_validate(slowest_operator_problem(6), count=3)
     assert report.ok and report.max_energy_error < 1e-8
@@ -72,6 +74,7 @@ def test_blas_threads_are_as_before_afterwards():
         assert threadpoolctl.threadpool_info() == before
 
 
+@pytest.mark.long
 def test_a_product_of_the_two_edges_is_not_missed():
     problem = shc.Problem(shc.Space(14, weights=[3]), commute=[sum(bonds(14, "Z")), field(14, "X")])
     report = shc.cross_validate(problem, count=5)
@@ -104,6 +107,7 @@ def swept_xxz(monkeypatch, count, threads=1, blocked=True):
     return result, [sweep.energies[0] for sweep in result.history if sweep.stage == "sweep"]
 
 
+@pytest.mark.long
 def test_blocks_change_nothing_but_the_time(monkeypatch):
     blocked, dense = (swept_xxz(monkeypatch, 2, blocked=b)[1] for b in (True, False))
     assert dense[:3] == pytest.approx(blocked[:3], rel=1e-4)
