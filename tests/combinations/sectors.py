@@ -58,6 +58,6 @@ def spanned_by_densities(rng, space):
     if len(some) < 2:
         raise Misfit("too few densities")
     mixes = np.zeros((len(some) - rng.integers(2), space.dimension))
-    mixes[:, some] = np.eye(len(mixes), len(some)) + 0.5 * np.eye(len(mixes), len(some), k=1)
+    mixes[:, some] = np.eye(len(mixes), len(some)) + np.eye(len(mixes), len(some), k=1)
     given = [space.operator(mix) for mix in [*mixes, mixes[0] - mixes[-1] / 2]]
     return given, kernel([mixes], space.dimension, False).T

@@ -59,9 +59,10 @@ def solve_dmrg(
     with log.threads_for(0):
         options = count, tol, target, max_bond, seed, initial, proof_only, sweeps_only
         job = Job(with_short_sums(problem), *options, log, on_state)
-        relaxed = None if strategy else choice.with_restrictions_as_terms(job)
-        job = relaxed or job
+        relaxed = None
         try:
+            relaxed = None if strategy else choice.with_restrictions_as_terms(job)
+            job = relaxed or job
             spectrum = _spectrum(job, strategy)
         except OutOfTime:
             spectrum = Spectrum([])
