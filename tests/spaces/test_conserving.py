@@ -187,3 +187,10 @@ def test_both_are_read_from_a_problem_file(tmp_path):
     assert (problem.space.dimension, solve(problem).nullity) == (3, 2)
     path.write_text('[space]\nn = 4\nconserving = [{ terms = { Z0 = 1 }, repeat = "chain" }]\n')
     assert read_problem(path).space.dimension == 69
+
+
+def test_time_may_run_out_while_the_route_is_chosen(monkeypatch):
+    monkeypatch.setattr("mposhc.support.clock.Clock.seconds", 1e3)
+    problem = Problem(Space.infinite(4).conserving(Z), commute=XXZ)
+    with pytest.warns(shc.ConvergenceWarning, match="max_seconds"):
+        assert not solve(problem, method="dmrg", max_seconds=1).finished
