@@ -147,3 +147,11 @@ def test_a_low_sector_without_a_guess_is_searched_for_its_second_level():
     problem, _ = beside_others(rng, int(rng.integers(8, 25)))
     result = solve(problem, method="dmrg", count=2, seed=60223)
     assert result.energies == pytest.approx([1.77051208, 1.99522008])
+
+
+@pytest.mark.parametrize("count", [2, 3, 4])
+def test_what_is_excluded_from_one_charge_sector_does_not_fill_another(count):
+    space = shc.Space(2, span=1).orthogonal_to([shc.pauli("Z0"), shc.pauli("Z1")])
+    problem = shc.Problem(space, commute=[shc.pauli("Z0 + 2 Z1"), shc.pauli("0.1 X0 X1")])
+    expected = shc.solve(problem, method="exact", count=count).energies
+    assert shc.solve(problem, method="sweeps", count=count).energies == pytest.approx(expected)

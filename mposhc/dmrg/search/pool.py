@@ -298,7 +298,7 @@ class Pool:
 
     def _may_improve(self, sector: ChargeSector) -> bool:
         members = sum(charge == sector.charge for charge, _ in self._members)
-        return len(sector.fixed) + members < sector.part().size
+        return len(sector.found) + members < sector.dimension
 
     def _may_begin(self, sector: ChargeSector, cost: float) -> bool:
         """Each sector has one try whatever the budget, unless nothing could be seen to be lower."""

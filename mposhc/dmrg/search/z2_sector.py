@@ -25,6 +25,7 @@ from mposhc.networks import mps
 from mposhc.networks.automaton import Automaton, Labels, labels_of, with_charge
 from mposhc.networks.chains import Chain
 from mposhc.networks.mpo import PreparedMPO
+from mposhc.spaces.sectors.orthogonal import rank_within
 from mposhc.support.arrays import Array
 from mposhc.support.progress import resumable
 
@@ -110,6 +111,11 @@ class ChargeSector:
     def among(self, strings: Automaton) -> Automaton:
         """Those of some strings that have this sector's charge."""
         return with_charge(strings, self._charges, self.charge, self._hamiltonian.log.check_start)
+
+    @cached_property
+    def dimension(self) -> int:
+        """Of the excluded states, only those that lie in this sector take room from it."""
+        return self.part().size - rank_within(self.part(), self._excluded.states)
 
     @cached_property
     def labels(self) -> Labels:
