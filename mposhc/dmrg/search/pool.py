@@ -183,6 +183,8 @@ class Pool:
         if len(now) != len(then) or answer.is_beaten():
             return True
         gain = min(np.log(then / now).max(initial=0.0), 1.0)
+        if not unfinished and gain > thresholds.RITZ_SLACK:
+            return True
         allowed = ANSWER_SHARE * gain * (self._search.work - self._answered_at)
         if self._owed or gain < LEAST_NEWS or answer.update_cost(self._members) > allowed:
             return False
@@ -355,6 +357,7 @@ class Pool:
         share = max(1 / len(search.unsolved), further / (search.count or 1))
         due = costs.PASS_SHARE * share * search.work
         exact = any(found.settled for found in search.found) or search.options.known > 0
+        exact = exact and not sector.holds_exact_nulls  # more of their family may be missing
         if best_promise:
             worth = min(gain / best_promise, LONGEST_PASS * search.work)
         else:  # nothing else is left to do
