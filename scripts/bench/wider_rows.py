@@ -2,6 +2,10 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
+from dataclasses import replace
+from functools import partial
+
 import numpy as np
 from hard_rows import DMRG, EXACT, ROWS, hard, nothing
 from wider_problems import chiral_clocks, hermitian, hubbard, kicked
@@ -109,4 +113,41 @@ DYNAMICS = [
     ("η pairing, 50 electron sites, span 2", nothing, eta_pairing, DMRG, 1),
     ("Tilted Ising on 12 sites, orthogonal to H", nothing, beside_h, AT_64, 0),
 ]
-TABLES = {"hard": ROWS, "infinite": INFINITE, "sites": SITES, "dynamics": DYNAMICS}
+
+
+def xxz_chain(space: shc.Space, field: float = 0.0) -> shc.Problem:
+    staggered = {"Z": field * (-1) ** np.arange(space.n)} if field else {}
+    return shc.Problem(space, commute=hard.chain(space.n, {"X": 1, "Y": 1, "Z": 0.5}, staggered))
+
+
+def conserving_z(build: Callable[[], shc.Problem]) -> shc.Problem:
+    space = (problem := build()).space
+    total = shc.pauli({f"Z{j}": 1 for j in range(space.cell or space.n)})
+    return replace(problem, space=space.conserving(shc.repeated(total) if space.cell else total))
+
+
+CHARGES = [
+    row
+    for title, build, options, nullity in [
+        ("Infinite XXZ, span 8", lambda: infinite(XXZ, 8), EXACT, 8),
+        ("Infinite XXZ, span 12", lambda: infinite(XXZ, 12), EXACT, 12),
+        ("XXZ, n = 14, span 7", lambda: xxz_chain(shc.Space(14, span=7)), EXACT, None),
+        (
+            "Staggered XXZ, 12 of 14 sites",
+            lambda: xxz_chain(shc.Space(14, sites=range(1, 13)), 0.6),
+            DMRG | {"count": 1, "max_bond": 48},
+            0,
+        ),
+    ]
+    for row in [
+        (title, nothing, build, options, nullity),
+        ("The same, conserving Z", nothing, partial(conserving_z, build), options, nullity),
+    ]
+]
+TABLES = {
+    "charges": CHARGES,
+    "hard": ROWS,
+    "infinite": INFINITE,
+    "sites": SITES,
+    "dynamics": DYNAMICS,
+}
