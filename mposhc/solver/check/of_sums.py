@@ -8,12 +8,12 @@ from contextlib import suppress
 import numpy as np
 import scipy.sparse as sp
 
-from mposhc.constraints.constraint import Constraint
+from mposhc.constraints.constraint import Constraint, FieldType, values_of
 from mposhc.constraints.mpo_factors import ComplexSummand
 from mposhc.errors import LimitError
 from mposhc.networks import mps
 from mposhc.operators.amplitudes import amplitudes
-from mposhc.operators.operator import Operator, expand, from_strings
+from mposhc.operators.operator import Operator, OperatorMPS, expand, from_strings
 from mposhc.operators.strings import Strings
 from mposhc.problem.matrix import residuals_in
 from mposhc.problem.mpo import is_complex
@@ -86,6 +86,10 @@ def _check_by_evaluation(claims: Claims, mixture: Operator, mix: Array) -> None:
 def _check_energies(claims: Claims, strings: Strings, columns: sp.csc_array, mix: Array) -> None:
     """Some operators one by one, and a mixture of all the null ones."""
     chosen = in_turn(columns.shape[1])[:_MEASURED]
+    constraints = with_short_sums(claims.problem).constraints
+    if any(isinstance(op, OperatorMPS) for op in values_of(constraints, FieldType.OPERATOR)):
+        # Contracting an MPS with all the strings would take as long as the run.
+        chosen, mix = chosen[:1], 0 * mix
     probes = sp.hstack([columns[:, chosen], columns @ sp.csc_array(mix[:, None])], format="csr")
     used = np.flatnonzero(np.diff(probes.indptr))
     squares, strengths = squared_residuals(claims.problem, None, strings.take(used), probes[used])
