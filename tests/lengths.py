@@ -4,6 +4,8 @@ import pytest
 
 # Single cases that take several seconds. A test that is long as a whole has the mark itself.
 LONG_CASES = {
+    "test_both_paths_give_the_oracles_energies[twisted-pauli-dmrg]",
+    "test_more_work_and_wider_spaces_never_end_higher[2]",
     "test_a_dear_proof_is_made_only_where_operators_are_nearly_null[0.0-False]",
     "test_a_folded_chain_keeps_the_constraint[twisted-majorana]",
     "test_a_folded_chain_keeps_the_constraint[twisted-pauli]",
@@ -17,15 +19,12 @@ LONG_CASES = {
     "test_commutants[t-Jz-exact]",
     "test_energies_are_bounds_at_any_bond[1]",
     "test_energies_are_bounds_at_any_bond[3]",
-    "test_energies_at_the_rounding_error_of_the_square_are_right[60405]",
     "test_eta_pairing[6-False-1-0.319985408-dmrg]",
     "test_known_charges_leave_the_null_space[others0-3-dmrg]",
     "test_known_charges_leave_the_null_space[others0-3-exact]",
     "test_kramers_wannier_duality[3-8]",
     "test_more_work_and_wider_spaces_never_end_higher[3]",
     "test_norms_do_not_overflow[dmrg]",
-    "test_random_densities_agree_with_a_dense_ring[names19-1-2-2-5-0]",
-    "test_random_densities_agree_with_a_dense_ring[names20-1-2-2-5-1]",
     "test_relations[2-a_doubled_cell]",
     "test_slices_of_a_quarter_end_within_eight[pruning-OutOfTime]",
     "test_slices_of_a_quarter_end_within_eight[two searches-OutOfTime]",

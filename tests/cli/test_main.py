@@ -32,6 +32,7 @@ def run(capsys, tmp_path, monkeypatch):
     return command
 
 
+@pytest.mark.long
 def test_the_demo_can_be_interrupted_and_resumed(run, tmp_path):
     output = tmp_path / "edge.h5"
     words = ["solve", EDGE, "--output", output]

@@ -208,6 +208,7 @@ def test_random_dynamics_agree_with_the_oracle(seed):
 
 @pytest.mark.parametrize("m", [0, 1, 3])
 @pytest.mark.parametrize("name", ["ladder", "kicked", "brickwork", "dephasing", "decay"])
+@pytest.mark.long
 def test_infinite_chains_agree_with_a_dense_ring(name, m):
     rng, (cell, span, n) = np.random.default_rng(m), (2, 1, 8) if name == "brickwork" else (1, 2, 7)
     chain, momentum = [oracle.spin(0.5)] * n, 2 * pi * m * cell / n

@@ -25,6 +25,7 @@ SYMMETRIES = {
 @pytest.mark.parametrize("name", SYMMETRIES)
 @pytest.mark.parametrize("kind", ["pauli", "majorana"])
 @pytest.mark.parametrize(("role", "count"), [("invariant", None), ("anti_invariant", 3)])
+@pytest.mark.long
 def test_symmetries_on_a_ring(name, kind, role, count):
     uneven = shc.pauli({f"Z{j}": 1 + (count is not None) * j / 7 for j in range(N)})
     space = shc.Space(N, kind=kind, span=2, periodic=True)

@@ -28,6 +28,7 @@ def drawn(seed):
 
 
 @pytest.mark.parametrize("seed", range(24))
+@pytest.mark.long
 def test_the_same_operators_as_from_all_strings(seed, monkeypatch):
     monkeypatch.setattr(spaces, "LISTED_ORBITS", np.inf)
     listed = drawn(seed)

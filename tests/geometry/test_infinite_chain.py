@@ -101,6 +101,7 @@ RINGS = [
 
 
 @pytest.mark.parametrize(("names", "cell", "span", "reach", "n", "m"), RINGS)
+@pytest.mark.long
 def test_random_densities_agree_with_a_dense_ring(names, cell, span, reach, n, m):
     (kind, chain), momentum = chains(names, n), 2 * pi * m * cell / n
     terms = random_terms(np.random.default_rng([n, m]), chain[: reach + cell - 1], 7, reach)

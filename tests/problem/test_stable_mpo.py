@@ -46,6 +46,7 @@ def test_the_mpo_is_the_dense_superoperator(kind, seed, either_reading):
 
 @pytest.mark.parametrize("seed", range(2))
 @pytest.mark.parametrize("kind", KINDS)
+@pytest.mark.long
 def test_the_mpo_of_a_longer_chain_gives_the_energies_of_strings(kind, seed, either_reading):
     n, rng = 9, np.random.default_rng(seed)
     op = KINDS[kind](rng, n)

@@ -58,6 +58,7 @@ def started(monkeypatch):
     return processes
 
 
+@pytest.mark.long
 def test_results_do_not_depend_on_the_workers(tmp_path, started):
     options = {"method": "dmrg", "count": 3}
     one, two = (scan(disordered, GRID, tmp_path / str(k), workers=k, **options) for k in (1, 2))

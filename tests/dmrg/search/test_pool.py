@@ -123,6 +123,7 @@ def test_states_that_lie_apart_keep_small_bonds(monkeypatch):
 
 @pytest.mark.filterwarnings("ignore::mposhc.IncompleteWarning")
 @pytest.mark.parametrize("seed", [60172, 60405])
+@pytest.mark.long
 def test_energies_at_the_rounding_error_of_the_square_are_right(seed, monkeypatch):
     """The second has at least nine exact zeros among a crowd of slow operators."""
     monkeypatch.setattr(

@@ -4,7 +4,6 @@ import threading
 
 import pytest
 import threadpoolctl
-from lengths import long
 from models import SLOWEST, bonds, field, heisenberg_problem, slowest_operator_problem
 
 import mposhc as shc
@@ -113,7 +112,8 @@ def test_blocks_change_nothing_but_the_time(monkeypatch):
     assert dense[:3] == pytest.approx(blocked[:3], rel=1e-4)
 
 
-@pytest.mark.parametrize("count", [long(1), 2])
+@pytest.mark.parametrize("count", [1, 2])
+@pytest.mark.long
 def test_two_threads_sweep_a_half_each_to_the_same_energies(count, monkeypatch):
     before, (alone, serial) = threading.active_count(), swept_xxz(monkeypatch, count)
     result, halved = swept_xxz(monkeypatch, count, threads=2)

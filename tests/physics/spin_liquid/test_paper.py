@@ -47,6 +47,7 @@ def test_both_routes_agree():
     assert shc.solve(first).sparse_basis() == shc.solve(second).sparse_basis()
 
 
+@pytest.mark.long
 def test_the_27_square_models(capsys):
     paper["square_models"]()
     report = capsys.readouterr().out
