@@ -18,6 +18,7 @@ from mposhc.errors import InputError
 from mposhc.operators.repeated import anchored, is_real_angle, phases, same_angle
 from mposhc.operators.strings import Strings
 from mposhc.sites.site import Site
+from mposhc.support.arrays import real_if_possible
 from mposhc.symmetries.on_networks import onsite_gates
 from mposhc.symmetries.on_strings import act
 from mposhc.symmetries.steps import Modes, Motion, Onsite, OnsiteCell, Permutation, Step, period_of
@@ -133,5 +134,5 @@ def _shifted(strings: Strings, shift: int) -> Strings:
 
 def _in_rows(matrix: sp.csr_array, rows: np.ndarray, shape: tuple[int, int]) -> sp.csr_array:
     entries = matrix.tocoo()
-    values = entries.data if entries.data.imag.any() else entries.data.real
+    values = real_if_possible(entries.data)
     return sp.csr_array((values, (rows[entries.row], entries.col)), shape=shape)

@@ -25,7 +25,7 @@ from mposhc.operators.operator import (
     spelled_kind,
 )
 from mposhc.sites.site import Site
-from mposhc.support.arguments import as_tuple, integer, integers
+from mposhc.support.arguments import integer, integers
 from mposhc.symmetries.on_networks import transformed
 from mposhc.symmetries.on_strings import act
 from mposhc.symmetries.steps import (
@@ -191,14 +191,6 @@ def sizes_of(symmetry: Symmetry) -> set[int]:
         for step in symmetry.steps
         if isinstance(step, Permutation | Modes)
     }
-
-
-def checked_symmetries(name: str, value: Any, n: int | None, kind: Site) -> tuple[Symmetry, ...]:
-    """The argument `name` as a tuple of symmetries that fit `n` sites."""
-    symmetries = as_tuple(value)
-    for index, symmetry in enumerate(symmetries):
-        check_symmetry(f"{name}[{index}]", symmetry, n, kind)
-    return symmetries
 
 
 def check_symmetry(name: str, symmetry: Any, n: int | None, kind: Site) -> None:

@@ -101,8 +101,9 @@ def require_combination_inside(problem: Problem, op: AnyOperator, tolerance: flo
             require_small(part, allowed, f"an operator overlaps excluded[{index}]")
     for index, charge in enumerate(space.charges):
         terms = listed(density_of(charge))
-        largest = np.abs(expand(terms, space.site)[1]).max(initial=0)
-        for each in [charge, charge.dagger()][: 1 + (terms != terms.dagger())] * bool(largest):
+        if not (largest := np.abs(expand(terms, space.site)[1]).max(initial=0)):
+            continue
+        for each in [charge] if terms == terms.dagger() else [charge, charge.dagger()]:
             change = each.commutator(own).norm() / largest
             require_small(change, tolerance, f"an operator does not conserve charges[{index}]")
     restricting: Any = filter(space.geometry.restricts, problem.constraints)
