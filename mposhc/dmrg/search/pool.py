@@ -303,13 +303,17 @@ class Pool:
         return len(sector.found) + members < sector.dimension
 
     def _may_begin(self, sector: ChargeSector, cost: float) -> bool:
-        """Each sector has one try whatever the budget, unless nothing could be seen to be lower."""
+        """Each sector has one try whatever the budget, unless nothing could be seen to be lower.
+
+        A count needs no try where pruning has found all that is exactly null.
+        """
         if self.is_at_rounding:
             return self._search.fruitless_work + cost < costs.LEAST_RESTART_WORK
         untried = not sector.failures and not any(
             c.run and c.source != MEMBER for c in sector.guesses
         )
-        return untried or self._spare_work(sector) > 0
+        counted = self._search.count is None and sector.holds_exact_nulls
+        return (untried and not counted) or self._spare_work(sector) > 0
 
     def _spare_work(self, sector: ChargeSector) -> float:
         """What challengers may still waste. It has no limit where a count rests on them alone."""
