@@ -173,7 +173,11 @@ def expected_gain(sector: ChargeSector, energies: Array, floors: Array, own: Arr
 
 def synthesise_within(search: Search, sector: ChargeSector, reach: Reach) -> None:
     whole = sector.part(reach).size == sector.part().size < 1e15  # larger sizes are not exact
-    _start_over(search, sector, None if whole else reach, search.hamiltonian.log.clock.check)
+    # With the responses at the highest wanted energy as well as at 0, those between come out
+    # right to about seven digits, and not just three.
+    last, check = sector.forecast, search.hamiltonian.log.clock.check
+    shifts = np.minimum(last.fall * last.energies[: search.count][-1:], search.kth_energy())
+    _start_over(search, sector, None if whole else reach, check, shifts=shifts.tolist())
     if sector.solved and not search.satisfied:
         _refine(search, sector)
 
@@ -228,6 +232,7 @@ def _start_over(
     reach: Reach | None,
     check: Callable[[float], None],
     excited: int | None = None,
+    shifts: Sequence[float] = (),
 ) -> None:
     """Replace what the last pass gave a sector by the result of a pass over other strings."""
     earlier = [found for found in sector.found if found.origin is not sector.synthesised]
@@ -238,7 +243,8 @@ def _start_over(
         reach,
         check,
         search.count or limits.DIRECT_NULLITY.most + 1,
-        excited=excited,
+        shifts,
+        excited,
     )
     search.check_nullity(len(zeros) + elsewhere, limits.DIRECT_NULLITY)
     found = _measured(search, sector, zeros[: search.count], keep=True)
@@ -247,7 +253,7 @@ def _start_over(
         # Which of them are the lowest is hidden by rounding, until all are taken together.
         most = max(limits.LOCKED_STATES.most, len(found))
         if ended_early:
-            zeros = _synthesise(search, sector, reach, check, most, excited=excited)[0]
+            zeros = _synthesise(search, sector, reach, check, most, shifts, excited)[0]
         found = _separated(search, sector, zeros[:most])
     sector.found = found
     if search.count is not None and not sector.solved:  # sweeps can lower those that are not exact
