@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import operator
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from itertools import islice
@@ -30,11 +29,12 @@ from mposhc.support.clock import OutOfTime
 TARGET_MARGIN = 0.9999  # an energy below this times the target reaches it whatever its rounding
 # A window leaves its state so many free sites at each end, or grows by this part of the state's.
 LEAST_PADDING, WIDENING = 4, 0.5
+KEPT_ENTRIES = 2.5e7  # of the environments of descents that wait for their next round
 
 
 @dataclass(frozen=True)
 class _UnderWay:
-    """A descent that can go on as it is, while its window and its locked states stay the same."""
+    """A descent that can go on as it is, while its window stays the same."""
 
     run: Run
     locked: Sequence[Chain]
@@ -110,10 +110,17 @@ class Rounds:
         after = self._after(sector, candidate, to_beat, window, descent, descent.work)
         descent.work = 0.0
         assert after.run is not None
-        others = [each for each in self._under_way if each.run is not candidate.run]
-        dearest = sorted(others, key=lambda each: each.run.costs)[-1:]
-        self._under_way = [*dearest, _UnderWay(after.run, locked, descent)]
+        self._under_way = [*self._worth_keeping(candidate), _UnderWay(after.run, locked, descent)]
         return sector.replace_guess(candidate, after)
+
+    def _worth_keeping(self, advanced: Candidate) -> list[_UnderWay]:
+        """The dearest descents of other candidates, as far as there is room, and at least one."""
+        sectors = self._search.sectors
+        runs = {id(c.run) for sector in sectors for c in sector.guesses if c is not advanced}
+        others = [each for each in self._under_way if id(each.run) in runs]
+        others.sort(key=lambda each: each.run.costs, reverse=True)
+        entries = np.cumsum([each.descent.entries for each in others])
+        return others[: max(1, int(np.sum(entries <= KEPT_ENTRIES)))]
 
     def cost_together(self, states: Sequence[Chain], shared: bool = False) -> float:
         """The operations of one sweep there and back. The bonds add up, unless they are shared."""
@@ -200,13 +207,14 @@ class Rounds:
         old = run.window if run else windows.whole
         state = run.state if run else windows.cut(old, candidate.state)
         window = self._window(candidate, old, state)
+        weighted = [mps.scaled(state, _softness(candidate.scaled_energy)) for state in locked]
         for each in self._under_way:
-            same = len(each.locked) == len(locked) and all(map(operator.is_, each.locked, locked))
-            if each.run is run and same and len(state) == each.descent.sites and window == old:
+            if each.run is run and len(state) == each.descent.sites and window == old:
+                if list(map(id, each.locked)) != list(map(id, locked)):
+                    each.descent.lock(windows.parts(window, weighted))
                 return window, each.descent
         if window != old:
             state = windows.cut(window, windows.embedded(old, state))
-        weighted = [mps.scaled(state, _softness(candidate.scaled_energy)) for state in locked]
         environments = sector.environments(windows, window, weighted)
         if run:
             history = run.history if window == old else run.history.widened()

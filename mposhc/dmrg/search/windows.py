@@ -16,6 +16,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from mposhc.mps_problem import thresholds
 from mposhc.networks import mps
 from mposhc.networks.automaton import DEAD, Automaton, combined, minimal
 from mposhc.networks.chains import Chain, absorb_left, absorb_right, mirrored, without_idle_channels
@@ -114,6 +115,11 @@ class Windows:
         for tensor in state[: window.stop - 1 : -1]:
             after = tensor[:, 0] @ after
         return self._closed(state, window, before, after)
+
+    def parts(self, window: Window, states: Sequence[Chain]) -> list[Chain]:
+        """`cut` for each of the states that reach into the window."""
+        parts = (self.cut(window, state) for state in states)
+        return [part for part in parts if mps.inner(part, part).real > thresholds.ORTHOGONAL**2]
 
     def embedded(self, window: Window, state: Chain) -> list[Array]:
         """A state of the window on the whole chain."""

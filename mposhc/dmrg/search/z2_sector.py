@@ -125,13 +125,12 @@ class ChargeSector:
         self, windows: Windows, window: Window, locked: Sequence[Chain]
     ) -> Environments:
         """The sector within a window, as sweeps see it. They keep orthogonal to `locked` states."""
-        parts = (windows.cut(window, state) for state in locked)
         excluded = [windows.cut(window, state) for state in self._excluded.states]
         return Environments(
             PreparedMPO(windows.mpo(window)),
             labels_of(windows.strings(window, self.part())),
             self._charges[windows.sites(window)],
-            [part for part in parts if mps.inner(part, part).real > thresholds.ORTHOGONAL**2],
+            windows.parts(window, locked),
             Excluded(excluded, self._excluded.energies),
         )
 

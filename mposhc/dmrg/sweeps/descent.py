@@ -6,7 +6,7 @@ a sweep has half the digits of ‖Lx‖², so near zero each round is measured o
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -86,6 +86,16 @@ class Descent:
             labels, bond = self._directions[backwards].labels, self.history.max_bond
             state = self._hamiltonian.truncate(mps.left_orthogonalise(state), labels, bond) or state
         return mirrored(state) if backwards else state
+
+    @property
+    def entries(self) -> int:
+        return self._sweeper.entries
+
+    def lock(self, states: Sequence[Chain]) -> None:
+        """Keep orthogonal to these from now on."""
+        forward, backward = self._directions
+        self._directions = forward.locking(states), backward.locking(list(map(mirrored, states)))
+        self._sweeper.relock(self._directions)
 
     def advance(self, wanted: Round) -> None:
         """One round. The caller adds its energy to the history."""

@@ -12,7 +12,8 @@ See Schollwöck, Ann. Phys. 326, 96, section 6.
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from copy import copy
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -67,17 +68,33 @@ class Environments:
         excluded: Excluded | None = None,
     ) -> None:
         self._hamiltonian, self._excluded = hamiltonian, excluded or Excluded((), np.zeros((0, 0)))
-        locked = [*self._excluded.states, *locked]
         self.mpo, self.matrices = hamiltonian.tensors, hamiltonian.matrices
-        self.labels, self.locked, self._charges = labels, locked, charges
+        self.labels, self._charges = labels, charges
         self.sectors = sector_count(charges)
         self._channel_charges = channel_charges(self.mpo, charges)
         self._label_charges = label_charges(labels.rightward, charges)
         self._fits = [_with_dead(fit) for fit in labels.fits]
+        self._lock(locked)
+
+    def _lock(self, states: Sequence[Chain]) -> None:
+        self.locked = locked = [*self._excluded.states, *states]
         self._batches = [_padded_batch(tensors) for tensors in zip(*locked, strict=True)]
         one = np.ones((1, 1, 1))
         overlaps, crossed = np.ones((len(locked), 1, 1)), (one,) * len(self._excluded.states)
         self.edge = Environment(0, one, np.zeros(1, dtype=int), one, overlaps, crossed)
+
+    def locking(self, states: Sequence[Chain]) -> Environments:
+        """The same with other locked states."""
+        other = copy(self)
+        other._lock(states)
+        return other
+
+    def adopted(self, stack: Sequence[Environment]) -> list[Environment]:
+        """Environments that were built with other locked states. Only their overlaps are new."""
+        new = [self.edge]
+        for old in stack[1:]:
+            new.append(replace(old, overlaps=self._next_overlaps(new[-1], old.tensor)))
+        return new
 
     def mirrored(self) -> Environments:
         locked = [mirrored(state) for state in self.locked]
@@ -209,14 +226,17 @@ class Environments:
         tensor = basis.reshape(len(near.labels), -1, len(labels))
         if env is None:
             env = self.next_env(near, tensor, labels)
-        overlaps = near.overlaps
-        if self.locked:
-            overlaps = tensor.reshape(-1, len(labels)).T @ self._half_overlaps(near)
+        overlaps = self._next_overlaps(near, tensor)
         crossed = tuple(
             contractions.extend(before, self.matrices[near.depth], state[near.depth], tensor)
             for before, state in zip(near.crossed, self._excluded.states, strict=True)
         )
         return Environment(near.depth + 1, tensor, labels, env, overlaps, crossed)
+
+    def _next_overlaps(self, near: Environment, tensor: Array) -> Array:
+        if not self.locked:
+            return near.overlaps
+        return tensor.reshape(-1, tensor.shape[-1]).T @ self._half_overlaps(near)
 
     def _half_crossed(self, near: Environment) -> list[Array]:
         return [

@@ -84,6 +84,18 @@ class Sweeper:
         left, right = ([s.tensor for s in stack[1:]] for stack in (self._left, self._right))
         return [*left, self._centre, *mirrored(right)]
 
+    def relock(self, directions: tuple[Environments, Environments]) -> None:
+        """Go on with other locked states."""
+        self._forward, self._backward = directions[:: -1 if self.reversed else 1]
+        self._left = self._forward.adopted(self._left)
+        self._right = self._backward.adopted(self._right)
+        self.energy = np.inf
+
+    @property
+    def entries(self) -> int:
+        """The numbers that its environments hold."""
+        return sum(each.env.size for each in (*self._left, *self._right))
+
     def sweep(self, bond: int, iterations: int, check: Check, enough: float) -> SweepStatistics:
         """Cross the chain once, or until the energy is below `enough`.
 
