@@ -31,9 +31,9 @@ from mposhc.networks.chains import Chain
 from mposhc.one_pass import conserved_strings
 from mposhc.operators.conserved_strings import EXACT, drops_no_term
 from mposhc.operators.operator import Operator, OperatorMPS, expand, hermitian_kind, sharing
-from mposhc.problem.embedding import REAL, ChargedEmbedding, Embedding
+from mposhc.problem.embedding import REAL, ChargedEmbedding, Embedding, RealChargedEmbedding
 from mposhc.problem.mpo import embedding_of, is_complex, summands_of
-from mposhc.problem.problem import Problem, sector_of
+from mposhc.problem.problem import Problem, sector_of, terms_of
 from mposhc.spaces.automata import allowed_sites, strings_of
 from mposhc.spaces.basis import Basis, operators_of
 from mposhc.spaces.sectors.orthogonal import basis_outside, excluded_states
@@ -81,8 +81,11 @@ class Job:
         space, constraints = self.problem.space, self.problem.constraints
         if space.operators or not self.sector.letters or self.sector.beyond_rules(charged=True):
             return embedding_of(space, constraints)
+        letters, n = self.sector.letters, space.n + self._spare_sites
         hermitian = not is_complex(space, constraints)
-        return ChargedEmbedding(self.sector.letters, space.n + self._spare_sites, hermitian)
+        if hermitian and all(map(letters.is_real, terms_of(self.problem))):
+            return RealChargedEmbedding(letters, n)
+        return ChargedEmbedding(letters, n, hermitian)
 
     @property
     def count(self) -> int | None:

@@ -6,12 +6,13 @@ halves of a vector, or the letters 0 and 1 of one more site before an MPS,
     part ─ site 0 ─ site 1 ─ ...
 
 Then x and ix are two states of one energy, so every level is doubled, and counts are halved again
-at the end. An MPS that conserves a charge is complex too, since its letters are not Hermitian.
+at the end. The letters of a conserved charge are not Hermitian, so an MPS of them is complex too,
+unless 𝓗 is real in those letters.
 """
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Sequence
 from functools import partial
 
 import numpy as np
@@ -129,11 +130,7 @@ class ChargedEmbedding(ComplexEmbedding):
     def _turned(self, noise: float, check: Check, factor: LocalMPO) -> LocalMPO:
         """T† L T is complex, and its imaginary part acts on the first site as i does."""
         head, *rest = factor.padded(len(self._turns) + 1)
-        turned = []
-        for turn, tensor in zip(self._turns, rest, strict=True):
-            own = contract("oa,loir,ib->labr", turn.conj(), tensor, turn)
-            sizes = contract("oa,loir,ib->labr", abs(turn), abs(tensor), abs(turn))
-            turned.append(cleaned(own, CANCELLED * sizes))
+        turned = _in_letters(self._turns, rest)
         parts = [multiplier(c, head.shape[1]) for c in (1, 1j)]
         first = np.concatenate([np.einsum("op,lpir->loir", part, head) for part in parts], axis=-1)
         whole = [first, *mps.doubled([tensor.conj() for tensor in turned])]
@@ -167,6 +164,48 @@ class ChargedEmbedding(ComplexEmbedding):
         signs = 1 - 2 * (np.arange(state[0].shape[1]) == 1)
         pairs = zip(state[1:], self._conjugates, strict=True)
         return [state[0] * signs[:, None], *(tensor[:, own] for tensor, own in pairs)]
+
+
+class RealChargedEmbedding(Embedding):
+    """In the `letters` of a conserved charge, on n sites, where each L is real or imaginary.
+
+    A Hermitian x = S + iA, with real amplitudes S and A in those letters, is held as S + A. That
+    keeps all overlaps and energies, since 𝓗 does not mix the symmetric S with the antisymmetric A.
+    """
+
+    charged = True
+
+    def __init__(self, letters: ChargedLetters, n: int) -> None:
+        self._turns = [letters.turn(site) for site in range(n)]
+
+    def summand(self, summand: Summand | ComplexSummand, check: Check) -> Summand:
+        own = super().summand(summand, check)
+
+        def turned(factor: LocalMPO) -> LocalMPO:
+            tensors = _in_letters(self._turns[factor.start : factor.stop], factor.tensors)
+            real = mps.real_part(mps.scaled(tensors, 1 + 1j))  # whichever part is not zero
+            return LocalMPO(factor.start, remove_dependence(real, own.noise, check))
+
+        return own.mapped(turned)
+
+    def states(self, tensors: Chain) -> Iterable[Chain]:
+        for part in real_components(tensors):
+            turned = [turn.conj().T @ t for turn, t in zip(self._turns, part, strict=True)]
+            yield mps.real_part(mps.scaled(turned, 1 - 1j))
+
+    def tensors(self, state: Chain) -> Chain:
+        turned = [turn @ tensor for turn, tensor in zip(self._turns, state, strict=True)]
+        return mps.compress(mps.real_part(mps.scaled(turned, 1 + 1j)))
+
+
+def _in_letters(turns: Sequence[Array], tensors: Chain) -> list[Array]:
+    """T† W T on each site of an MPO, without the rounding error of entries that cancel."""
+    turned = []
+    for turn, tensor in zip(turns, tensors, strict=True):
+        own = contract("oa,loir,ib->labr", turn.conj(), tensor, turn)
+        sizes = contract("oa,loir,ib->labr", abs(turn), abs(tensor), abs(turn))
+        turned.append(cleaned(own, CANCELLED * sizes))
+    return turned
 
 
 REAL, COMPLEX = Embedding(), ComplexEmbedding()

@@ -194,3 +194,16 @@ def test_time_may_run_out_while_the_route_is_chosen(monkeypatch):
     problem = Problem(Space.infinite(4).conserving(Z), commute=XXZ)
     with pytest.warns(shc.ConvergenceWarning, match="max_seconds"):
         assert not solve(problem, method="dmrg", max_seconds=1).finished
+
+
+@pytest.mark.parametrize("twist", [0, 0.4])
+@pytest.mark.parametrize("method", ["dmrg", "sweeps"])
+def test_real_and_complex_hamiltonians_give_the_same_kind_of_result(twist, method):
+    """Without the twist, H is real in σ⁺ and σ⁻, and so is the MPS."""
+    h = hard.chain(6, {"X": 1, "Y": 1, "Z": 0.4}, {"Z": np.linspace(-1, 0.7, 6) ** 3})
+    h += twist * pauli("X1 Y2 - Y1 X2 + X1 Y3 - Y1 X3")
+    problem = Problem(Space(6, sites=range(1, 5)).conserving(total("Z", 6)), commute=h)
+    found = solve(problem, method=method, count=4)
+    assert_allclose(found.energies, solve(problem, method="exact", count=4).energies, rtol=1e-6)
+    assert_allclose([problem.energy(op) for op in found.operators], found.energies, rtol=1e-6)
+    assert all((op - op.dagger()).norm() < 1e-9 for op in found.operators)

@@ -11,7 +11,7 @@ from __future__ import annotations
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import scipy.sparse as sp
@@ -25,11 +25,11 @@ from mposhc.networks.automaton import DEAD, Automaton, minimal
 from mposhc.operators import tabled
 from mposhc.operators.actions import Images, added, check_entries
 from mposhc.operators.algebras import algebra_of
-from mposhc.operators.operator import OperatorMPS, expand
+from mposhc.operators.operator import Operator, OperatorMPS, expand
 from mposhc.operators.products import touching_pairs
 from mposhc.operators.repeated import density_of
 from mposhc.operators.strings import Strings
-from mposhc.operators.sums import add
+from mposhc.operators.sums import add, is_hermitian
 from mposhc.sites.site import Site, cleaned
 from mposhc.spaces.basis import Basis
 from mposhc.support import limits
@@ -156,12 +156,26 @@ class ChargedLetters:
             for axes in [(0, 2, 1), (2, 0, 1)]
         ]
 
+    def _rewritten(self, terms: Strings, values: Array) -> tuple[Strings, Array]:
+        """A sum of strings, in these letters."""
+        terms, factors, source = tabled.substituted(terms, self._rules(np.conj))
+        return tabled.collect(terms, factors * values[source])
+
+    def is_real(self, constraint: Constraint) -> bool:
+        """Whether it is a commutator whose matrix in these letters is surely real."""
+        given: Any = constraint.operator if isinstance(constraint, Commute) else None
+        momentum = getattr(given, "momentum", 0.0)
+        if momentum or not isinstance(op := density_of(given), Operator):
+            return False
+        terms, values = expand(op, self.site)
+        numbers = self._rewritten(terms, values)[1], self._product_tables[0].data
+        return is_hermitian(values) and all(map(is_hermitian, numbers))
+
     def commutator(self, linear_map: LinearMap, strings: Strings) -> Images:
         """`LinearMap.images` of a commutator, on strings of these letters."""
         pieces = [(c, expand(piece.operator, self.site)) for c, piece in linear_map.terms()]  # type: ignore[attr-defined]
-        terms, values = add([(own, c * values) for c, (own, values) in pieces], self.site)
-        terms, factors, source = tabled.substituted(terms, self._rules(np.conj))
-        terms, values = tabled.collect(terms, factors * values[source])
+        total = add([(own, c * values) for c, (own, values) in pieces], self.site)
+        terms, values = self._rewritten(*total)
         columns, chosen = touching_pairs(strings, terms)
         check_entries(len(columns))
 
