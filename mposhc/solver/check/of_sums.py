@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from contextlib import suppress
 
 import numpy as np
 import scipy.sparse as sp
@@ -86,16 +85,22 @@ def _check_by_evaluation(claims: Claims, mixture: Operator, mix: Array) -> None:
 def _check_energies(claims: Claims, strings: Strings, columns: sp.csc_array, mix: Array) -> None:
     """Some operators one by one, and a mixture of all the null ones."""
     chosen = in_turn(columns.shape[1])[:_MEASURED]
-    constraints = with_short_sums(claims.problem).constraints
-    if any(isinstance(op, OperatorMPS) for op in values_of(constraints, FieldType.OPERATOR)):
+    short = with_short_sums(claims.problem)
+    if any(isinstance(op, OperatorMPS) for op in values_of(short.constraints, FieldType.OPERATOR)):
         # Contracting an MPS with all the strings would take as long as the run.
         chosen, mix = chosen[:1], 0 * mix
     probes = sp.hstack([columns[:, chosen], columns @ sp.csc_array(mix[:, None])], format="csr")
     used = np.flatnonzero(np.diff(probes.indptr))
-    squares, strengths = squared_residuals(claims.problem, None, strings.take(used), probes[used])
-    for index, own in zip(chosen, squares.T, strict=False):
-        rounding = _RESIDUAL_ROUNDING * (2 * own.max(initial=0) ** 0.5 + _RESIDUAL_ROUNDING)
-        claims.require_energy(index, own, strengths, rounding)
+    own = strings.take(used), probes[used]
+    try:
+        squares, strengths = squared_residuals(short, terms_of(short), *own)
+    except LimitError:  # long-range terms can be too many, and yet have a small bond
+        if short is claims.problem:
+            raise
+        squares, strengths = squared_residuals(claims.problem, terms_of(claims.problem), *own)
+    for index, square in zip(chosen, squares.T, strict=False):
+        rounding = _RESIDUAL_ROUNDING * (2 * square.max(initial=0) ** 0.5 + _RESIDUAL_ROUNDING)
+        claims.require_energy(index, square, strengths, rounding)
     # The triangle inequality bounds the residual of the mixture.
     excess = (squares[:, -1] @ strengths) ** 0.5 - 1.001 * mix @ claims.energies**0.5
     allowed = _RESIDUAL_ROUNDING * mix.sum() * strengths.sum() ** 0.5
@@ -104,15 +109,10 @@ def _check_energies(claims: Claims, strings: Strings, columns: sp.csc_array, mix
 
 
 def squared_residuals(
-    problem: Problem, some: Sequence[Constraint] | None, strings: Strings, vectors: sp.csr_array
+    problem: Problem, some: Sequence[Constraint], strings: Strings, vectors: sp.csr_array
 ) -> tuple[Array, Array]:
-    """(constraint, column) for `some` constraints or all, and the energy at a residual of 1."""
-    geometry, residuals = problem.space.geometry, None
-    if some is None and (short := with_short_sums(problem)) is not problem:
-        with suppress(LimitError):  # long-range terms can be too many, and yet have a small bond
-            residuals = residuals_in(geometry, terms_of(short), Basis(strings))
-    if residuals is None:
-        residuals = residuals_in(geometry, some or terms_of(problem), Basis(strings))
+    """(constraint, column) for `some` constraints, and the energy at a residual of 1."""
+    residuals = residuals_in(problem.space.geometry, some, Basis(strings))
     rows = np.arange(len(residuals.owners))
     shape = len(residuals.scales), len(rows)
     by_owner = sp.csr_array((np.ones(len(rows)), (residuals.owners, rows)), shape)
