@@ -26,15 +26,12 @@ from mposhc.one_pass import conserved_strings, kernel_sweep, mode_synthesis
 from mposhc.operators.operator import ket_of
 from mposhc.problem.problem import Problem
 from mposhc.solver.mps_path import strategies
+from mposhc.solver.mps_path.strategies import FEW_SITES
 from mposhc.solver.options import Options
 from mposhc.spaces.space import InfiniteSpace, Space, most_operators, whole_of, without_excluded
 from mposhc.support import limits
 from mposhc.support.clock import OutOfTime, unchecked
 from mposhc.symmetries.circuit_on_networks import sandwich_entries
-
-FEW_SITES = 6  # on so few, one tensor can hold the whole space
-SMALL_SYMMETRY_BOND = 64  # a symmetry's MPO up to this bond is cheaper than that one tensor
-
 
 # Above this dimension DMRG is tried first, although the space could still be listed.
 AUTO_EXACT_DIMENSION = 200_000
@@ -130,8 +127,6 @@ def strategies_for(job: Job) -> Iterator[strategies.Strategy]:
         if _is_listable(job):
             yield strategies.by_listing
         raise LimitError(_TOO_MANY_TO_LIST if free else _ONLY_A_LIST)
-    if free and not excluded and _needs_one_tensor(job):
-        yield strategies.by_one_tensor
     if free and not excluded and _may_be_strings(job):
         yield strategies.by_group
     if _is_listable(job) and _suits_a_list(job):
@@ -164,12 +159,6 @@ def _is_listable(job: Job) -> bool:
     return not job.sweeps_only and job.space(None).size <= thresholds.LISTED_STRINGS
 
 
-def _needs_one_tensor(job: Job) -> bool:
-    """Whether a symmetry has no small MPO, on a chain that one tensor can hold."""
-    short = job.qubits(job.problem.space.n) <= FEW_SITES
-    return short and job.is_plain and job.ordering.symmetry_bond > SMALL_SYMMETRY_BOND
-
-
 def _may_be_strings(job: Job) -> bool:
     """Single strings may fill a count. They are all there is if each constraint is one string."""
     if not job.on_qubits:
@@ -184,6 +173,8 @@ def _suits_a_list(job: Job) -> bool:
     space, strings = job.problem.space, job.space(None)
     if strings.empty:
         return bool(job.sector.restrictions)
+    if strategies.wide_symmetries(job):
+        return True
     # A pass thins out the strings that have ended, but those of a density all begin in one cell.
     if space.geometry.per_cell or strategies.wide_projectors(job):
         return True

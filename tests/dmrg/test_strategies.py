@@ -11,7 +11,6 @@ import mposhc as shc
 
 STAGES = {
     "basis": {"basis"},
-    "one tensor": {"one tensor"},
     "listing": {"listing"},
     "kernel": {"kernel"},
     "condense": {"condense"},
@@ -24,18 +23,18 @@ pytestmark = pytest.mark.filterwarnings("ignore::mposhc.IncompleteWarning")
 
 
 def solved_by(strategy, force, drawn, count=None):
-    """Only one tensor can hold a symmetry that has no small MPO; the others must refuse it."""
+    """Only a list can take a symmetry that has no small MPO; the others must refuse it."""
     force(strategy)
     try:
         result = shc.solve(drawn.problem, method="dmrg", count=count)
     except shc.LimitError as error:
-        assert strategy != "one tensor" and "The symmetries carry" in str(error)
+        assert strategy != "listing" and "The symmetries carry" in str(error)
         pytest.skip("a symmetry has no small MPO")
     assert result.history and {sweep.stage for sweep in result.history} <= STAGES[strategy]
     return result
 
 
-@pytest.mark.parametrize("strategy", ["basis", "one tensor", "listing", "condense", "sweep"])
+@pytest.mark.parametrize("strategy", ["basis", "listing", "condense", "sweep"])
 @pytest.mark.parametrize("seed", SEEDS)
 def test_lowest_operators(seed, strategy, force):
     drawn = case(seed)
@@ -43,9 +42,7 @@ def test_lowest_operators(seed, strategy, force):
     check(drawn, solved_by(strategy, force, drawn, len(expected)), expected)
 
 
-@pytest.mark.parametrize(
-    "strategy", ["basis", "one tensor", "listing", "kernel", "condense", "sweep"]
-)
+@pytest.mark.parametrize("strategy", ["basis", "listing", "kernel", "condense", "sweep"])
 @pytest.mark.parametrize("seed", SEEDS)
 def test_whole_null_space(seed, strategy, force):
     drawn = case(seed)

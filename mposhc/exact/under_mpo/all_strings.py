@@ -15,7 +15,7 @@ import numpy as np
 import scipy.linalg
 import scipy.sparse as sp
 
-from mposhc.constraints.invariant import SymmetrySummand
+from mposhc.constraints.invariant import SYMMETRY_STRENGTH, SymmetrySummand
 from mposhc.constraints.mpo_factors import Summand
 from mposhc.constraints.null_test import highest_null_energy
 from mposhc.exact.eigensolver.subspace import Request, lowest_subspace
@@ -44,6 +44,7 @@ from mposhc.support.linalg import svd
 def among_strings(
     summands: Sequence[Summand],
     projectors: Sequence[Projector],
+    symmetry_terms: Sequence[Term],
     tree: StringTree,
     count: int | None,
     tol: float,
@@ -60,8 +61,11 @@ def among_strings(
         sparse = sparse_summand(summand, tree, log.check_start)
         terms.append(ContractedTerm(summand, tree, log) if sparse is None else SparseTerm(sparse))
     terms += [CovarianceTerm(projector, tree, log) for projector in projectors]
-    strengths = np.array([s.strength for s in summands] + [p.strength for p in projectors])
     symmetries = [index for index, s in enumerate(summands) if isinstance(s, SymmetrySummand)]
+    symmetries += range(len(terms), len(terms) + len(symmetry_terms))
+    terms += symmetry_terms
+    strengths = np.array([s.strength for s in summands] + [p.strength for p in projectors])
+    strengths = np.append(strengths, [SYMMETRY_STRENGTH] * len(symmetry_terms))
     if not terms:
         terms, strengths = [SparseTerm(sp.csr_array((1, tree.size)))], np.ones(1)
 
@@ -158,7 +162,7 @@ def _low_vectors(matrix: sp.csr_array, zero: float, more: int, log: Log) -> Arra
         found += [(e, block, v.copy()) for e, v in zip(values[:wanted], vectors.T, strict=False)]
     found.sort(key=lambda triple: triple[0])
     nullity = sum(energy <= zero for energy, _, _ in found)
-    if nullity > limits.LOCKED_STATES.most:
+    if nullity > limits.LOCKED_STATES.most and size > thresholds.LISTED_BLOCK:
         raise TooWide
     low = np.zeros((size, min(len(found), nullity + more)))
     for column, (_, block, vector) in zip(low.T, found, strict=False):

@@ -10,22 +10,24 @@ import scipy.sparse as sp
 
 from mposhc.constraints.brackets import Bracket
 from mposhc.constraints.constraint import Constraint
+from mposhc.constraints.invariant import SymmetryConstraint
 from mposhc.constraints.mpo_factors import Summand
 from mposhc.exact.under_mpo.matrices import contracted_gram, contraction_cost, sparse_image
 from mposhc.exact.under_mpo.string_tree import StringTree
 from mposhc.mps_problem import costs, thresholds
 from mposhc.mps_problem.labelled import joined
 from mposhc.mps_problem.log import Log
-from mposhc.networks import mps
+from mposhc.networks import dense, mps
 from mposhc.networks.chains import Chain
 from mposhc.networks.images import weighted_image
 from mposhc.operators.operator import OperatorMPS, ket_of, site_of
 from mposhc.operators.projectors import compressed_and_log_norm, pure_state, traceless_share
-from mposhc.sites.site import Site
+from mposhc.sites.site import Site, cleaned
 from mposhc.support.arrays import Array
 from mposhc.support.clock import Check
 from mposhc.support.gram import gram
 from mposhc.support.linalg import triangular_factor
+from mposhc.symmetries.on_networks import symmetry_gates
 
 CONTRACTED_ENTRIES, CONTRACTED_BUDGET = 2e8, 3e12  # a dense factor: its memory, and its operations
 
@@ -138,3 +140,12 @@ def sparse_summand(summand: Summand, tree: StringTree, check: Check) -> sp.csr_a
         if images[-1] is None:
             return None
     return sp.csr_array(sp.vstack(images, format="csr"))
+
+
+def gate_by_gate(constraint: SymmetryConstraint, tree: StringTree, kind: Site) -> SparseTerm:
+    """1 ∓ g on the strings, each as a dense vector. That takes no MPO, but only a few sites."""
+    n, d = len(tree.steps), len(kind)
+    vectors = np.zeros((d**n, tree.size))
+    vectors[np.ravel_multi_index(tuple(tree.letters().T), (d,) * n), np.arange(tree.size)] = 1
+    images = dense.apply_gates(symmetry_gates(constraint.symmetry, kind, n), vectors, d)
+    return SparseTerm(sp.csr_array(cleaned(vectors - constraint.eigenvalue * images)))

@@ -1,29 +1,22 @@
 """Rayleigh-Ritz by contraction, where a basis of the whole space is at hand.
 
-A basis is one MPS whose last right index numbers the states, or dense columns with site 0 slowest.
+A basis is one MPS whose last right index numbers the states.
 """
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Sequence
 
 import numpy as np
 
-from mposhc.constraints.invariant import SYMMETRY_STRENGTH, SymmetryConstraint
-from mposhc.constraints.null_test import highest_null_energy
 from mposhc.mps_problem import costs, thresholds
-from mposhc.mps_problem.eigenpair import Eigenpair, Spectrum, accuracy_for, verdicts
+from mposhc.mps_problem.eigenpair import Eigenpair, Spectrum
 from mposhc.mps_problem.hamiltonian import ScaledHamiltonian
-from mposhc.mps_problem.log import Log
-from mposhc.networks import dense, mps
-from mposhc.networks.automaton import DEAD, Automaton
+from mposhc.networks import mps
 from mposhc.networks.chains import Chain
-from mposhc.problem.mpo import MISMATCH, require_match, summands_of
-from mposhc.problem.problem import Problem
+from mposhc.problem.mpo import MISMATCH, require_match
 from mposhc.support.arrays import Array
-from mposhc.support.linalg import eigh, svd, triangular_factor
-from mposhc.symmetries.on_networks import symmetry_gates
-from mposhc.symmetries.symmetry import Symmetry
+from mposhc.support.linalg import eigh
 
 BASIS_BATCH = 32  # operators of a listed space that are joined at a time
 
@@ -66,76 +59,6 @@ def in_block(hamiltonian: ScaledHamiltonian, basis: Chain, count: int | None) ->
         return hamiltonian.separating_rotation(mps.combine(basis, vectors))
 
     return diagonalise(matrix, measure, separate, hamiltonian.zero, hamiltonian.reweighted, count)
-
-
-def on_one_tensor(
-    problem: Problem, space: Automaton, count: int | None, tol: float, log: Log
-) -> Spectrum:
-    """A chain so short that one tensor holds it, for symmetries that have no small MPO."""
-    n, kind = problem.space.n, problem.space.site
-    others = [c for c in problem.constraints if not isinstance(c, SymmetryConstraint)]
-    summands = summands_of(problem.space, others, check=log.check_start)
-    signed = [
-        (c.symmetry, -c.eigenvalue)
-        for c in problem.constraints
-        if isinstance(c, SymmetryConstraint)
-    ]
-    strengths = np.array(
-        [summand.strength for summand in summands] + [SYMMETRY_STRENGTH] * len(signed)
-    )
-    states = np.zeros(1, dtype=int)
-    for step in space.transitions:
-        states = np.vstack([step, [DEAD] * len(kind)])[states].ravel()
-    strings = np.flatnonzero(states != DEAD)
-
-    def embedded(vectors: Array) -> Array:
-        full = np.zeros((len(kind) ** n, vectors.shape[1]))
-        full[strings] = vectors
-        return full
-
-    def images(vectors: Array) -> Iterator[Array]:
-        full = embedded(vectors)
-        for summand in summands:
-            log.check_start()
-            yield np.vstack([dense.apply_mpo(f.padded(n), full) for f in summand.factors])
-        for symmetry, sign in signed:
-            log.check_start()
-            yield full + sign * dense.apply_gates(
-                symmetry_gates(symmetry, kind, n), full, len(kind)
-            )
-
-    def matrix(weakest: float) -> Array:
-        log.check_start(costs.EIGH_COST * len(strings) ** 3.0)
-        log.record("one tensor", 0, (), len(strings))
-        total = np.zeros((len(strings),) * 2)
-        relative = np.maximum(strengths / strengths.max(), weakest)
-        for strength, image in zip(relative, images(np.eye(len(strings))), strict=True):
-            image = image[image.any(axis=1)]
-            total += strength * (image.T @ image)
-        return total
-
-    def measure(vectors: Array) -> list[Eigenpair]:
-        sizes = np.array([np.linalg.norm(image, axis=0) for image in images(vectors)]).T
-        accuracy, found = accuracy_for(tol, count), []
-        for vector, size in zip(embedded(vectors).T, sizes, strict=True):
-            state, worst = dense.to_mps(vector, n, len(kind)), size.max(initial=0.0)
-            asymmetry = size[len(summands) :].max(initial=0.0) ** 2 / 2
-            null, settled = verdicts(size, tol, accuracy)
-            found.append(
-                Eigenpair(
-                    state, size**2 @ strengths, 0.0, worst, null, settled, asymmetry=asymmetry
-                )
-            )
-        return found
-
-    def separate(vectors: Array) -> Array:
-        return svd(np.vstack([triangular_factor(image) for image in images(vectors)]))[2][::-1].T
-
-    if not len(strengths):
-        strengths, signed = np.array([SYMMETRY_STRENGTH]), [(Symmetry(()), -1)]
-    reweighted = strengths.min() < thresholds.WEAKEST_FOR_NULL * strengths.max()
-    zero = max(thresholds.NOISE, highest_null_energy(np.ones(len(strengths)), tol))
-    return diagonalise(matrix, measure, separate, zero, reweighted, count)
 
 
 def diagonalise(

@@ -12,6 +12,7 @@ import numpy as np
 import scipy.sparse as sp
 
 from mposhc.constraints.constraint import Constraint
+from mposhc.constraints.invariant import SymmetryConstraint
 from mposhc.dmrg.job import Job
 from mposhc.dmrg.search import ritz, synthesis
 from mposhc.dmrg.search.pool import Pool
@@ -26,7 +27,7 @@ from mposhc.dmrg.stages import (
 from mposhc.errors import LimitError
 from mposhc.exact.under_mpo import all_strings, whole_basis
 from mposhc.exact.under_mpo.string_tree import StringTree
-from mposhc.exact.under_mpo.terms import Projector, TooWide, wide_projector
+from mposhc.exact.under_mpo.terms import Projector, TooWide, gate_by_gate, wide_projector
 from mposhc.exact.under_mpo.whole_basis import in_block
 from mposhc.mps_problem import thresholds
 from mposhc.mps_problem.eigenpair import Eigenpair, Spectrum
@@ -44,6 +45,8 @@ from mposhc.support.complement import complement
 from mposhc.support.linalg import svd
 
 KERNEL_ROOM = (128, 16)  # with a count, vectors for a start and for each state; then a search wins
+FEW_SITES = 6  # on so few, a dense vector can hold an operator
+SMALL_SYMMETRY_BOND = 64  # a symmetry's MPO up to this bond is cheaper than such vectors
 _STRINGS = "conserved strings"
 Strategy = Callable[[Job], Spectrum | None]
 
@@ -94,17 +97,16 @@ def by_basis(job: Job) -> Spectrum | None:
     return replace(spectrum, strategy="a whole basis as MPS")
 
 
-def by_one_tensor(job: Job) -> Spectrum:
-    """Dense algebra on a very short chain."""
-    spectrum = whole_basis.on_one_tensor(
-        job.constraints, job.space(None), job.count, job.tol, job.log
-    )
-    return replace(spectrum, strategy="one dense tensor")
-
-
 def wide_projectors(job: Job, however_narrow: bool = False) -> dict[Constraint, Projector]:
     found = ((c, wide_projector(c, however_narrow)) for c in job.constraints.constraints)
     return {c: projector for c, projector in found if projector} if job.is_plain else {}
+
+
+def wide_symmetries(job: Job) -> list[SymmetryConstraint]:
+    """All of them if one has no small MPO, on a chain that is short enough to do without."""
+    short = job.is_plain and job.qubits(job.problem.space.n) <= FEW_SITES
+    wide = short and job.ordering.symmetry_bond > SMALL_SYMMETRY_BOND
+    return [c for c in job.constraints.constraints if wide and isinstance(c, SymmetryConstraint)]
 
 
 def by_listing(job: Job, insist: bool = False) -> Spectrum | None:
@@ -112,16 +114,19 @@ def by_listing(job: Job, insist: bool = False) -> Spectrum | None:
     name = "listed strings under the MPO"
     if (strings := job.space(None)).empty:
         return Spectrum([], most_null=0, strategy=name)
-    if projectors := wide_projectors(job, insist):
-        others = [c for c in job.constraints.constraints if c not in projectors]
+    projectors, symmetries = wide_projectors(job, insist), wide_symmetries(job)
+    if projectors or symmetries:
+        others = [c for c in job.constraints.constraints if c not in (*projectors, *symmetries)]
         summands = summands_of(job.problem.space, others, check=job.log.check_start)
     else:
         summands = list(job.hamiltonian.summands)
+    tree = StringTree(strings)
     try:
         spectrum = all_strings.among_strings(
             summands,
             list(projectors.values()),
-            tree := StringTree(strings),
+            [gate_by_gate(each, tree, job.problem.space.site) for each in symmetries],
+            tree,
             job.count,
             job.tol,
             job.log,
@@ -131,7 +136,7 @@ def by_listing(job: Job, insist: bool = False) -> Spectrum | None:
     except TooWide:
         return None
     bond = max((max(map(len, found.state)) for found in spectrum.found), default=0)
-    fits = insist or job.needs_a_list or bond <= (job.max_bond or bond)
+    fits = insist or job.needs_a_list or symmetries or bond <= (job.max_bond or bond)
     return replace(spectrum, strategy=name) if fits else None
 
 
@@ -301,7 +306,6 @@ def _lowest_outside(job: Job, states: Sequence[Chain], count: int | None) -> Spe
 
 BY_NAME: dict[str, Strategy] = {
     "basis": by_basis,
-    "one tensor": by_one_tensor,
     "group": by_group,
     "listing": partial(by_listing, insist=True),
     "kernel": by_kernel,
