@@ -7,9 +7,8 @@ import sys
 from collections.abc import Callable
 from typing import Any
 
-from mposhc.io.text_files import TYPOGRAPHY
-from mposhc.operators.parsing import COMMA_ADVICE
 from mposhc.solver.options import METHODS
+from mposhc.support.expressions import COMMA_ADVICE, TYPOGRAPHY
 
 _STATUSES = """exit status:
   0 success    2 bad input        4 past a limit
@@ -91,7 +90,7 @@ def parser() -> argparse.ArgumentParser:
         "--span", type=_number(int, 1), help="the largest (default: 6, or that of --spanned-by)"
     )
     charges.add_argument(
-        "--cell", type=_number(int, 1), default=1, help="the sites by which H repeats"
+        "--cell", type=_number(int, 1), help="the sites by which H repeats (default: 1)"
     )
     charges.add_argument("--momentum", default="0", help="of the charges, as in pi/2 (default: 0)")
     charges.add_argument(

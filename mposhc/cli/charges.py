@@ -9,15 +9,13 @@ from typing import Any
 from mposhc.cli.output import aligned, term_rows, terms_json
 from mposhc.cli.streams import emit, tell
 from mposhc.errors import InputError
-from mposhc.io.expressions import CONSTANTS, Expression
-from mposhc.io.kinds import read_kind
-from mposhc.operators.constructors import operator
 from mposhc.operators.repeated import Repeated, repeated, span_of
 from mposhc.problem.problem import Problem
-from mposhc.sites.catalogue import MAJORANA
+from mposhc.sites.kinds import read_kind
 from mposhc.solver.result import Result
 from mposhc.solver.solve import solve
 from mposhc.spaces.space import Space
+from mposhc.support.expressions import Expression, constant
 
 DEFAULT_SPAN = 6
 _ROW = "{:<4}  {:<7}  {}"
@@ -32,11 +30,11 @@ MEANING = (
 
 def survey(arguments: Namespace) -> Iterator[Result]:
     """The result at each span, as it is found."""
-    site = read_kind(arguments.kind, _constant)
-    momentum = Expression.parse(arguments.momentum)(_constant)
+    site = read_kind(arguments.kind)
+    momentum = Expression.parse(arguments.momentum)(constant)
 
     def summed(density: str, momentum: float = 0.0) -> Repeated:
-        return repeated(operator(density, kind=site), cell=arguments.cell, momentum=momentum)
+        return repeated(density, kind=site, cell=arguments.cell, momentum=momentum)
 
     hamiltonian, charges = summed(arguments.density), list(map(summed, arguments.conserving))
     given = [summed(density, momentum) for density in arguments.spanned_by]
@@ -49,8 +47,7 @@ def survey(arguments: Namespace) -> Iterator[Result]:
         if given:
             space = Space.spanned_by(op for op in given if span_of(op) <= span)
         else:
-            kind = MAJORANA if site.ladder else site
-            space = Space.infinite(span, cell=arguments.cell, momentum=momentum, kind=kind)
+            space = Space.infinite(span, cell=hamiltonian.cell, momentum=momentum, kind=site)
         problem = Problem(space.conserving(charges), commute=hamiltonian)
         yield solve(problem, method="exact", tol=arguments.tol)
 
@@ -73,12 +70,6 @@ def print_summary(results: list[Result], arguments: Namespace, stopped: str) -> 
         emit(_summary_json(results, arguments) | ({"error": stopped} if stopped else {}))
     else:
         emit("\n" + _summary_text(results, arguments))
-
-
-def _constant(name: str) -> Any:
-    if name not in CONSTANTS:
-        raise InputError(f"Unknown name {name!r}. Give a number, or arithmetic with pi.")
-    return CONSTANTS[name]
 
 
 def _shortest(results: list[Result], most: int) -> list[Any]:

@@ -15,7 +15,8 @@ from mposhc.operators.operator import Operator, OperatorMPS, from_strings, proje
 from mposhc.operators.products import POWERS_OF_I
 from mposhc.operators.strings import Strings, strings_in_rows
 from mposhc.operators.tabled import CANCELLED
-from mposhc.sites.catalogue import PAULI, as_kind
+from mposhc.sites.catalogue import PAULI
+from mposhc.sites.kinds import as_kind
 from mposhc.sites.site import Site, cleaned
 from mposhc.support import limits
 from mposhc.support.arguments import choice

@@ -26,7 +26,8 @@ from mposhc.operators.operator import (
 from mposhc.operators.printing import plain_number
 from mposhc.operators.products import POWERS_OF_I
 from mposhc.operators.strings import Strings
-from mposhc.sites.catalogue import FERMION, MAJORANA, PAULI, as_kind
+from mposhc.sites.catalogue import FERMION, MAJORANA, PAULI
+from mposhc.sites.kinds import as_kind
 from mposhc.sites.site import Site
 from mposhc.support import limits
 from mposhc.support.arrays import offsets_of

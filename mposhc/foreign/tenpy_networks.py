@@ -13,7 +13,8 @@ from mposhc.networks import mps
 from mposhc.operators.matrices import site_matrices
 from mposhc.operators.operator import OperatorMPS, site_of
 from mposhc.operators.quimb_networks import in_letters
-from mposhc.sites.catalogue import PAULI, boson, clock, electron, repeating, spin
+from mposhc.sites.catalogue import PAULI, boson, clock, electron, spin
+from mposhc.sites.kinds import repeating
 from mposhc.sites.site import Site
 from mposhc.support.arrays import Array
 

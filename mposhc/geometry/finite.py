@@ -105,7 +105,7 @@ def check_operator_fits(name: str, op: Any, n: int, kind: Site) -> None:
     if isinstance(op, Repeated):
         raise InputError(
             f"{name} is repeated along the infinite chain, but the space has {n} sites. Use "
-            "Space.infinite, or its on_ring(n)."
+            "Space.infinite, or its on_chain(n) or on_ring(n)."
         )
     if isinstance(op, Operator | OperatorMPS):
         kind.check_same(name, site_of(op))

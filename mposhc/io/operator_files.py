@@ -12,14 +12,15 @@ import numpy as np
 from mposhc.errors import InputError
 from mposhc.foreign.arrays import from_matrix, from_vector
 from mposhc.foreign.quspin_lists import CONVENTIONS, from_quspin
-from mposhc.io.text_files import TYPOGRAPHY, read_text
+from mposhc.io.text_files import read_text
 from mposhc.operators.dense_labels import ORDERS
 from mposhc.operators.operator import AnyOperator, from_strings
-from mposhc.operators.parsing import parse, saved_kind
+from mposhc.operators.parsing import Reading, parse, saved_kind
 from mposhc.sites.catalogue import PAULI
 from mposhc.sites.site import Site
 from mposhc.support import limits
 from mposhc.support.arrays import Array
+from mposhc.support.expressions import TYPOGRAPHY
 
 # A mapping or a list with quoted keys, as Python prints it or JSON holds it.
 _LITERAL = re.compile(r"""(?:\s|#.*)*+(?:\{|\[\s*+[\[(])\s*+["']""")
@@ -44,7 +45,7 @@ def read_operator(
                 f"one of {', '.join(map(repr, CONVENTIONS))}."
             )
         kind = kind or saved_kind(text) or PAULI
-        return from_strings(*parse(spec, kind, order), kind)
+        return from_strings(*parse(spec, Reading(kind, order, takes_order=True)), kind)
     except InputError as error:
         raise InputError(f"In {path}: {error}") from None
 

@@ -10,9 +10,9 @@ from dataclasses import dataclass, replace
 from typing import Any, NoReturn
 
 from mposhc.errors import InputError
-from mposhc.io.expressions import CONSTANTS, NAME, suggestion
 from mposhc.io.tables import Table, evaluate
 from mposhc.support.arguments import integer
+from mposhc.support.expressions import CONSTANTS, NAME, suggestion
 
 # What a repeated pattern knows of its place.
 PLACE_NAMES = ("j", "site")

@@ -4,18 +4,16 @@ from __future__ import annotations
 
 from collections import defaultdict
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
 from mposhc.errors import InputError
 from mposhc.foreign.quspin_lists import CONVENTIONS
-from mposhc.io.expressions import Expression
-from mposhc.io.kinds import read_kind
 from mposhc.io.operator_files import read_operator, refuse_blank
 from mposhc.io.parameters import PLACE_NAMES
-from mposhc.io.tables import Table
+from mposhc.io.tables import Table, evaluate
 from mposhc.lattices.lattice import Lattice
 from mposhc.operators import sums
 from mposhc.operators.algebras import algebra_of
@@ -29,17 +27,19 @@ from mposhc.operators.operator import (
     from_strings,
     site_of,
 )
-from mposhc.operators.parsing import parse
+from mposhc.operators.parsing import Reading, parse, parse_by_extent
 from mposhc.operators.repeated import repeated
 from mposhc.operators.strings import Coefficients, Strings
-from mposhc.sites.catalogue import PAULI
+from mposhc.sites.catalogue import PAULI, custom
+from mposhc.sites.kinds import read_kind
 from mposhc.sites.site import Site
 from mposhc.support import limits
 from mposhc.support.arguments import flag, integers
 from mposhc.support.arrays import Indices, row_sums
+from mposhc.support.expressions import Expression, Lookup
 from mposhc.support.graphs import members_of
 
-_Constructor = Callable[[Any], Operator]
+_Constructor = Callable[[Any], list["_Part"]]
 _SOURCES = ("text", "file", "terms")
 _KEYS = (*_SOURCES, "kind", "order", "quspin", "repeat", "at")
 _REPEATS = ("chain", "ring", "bonds", "plaquettes")
@@ -47,9 +47,13 @@ _REPEATS = ("chain", "ring", "bonds", "plaquettes")
 
 @dataclass(frozen=True)
 class _Part:
-    """Terms of a pattern, times a coefficient that depends on the place."""
+    """Terms of a pattern, times a coefficient that depends on the place.
+
+    They were written on the pattern's first `sites`, and a copy is kept only if all of those fit.
+    """
 
     op: Any
+    sites: int = 0
     coefficient: Expression | None = None
     key: str = ""
 
@@ -72,11 +76,20 @@ class Sites:
     cell: int | None = None
 
 
-def _kind(table: Table, default: Site | None) -> Site | None:
+def kind_in(table: Table, default: Site | None) -> Site | None:
     if "kind" not in table:
         return default
     with table.about("kind"):
-        return read_kind(table.raw("kind"), table.lookup)
+        return _with_matrices(table.raw("kind"), table.lookup)
+
+
+def _with_matrices(value: Any, lookup: Lookup) -> Site:
+    """In a file, a table of matrices is a custom site."""
+    if isinstance(value, dict):
+        return custom({name: evaluate(rows, lookup) for name, rows in value.items()})
+    if isinstance(value, list):
+        value = [_with_matrices(member, lookup) for member in value]
+    return read_kind(value, lookup)
 
 
 def read_operators(table: Table, sites: Sites) -> list[Any]:
@@ -98,11 +111,11 @@ def _operators(table: Table, sites: Sites) -> list[Any]:
         separate = "separate" in table and flag("separate", table.value("separate"))
         if separate and ("plus" in table or "repeat" not in table):
             raise InputError("separate needs repeat, and cannot go with plus. Remove it.")
-        kind = _kind(table, sites.kind if sites.kind.tabled else None)
+        kind = kind_in(table, sites.kind if sites.kind.tabled else None)
         operators = _piece(table, kind, sites, separate)
         for more in table.tables("plus", "text"):
             more = more.with_keys(*_KEYS)
-            own_kind = _kind(more, kind)
+            own_kind = kind_in(more, kind)
             with more.about():
                 operators += _piece(more, own_kind, sites, False)
         if "plus" not in table:
@@ -147,14 +160,20 @@ def _parts(table: Table, kind: Site | None) -> list[_Part]:
     if (order and kind not in (None, PAULI)) or (basis and (given != ["file"] or kind or order)):
         raise InputError("order goes only with Pauli strings, and quspin only with file alone.")
 
-    def construct(spec: Any) -> Operator:
-        return from_strings(*parse(spec, kind or PAULI, order), kind or PAULI)
+    def construct(spec: Any) -> list[_Part]:
+        reading = Reading(kind or PAULI, order, takes_order=True, values=table.lookup)
+        if "repeat" not in table:
+            return [_Part(from_strings(*parse(spec, reading), reading.kind))]
+        return [
+            _Part(from_strings(*terms, reading.kind), sites.stop if sites else 0)
+            for sites, terms in parse_by_extent(spec, reading).items()
+        ]
 
     with table.about(given[0]):
         if given == ["terms"]:
             return _parts_of_terms(table.table("terms"), construct, varies="repeat" in table)
         if given == ["text"]:
-            return [_Part(_from_text(table, construct))]
+            return _from_text(table, construct)
         return [_Part(read_operator(table.named_file(), kind, order, basis))]
 
 
@@ -164,7 +183,7 @@ def read_order(table: Table) -> str | None:
     return table.choice("order", [order.replace("-", "_") for order in ORDERS]).replace("_", "-")
 
 
-def _from_text(table: Table, construct: _Constructor) -> Operator:
+def _from_text(table: Table, construct: _Constructor) -> list[_Part]:
     refuse_blank(text := table.string("text"))
     try:
         return construct(text)
@@ -172,12 +191,7 @@ def _from_text(table: Table, construct: _Constructor) -> Operator:
         line = table.line("text")
     # Read again behind blank lines, so that the error counts the lines of the file.
     line += table.text.split("\n")[line - 1].rstrip().endswith(('"""', "'''"))
-    try:
-        return construct("\n" * (line - 1) * bool(text.strip()) + text)
-    except InputError as error:
-        raise InputError(
-            f"{error} Parameters go in terms, and other factors need their kind."
-        ) from None
+    return construct("\n" * (line - 1) * bool(text.strip()) + text)
 
 
 def _parts_of_terms(terms: Table, construct: _Constructor, varies: bool) -> list[_Part]:
@@ -196,11 +210,11 @@ def _parts_of_terms(terms: Table, construct: _Constructor, varies: bool) -> list
         with terms.about(keys[0]):
             expression = Expression.parse(formula)
             if varies and not expression.names.isdisjoint(PLACE_NAMES):
-                op = construct(dict.fromkeys(keys, 1.0))
-                varying.append(_Part(op, expression, keys[0]))
+                parts = (part for part in construct(dict.fromkeys(keys, 1.0)) if part.op)
+                varying += [replace(part, coefficient=expression, key=keys[0]) for part in parts]
             else:
                 fixed |= dict.fromkeys(keys, _coefficient(expression, terms.lookup))
-    return [_Part(construct(fixed)), *varying]
+    return [*construct(fixed), *varying]
 
 
 def _coefficient(expression: Expression, lookup: Any) -> complex:
@@ -211,7 +225,7 @@ def _coefficient(expression: Expression, lookup: Any) -> complex:
 
 
 def _places(table: Table, parts: list[_Part], where: Sites) -> _Places:
-    width, n, lattice = max(1, *(extent(part.op) for part in parts)), where.n, where.lattice
+    width, n, lattice = max(1, *(max(extent(p.op), p.sites) for p in parts)), where.n, where.lattice
     if where.cell:
         table.choice("repeat", ("chain",))
         labels = _chosen(table, where.cell // where.kind.period)
@@ -337,6 +351,7 @@ def _copies(
     words = strings.take(rows)
     moved = places.sites[owners[words.rows], words.sites]
     fits = row_sums(moved < 0, words.offsets) == 0
+    fits &= np.all(places.sites[owners, : part.sites] >= 0, axis=1)
     owners, values = owners[fits], values[rows[fits]]
     if part.coefficient is not None:
         used, inverse = np.unique(owners, return_inverse=True)

@@ -12,21 +12,21 @@ from typing import Any
 from mposhc import lattices
 from mposhc.constraints.constraint import KEYWORDS, KINDS, Constraint, FieldType, field_types
 from mposhc.errors import InputError
-from mposhc.io.expressions import CONSTANTS, suggestion
 from mposhc.io.gates import read_circuit
-from mposhc.io.kinds import read_kind
 from mposhc.io.parameters import Parameters
-from mposhc.io.patterns import Sites, read_operators, read_pieces
+from mposhc.io.patterns import Sites, kind_in, read_operators, read_pieces
 from mposhc.io.tables import Table, evaluate
 from mposhc.io.text_files import parse_toml, read_text
 from mposhc.lattices.lattice import Lattice
 from mposhc.operators.constructors import pauli
 from mposhc.operators.operator import Operator
 from mposhc.problem.problem import Problem
+from mposhc.sites.catalogue import PAULI
 from mposhc.solver.options import METHODS, SETTINGS
 from mposhc.spaces.space import Space
 from mposhc.support import limits
 from mposhc.support.arguments import flag, integer, integers
+from mposhc.support.expressions import CONSTANTS, suggestion
 from mposhc.symmetries.symmetry import Symmetry
 
 _SECTIONS = ("parameters", "lattice", "space", "solve", "scan")
@@ -145,8 +145,7 @@ def _space(table: Table, lattice: Lattice | None) -> Space:
         "conserving",
         "orthogonal_to",
     )
-    with table.about("kind"):
-        site = read_kind(table.entries.get("kind", "pauli"), table.lookup)
+    site = kind_in(table, None) or PAULI
     words: dict[str, Any] = {"kind": site if site.tabled else site.name}
     words |= {"parity": table.choice("parity", ("even", "odd"))} if "parity" in table else {}
     with table.about():
@@ -218,10 +217,15 @@ def _constraints(root: Table, kind: type[Constraint], sites: Sites) -> list[Cons
         return [kind(**{name: value}) for value in readers[field_type](root, kind.name, sites)]
     constraints = []
     optional = {field.name for field in fields(kind) if field.default is not MISSING}
+    has_jumps = FieldType.OPERATORS in types.values()
     for table in root.tables(kind.name, next(iter(types))):
-        table, values = table.with_keys(*map(str.lower, types)), {}
+        table, values = table.with_keys(*map(str.lower, types)), dict[str, Any]()
         for name, field_type in types.items():
             if name in optional and name not in table:
+                continue
+            # Beside jumps, the Hamiltonian may be zero.
+            if name.lower() not in table and types[name] is FieldType.OPERATOR and has_jumps:
+                values[name] = None
                 continue
             found = readers[field_type](table, name.lower(), sites)
             with table.about():

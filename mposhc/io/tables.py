@@ -11,7 +11,7 @@ from pathlib import Path
 from typing import Any
 
 from mposhc.errors import InputError, LimitError
-from mposhc.io.expressions import Expression, Lookup, suggestion
+from mposhc.support.expressions import Expression, Lookup, suggestion
 
 
 class FileNote(UserWarning):

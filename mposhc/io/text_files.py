@@ -9,8 +9,8 @@ from pathlib import Path
 from typing import Any
 
 from mposhc.errors import InputError, LimitError
-from mposhc.operators.parsing import COMMA_ADVICE
 from mposhc.support import limits
+from mposhc.support.expressions import COMMA_ADVICE, TYPOGRAPHY
 
 # The UTF-32 mark comes first, since it begins with that of UTF-16.
 _MARKS = {
@@ -19,14 +19,6 @@ _MARKS = {
     codecs.BOM_UTF16_LE: "utf-16",
     codecs.BOM_UTF16_BE: "utf-16",
 }
-TYPOGRAPHY = str.maketrans(
-    dict.fromkeys("\u00a0\u2009\u202f\u3000", " ")
-    | dict.fromkeys("\u2212\u2013", "-")
-    | dict.fromkeys("\u201c\u201d\u201e", '"')
-    | dict.fromkeys("\u2018\u2019", "'")
-    | dict.fromkeys("\u00d7\u00b7", "*")
-    | dict.fromkeys("\ufeff\u200b")
-)
 # tomllib takes quadratic time in the number of a key's parts.
 _LONG_KEY = re.compile(r"""(?:\.[ \t]*+(?:[\w-]++|"[^"\n]*+"|'[^'\n]*+')[ \t]*+){100}""")
 _TOML_ADVICE = {

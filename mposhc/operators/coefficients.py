@@ -11,7 +11,7 @@ from mposhc.networks import mps
 from mposhc.networks.chains import Chain
 from mposhc.operators import named, sums
 from mposhc.operators.amplitudes import overlap_with_mps
-from mposhc.operators.parsing import parse
+from mposhc.operators.parsing import Reading, parse
 from mposhc.operators.printing import plain_number
 from mposhc.operators.strings import Strings
 from mposhc.sites.catalogue import PAULI
@@ -52,7 +52,7 @@ def of_names(term: str, on_sites: Callable[[int], Chain], kind: Site) -> complex
 
     `on_sites` gives the operator as an MPS on at least so many sites.
     """
-    word, factor = named.in_words(*sums.collect(*parse({term: 1.0}, kind), kind), kind)
+    word, factor = named.in_words(*sums.collect(*parse({term: 1.0}, Reading(kind)), kind), kind)
     if len(word) != 1:
         raise InputError(
             f"term={term!r} is no multiple of one of the products that terms are spelled in, so it "
@@ -64,7 +64,7 @@ def of_names(term: str, on_sites: Callable[[int], Chain], kind: Site) -> complex
 
 def _single_string(term: str, kind: Site) -> tuple[Strings, complex]:
     """A literal product as one basis string and a phase."""
-    strings, phases = sums.collect(*parse({term: 1.0}, kind))
+    strings, phases = sums.collect(*parse({term: 1.0}, Reading(kind)))
     if len(strings) != 1:
         raise InputError(
             f"term={term!r} multiplies out to {len(strings)} strings, so it has no coefficient. "

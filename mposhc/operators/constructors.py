@@ -7,8 +7,9 @@ from typing import Any
 
 from mposhc.operators.dense_labels import ORDERS
 from mposhc.operators.operator import Operator, from_strings
-from mposhc.operators.parsing import parse
-from mposhc.sites.catalogue import FERMION, MAJORANA, PAULI, SITES, as_kind
+from mposhc.operators.parsing import Reading, parse
+from mposhc.sites.catalogue import FERMION, MAJORANA, PAULI
+from mposhc.sites.kinds import read_kind
 from mposhc.support.arguments import choice
 
 
@@ -23,21 +24,21 @@ def pauli(spec: str | Mapping[str, complex], *, order: str | None = None) -> Ope
     >>> pauli("0.5 IXX - ZII", order="right-to-left")
     pauli('-Z2 + 0.5 X0 X1')
     """
-    return from_strings(*parse(spec, PAULI, choice("order", order, (*ORDERS, None))), PAULI)
+    reading = Reading(PAULI, choice("order", order, (*ORDERS, None)), takes_order=True)
+    return from_strings(*parse(spec, reading), PAULI)
 
 
 def operator(spec: str | Mapping[str, complex], *, kind: Any = "pauli") -> Operator:
     """An operator on any sites, from text or a mapping. A factor is a name and a site number.
 
-    `kind` is "pauli", "majorana", "fermion", a site from `mposhc.sites`, or a list of sites that
-    repeats along the chain.
+    `kind` is "pauli", "majorana", "fermion", a name such as "spin(1)", a site from `mposhc.sites`,
+    or a list of sites that repeats along the chain.
 
-    >>> from mposhc import sites
-    >>> print(operator("Sp0 Sm1 + Sm0 Sp1", kind=sites.spin(1)))
+    >>> print(operator("S+0 S-1 + h.c.", kind="spin(1)"))
     2.0 Sx0 Sx1 + 2.0 Sy0 Sy1
     """
-    site = as_kind(kind, tuple(SITES))
-    return from_strings(*parse(spec, site), site)
+    site = read_kind(kind)
+    return from_strings(*parse(spec, Reading(site)), site)
 
 
 def majorana(spec: str | Mapping[str, complex]) -> Operator:
@@ -46,7 +47,7 @@ def majorana(spec: str | Mapping[str, complex]) -> Operator:
     >>> print(majorana({"a0 b1": 1j, "d2": 0.5}))
     0.5 d2 + 1j a0 b1
     """
-    return from_strings(*parse(spec, MAJORANA), MAJORANA)
+    return from_strings(*parse(spec, Reading(MAJORANA)), MAJORANA)
 
 
 def fermion(spec: str | Mapping[str, complex]) -> Operator:
@@ -57,4 +58,4 @@ def fermion(spec: str | Mapping[str, complex]) -> Operator:
     >>> print(fermion({"0 0^": 2}))
     2.0 - 2.0 0^ 0
     """
-    return from_strings(*parse(spec, FERMION), FERMION)
+    return from_strings(*parse(spec, Reading(FERMION)), FERMION)

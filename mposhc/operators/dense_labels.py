@@ -9,10 +9,12 @@ from typing import Any
 from mposhc.errors import InputError
 
 ORDERS = ("left-to-right", "right-to-left")
+SITE_ADVICE = (
+    "This looks like a label with a letter for every site. Number the sites, as in 'X0 X1 + Y0 Y1'."
+)
 ORDER_ADVICE = (
-    "This looks like a label with a letter for every site, and libraries disagree on where site 0 "
-    'is. Give order="left-to-right" if it is the first letter (stim, PennyLane), or '
-    'order="right-to-left" if it is the last (Qiskit).'
+    'Or say where site 0 is, since libraries disagree: give order="left-to-right" if it is the '
+    'first letter (stim, PennyLane), or order="right-to-left" if it is the last (Qiskit).'
 )
 _LETTERS = r"[IXYZixyz_]++"
 LABEL = re.compile(rf"(?<![A-Za-z_]){_LETTERS}(?![\w(\[])")

@@ -2,8 +2,7 @@
 
 from __future__ import annotations
 
-import re
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from functools import lru_cache, reduce
 from itertools import groupby, pairwise, product
 from math import prod
@@ -14,8 +13,8 @@ import scipy.sparse as sp
 
 from mposhc.errors import InputError
 from mposhc.operators import tabled
-from mposhc.operators.formulas import Formulas, Terms, Unreadable
 from mposhc.operators.strings import Strings
+from mposhc.sites.catalogue import other_names
 from mposhc.sites.site import Site, cleaned
 from mposhc.support import limits
 from mposhc.support.arrays import Array, offsets_of
@@ -23,76 +22,64 @@ from mposhc.support.arrays import Array, offsets_of
 _DIGITS = 13  # the tables are irrational, so the last ones are rounding
 _INDEPENDENT = 1e-5
 _MOST_TRIED = 5000
+_SPARE = 4  # strings for each product that do not count against the limit
 
 
 @lru_cache(maxsize=32)
 def _matrices(site: Site) -> dict[str, Array]:
     eye = np.eye(site.states)
     units = {f"|{a}><{b}|": np.outer(eye[a], eye[b]) for a, b in np.ndindex(eye.shape)}
-    return {**site.operators, **units, "I": eye}
+    own = {**site.operators, **units, "I": eye}
+    others = other_names(site.operators) | {"Id": eye}
+    return own | {name: matrix for name, matrix in others.items() if name not in own}
 
 
-class Reader:
-    """Text, or the keys of a mapping, in the names of a kind."""
-
-    def __init__(self, kind: Site) -> None:
-        self._kind = kind
-        self._names = ["", *dict.fromkeys(name for m in kind.pattern for name in _matrices(m))]
-        self._formulas = Formulas({name: {k: 1.0} for k, name in enumerate(self._names) if k})
-
-    def read(self, text: str, *, product_only: bool = False) -> Terms:
-        if product_only and not text.strip():
-            return [((), 1.0)]
-        try:
-            return self._formulas.read(text, product_only=product_only)
-        except Unreadable as fault:
-            rest, line = text[fault.position :], text.count("\n", 0, fault.position) + 1
-            word = re.match(r"\s*([^\W\d_]+)", rest)
-            what = f"the name {word[1]!r}" if word else f"{rest[:20]!r}" if rest else "the end"
-            place = f"in {text!r:.60}" if product_only else f"at line {line}"
-            raise InputError(
-                f"Cannot read {what} {place}. A factor is a name and a site, as in "
-                f"'0.5 {self._names[1]}0 {self._names[1]}1'. {_known(self._kind)}"
-            ) from None
-
-    def sum_of(self, terms: Terms) -> tuple[Strings, Array]:
-        words: list[list[tuple[int, int]]] = []
-        values = []
-        for word, value in terms:
-            odd = [site for site, name in word if self._is_odd(site, name)]
-            sign = (-1) ** sum(a > b for k, a in enumerate(odd) for b in odd[k + 1 :])
-            on_sites = groupby(sorted(word, key=lambda factor: factor[0]), lambda factor: factor[0])
-            sums = [
-                [
-                    (j, *entry)
-                    for entry in _letters(self._kind.at(j), tuple(self._names[k] for _, k in same))
-                ]
-                for j, same in on_sites
-            ]
-            limits.FORMULA_FACTORS.check(prod(map(len, sums)) * len(sums))
-            for choice in product(*sums):
-                words.append([(j, letter) for j, letter, _ in choice if letter])
-                values.append(sign * value * prod(factor for _, _, factor in choice))
-        factors = np.array([factor for word in words for factor in word], int).reshape(-1, 2)
-        listed = Strings(offsets_of([len(word) for word in words]), *factors.T)
-        strings, phases = tabled.other_form(listed, self._kind)
-        return strings, phases * np.array(values, complex)
-
-    def _is_odd(self, site: int, number: int) -> bool:
-        member, name = self._kind.at(site), self._names[number]
-        if name not in _matrices(member):
-            raise InputError(f"Site {site} has no operator {name!r}. {_known(member)}")
-        return member.graded and bool(member.odd[_letters(member, (name,))[0][0]])
+@lru_cache(maxsize=32)
+def names_of(kind: Site) -> list[str]:
+    """Name k is written as the letter k, and its conjugate as -k. There is no name 0."""
+    return ["", *dict.fromkeys(name for member in kind.pattern for name in _matrices(member))]
 
 
-def _known(kind: Site) -> str:
+def products_of_names(terms: Sequence[tuple[Any, complex]], kind: Site) -> tuple[Strings, Array]:
+    """Products of (site, name), in any order, as basis strings."""
+    words: list[list[tuple[int, int]]] = []
+    values, names = [], names_of(kind)
+    for numbered, value in terms:
+        word = [(site, names[abs(k)] + "†" * (k < 0)) for site, k in numbered]
+        odd = [site for site, name in word if _is_odd(kind, site, name)]
+        sign = (-1) ** sum(a > b for k, a in enumerate(odd) for b in odd[k + 1 :])
+        on_sites = groupby(sorted(word, key=lambda factor: factor[0]), lambda factor: factor[0])
+        sums = [
+            [(j, *entry) for entry in _letters(kind.at(j), tuple(name for _, name in same))]
+            for j, same in on_sites
+        ]
+        limits.FORMULA_FACTORS.check(
+            prod(map(len, sums)) * len(sums) + len(words) - _SPARE * len(terms)
+        )
+        for choice in product(*sums):
+            words.append([(j, letter) for j, letter, _ in choice if letter])
+            values.append(sign * value * prod(factor for _, _, factor in choice))
+    factors = np.array([factor for word in words for factor in word], int).reshape(-1, 2)
+    listed = Strings(offsets_of([len(word) for word in words]), *factors.T)
+    strings, phases = tabled.other_form(listed, kind)
+    return strings, phases * np.array(values, complex)
+
+
+def _is_odd(kind: Site, site: int, name: str) -> bool:
+    if (name := name.removesuffix("†")) not in _matrices(member := kind.at(site)):
+        raise InputError(f"Site {site} has no operator {name!r}. {known_names(member)}")
+    return member.graded and any(member.odd[letter] for letter, _ in _letters(member, (name,)))
+
+
+def known_names(kind: Site) -> str:
     members = dict.fromkeys(kind.pattern)
     return " ".join(f"The names of {m} are {', '.join(m.operators)}." for m in members)
 
 
 @lru_cache(maxsize=4096)
 def _letters(site: Site, names: tuple[str, ...]) -> list[tuple[int, complex]]:
-    matrices = [_matrices(site)[name] for name in names]
+    known = _matrices(site)
+    matrices = [known[name] if name in known else known[name[:-1]].conj().T for name in names]
     size = tabled.CANCELLED * prod(np.linalg.norm(matrix, 2) for matrix in matrices)
     values = site.coefficients(cleaned(reduce(np.matmul, matrices), size))
     return [(int(letter), complex(values[letter])) for letter in np.flatnonzero(values)]

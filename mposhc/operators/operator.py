@@ -25,7 +25,8 @@ from mposhc.operators.printing import representation, spell_sum
 from mposhc.operators.projectors import projector_tensors
 from mposhc.operators.strings import Coefficients, Strings
 from mposhc.operators.sums import RunningSum
-from mposhc.sites.catalogue import MAJORANA, PAULI, SITES, as_kind
+from mposhc.sites.catalogue import MAJORANA, PAULI, SITES
+from mposhc.sites.kinds import as_kind
 from mposhc.sites.site import Site
 from mposhc.support import limits
 from mposhc.support.arrays import Array, real_if_possible

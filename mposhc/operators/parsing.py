@@ -6,79 +6,108 @@ import cmath
 import numbers
 import re
 from collections.abc import Callable, Mapping
-from contextlib import suppress
 from functools import cache
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from mposhc.errors import InputError
-from mposhc.operators.dense_labels import LABEL, ORDER_ADVICE, pairs_with_sites, text_with_sites
-from mposhc.operators.formulas import SPIN_NAMES, Formulas, Terms, Unreadable
-from mposhc.operators.named import Reader
+from mposhc.operators.dense_labels import (
+    LABEL,
+    ORDER_ADVICE,
+    SITE_ADVICE,
+    pairs_with_sites,
+    text_with_sites,
+)
+from mposhc.operators.formulas import (
+    AMBIGUOUS_MODE,
+    Formula,
+    Parser,
+    Unreadable,
+    may_be_coefficient,
+)
 from mposhc.operators.printing import Word
 from mposhc.operators.strings import Coefficients, Strings
-from mposhc.operators.sums import Sum, multiply_out
+from mposhc.operators.sums import Sum, add, multiply_out
+from mposhc.operators.vocabulary import Terms, vocabulary_of
 from mposhc.sites.catalogue import FERMION, MAJORANA, PAULI
 from mposhc.sites.site import Site
 from mposhc.support import limits
+from mposhc.support.arguments import as_text
 from mposhc.support.arrays import offsets_of, ranges
+from mposhc.support.expressions import COMMA_ADVICE, Lookup
 
-COMMA_ADVICE = "A comma is ambiguous: write a decimal point, and no thousands separator."
 _FACTOR = {
     PAULI: r"(?:[XYZIxyzi][0-9]++|I)",
     MAJORANA: r"(?:[abdABDI][0-9]++|I)",
     FERMION: r"(?:[0-9]++\^?+|I)",
 }
-_SPELLING = {
-    PAULI: "A factor is X, Y or Z and a site, as in '0.5 X0 X1 - Z2'.",
-    MAJORANA: "A factor is a, b or d and a site, as in '1j a0 b1 + 0.5 d2'.",
-    FERMION: "A factor is a site, with ^ for creation, as in '0.5 1^ 0 + 0.5 0^ 1'.",
-}
 _REAL = r"(?:[0-9]++\.?+[0-9]*+|\.[0-9]++)(?:[eE][-+]?+[0-9]++)?+"
 _NUMBER = rf"{_REAL}[jJ]?+|\( *+[-+]?+ *+{_REAL}[jJ]?+ *+(?:[-+] *+{_REAL}[jJ] *+)?+\)"
 _TIDY = str.maketrans(
-    dict.fromkeys("\t\u00a0\u2009\u202f\ufeff", " ") | dict.fromkeys("\u2212\u2013", "-")
+    dict.fromkeys("\t\u00a0\u2009\u202f\ufeff", " ")
+    | dict.fromkeys("\u2212\u2013", "-")
+    | dict(zip("₀₁₂₃₄₅₆₇₈₉⁺⁻ˣʸᶻ⟩⟨", "0123456789+-xyz><", strict=True))
 )
+_LEADING_NUMBER = re.compile(r"\s*+[-+0-9.]")
 _SAVED_KINDS = {"Qubit": PAULI, "Fermion": FERMION}
 _HEADER = re.compile(r"\s*(Qubit|Fermion)Operator:")
 _LETTER_CODES = np.zeros(128, np.uint8)
 _LETTER_CODES[list(b"XYZxyzabdABD")] = [1, 2, 3] * 4
 
 
-def parse(spec: object, kind: Site, order: str | None = None) -> Sum:
+class Reading(NamedTuple):
+    """How to read a spec.
+
+    Attributes:
+        order: That of labels such as XXII, and `takes_order` whether the caller could give one.
+        values: The parameters that a formula may use.
+    """
+
+    kind: Site
+    order: str | None = None
+    takes_order: bool = False
+    values: Lookup | None = None
+
+
+def parse(spec: object, reading: Reading) -> Sum:
     """The terms of a text or a mapping as basis strings, not yet collected."""
-    if isinstance(spec, Word):
+    plain, formula = _read(spec, reading)
+    if not formula:
+        return plain
+    strings, values = vocabulary_of(reading.kind).strings([t for terms in formula for t in terms])
+    return Strings.concatenate([plain[0], strings]), np.append(plain[1], values)
+
+
+def parse_by_extent(spec: object, reading: Reading) -> dict[range | None, Sum]:
+    """The same, by the sites from the first to the last on which each term was written.
+
+    The strings of a term such as N0 N1 need not reach both. Under None are those that surely do.
+    """
+    plain, formula = _read(spec, reading)
+    extents: dict[range, Terms] = {}
+    for terms in formula:
+        sites = [site for word, _ in terms for site, _ in word] or [0]
+        extents.setdefault(range(min(sites), max(sites) + 1), []).extend(terms)
+    strings = vocabulary_of(reading.kind).strings
+    return {None: plain, **{sites: strings(terms) for sites, terms in extents.items()}}
+
+
+def _read(spec: Any, reading: Reading) -> tuple[Sum, Formula]:
+    """The plain products, and the rest."""
+    if isinstance(spec := as_text(spec), Word):
         spec = {spec: 1.0}
-    if kind.tabled:
-        return _parse_names(spec, kind)
     if isinstance(spec, str):
-        return _parse_text(spec, kind, order)
-    if order is not None:
-        return _parse_pairs(pairs_with_sites(spec, order), kind)
+        return _read_text(spec, reading)
+    if reading.order is not None:
+        return _read_pairs(pairs_with_sites(spec, reading.order), reading)
     if isinstance(spec, Mapping):
-        return _parse_pairs(list(spec.items()), kind)
-    labelled = kind == PAULI and isinstance(spec, list | tuple) and LABEL.search(repr(spec[:1]))
+        return _read_pairs(list(spec.items()), reading)
+    listed = reading.kind == PAULI and isinstance(spec, list | tuple)
+    advice = vocabulary_of(reading.kind).spelling
     raise InputError(
         f"spec must be text or a mapping from terms to coefficients, not {type(spec).__name__}. "
-        + (ORDER_ADVICE if labelled else _SPELLING[kind])
-    )
-
-
-def _parse_names(spec: object, kind: Site) -> Sum:
-    reader = Reader(kind)
-    if isinstance(spec, str):
-        text = spec.translate(_TIDY).replace("\r\n", "\n").replace("\r", "\n")
-        return reader.sum_of(reader.read(re.sub(r"#[^\n]*", "", text).rstrip()))
-    if not isinstance(spec, Mapping) or not all(isinstance(key, str) for key in spec):
-        raise InputError(
-            f"spec must be text or a mapping from terms to coefficients, not {spec!r:.60}."
-        )
-    keys = list(spec)
-    values = _read_values(list(spec.values()), lambda k: f"term {k + 1}, {keys[k]!r:.80}")
-    products = (reader.read(key, product_only=True) for key in keys)
-    return reader.sum_of(
-        [(w, x * y) for terms, y in zip(products, values.tolist(), strict=True) for w, x in terms]
+        + (_label_advice(reading) if listed and LABEL.search(repr(spec[:1])) else advice)
     )
 
 
@@ -91,7 +120,7 @@ def saved_kind(text: str) -> Site | None:
 def spelling_of(term: object, preferred: Site) -> Site:
     """The kind that a single term is written in; the preferred one if that fits or none does."""
     if not isinstance(term, str):
-        raise InputError(f"term must be text, not {term!r}. {_SPELLING.get(preferred, '')}")
+        raise InputError(f"term must be text, not {term!r}. {vocabulary_of(preferred).spelling}")
     if preferred.tabled:
         return preferred
     fits = (kind for kind in (preferred, *_FACTOR) if _key_pattern(kind).fullmatch(term))
@@ -104,6 +133,8 @@ def _factors(kind: Site, gap: str) -> str:
 
 @cache
 def _key_pattern(kind: Site) -> re.Pattern[str]:
+    if kind.tabled:
+        return re.compile(r"\s*+")
     return re.compile(r"\s*+(?:" + _factors(kind, r"\s") + r")?+\s*+")
 
 
@@ -120,7 +151,8 @@ def _term_pattern(kind: Site) -> re.Pattern[str]:
     )
 
 
-def _parse_text(spec: str, kind: Site, order: str | None) -> Sum:
+def _read_text(spec: str, reading: Reading) -> tuple[Sum, Formula]:
+    kind, order = reading.kind, reading.order
     text = spec if spec.isascii() and "\t" not in spec else spec.translate(_TIDY)
     text = text.replace("\r\n", "\n").replace("\r", "\n")
     if saved := saved_kind(text):
@@ -132,6 +164,17 @@ def _parse_text(spec: str, kind: Site, order: str | None) -> Sum:
         raise InputError(
             f"spec={spec[:40]!r} has no terms. Write '1.0' for the identity or '0.0' for zero."
         )
+    if not kind.tabled and (plain := _plain_sum(text, kind)):
+        return plain, []
+    try:
+        return add([]), Parser(vocabulary_of(kind), reading.values).read(text)
+    except Unreadable as fault:
+        place, advice = _locate(text, fault.start, fault.index), _hint(text, fault, reading)
+        raise InputError(f"Cannot read {place}. {advice}") from None
+
+
+def _plain_sum(text: str, kind: Site) -> Sum | None:
+    """None unless each term is a number and a product of letters."""
     match_term = _term_pattern(kind).match
     starts: list[int] = []
     words, coefficients = [], []
@@ -144,22 +187,10 @@ def _parse_text(spec: str, kind: Site, order: str | None) -> Sum:
         starts.append(position)
         found = match_term(text, position)
         if found is None or not any(found.group(3, 4, 5)):
-            if kind == PAULI:
-                try:
-                    return sum_of(Formulas(SPIN_NAMES).read(text), kind)
-                except Unreadable as fault:
-                    if "\n" in text[position : fault.position].strip():  # it got further
-                        position = text.rfind("\n", 0, fault.position)
-                        starts += [position] * text[starts[-1] : position].strip().count("\n")
-                        starts.append(position)
-            raise InputError(f"Cannot read {where(len(starts) - 1)}. {_hint(text, position, kind)}")
+            return None
         sign, second_sign, number, word, bracketed = found.groups()
-        if kind.ladder and word and not number and _may_be_coefficient(word):
-            raise InputError(
-                f"Ambiguous {where(len(starts) - 1)}: its first integer could be a site or a "
-                "coefficient. Start the term with a coefficient that has a decimal point, "
-                "such as 2.0 or 1.0."
-            )
+        if kind.ladder and word and not number and may_be_coefficient(word):
+            raise InputError(f"Ambiguous {where(len(starts) - 1)}. {AMBIGUOUS_MODE}")
         value = complex(number.replace(" ", "")) if number else 1.0
         if not cmath.isfinite(value) or (not value and re.match("[^eE]*[1-9]", number)):
             raise InputError(
@@ -170,14 +201,6 @@ def _parse_text(spec: str, kind: Site, order: str | None) -> Sum:
         words.append(word or bracketed or "")
         position = found.end()
     return multiply_out(_read_words(words, kind, where), np.array(coefficients, complex), kind)
-
-
-def _may_be_coefficient(word: str) -> bool:
-    """Whether a fermion term reads like an integer times a term, as '2 0^ 1' and '2*0^' do."""
-    factors = re.findall(r"[0-9]+\^?", word)
-    if len(factors) < 2 or factors[0].endswith("^") or not factors[0].strip("0"):
-        return False
-    return len(factors) % 2 == 1 or word[len(factors[0]) :].lstrip().startswith("*")
 
 
 def _excerpt(text: str, position: int) -> tuple[int, str]:
@@ -194,60 +217,70 @@ def _locate(text: str, position: int, index: int) -> str:
     return f"term {index + 1}, {excerpt!r}, at line {line}, position {column}"
 
 
-def _hint(text: str, position: int, kind: Site) -> str:
-    excerpt = _excerpt(text, position)[1]
+def _hint(text: str, fault: Unreadable, reading: Reading) -> str:
+    excerpt, name, words = _excerpt(text, fault.start)[1], fault.name, vocabulary_of(reading.kind)
     if re.search(r"[0-9],[0-9]", excerpt):
         return COMMA_ADVICE
-    if kind == PAULI and _has_label(excerpt):
-        return ORDER_ADVICE
-    if re.search(r"(?i)nan|inf", excerpt):
+    if reading.kind == PAULI and _has_label(excerpt):
+        return _label_advice(reading)
+    if re.fullmatch(r"(?i)nan|inf\w*", name):
         return "A coefficient must be finite, not NaN or infinity."
-    return f"{_SPELLING[kind]} One coefficient may lead each term, such as 2.5, 1j or (1+2j)."
+    if words.is_name(name):
+        return f"{name} needs the number of its site, as in {name}0. {words.spelling}"
+    if name:
+        value = fault.reason or "If it is a coupling, put a number in its place."
+        return (
+            f"The name {name!r:.40} has no value, and is no factor. {value} {words.spelling} "
+            "Other sites need their kind."
+        )
+    return fault.reason or f"{words.spelling} A coefficient is written as 2.5, 1/3, 1j or (1+2j)."
+
+
+def _label_advice(reading: Reading) -> str:
+    return f"{SITE_ADVICE} {ORDER_ADVICE}" if reading.takes_order else SITE_ADVICE
 
 
 def _has_label(text: str) -> bool:
     return any(label != "I" for label in LABEL.findall(text)) and not re.search(r"[XYZ]\d", text)
 
 
-def sum_of(terms: Terms, kind: Site) -> Sum:
-    """Literal products as basis strings."""
-    factors = np.array([factor for word, _ in terms for factor in word], int).reshape(-1, 2)
-    words = Strings(offsets_of([len(word) for word, _ in terms]), *factors.T)
-    return multiply_out(words, np.array([value for _, value in terms], complex), kind)
-
-
-def _parse_pairs(pairs: list[tuple[Any, Any]], kind: Site) -> Sum:
-    words = [word for word, _ in pairs]
+def _read_pairs(pairs: list[tuple[Any, Any]], reading: Reading) -> tuple[Sum, Formula]:
+    kind, words = reading.kind, [key if type(key) is str else as_text(key) for key, _ in pairs]
 
     def where(index: int) -> str:
         return f"term {index + 1}, {words[index]!r:.80}"
 
-    is_term, formulas = _key_pattern(kind).fullmatch, Formulas(SPIN_NAMES)
-    others: dict[int, Terms] = {}
-    for index, word in enumerate(words):
-        if isinstance(word, str) and is_term(word):
-            continue
-        advice = f"A key is the text of one product, without a coefficient. {_SPELLING[kind]}"
-        if isinstance(word, str) and kind == PAULI:
-            with suppress(Unreadable):
-                others[index] = formulas.read(word, product_only=True)
-                continue
-            advice = ORDER_ADVICE if _has_label(word) else advice
-        raise InputError(f"Cannot read {where(index)}{_first_fault(word, kind)}. {advice}")
+    is_plain, parser = _key_pattern(kind).fullmatch, Parser(vocabulary_of(kind), reading.values)
+    others = {
+        index: _read_key(word, parser, reading, where(index))
+        for index, word in enumerate(words)
+        if not (isinstance(word, str) and is_plain(word))
+    }
     coefficients = _read_values([value for _, value in pairs], where)
-    plain = ["" if index in others else word for index, word in enumerate(words)]
-    more = [(word, value * coefficients[i]) for i, terms in others.items() for word, value in terms]
+    scales = coefficients.tolist()
+    formula = [
+        [(word, value * scales[index]) for word, value in terms]
+        for index, own in others.items()
+        for terms in own
+    ]
     coefficients[list(others)] = 0
-    strings, values = multiply_out(_read_words(plain, kind, where), coefficients, kind)
-    if not more:
-        return strings, values
-    further, factors = sum_of(more, kind)
-    return Strings.concatenate([strings, further]), np.append(values, factors)
+    plain = _read_words(["" if k in others else word for k, word in enumerate(words)], kind, where)
+    return multiply_out(plain, coefficients, kind), formula
 
 
-def _first_fault(word: object, kind: Site) -> str:
-    good = _key_pattern(kind).match(word) if isinstance(word, str) else None
-    return f", at position {good.end() + 1}" if good else ""
+def _read_key(key: Any, parser: Parser, reading: Reading, where: str) -> Formula:
+    if not isinstance(key, str) or (_LEADING_NUMBER.match(key) and not reading.kind.ladder):
+        raise InputError(
+            f"Cannot read {where}{', at position 1' * isinstance(key, str)}. A key is the text of "
+            f"a term, without a coefficient. {vocabulary_of(reading.kind).spelling}"
+        )
+    try:
+        return parser.read(text := key.translate(_TIDY).replace("\n", " "))
+    except Unreadable as fault:
+        advice = _hint(text, fault, reading)
+        raise InputError(
+            f"Cannot read {where}, at position {fault.position + 1}. {advice}"
+        ) from None
 
 
 def as_number(value: object) -> complex | None:

@@ -13,7 +13,8 @@ from mposhc.networks import mps
 from mposhc.networks.chains import Chain
 from mposhc.operators.matrices import site_matrices
 from mposhc.operators.tabled import CANCELLED
-from mposhc.sites.catalogue import repeating, spin
+from mposhc.sites.catalogue import spin
+from mposhc.sites.kinds import repeating
 from mposhc.sites.site import Site, cleaned
 from mposhc.support import limits
 from mposhc.support.arrays import Array

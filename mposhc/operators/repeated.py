@@ -3,13 +3,15 @@
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass, replace
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from mposhc.errors import InputError
-from mposhc.operators import mps_densities
+from mposhc.operators import mps_densities, sums
 from mposhc.operators.algebras import algebra_of
 from mposhc.operators.mps_arithmetic import NEGLIGIBLE
 from mposhc.operators.operator import (
@@ -25,12 +27,15 @@ from mposhc.operators.operator import (
     site_of,
     spelled_kind,
 )
-from mposhc.operators.parsing import as_number
+from mposhc.operators.parsing import Reading, as_number, parse_by_extent
 from mposhc.operators.strings import Strings
+from mposhc.sites.catalogue import PAULI
+from mposhc.sites.kinds import read_kind
 from mposhc.sites.site import Site
 from mposhc.support import limits
-from mposhc.support.arguments import finite, integer
+from mposhc.support.arguments import as_text, finite, integer
 from mposhc.support.arrays import Array
+from mposhc.support.graphs import members_of
 
 _ROUNDING = 1e-13  # of an angle
 
@@ -66,6 +71,13 @@ def spans(strings: Strings) -> Array:
     return (sites[strings.offsets[1:] - 1] - sites[strings.offsets[:-1]] + 1) * filled
 
 
+class _Term(NamedTuple):
+    """A density that is not anchored, and the sites that each of its copies needs."""
+
+    op: Repeated
+    sites: range
+
+
 @dataclass(frozen=True, repr=False)
 class Repeated:
     """Σ_j e^{ikj} T^{j·cell}(density) on the infinite chain, made by `repeated`.
@@ -86,6 +98,8 @@ class Repeated:
     density: AnyOperator
     cell: int
     momentum: float
+    # Its terms as they were written, which anchoring would tear apart. Only `on_chain` needs them.
+    _written: tuple[_Term, ...] = field(default=(), init=False, compare=False)
 
     __array_ufunc__ = None
 
@@ -106,7 +120,8 @@ class Repeated:
         repeated(pauli('-1j X0'), momentum=-0.5)
         """
         momentum = self.momentum if is_real_angle(self.momentum) else -self.momentum
-        return Repeated(self.density.dagger(), self.cell, momentum)
+        terms = (_Term(op.dagger(), sites) for op, sites in self._written)
+        return _as_written(Repeated(self.density.dagger(), self.cell, momentum), terms)
 
     def commutator(self, other: Repeated) -> Repeated:
         """self other - other self, whose momentum is the sum of theirs.
@@ -149,6 +164,25 @@ class Repeated:
             )
         return copies(self, range(cells), ring=n)
 
+    def on_chain(self, n: int) -> Operator:
+        """The sum of the copies that fit on an open chain of n sites.
+
+        Each term of the text is kept or dropped as a whole, so a field reaches both ends, and a
+        product such as N0 N1 leaves nothing on the last site alone. A density that was given as
+        an operator has no terms but its strings.
+
+        >>> print(repeated("Z0 Z1 + 0.5 X0").on_chain(3))
+        0.5 X0 + 0.5 X1 + 0.5 X2 + Z0 Z1 + Z1 Z2
+        """
+        n, parts = integer("n", n, minimum=1), []
+        for op, sites in _terms_of(self):
+            cells = range(-(sites.start // op.cell), (n - sites.stop) // op.cell + 1)
+            parts.append(copies(op, cells))
+        total = sum(parts, from_strings(*sums.add([]), spelled_kind(self.density)))
+        if not total and self.norm():
+            raise InputError(f"No term fits on n={n} sites. Use a longer chain.")
+        return total
+
     def __add__(self, other: Repeated) -> Repeated:
         if not isinstance(other, Repeated):
             return self if as_number(other) == 0 else NotImplemented  # so that sum() works
@@ -158,14 +192,16 @@ class Repeated:
                 f"The momenta {self.momentum:g} and {other.momentum:g} differ, so the sum does not "
                 "repeat. Write both in a cell over which their phases agree."
             )
-        return replace(first, density=first.density + second.density)
+        terms = (*_terms_of(self), *_terms_of(other)) if self._written or other._written else ()
+        return _as_written(replace(first, density=first.density + second.density), terms)
 
     __radd__ = __add__
 
     def __mul__(self, other: complex) -> Repeated:
         if (number := as_number(other)) is None:
             return NotImplemented
-        return replace(self, density=self.density * number)
+        terms = (_Term(op * number, sites) for op, sites in self._written)
+        return _as_written(replace(self, density=self.density * number), terms)
 
     __rmul__ = __mul__
 
@@ -191,23 +227,64 @@ class Repeated:
         return f"repeated({self.density!r}{more})"
 
 
-def repeated(density: AnyOperator, *, cell: int = 1, momentum: float = 0.0) -> Repeated:
-    """Σ_j e^{ikj} T^{j·cell}(density): an operator on the infinite chain, for `Space.infinite`.
+def repeated(
+    density: AnyOperator | str | Mapping[str, complex],
+    *,
+    kind: Any = None,
+    cell: int | None = None,
+    momentum: float = 0.0,
+) -> Repeated:
+    """Σ_j e^{ikj} T^{j·cell}(density): a model for `Space.infinite`, `.on_chain` and `.on_ring`.
 
-    The density may stand anywhere. It is anchored: each string is moved by whole cells until its
-    first factor lies in cell 0. Fermion terms must be even.
+    The density is an operator, or text or a mapping in a `kind`, as for `operator`. It may stand
+    anywhere, and is anchored: each string is moved by whole cells until its first factor lies in
+    cell 0. Fermion terms must be even. `cell` is by default 1, or the length of a list of sites.
 
-    >>> from mposhc import pauli
-    >>> repeated(pauli("X1 X2"), momentum=math.pi).density
+    >>> repeated("X1 X2", momentum=math.pi).density
     pauli('-X0 X1')
+    >>> H = repeated("S+0 S-1 + h.c. + 1/3 (Sz0 Sz1)^2", kind="spin(1)").on_chain(40)
+    >>> round(H.coefficient("Sz38 Sz38 Sz39 Sz39"), 6)
+    0.333333
     """
-    cell, momentum = integer("cell", cell, minimum=1), finite("momentum", momentum)
+    if not isinstance(as_text(density), str | Mapping):
+        if kind is not None and isinstance(density, Operator | OperatorMPS):
+            read_kind(kind).check_same("density", site_of(density))
+        return _of_operator(density, cell, momentum)
+    site = read_kind(PAULI if kind is None else kind)
+    parts = parse_by_extent(density, Reading(site))
+    whole = _of_operator(from_strings(*sums.add([*parts.values()], site), site), cell, momentum)
+    terms: list[_Term] = []
+    for sites, part in parts.items():
+        op = Repeated(from_strings(*part, site), whole.cell, whole.momentum)
+        terms += [_Term(op, sites)] if sites else _terms_of(op)
+    return _as_written(whole, terms)
+
+
+def _as_written(op: Repeated, terms: Iterable[_Term]) -> Repeated:
+    object.__setattr__(op, "_written", tuple(terms))
+    return op
+
+
+def _terms_of(op: Repeated) -> Sequence[_Term]:
+    if op._written:
+        return op._written
+    strings, values = expand(density := listed_density(op), kind := site_of(density))
+    firsts = np.append(strings.sites, 0)[strings.offsets[:-1]] * (strings.weights > 0)
+    ends = np.column_stack([firsts, firsts + np.maximum(spans(strings), 1)])
+    extents, which = np.unique(ends, axis=0, return_inverse=True)
+    parts = (from_strings(strings.take(rows), values[rows], kind) for rows in members_of(which))
+    pairs = zip(parts, extents.tolist(), strict=False)
+    return [_Term(Repeated(part, op.cell, op.momentum), range(*own)) for part, own in pairs]
+
+
+def _of_operator(density: Any, cell: int | None, momentum: float) -> Repeated:
     if not isinstance(density, Operator | OperatorMPS):
         raise InputError(
-            f"density must be an Operator or an OperatorMPS, not {type(density).__name__}. Build "
-            "one with pauli, majorana, fermion or operator."
+            "density must be text, a mapping, an Operator or an OperatorMPS, not "
+            f"{type(density).__name__}."
         )
-    check_cell(cell, kind := spelled_kind(density))
+    kind, momentum = spelled_kind(density), finite("momentum", momentum)
+    check_cell(cell := kind.period if cell is None else integer("cell", cell, minimum=1), kind)
     if kind.graded and not _is_even(density):
         raise InputError(
             "density has a term with an odd number of fermions, whose copies do not commute "

@@ -23,7 +23,7 @@ from mposhc.operators.operator import (
     sites_for,
 )
 from mposhc.operators.strings import Strings
-from mposhc.sites.catalogue import as_kind
+from mposhc.sites.kinds import as_kind
 from mposhc.sites.site import Site
 from mposhc.support import limits
 from mposhc.support.arguments import choice

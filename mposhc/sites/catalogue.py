@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import hashlib
 import re
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping
 from functools import cache
 from itertools import product
 from typing import Any
@@ -237,42 +237,17 @@ def _by_diagonals(step: Array, diagonal: Array) -> Array:
     return _letters((matrix for _, _, matrix in sorted(found, key=lambda entry: entry[:2])), states)
 
 
-def as_kind(value: Any, names: Sequence[str] = ("pauli", "majorana")) -> Site:
-    """The argument `kind`: one of some names, a site, or a sequence of sites that repeats."""
-    if isinstance(value, Site):
-        return value
-    if isinstance(value, str) and value in names:
-        return SITES[value]
-    members = (
-        [PAULI if isinstance(m, str) and m == "pauli" else m for m in value]
-        if isinstance(value, list | tuple)
-        else []
-    )
-    if not members or not all(
-        isinstance(m, Site) and not (m.fermionic or m.members) for m in members
-    ):
-        raise InputError(
-            f"kind must be {' or '.join(map(repr, names))}, a site from mposhc.sites, or a list of "
-            f"such sites, not {value!r:.80}."
-        )
-    period = next(k for k in range(1, len(members) + 1) if members == members[k:] + members[:k])
-    return members[0] if period == 1 else _pattern(tuple(members[:period]))
-
-
-@cache
-def _pattern(members: tuple[Site, ...]) -> Site:
-    name = f"[{', '.join('spin(0.5)' if m == PAULI else m.name for m in members)}]"
-    return Site(name, max(members, key=len).basis, members=members)
-
-
-def repeating(members: Sequence[Site]) -> Site:
-    """The shortest pattern that begins with these sites."""
-    period = next(
-        k for k in range(1, len(members) + 1) if members[k:] == members[: len(members) - k]
-    )
-    return as_kind(list(members[:period]))
-
-
-def from_recipe(name: str, *arguments: Any) -> Site:
-    makers: dict[str, Any] = {f.__name__: f for f in (spin, boson, clock, electron, custom)}
-    return makers[name](*arguments)
+def other_names(own: Mapping[str, Array]) -> dict[str, Array]:
+    """What TeNPy and ITensor call a site's operators, and their usual sums and products."""
+    found: dict[str, Array] = {}
+    if {"Cu", "Cd", "Cdu", "Cdd", "Nu", "Nd"} <= own.keys():
+        up, total, both = own["Cdu"] @ own["Cd"], own["Nu"] + own["Nd"], own["Nu"] @ own["Nd"]
+        found |= {"Ntot": total, "N": total, "NuNd": both, "Nupdn": both}
+        found |= {"Cup": own["Cu"], "Cdn": own["Cd"], "Cdagup": own["Cdu"], "Cdagdn": own["Cdd"]}
+        found |= {"Nup": own["Nu"], "Ndn": own["Nd"], "Sp": up, "Sm": up.T.conj()}
+        found |= {"Sx": (up + found["Sm"]) / 2, "Sy": (up - found["Sm"]) / 2j}
+        found["Sz"] = (own["Nu"] - own["Nd"]) / 2
+    if {"B", "N"} <= own.keys():
+        found |= {"A": own["B"], "NN": own["N"] @ own["N"]}
+    ladders = {"S+": "Sp", "S-": "Sm"}.items()
+    return found | {new: known[old] for new, old in ladders if old in (known := {**found, **own})}

@@ -33,7 +33,8 @@ from mposhc.operators.repeated import (
 )
 from mposhc.operators.strings import Strings
 from mposhc.operators.sums import is_hermitian
-from mposhc.sites.catalogue import PAULI, as_kind
+from mposhc.sites.catalogue import PAULI
+from mposhc.sites.kinds import as_kind
 from mposhc.spaces.automata import (
     count_by_automaton,
     density_automaton,

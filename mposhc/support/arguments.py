@@ -107,3 +107,15 @@ def choice(name: str, value: Any, options: tuple[str | None, ...]) -> Any:
         listed = ", ".join(map(repr, options[:-1])) + f" or {options[-1]!r}"
         raise InputError(f"{name} must be {listed}, not {value!r}.")
     return value
+
+
+def as_text(value: Any) -> Any:
+    """Bytes, as h5py returns text, are decoded. Anything else stays as it is."""
+    if isinstance(value, np.ndarray) and value.ndim == 0 and value.dtype.kind in "SUO":
+        value = value.item()
+    if not isinstance(value, bytes | bytearray):
+        return value
+    try:
+        return value.decode("utf-8-sig")
+    except UnicodeDecodeError:
+        raise InputError(f"{value!r:.40} is not UTF-8 text. Decode it first.") from None

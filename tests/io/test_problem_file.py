@@ -198,7 +198,7 @@ def test_lattices_and_every_kind_of_space(read):
         ('repeat = "chain"', "separate = true", "line 10.*separate needs repeat"),
         ('"X0"', '"Q0"', "line 11.*Cannot read term 2, 'Q0'"),
         ('file = "more.txt"', 'text = """\nX0\n1,5 Z1"""', "at line 17.*comma is ambiguous"),
-        ('file = "more.txt"', 'text = "h X0"', "line 15.*Parameters go in terms"),
+        ('file = "more.txt"', 'text = "g X0"', "line 15.*Unknown parameter 'g'"),
         ('file = "more.txt"', 'text = "X4"', "line 14.*Sites count from 0"),
         ('file = "more.txt"', "", "one of text, file and terms"),
         ("more.txt", "comma.txt", "comma.txt.*at line 2.*comma is ambiguous"),

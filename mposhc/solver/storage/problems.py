@@ -8,7 +8,7 @@ import numpy as np
 
 from mposhc.constraints.constraint import KEYWORDS, FieldType, values_of
 from mposhc.problem.problem import Problem
-from mposhc.sites.catalogue import as_kind, from_recipe
+from mposhc.sites.kinds import as_kind, from_recipe
 from mposhc.sites.site import Site
 from mposhc.solver.storage.constraints import (
     UnknownKind,

@@ -4,7 +4,7 @@ import random
 import pytest
 
 import mposhc as shc
-from mposhc.io.expressions import Expression
+from mposhc.support.expressions import Expression
 
 NAMES = {"n": 7, "lambda": 0.5, "Δ": -2, "h": [3, 5]}
 

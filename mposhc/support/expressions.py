@@ -14,13 +14,20 @@ from typing import Any
 import numpy as np
 
 from mposhc.errors import InputError, LimitError
-from mposhc.io.text_files import TYPOGRAPHY
-from mposhc.operators.parsing import COMMA_ADVICE
 from mposhc.support import limits
 
 Lookup = Callable[[str], Any]
 _Node = Callable[[Lookup], Any]
 
+COMMA_ADVICE = "A comma is ambiguous: write a decimal point, and no thousands separator."
+TYPOGRAPHY = str.maketrans(
+    dict.fromkeys("\u00a0\u2009\u202f\u3000", " ")
+    | dict.fromkeys("\u2212\u2013", "-")
+    | dict.fromkeys("\u201c\u201d\u201e", '"')
+    | dict.fromkeys("\u2018\u2019", "'")
+    | dict.fromkeys("\u00d7\u00b7", "*")
+    | dict.fromkeys("\ufeff\u200b")
+)
 NAME = r"[^\W\d]\w*"
 _TOKEN = re.compile(rf"(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][-+]?[0-9]+)?[jJ]?|{NAME}|\*\*|//|\S")
 
@@ -63,7 +70,7 @@ def _power(base: Any, exponent: Any) -> Any:
     return base**exponent if exact else size
 
 
-CONSTANTS = {"pi": math.pi, "true": True, "false": False}
+CONSTANTS = {"pi": math.pi, "π": math.pi, "true": True, "false": False}
 _FUNCTIONS: dict[str, Callable[..., Any]] = {
     **{name: _real_where_possible(name) for name in ("sqrt", "exp", "log", "sin", "cos", "tan")},
     **{name: _real_where_possible(name) for name in ("sinh", "cosh", "tanh")},
@@ -164,6 +171,8 @@ class _Parser:
 
     def _product(self) -> _Node:
         node = self._signed()
+        if self._take("pi", "π"):  # as in 2π/3. After a divisor it would read two ways
+            node = _arithmetic(operator.mul, node, lambda lookup: math.pi)
         while sign := self._take(*_PRODUCTS):
             node = _arithmetic(_PRODUCTS[sign], node, self._signed())
         return node
@@ -211,3 +220,10 @@ class _Parser:
         value = number if token[-1] in "jJ" else number.real
         exact = int(token.lstrip("0") or "0") if token.isdigit() else value
         return lambda lookup: exact
+
+
+def constant(name: str) -> Any:
+    """The `Lookup` where there are no parameters."""
+    if name not in CONSTANTS:
+        raise InputError(f"Unknown name {name!r}. Give a number, or arithmetic with pi.")
+    return CONSTANTS[name]
