@@ -38,6 +38,12 @@ def electron():
     return {"Cu": up, "Cdu": up.T, "Cd": down, "Cdd": down.T, "Nu": up.T @ up, "Nd": down.T @ down}
 
 
+def holes():
+    """Empty, up and down: the site of the t-J model."""
+    kept = np.ix_([0, 2, 1], [0, 2, 1])
+    return {name: matrix[kept] for name, matrix in electron().items()}
+
+
 def majorana():
     lower = np.eye(2, k=1)
     return {"a": lower + lower.T, "b": -1j * (lower - lower.T), "d": np.diag([1.0, -1.0])}
@@ -49,7 +55,7 @@ def size_of(site):
 
 def parity_of(site):
     if "Cu" in site:
-        return np.diag([1, -1, -1, 1])
+        return np.diag([1, -1, -1, 1][: size_of(site)])
     return site["d"] if site.keys() == set("abd") else np.eye(size_of(site))
 
 

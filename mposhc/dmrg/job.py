@@ -135,10 +135,11 @@ class Job:
 
     @cached_property
     def ordering(self) -> Ordering:
-        finite = not self.problem.space.geometry.per_cell
+        space = self.problem.space
+        movable = not (space.geometry.per_cell or space.site.in_fermion_form)
         # The rules of a sector are those of the sites in their own order.
         return Ordering(
-            self.problem, free=finite and (self.has_small_basis or not self.sector.restrictions)
+            self.problem, free=movable and (self.has_small_basis or not self.sector.restrictions)
         )
 
     @cached_property
@@ -191,7 +192,7 @@ class Job:
         """Before an odd fermion operator, each site has the letter of the Jordan-Wigner string."""
         space, n, head = self.problem.space, self.hamiltonian.n, self.embedding.head
         tail = [space.site.at(j).string_letter for j in range(-head, n - head)]
-        may_be_odd = space.site.graded and space.parity != "even"
+        may_be_odd = space.site.graded and space.parity != "even" and not space.site.in_fermion_form
         return [np.zeros(n, int), *[np.array(tail)] * may_be_odd]
 
     def isometry(self, letters: Array) -> scipy.sparse.csr_array | None:

@@ -37,6 +37,7 @@ from mposhc.operators.operator import (
     length_of,
     site_count,
     site_of,
+    spelled_kind,
 )
 from mposhc.operators.repeated import (
     Repeated,
@@ -253,7 +254,11 @@ def is_hermitian_sum(op: Repeated) -> bool:
 
 def _check_local(name: str, op: Operator | OperatorMPS, kind: Site) -> None:
     """An odd operator has a Jordan-Wigner string in the other kind, which has no end here."""
-    if kind.fermionic != (own := site_of(op)).fermionic:
+    if (own := spelled_kind(op)).in_fermion_form != kind.in_fermion_form:
+        strings, grading = expand(listed(op), own)[0], own if own.in_fermion_form else kind
+        if grading.parities(strings).any():
+            raise InputError(f"{name} is odd in fermions, and so not local. Use the space's kind.")
+    elif kind.fermionic != (own := site_of(op)).fermionic:
         terms = listed(op)
         if own.parities(expand(terms, own)[0]).any():
             other = "majorana" if own.fermionic else "pauli"

@@ -86,7 +86,10 @@ def kind_in(table: Table, default: Site | None) -> Site | None:
 def _with_matrices(value: Any, lookup: Lookup) -> Site:
     """In a file, a table of matrices is a custom site."""
     if isinstance(value, dict):
-        return custom({name: evaluate(rows, lookup) for name, rows in value.items()})
+        named = {name: evaluate(rows, lookup) for name, rows in value.items()}
+        signs = named.get("parities")
+        flat = isinstance(signs, list) and not any(isinstance(sign, list) for sign in signs)
+        return custom(named, named.pop("parities") if flat else None)
     if isinstance(value, list):
         value = [_with_matrices(member, lookup) for member in value]
     return read_kind(value, lookup)

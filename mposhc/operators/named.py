@@ -61,7 +61,7 @@ def products_of_names(terms: Sequence[tuple[Any, complex]], kind: Site) -> tuple
             values.append(sign * value * prod(factor for _, _, factor in choice))
     factors = np.array([factor for word in words for factor in word], int).reshape(-1, 2)
     listed = Strings(offsets_of([len(word) for word in words]), *factors.T)
-    strings, phases = tabled.other_form(listed, kind)
+    strings, phases = tabled.other_form(listed, kind, back=True)
     return strings, phases * np.array(values, complex)
 
 
@@ -148,7 +148,7 @@ def dual(word: Strings, n: int, kind: Site) -> list[Array]:
         column = _spelling(member)[1][:, numbers.get(site, 0)]
         odd = member.graded and bool(member.odd[np.abs(column).argmax()])
         if behind:
-            column = column @ member.products[:, :, member.string_letter].T
+            column = column @ member.times_parity.T
         tensors.append(np.pad(column.conj(), (0, len(kind) - len(member)))[None, :, None])
         behind ^= odd
     return tensors[::-1]

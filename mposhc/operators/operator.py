@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import cmath
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from typing import Any
 
 import numpy as np
@@ -18,6 +18,7 @@ from mposhc.operators import matrices, mps_arithmetic, quimb_networks, sums
 from mposhc.operators.algebras import algebra_of
 from mposhc.operators.amplitudes import largest_terms
 from mposhc.operators.coefficients import in_mps, in_sum, of_names
+from mposhc.operators.fermion_form import rewritten_tensors
 from mposhc.operators.given_tensors import checked_copies, real_if_hermitian
 from mposhc.operators.interface import OperatorInterface, chain_length, check_either, quiet_overflow
 from mposhc.operators.parsing import as_number, finite_number, spelling_of
@@ -25,6 +26,7 @@ from mposhc.operators.printing import representation, spell_sum
 from mposhc.operators.projectors import projector_tensors
 from mposhc.operators.strings import Coefficients, Strings
 from mposhc.operators.sums import RunningSum
+from mposhc.operators.tabled import hermitian_phases
 from mposhc.sites.catalogue import MAJORANA, PAULI, SITES
 from mposhc.sites.kinds import as_kind
 from mposhc.sites.site import Site
@@ -105,7 +107,7 @@ class Operator(OperatorInterface["Operator", "OperatorMPS"]):
         return from_collected(*expand(self, kind), kind)
 
     def _largest_terms(self, cutoff: float, max_terms: int | None) -> Operator:
-        strings, values = expand(self, kind := self._site.matrices)
+        strings, values = expand(self, kind := _listing_kind(self._site))
         largest = np.argsort(-np.abs(values), kind="stable")[:max_terms]
         kept = np.sort(largest[np.abs(values[largest]) > cutoff])
         return from_collected(strings.take(kept), values[kept], kind)
@@ -115,14 +117,20 @@ class Operator(OperatorInterface["Operator", "OperatorMPS"]):
 
     def _network(self, n: int) -> OperatorMPS:
         # Only a result keeps its spelling, as it would have had from DMRG.
-        return sharing(self._chain(n), self._site if self._length else self._site.matrices)
+        return sharing(self._chain(n), self._site if self._length else _listing_kind(self._site))
 
     def _chain(self, n: int) -> tuple[Array, ...]:
         limits.MPS_SITES.check(n)
-        strings, coefficients = expand(self, kind := self._site.matrices)
-        values = real_if_possible(coefficients)
+        strings, coefficients = expand(self, kind := _listing_kind(self._site))
         words = strings.offsets, strings.sites, strings.letters
-        return _read_only(mps_from_strings(*words, values, n, len(kind)))
+        if not kind.in_fermion_form:
+            return _read_only(
+                mps_from_strings(*words, real_if_possible(coefficients), n, len(kind))
+            )
+        bare = mps_from_strings(
+            *words, coefficients * hermitian_phases(strings, kind), n, len(kind)
+        )
+        return _read_only(real_if_hermitian(rewritten_tensors(bare, kind)))
 
     def _dense(self, n: int) -> NDArray[np.complex128]:
         return self.to_sparse(n).toarray()
@@ -311,7 +319,7 @@ class OperatorMPS(OperatorInterface[Operator, "OperatorMPS"]):
         return from_collected(*self._strings_in(kind), kind)
 
     def _largest_terms(self, cutoff: float, max_terms: int | None) -> Operator:
-        return from_strings(*largest_terms(self.tensors, cutoff, max_terms), site_of(self))
+        return listed_by(self, lambda state: largest_terms(state, cutoff, max_terms))
 
     def _sites(self, n: int | None) -> int:
         n = self._length if n is None else chain_length(n, 1)
@@ -371,6 +379,20 @@ class OperatorMPS(OperatorInterface[Operator, "OperatorMPS"]):
 
 
 AnyOperator = Operator | OperatorMPS
+
+
+def _listing_kind(kind: Site) -> Site:
+    """That in which an MPS is listed: of matrices, unless their tails would be long sums."""
+    return kind if kind.tabled else kind.matrices
+
+
+def listed_by(op: OperatorMPS, search: Callable[[Chain], sums.Sum]) -> Operator:
+    """The terms that a search of its tensors finds."""
+    if not (kind := _listing_kind(op._site)).in_fermion_form:
+        return from_strings(*search(op.tensors), kind)
+    strings, values = search(rewritten_tensors(op.tensors, kind))
+    values = values / hermitian_phases(strings, kind)
+    return from_strings(strings, values if np.iscomplexobj(op.tensors[0]) else values.real, kind)
 
 
 def _given_kind(kind: Any) -> Site | None:
@@ -486,6 +508,8 @@ def common_kind(*operators: AnyOperator) -> Site:
         return kinds.pop()
     for op in operators[1:]:
         operators[0]._site.check_same("One operator", op._site)
+    if operators[0]._site.tabled:
+        return max(kinds, key=lambda kind: kind.in_fermion_form)
     return min(kinds, key=list(SITES.values()).index)
 
 

@@ -6,13 +6,21 @@ As strings they are sparse whatever their gauge was, which shows their symmetrie
 from __future__ import annotations
 
 import math
+from functools import partial
 
 import numpy as np
 
 from mposhc.networks import mps
 from mposhc.networks.chains import Chain
 from mposhc.operators.amplitudes import few_terms
-from mposhc.operators.operator import AnyOperator, OperatorMPS, from_strings, ket_of, site_of
+from mposhc.operators.operator import (
+    AnyOperator,
+    OperatorMPS,
+    ket_of,
+    listed_by,
+)
+from mposhc.operators.sums import Sum, add
+from mposhc.sites.site import cleaned
 
 # A sum is short if it has no more terms than its tensors have entries, and at most this many.
 MAX_TERMS = 20_000
@@ -33,18 +41,21 @@ def short_sum(op: AnyOperator) -> AnyOperator:
         return op
     entries = sum(tensor.size for tensor in state)
     most = min(entries, MAX_TERMS, MAX_STEPS // len(state))
-    if most * entries > DEAR_SEARCH and _is_spread_wider(state, most):
-        return op
     # Exact tensors keep their weakest terms. Noisy ones have every string, and need a cutoff.
     for cutoff in 0.0, mps.ROUNDING * norm:
-        if terms := few_terms(state, cutoff, most):
-            strings, values = terms
-            real, imaginary = (x * (np.abs(x) > cutoff) for x in (values.real, values.imag))
-            written = from_strings(strings, real + 1j * imaginary, site_of(op))
-            rounding = 10 * mps.ROUNDING * math.sqrt(len(state))
-            if mps.agree(written.to_mps(len(state)).tensors, state, rounding):
-                return written
+        written = listed_by(op, partial(_few_terms, cutoff, most))
+        rounding = 10 * mps.ROUNDING * math.sqrt(len(state))
+        if written and mps.agree(written.to_mps(len(state)).tensors, state, rounding):
+            return written
     return op
+
+
+def _few_terms(cutoff: float, most: int, state: Chain) -> Sum:
+    """None of them, if there may be over `most`."""
+    dear = most * sum(tensor.size for tensor in state) > DEAR_SEARCH
+    if (dear and _is_spread_wider(state, most)) or not (terms := few_terms(state, cutoff, most)):
+        return add([])
+    return terms[0], cleaned(terms[1] + 0j, cutoff)
 
 
 def _is_spread_wider(state: Chain, terms: int) -> bool:

@@ -12,7 +12,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from mposhc.operators import tabled
+from mposhc.errors import InputError
+from mposhc.operators import fermion_form, tabled
 from mposhc.operators.products import POWERS_OF_I, SITE_PHASE, hermitian_phase
 from mposhc.operators.strings import Coefficients, Letters, Strings, without_identities
 from mposhc.sites.catalogue import MAJORANA
@@ -80,6 +81,12 @@ def convert(strings: Strings, coefficients: Coefficients, source: Site, target: 
     if not target.tabled:
         source.require_qubits(f"The {target} form of an operator")
     target.check_same("An operator", source)
+    if source.in_fermion_form and target.in_fermion_form:
+        raise InputError(f"{source} and {target} differ in their parities. Use one of them.")
+    if source.tabled:
+        kind = source if source.in_fermion_form else target
+        strings, factors, rows = fermion_form.rewritten(strings, kind, to_matrices=kind is source)
+        return collect(strings, factors * coefficients[rows], kind)
     if source.ladder:
         strings, coefficients = _substitute(strings, coefficients, _FERMION_TO_MAJORANA)
     elif not source.fermionic:

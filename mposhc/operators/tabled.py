@@ -2,11 +2,12 @@
 
 Strings are in Jordan-Wigner form, so that letters on different sites commute. In *fermion form*
 each odd letter carries its string by itself, and a word is the product of its factors in order.
+Custom sites of fermions keep their strings so; see `fermion_form`.
 """
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from functools import lru_cache
 
@@ -43,10 +44,11 @@ def products(
     chosen: Indices,
     table: sp.csr_array,
     part: str = "",
+    phases: Callable[[Strings, Strings], Array] | None = None,
 ) -> Iterator[Products]:
     """Of `terms[chosen]` and `strings[rows]`, or only their "real" or "imag" `part`.
 
-    The `table` is as `product_table` gives it.
+    The `table` is as `product_table` gives it. `phases` gives a further factor for each pair.
     """
     size = table.shape[1]
     period = table.shape[0] // size**2
@@ -64,6 +66,8 @@ def products(
         step = int(_CHUNK / ((weight + 1) * max(4, fans[chosen[alike]].max()))) + 1
         for pairs in np.split(alike, range(step, len(alike), step)):
             values, keys = np.ones(len(pairs), complex), own_keys[rows[pairs]]
+            if phases:
+                values = phases(terms.take(chosen[pairs]), strings.take(rows[pairs]))
             letters = np.zeros((len(pairs), weight), np.uint8)
             for k in range(weight):
                 factors = terms.offsets[chosen[pairs]] + k
@@ -164,10 +168,16 @@ def substituted(strings: Strings, rules: sp.csr_array) -> tuple[Strings, Array, 
     return without_identities(out.offsets, out.sites, letters), values, source
 
 
-def other_form(strings: Strings, kind: Site) -> tuple[Strings, Array]:
-    """Between fermion form and Jordan-Wigner form, either way: row by row, with a phase each."""
-    if not kind.graded:
-        return strings, np.ones(len(strings), complex)
+def hermitian_phases(strings: Strings, kind: Site) -> Array:
+    """1 or i, whichever makes each product of factors Hermitian."""
+    return np.where(row_sums(kind.odd_factors(strings), strings.offsets) & 2, 1j, 1)
+
+
+def tails(strings: Strings, kind: Site) -> tuple[Indices, Indices, Array]:
+    """Each factor with the empty sites before it that lie under a Jordan-Wigner tail.
+
+    Returns the offsets of those runs, their sites, and whether each factor is itself under a tail.
+    """
     odd_so_far = offsets_of(kind.odd_factors(strings))
     in_row = odd_so_far[strings.offsets[1:]][strings.rows]
     behind, before = (in_row - odd_so_far[1:]) & 1, (in_row - odd_so_far[:-1]) & 1
@@ -179,7 +189,16 @@ def other_form(strings: Strings, kind: Site) -> tuple[Strings, Array]:
         what="Writing out the Jordan-Wigner strings",
         way_out="Use shorter terms.",
     )
-    ends, sites = offsets_of(gaps + 1), ranges(strings.sites - gaps, gaps + 1)
+    return offsets_of(gaps + 1), ranges(strings.sites - gaps, gaps + 1), behind
+
+
+def other_form(strings: Strings, kind: Site, back: bool = False) -> tuple[Strings, Array]:
+    """A site's strings as bare products of factors, or `back`: row by row, with a phase each."""
+    if not kind.graded:
+        return strings, np.ones(len(strings), complex)
+    if kind.in_fermion_form:
+        return strings, hermitian_phases(strings, kind) ** (-1 if back else 1)
+    ends, sites, behind = tails(strings, kind)
     parity = np.array([member.string_letter for member in kind.pattern])
     letters, table = parity[sites % kind.period], product_table(kind)
     members = strings.sites % kind.period

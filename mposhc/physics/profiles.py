@@ -14,6 +14,7 @@ from mposhc.errors import InputError
 from mposhc.networks import mps
 from mposhc.networks.chains import absorb_left
 from mposhc.operators.algebras import algebra_of
+from mposhc.operators.fermion_form import rewritten_tensors
 from mposhc.operators.operator import (
     Operator,
     OperatorMPS,
@@ -125,29 +126,8 @@ def _canonical(op: OperatorMPS, kind: Site) -> list[Array]:
         raise _zero()
     state = mps.normalised(op.tensors)
     if kind.graded:
-        state = _fermion_letters(state, kind)
+        state = rewritten_tensors(state, kind)
     return mps.compress(mps.normalised(state), cutoff=0.0)
-
-
-def _fermion_letters(state: list[Array], kind: Site) -> list[Array]:
-    """The coefficients of the fermion strings, up to their signs.
-
-    Each bond also carries the parity of the factors to its right. Where that is odd, the site has
-    a Jordan-Wigner Z, which exchanges I with Z and X with Y.
-    """
-    result = []
-    for site, tensor in enumerate(state):
-        member, d = kind.at(site), len(kind)
-        times_string = np.abs(member.products[:, :, member.string_letter]).argmax(axis=1)
-        doubled = np.zeros((2, len(tensor), d, 2, tensor.shape[-1]), tensor.dtype)
-        for parity, letter in np.ndindex(2, len(member)):
-            odd = int(kind.odd_table[site % kind.period, letter])
-            source = times_string[letter] if parity else letter
-            doubled[parity ^ odd, :, letter, parity] = tensor[:, source]
-        result.append(doubled.reshape(2 * len(tensor), d, -1))
-    result[0] = result[0].sum(axis=0, keepdims=True)
-    result[-1] = result[-1][:, :, :1]
-    return result
 
 
 def _centres(state: list[Array]) -> Iterator[tuple[Array, Array]]:

@@ -5,6 +5,6 @@
 22
 """
 
-from mposhc.sites.catalogue import boson, clock, custom, electron, spin
+from mposhc.sites.catalogue import boson, clock, custom, electron, spin, t_j
 
-__all__ = ["boson", "clock", "custom", "electron", "spin"]
+__all__ = ["boson", "clock", "custom", "electron", "spin", "t_j"]

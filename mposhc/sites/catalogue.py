@@ -5,6 +5,7 @@ from __future__ import annotations
 import hashlib
 import re
 from collections.abc import Iterable, Iterator, Mapping
+from dataclasses import replace
 from functools import cache
 from itertools import product
 from typing import Any
@@ -14,7 +15,7 @@ import numpy as np
 from mposhc.errors import InputError
 from mposhc.sites.site import Site, cleaned
 from mposhc.support import limits
-from mposhc.support.arguments import integer, real_or_nan
+from mposhc.support.arguments import as_tuple, integer, real_or_nan
 from mposhc.support.arrays import Array
 
 _SPIN = np.array([[[1, 0], [0, 1]], [[0, 1], [1, 0]], [[0, -1j], [1j, 0]], [[1, 0], [0, -1]]])
@@ -143,9 +144,25 @@ def electron() -> Site:
     )
 
 
-def custom(operators: Mapping[str, Any]) -> Site:
-    """A site whose named operators are these matrices. Operators on different sites commute.
+@cache
+def t_j() -> Site:
+    """An electron site without double occupancy. The states are empty, up and down.
 
+    It has the names of `electron`, and is what TeNPy's SpinHalfHoleSite becomes.
+
+    >>> t_j().states
+    3
+    """
+    up, down = np.outer([1, 0, 0], [0, 1, 0]), np.outer([1, 0, 0], [0, 0, 1])
+    numbers = {"Nu": up.T @ up, "Nd": down.T @ down}
+    return custom({"Cdu": up.T, "Cdd": down.T, **numbers, "Cd": down, "Cu": up}, [1, -1, -1])
+
+
+def custom(operators: Mapping[str, Any], parities: Iterable[int] | None = None) -> Site:
+    """A site whose named operators are these matrices.
+
+    Operators on different sites commute, unless there are `parities`: 1 or -1 for each state.
+    Those that change it then anticommute, as fermions do.
     Any site also reads `|a><b|` as a name. Results use it where the given names do not suffice.
 
     >>> custom({"P": [[1, 0, 0], [0, 0, 0], [0, 0, 0]]}).states
@@ -164,7 +181,29 @@ def custom(operators: Mapping[str, Any]) -> Site:
     units = (np.outer(a, b) for a, b in product(np.eye(states), repeat=2))
     basis = _SPIN if states == 2 else _letters([*given, *units], states)
     name = f"custom({', '.join(named)}; {digest.hexdigest()[:8]})"
-    return _site(name, basis, named, tuple(named), ("custom", named))
+    plain = _site(name, basis, named, tuple(named), ("custom", named))
+    return plain if parities is None else _with_parities(plain, parities)
+
+
+def _with_parities(plain: Site, parities: Iterable[int]) -> Site:
+    signs = np.array([real_or_nan(sign) for sign in as_tuple(parities)])
+    if len(signs) != plain.states or (np.abs(signs) != 1).any():
+        raise InputError(
+            f"parities must be 1 or -1 for each of the {plain.states} states, not {parities!r:.60}."
+        )
+    odd = signs[:, None] != signs
+    for name, matrix in plain.operators.items():
+        if matrix[odd].any() and matrix[~odd].any():
+            raise InputError(
+                f"operators[{name!r}] partly keeps the parity and partly changes it. Give its "
+                "even and its odd part a name each."
+            )
+    if not odd.any():
+        return plain
+    text = "".join("+" if sign > 0 else "-" for sign in signs)
+    recipe = (*plain.recipe, signs.astype(int).tolist())
+    name = f"{plain.name[:-1]}; {text})"
+    return replace(plain, name=name, plain=plain, fermion_parity=signs.astype(int), recipe=recipe)
 
 
 def _matrix(name: Any, value: Any, others: Iterable[Any]) -> Array:

@@ -14,9 +14,9 @@ from mposhc.sites.site import Site
 from mposhc.support.arguments import as_text
 from mposhc.support.expressions import Expression, Lookup, constant, suggestion
 
-_ARGUMENTS = {"spin": 1, "boson": 1, "clock": 1, "electron": 0}
-_OTHER_NAMES = {"qubit": "pauli", "spinhalf": "pauli", "s": "spin", "potts": "clock"}
-_FORMS = [*SITES, "spin(1)", "spin-1/2", "boson(2)", "clock(3)", "electron"]
+_ARGUMENTS = {"spin": 1, "boson": 1, "clock": 1, "electron": 0, "t_j": 0}
+_OTHER_NAMES = {"qubit": "pauli", "spinhalf": "pauli", "s": "spin", "potts": "clock", "tj": "t_j"}
+_FORMS = [*SITES, "spin(1)", "spin-1/2", "boson(2)", "clock(3)", "electron", "t-J"]
 # As in spin(3/2), spin-3/2, spin 3/2 or S=3/2.
 _CALL = re.compile(r"([a-z_-]*[a-z]) *(?:\((.*)\)|[-=_]? *([0-9][0-9./]*))?", re.I)
 
@@ -68,7 +68,9 @@ def _one_site(value: Any, lookup: Lookup) -> Site:
 @cache
 def _pattern(members: tuple[Site, ...]) -> Site:
     name = f"[{', '.join('spin(0.5)' if m == PAULI else m.name for m in members)}]"
-    return Site(name, max(members, key=len).basis, members=members)
+    fermions = any(member.in_fermion_form for member in members)
+    plain = _pattern(tuple(member.matrices for member in members)) if fermions else None
+    return Site(name, max(members, key=len).basis, members=members, plain=plain)
 
 
 def repeating(members: Sequence[Site]) -> Site:

@@ -40,11 +40,11 @@ class Site:
         fermionic: Whether the letters are two-state ones of which the odd anticommute across sites.
         ladder: Whether the letters are c†, c and c†c, in which operators are written but no
             space is.
-        plain: For those, the kind of their Jordan-Wigner form.
+        plain: For those, and for a custom site of fermions, the kind of their Jordan-Wigner form.
         operators: The matrices that text may name.
         printed: The names whose products, in this order, spell a result.
         fermion_parity: That of each state, if a tabled site holds fermions. Its strings are
-            always kept in Jordan-Wigner form.
+            kept in Jordan-Wigner form, unless they are `in_fermion_form`.
         reversal: The unitary of time reversal, which acts after complex conjugation.
         flip: That of charge conjugation, if there is one.
         members: The sites of a pattern.
@@ -80,6 +80,15 @@ class Site:
     def matrices(self) -> Site:
         """The kind whose letters are matrices on single sites, as in an MPS."""
         return self.plain or self
+
+    @property
+    def in_fermion_form(self) -> bool:
+        """Whether it is tabled, and its strings have no Jordan-Wigner tails.
+
+        With unequal numbers of even and odd states, as in the t-J model, the parity has a trace.
+        It is then no letter, and a tail of k sites would be a sum of 2^k strings.
+        """
+        return self.tabled and self.plain is not None
 
     @property
     def as_argument(self) -> Any:
@@ -151,6 +160,13 @@ class Site:
         if self.fermion_parity is None:
             return 3 * self.fermionic
         return int(np.abs(self.coefficients(np.diag(self.fermion_parity))).argmax())
+
+    @cached_property
+    def times_parity(self) -> Array:
+        """(letter, out): each letter of this one site times its Jordan-Wigner tail."""
+        if self.fermion_parity is None:
+            return self.products[:, :, self.string_letter]
+        return cleaned(self.products @ self.coefficients(np.diag(self.fermion_parity)))
 
     @cached_property
     def products(self) -> Array:

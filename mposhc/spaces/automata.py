@@ -88,7 +88,10 @@ def space_automaton(
         covers.append(list(space.supports))
     families = [_Supports(cover, position) for cover in covers]
     heaviest = None if space.weights is None else space.weights[-1]
-    fermions, odd = space.site.graded, space.site.odd_table.tolist()
+    fermions, odd = (
+        space.site.graded and not space.site.in_fermion_form,
+        space.site.odd_table.tolist(),
+    )
     members = [(len(member), member.string_letter) for member in space.site.pattern]
     # A Majorana letter shows in Pauli form times Z for each a or b to its right, so the reader
     # must know the total parity beforehand. It follows each allowed value in a branch of its own.

@@ -14,9 +14,11 @@ from mposhc.constraints.sparse_from_strings import Residuals
 from mposhc.geometry.interface import Geometry
 from mposhc.operators.algebras import algebra_of
 from mposhc.operators.amplitudes import amplitudes
+from mposhc.operators.fermion_form import rewritten_tensors
 from mposhc.operators.operator import Operator, OperatorMPS, expand, from_strings
 from mposhc.operators.strings import Strings
-from mposhc.sites.site import Site
+from mposhc.operators.tabled import hermitian_phases
+from mposhc.sites.site import Site, cleaned
 from mposhc.support.arrays import Array, real_if_possible
 
 
@@ -80,6 +82,10 @@ def string_coordinates(operators: Sequence[Operator], strings: Strings, kind: Si
 
 def network_coordinates(operators: Sequence[OperatorMPS], strings: Strings, kind: Site) -> Array:
     """The same for states. Those that differ only in their last tensor are contracted as one."""
+    if kind.in_fermion_form:
+        each = (amplitudes(rewritten_tensors(op.tensors, kind), strings) for op in operators)
+        bare = np.hstack([np.zeros((len(strings), 0)), *each])
+        return real_if_possible(cleaned(bare / hermitian_phases(strings, kind)[:, None]))
     strings, signs = algebra_of(kind).matrix_form(strings)
     blocks: dict[tuple[int, ...], list[int]] = {}
     for column, op in enumerate(operators):

@@ -322,7 +322,7 @@ class Space(Description):
         return self._count()
 
     def _count(self) -> int:
-        if self.site.members:
+        if self.site.members or (self.parity and self.site.in_fermion_form):
             return count_by_automaton(self)
         strings = count_strings(
             self.n,
@@ -379,7 +379,7 @@ class LatticeSpace(Space):
         return [weight for weight in self.weights or range(1, longest + 1) if weight <= longest]
 
     def _count(self) -> int:
-        if self.site.members:
+        if self.site.members or (self.parity and self.site.in_fermion_form):
             return count_by_automaton(self)
         # The even strings on w sites outnumber the odd ones by (-1)^w.
         excess = {None: 0, "even": 1, "odd": -1}[self.parity]
@@ -467,7 +467,8 @@ class RestrictedSpace(Space):
             return len(ring)
         # A site of an automaton takes as long as a thousand listed strings.
         few = min(max(LISTED_ORBITS, 1000 * self.n), limits.EXACT_STRINGS.most)
-        if whole.operators or whole.supports or whole.dimension <= few or sector.beyond_rules(True):
+        unruled = whole.operators or whole.supports or self.site.in_fermion_form
+        if unruled or whole.dimension <= few or sector.beyond_rules(True):
             return len(basis_of(self, over_c))
         strings, states = sector.among(automaton_of(self), charged=True), excluded_states(self)
         states = states if over_c else [part for s in states for part in real_components(s)]

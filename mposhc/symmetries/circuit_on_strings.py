@@ -9,6 +9,7 @@ import numpy as np
 import scipy.sparse as sp
 
 from mposhc.operators.actions import Images
+from mposhc.operators.fermion_form import in_matrix_form
 from mposhc.operators.strings import Strings
 from mposhc.operators.sums import jordan_wigner
 from mposhc.sites.site import Site
@@ -19,6 +20,8 @@ from mposhc.symmetries.stages import Gate, light_cone, stages
 
 def conjugated(circuit: Circuit, strings: Strings, kind: Site) -> Images:
     """The images of distinct strings. Gates act on the Jordan-Wigner form of fermions."""
+    if kind.in_fermion_form:
+        return in_matrix_form(lambda own: conjugated(circuit, own, kind.matrices), strings, kind)
     if kind.fermionic:
         spins, before = jordan_wigner(strings, kind)
         table, matrix = conjugated(circuit, spins, kind.matrices)

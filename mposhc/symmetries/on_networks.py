@@ -98,7 +98,7 @@ def letter_signs(symmetry: Steps, kind: Site, n: int) -> Array | None:
     """(site, letter), if all that the symmetry does is to change their signs."""
     gates = np.eye(len(kind))[None]
     for step in symmetry.steps:
-        if isinstance(step, Permutation | Modes):
+        if isinstance(step, Permutation | Modes) or kind.in_fermion_form:
             return None
         gates = np.array(onsite_gates(step, kind, n)) @ gates
     signs = np.broadcast_to(np.einsum("jss->js", gates), (n, len(kind)))

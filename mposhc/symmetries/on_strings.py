@@ -12,6 +12,7 @@ from numpy.typing import NDArray
 from mposhc.operators import tabled
 from mposhc.operators.actions import Images, collected
 from mposhc.operators.algebras import algebra_of
+from mposhc.operators.fermion_form import in_matrix_form
 from mposhc.operators.products import hermitian_phase
 from mposhc.operators.strings import Strings
 from mposhc.operators.sums import jordan_wigner
@@ -48,6 +49,8 @@ def _act_once(step: Step, strings: Strings, kind: Site) -> Images:
         places, ones = np.array(step.images), np.ones(len(strings), complex)
         moved, phases = algebra_of(kind).placed(strings, ones, lambda own: places[own.sites])
         return _signed(moved, phases.real)
+    if kind.in_fermion_form:
+        return in_matrix_form(lambda own: _by_gates(step, own, kind.matrices), strings, kind)
     if kind.tabled or (isinstance(step, OnsiteCell) and kind == PAULI):
         return _by_gates(step, strings, kind)
     if isinstance(step, TimeReversal):

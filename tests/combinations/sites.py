@@ -203,6 +203,14 @@ def _electron():
     return Site(Call("sites.electron"), named, charge, raisers, modes=(named["Cu"], named["Cd"]))
 
 
+def _holes(by_name=False):
+    named = site_oracle.holes()
+    raisers = named["Cdu"], named["Cdd"], named["Cdu"] @ named["Cd"]
+    kind, charge = Call("sites.custom", named, [1, -1, -1]), named["Nu"] + named["Nd"]
+    modes = named["Cu"], named["Cd"]
+    return Site(Call("sites.t_j") if by_name else kind, named, charge, raisers, modes=modes)
+
+
 def _custom(states):
     named = {"A": np.diag(np.arange(states) ** 2 - 0.5), "T": np.eye(states, k=-1) * (1 + 0.5j)}
     return Site(Call("sites.custom", named), named, named["A"], (named["T"],))
@@ -237,4 +245,22 @@ _register(
 )
 _register(
     "electrons and spins", [(ELECTRON, PAULI), (PAULI, ELECTRON)], not_with=NO_MODES, **FERMIONS
+)
+
+
+_register(
+    "custom fermions",
+    [(_holes(),), (_holes(), PAULI), (ELECTRON, _holes())],
+    not_with=NO_MODES + NO_FLIP,
+    seldom_with=["dmrg", "sweeps"],
+    traits=["fermions", "holes"],
+)
+
+
+_register(
+    "t-J",
+    [(_holes(True),)],
+    ["fermions", "holes"],
+    not_with=NO_MODES + NO_FLIP,
+    seldom_with=["dmrg", "sweeps"],
 )

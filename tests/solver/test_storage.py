@@ -162,7 +162,7 @@ def test_damage_is_refused_or_harmless(tmp_path):
 
 def newer(path):
     with h5py.File(path, "r+") as file:
-        file.attrs["format_version"] = 6
+        file.attrs["format_version"] = 99
 
 
 def edited(path):
@@ -173,7 +173,7 @@ def edited(path):
 @pytest.mark.parametrize(
     "spoil, message",
     [
-        (newer, "newer format version 6.*Upgrade mposhc"),
+        (newer, "newer format version 99.*Upgrade mposhc"),
         (edited, "damaged.*checksum"),
         (lambda path: path.write_bytes(path.read_bytes()[:-100]), "damaged"),
         (lambda path: path.write_text("my notes"), "not an mposhc file"),
@@ -285,4 +285,10 @@ def test_format_5_keeps_charges_and_densities():
     stored = load(RELEASED.parent / "format_5/sector.h5")
     space = stored.problem.space
     assert (len(space.operators), len(space.charges), space.dimension) == (4, 1, 3)
+    assert stored.nullity == 2 and max(map(stored.problem.energy, stored.operators)) < 1e-20
+
+
+def test_format_6_keeps_the_parities_of_a_custom_site():
+    stored = load(RELEASED.parent / "format_6/t_j.h5")
+    assert stored.problem.space.kind == shc.sites.t_j()
     assert stored.nullity == 2 and max(map(stored.problem.energy, stored.operators)) < 1e-20

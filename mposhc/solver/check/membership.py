@@ -42,7 +42,7 @@ def require_strings_inside(space: Description, strings: Strings) -> None:
 def _rules(space: Description, strings: Strings) -> Iterator[tuple[str, Array]]:
     if space.parity:
         yield "parity", space.site.parities(strings) == (space.parity == "odd")
-    if space.site.tabled and space.site.graded:
+    if space.site.tabled and space.site.graded and not space.site.in_fermion_form:
         strings = _without_tails(strings, space.site)
     firsts, lasts = strings.sites[strings.offsets[:-1]], strings.sites[strings.offsets[1:] - 1]
     yield "n", (firsts >= 0) & (lasts < space.n)

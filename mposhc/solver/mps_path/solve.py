@@ -14,12 +14,12 @@ from mposhc.mps_problem.eigenpair import Eigenpair, Spectrum
 from mposhc.mps_problem.log import Log
 from mposhc.networks import mpo
 from mposhc.operators.operator import OperatorMPS
-from mposhc.problem.problem import Problem, with_short_sums
+from mposhc.problem.problem import Problem, sector_of, with_short_sums
 from mposhc.problem.solution import BROKEN_SYMMETRY, Solution, Sweep
 from mposhc.solver import choice
 from mposhc.solver.mps_path import strategies
 from mposhc.solver.mps_path.distinct import distinct
-from mposhc.spaces.automata import check_labels
+from mposhc.spaces.automata import allowed_sites, check_labels
 from mposhc.spaces.space import most_operators, whole_of
 from mposhc.support import limits
 from mposhc.support.clock import OutOfTime
@@ -85,6 +85,22 @@ def check_size(problem: Problem) -> None:
         limits.SPANNING_OPERATORS.check(most_operators(problem.space))
     elif not space.geometry.per_cell and not problem.space.generators:
         check_labels(space)
+    if space.site.in_fermion_form and not space.operators:
+        _check_tails(problem)
+
+
+def _check_tails(problem: Problem) -> None:
+    """An MPS is in Jordan-Wigner form, where only a tail within an even string does no harm."""
+    space = problem.space
+    sites = allowed_sites(space)
+    gaps = space.weights or space.supports or space.periodic or sites[-1] - sites[0] >= len(sites)
+    whole = len(sites) == space.n <= (space.span or space.n)
+    if gaps or not (whole or space.parity == "even") or sector_of(problem).restrictions:
+        raise LimitError(
+            'On a custom site of fermions, DMRG takes the whole space, or parity="even" with a '
+            "span or with adjacent sites, and no symmetry or charge that restricts it. Use "
+            'method="exact".'
+        )
 
 
 def _spectrum(job: Job, forced: str | None) -> Spectrum:

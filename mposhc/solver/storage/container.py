@@ -29,7 +29,7 @@ DATASETS = {
     "tensors/index": "<i8",
     "tensors/values": "<f8",
 }
-NEWEST = 5
+NEWEST = 6
 
 
 def damaged(path: Path, reason: object) -> InputError:

@@ -24,6 +24,7 @@ class Packer:
     def __init__(self) -> None:
         self._operators: dict[int, tuple[int, Operator | OperatorMPS]] = {}
         self._tensors: dict[int, tuple[int, Array]] = {}
+        self.site = PAULI  # that of the space, in which strings of larger sites are read again
 
     def operators(self, operators: Iterable[Operator | OperatorMPS]) -> list[int]:
         known = self._operators
@@ -41,7 +42,7 @@ class Packer:
                 ranges.append((len(chains), len(chains) + len(op.tensors)))
                 chains += map(self.tensor, op.tensors)
             else:
-                sums.append(expand(op, site_of(op)))
+                sums.append(expand(op, self.site if site_of(op).tabled else site_of(op)))
                 kinds.append(_KINDS.index(_KINDS[-1] if site_of(op).tabled else op.kind))
                 ranges.append((terms, terms := terms + len(sums[-1][0])))
         strings = Strings.concatenate([part[0] for part in sums])

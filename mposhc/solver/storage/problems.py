@@ -31,6 +31,7 @@ _KEYS = {*_RESTRICTIONS, *_LISTS, "n", "supports", "operators", "generators", "c
 
 def describe_problem(problem: Problem, packer: Packer) -> dict[str, Any]:
     space = problem.space
+    packer.site = space.site
     fields = {name: getattr(space, name) for name in ("n", *_RESTRICTIONS, "supports")}
     operators, densities = ((), space.operators) if space.cell else (space.operators, ())
     fields["operators"] = packer.operators(operators)
@@ -49,6 +50,8 @@ def least_version(problem: Problem) -> int:
     space, constraints = problem.space, problem.constraints
     symmetries = [*space.generators, *values_of(constraints, FieldType.SYMMETRY)]
     steps = [step for symmetry in symmetries for step in symmetry.steps]
+    if space.site.in_fermion_form:
+        return 6
     if space.charges or (space.cell and space.operators):
         return 5
     if space.cell and any(_is_misread(step, space.cell) for step in steps):
@@ -69,14 +72,15 @@ def _is_misread(step: Step, cell: int) -> bool:
 def _describe_site(site: Site, packer: Packer) -> dict[str, Any]:
     name, *arguments = site.recipe
     if name == "custom":
-        arguments = [{key: packer.tensor(matrix) for key, matrix in site.operators.items()}]
+        arguments[0] = {key: packer.tensor(matrix) for key, matrix in site.operators.items()}
     return {"site": name, "arguments": arguments, "basis": packer.tensor(site.basis)}
 
 
 def _rebuild_site(described: dict[str, Any], unpacker: Unpacker) -> Site:
     name, arguments = described["site"], described["arguments"]
     if name == "custom":
-        arguments = [{key: unpacker.tensor(number)[0] for key, number in arguments[0].items()}]
+        matrices = {key: unpacker.tensor(number)[0] for key, number in arguments[0].items()}
+        arguments = [matrices, *arguments[1:]]
     site = from_recipe(name, *arguments)
     if not np.allclose(site.basis, unpacker.tensor(described["basis"]), rtol=0, atol=1e-10):
         raise UnknownKind(f"another basis for {site}")

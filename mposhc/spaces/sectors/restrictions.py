@@ -103,7 +103,7 @@ def hermitian_charges(name: str, charge: Any, geometry: Geometry) -> list[Conser
     if (unknown := geometry.unknown(charge)) is None:
         raise InputError(f"{name} needs the momentum 0. Write it with a larger cell.")
     strings, values = expand(listed(unknown), site)
-    odd = geometry.site.graded & site.parities(strings)
+    odd = geometry.site.graded & geometry.site.parities(strings)
     for row in np.flatnonzero((strings.weights > 1) | odd)[:1]:
         raise InputError(
             f"{name} must be a sum of one-site terms, even in fermions, but holds "

@@ -55,7 +55,7 @@ class Sector:
 
         A string is neutral under a generic sum of charges only if it is under each.
         """
-        if not (charges := self._commuting_charges):
+        if not (charges := self._commuting_charges) or self.geometry.site.in_fermion_form:
             return None
         site, period = self.geometry.site.matrices, self.geometry.period
         weights = np.append(1, np.random.default_rng(0).uniform(0.5, 1, len(charges) - 1))
