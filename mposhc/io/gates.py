@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from dataclasses import replace
-from functools import reduce
 
 import numpy as np
 import scipy.linalg
@@ -15,11 +14,11 @@ from mposhc.io.tables import Table
 from mposhc.operators.dense_labels import ORDERS
 from mposhc.operators.operator import Operator, expand, site_of
 from mposhc.operators.sums import is_hermitian
-from mposhc.support import limits
 from mposhc.support.arguments import flag
 from mposhc.support.arrays import Array
 from mposhc.symmetries.circuit import Circuit
-from mposhc.symmetries.stages import Gate, sizes_of
+from mposhc.symmetries.drive import on_sites
+from mposhc.symmetries.stages import Gate
 
 _UNITARY = 1e-6  # so that a gate saved in single precision is still seen as one
 _AS_GATE = "give it as a matrix or a .npy file, with its sites, such as sites = [0, 1]"
@@ -81,16 +80,9 @@ def _generator(op: Operator) -> tuple[Array, tuple[int, ...]] | None:
             "A gate exp(-iO) needs a Hermitian O. Add the conjugate terms; or if this is the gate "
             f"itself, {_AS_GATE}."
         )
-    support, places = np.unique(strings.sites, return_inverse=True)
-    limits.GATE_STATES.check(
-        np.prod(sizes_of(support.tolist(), kind), dtype=float), name="The gate"
+    support = np.unique(strings.sites).tolist()
+    return (
+        (on_sites("the circuit", strings, values, support, kind), tuple(support))
+        if support
+        else None
     )
-    if not len(support):
-        return None
-    letters = np.zeros((len(strings), len(support)), int)
-    letters[strings.rows, places] = strings.letters
-    words = (
-        reduce(np.kron, (kind.at(j).basis[p] for j, p in zip(support, row, strict=True)))
-        for row in letters
-    )
-    return np.tensordot(values, np.array([*words]), 1), tuple(support.tolist())

@@ -12,10 +12,22 @@ import numpy as np
 
 from mposhc.errors import InputError
 from mposhc.foreign.circuits import gates_at, gates_of, refuse_unread
+from mposhc.foreign.recognition import recognised
+from mposhc.operators.interface import check_either
+from mposhc.operators.operator import site_of
+from mposhc.operators.repeated import (
+    Repeated,
+    density_of,
+    in_cell,
+    listed,
+    listed_density,
+    same_angle,
+)
 from mposhc.sites.site import Site
 from mposhc.support import limits
-from mposhc.support.arguments import checked_sites, integer
+from mposhc.support.arguments import as_tuple, checked_sites, finite, integer
 from mposhc.support.arrays import Array
+from mposhc.symmetries.drive import exponential
 from mposhc.symmetries.stages import GATE_ROUNDING, Gate, light_cone, sizes_of, stages
 from mposhc.symmetries.steps import checked_unitary
 
@@ -27,7 +39,7 @@ class Circuit:
     Args:
         gates: Pairs of a unitary matrix and its sites, of which the first acts first. A gate's
             first site is its leftmost Kronecker factor, and that of a Qiskit gate is its qubit 0.
-            Or a circuit of Qiskit or quimb.
+            Or a circuit of Qiskit, quimb, Cirq or stim.
         cell: For an infinite chain. Each gate then stands for a layer of its copies, which are so
             many sites apart and must commute.
 
@@ -47,9 +59,45 @@ class Circuit:
             cell=None if cell is None else integer("cell", cell, minimum=1),
         )
 
+    @classmethod
+    def from_drive(cls, steps: Iterable[tuple[Any, float]]) -> Circuit:
+        """exp(-i t₂ H₂) exp(-i t₁ H₁), exactly, from the steps [(H₁, t₁), (H₂, t₂)].
+
+        Terms of a step that commute become gates of their own, and the others one gate on few
+        sites. Repeated operators give a circuit of the infinite chain.
+
+        >>> from mposhc import repeated
+        >>> Circuit.from_drive([(repeated("Z0 Z1"), 0.7), (repeated("0.6 X0 + 0.4 Z0"), 1.0)])
+        Circuit(<2 gates>, cell=1)
+        """
+        pairs = [_checked_step(f"steps[{k}]", step) for k, step in enumerate(as_tuple(steps))]
+        cells = [op.cell for op, _ in pairs if isinstance(op, Repeated)]
+        if not pairs or 0 < len(cells) < len(pairs):
+            raise InputError(
+                "steps must list pairs (H, t), in which every H is repeated or none is. Use "
+                "on_chain(n) for a finite circuit."
+            )
+        cell, gates = math.lcm(*cells) if cells else None, []
+        for index, (op, time) in enumerate(pairs):
+            own = listed_density(in_cell(op, cell)) if cell else listed(op)
+            site_of(density_of(pairs[0][0])).check_same(f"steps[{index}]", site_of(own))
+            gates += exponential(f"steps[{index}]", own, time, cell)
+        return cls(gates, cell=cell)
+
     def __repr__(self) -> str:
         cell = f", cell={self.cell}" * bool(self.cell)
         return f"Circuit(<{len(self.gates)} gate{'s' * (len(self.gates) != 1)}>{cell})"
+
+
+def _checked_step(name: str, step: Any) -> tuple[Any, float]:
+    if not isinstance(step, tuple | list) or len(step) != 2:
+        raise InputError(f"{name} must be a pair (H, t), not {step!r:.60}.")
+    op = recognised(name, step[0], 0, None)
+    if not isinstance(op, Repeated):
+        check_either(f"The H of {name}", op)
+    elif not same_angle(op.momentum, 0):
+        raise InputError(f"The H of {name} needs the momentum 0. Write it with a larger cell.")
+    return op, finite(f"The time of {name}", step[1])
 
 
 def _checked(name: str, gate: Any) -> list[Gate]:

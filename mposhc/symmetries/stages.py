@@ -31,7 +31,7 @@ def stages(gates: Iterable[Gate], kind: Site) -> list[list[Gate]]:
     known: dict[Any, bool] = {}
     for gate in gates:
         met = sorted((pair for site in gate[1] for pair in earlier[site]), key=lambda p: -p[0])
-        stage = next((k + 1 for k, other in met if not _commute(gate, other, kind, known)), 0)
+        stage = next((k + 1 for k, other in met if not commute(gate, other, kind, known)), 0)
         result += [[]] if stage == len(result) else []
         result[stage].append(gate)
         for site in gate[1]:
@@ -39,7 +39,7 @@ def stages(gates: Iterable[Gate], kind: Site) -> list[list[Gate]]:
     return result
 
 
-def _commute(first: Gate, second: Gate, kind: Site, known: dict[Any, bool]) -> bool:
+def commute(first: Gate, second: Gate, kind: Site, known: dict[Any, bool]) -> bool:
     """Judged on a few random states, where the residual is about the norm of the commutator."""
     union = list(dict.fromkeys(first[1] + second[1]))
     sizes, places = sizes_of(union, kind), [union.index(site) for site in second[1]]
