@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import importlib
 from collections.abc import Iterable, Sequence
 from typing import Any
 
@@ -15,10 +16,8 @@ Gates = Iterable[tuple[Array, Sequence[int]]]
 
 # How to get a matrix from the libraries whose gates are not read.
 _ADVICE = {
-    "cirq": "cirq.unitary(gate)",
     "pennylane": "gate.matrix(), with the sites gate.wires",
     "quimb": "gate.array or to_dense()",
-    "stim": 'tableau.to_unitary_matrix(endian="big")',
 }
 
 
@@ -32,7 +31,15 @@ def gates_of(circuit: Any) -> Gates | None:
         from mposhc.foreign import quimb_gates
 
         return quimb_gates.gates_in(circuit)
+    if (reader := _reader_of(circuit)) and reader.is_circuit(circuit):
+        return reader.gates_in(circuit)
     return None
+
+
+def _reader_of(value: Any) -> Any:
+    """For a library whose first qubit is the leftmost Kronecker factor, as here."""
+    library = next((name for name in ("cirq", "stim") if name in packages_of(value)), None)
+    return library and importlib.import_module(f"mposhc.foreign.{library}_gates")
 
 
 def gates_at(gate: Any, sites: Sequence[int]) -> Gates:
@@ -50,6 +57,10 @@ def plain_matrix(value: Any) -> Any:
         from mposhc.foreign import qiskit_gates
 
         return qiskit_gates.matrix_of(value)
+    if reader := _reader_of(value):
+        return reader.matrix_of(value)
+    if "qutip" in packages_of(value):
+        return value.full()
     refuse_unread(value)
     return value.toarray() if hasattr(value, "toarray") else value
 

@@ -1,4 +1,4 @@
-"""To and from the operators of OpenFermion, PennyLane, Qiskit, stim and TeNPy."""
+"""Operators of OpenFermion, PennyLane, Qiskit, Cirq, stim, QuTiP and TeNPy."""
 
 from __future__ import annotations
 
@@ -26,8 +26,8 @@ from mposhc.operators.operator import (
 from mposhc.operators.printing import plain_number
 from mposhc.operators.products import POWERS_OF_I
 from mposhc.operators.strings import Strings
-from mposhc.sites.catalogue import FERMION, MAJORANA, PAULI
-from mposhc.sites.kinds import as_kind
+from mposhc.sites.catalogue import FERMION, MAJORANA, PAULI, spin
+from mposhc.sites.kinds import as_kind, repeating
 from mposhc.sites.site import Site
 from mposhc.support import limits
 from mposhc.support.arrays import offsets_of
@@ -197,11 +197,56 @@ def to_stim(op: Operator | OperatorMPS, n: int | None = None) -> Any:
     return library.PauliString.from_numpy(xs=x[0], zs=z[0], sign=complex(sign))
 
 
-def from_tenpy(op: Any, *, kind: Any = None) -> OperatorMPS:
-    """A finite TeNPy MPO, a model's `H_MPO`, or the projector on an MPS scaled to norm 1.
+def from_cirq(op: Any) -> Operator:
+    """A Cirq PauliString or PauliSum. LineQubit(j) is site j, and other qubits count in order.
 
-    Spins, bosons, clocks and electrons become those of `mposhc.sites`, and any other site needs its
-    `kind`. A site of two states is a qubit, with Z = +1 on "up" and on "empty".
+    >>> import cirq
+    >>> from_cirq(0.5 * cirq.X(cirq.LineQubit(0)) * cirq.Z(cirq.LineQubit(2)))
+    pauli('0.5 X0 Z2')
+    """
+    library = _library("cirq")
+    if not isinstance(op, library.PauliString | library.PauliSum):
+        raise _wrong_type(op, "a Cirq PauliString or PauliSum")
+    from mposhc.foreign.cirq_gates import site_numbers
+
+    terms, sites = (
+        [op] if isinstance(op, library.PauliString) else list(op),
+        site_numbers(op.qubits),
+    )
+    words = [[(sites[q], _PAULI_LETTERS[str(p)]) for q, p in term.items()] for term in terms]
+    return from_words(words, [term.coefficient for term in terms], PAULI)
+
+
+def from_qutip(op: Any, *, kind: Any = None) -> Any:
+    """A QuTiP operator, or the projector on a state. Its tensor factors are the sites, in order.
+
+    They are spins, unless a `kind` says otherwise.
+
+    >>> import qutip
+    >>> print(from_qutip(qutip.tensor(qutip.jmat(1, "z"), qutip.sigmax())))
+    2.0 Sz0 Sx1
+    """
+    if not isinstance(op, _library("qutip").Qobj) or not (op.isoper or op.isket or op.isbra):
+        raise InputError(
+            "op must be a QuTiP operator or state. Of a Liouvillian, give H and the collapse "
+            "operators to Lindblad, and of a QobjEvo its steps to Circuit.from_drive."
+        )
+    sizes = op.dims[op.isbra]
+    site = repeating([spin((size - 1) / 2) for size in sizes]) if kind is None else as_kind(kind)
+    if len(sizes) > 1 and sizes != [site.at(j).states for j in range(len(sizes))]:
+        raise InputError(f"op has the dims {sizes}, which are not the sites of {site}.")
+    if op.isoper:
+        return from_matrix(op.to("csr").data.as_scipy(), kind=site)
+    return from_vector((op.dag() if op.isbra else op).full(), kind=site)
+
+
+def from_tenpy(op: Any, *, kind: Any = None) -> Any:
+    """A TeNPy MPO, a model's `H_MPO`, or the projector on a finite MPS scaled to norm 1.
+
+    A finite one gives an `OperatorMPS`, and an infinite one a repeated operator of the smallest
+    cell. Spins, bosons, clocks, electrons and t-J sites become those of `mposhc.sites`. Any other
+    site becomes a custom one with its own names, unless a `kind` is given. A site of two states is
+    a qubit, with Z = +1 on "up" and on "empty".
 
     >>> from tenpy.models.tf_ising import TFIChain
     >>> model = TFIChain({"L": 4, "J": 1.0, "g": 0.5, "bc_MPS": "finite"})
@@ -210,7 +255,8 @@ def from_tenpy(op: Any, *, kind: Any = None) -> OperatorMPS:
     """
     op, site = getattr(op, "H_MPO", op), None if kind is None else as_kind(kind)
     if isinstance(op, _library("tenpy.networks.mpo").MPO):
-        return tenpy_networks.read_mpo(op, site)
+        read = tenpy_networks.read_density if op.bc == "infinite" else tenpy_networks.read_mpo
+        return read(op, site)
     if isinstance(op, _library("tenpy.networks.mps").MPS):
         return tenpy_networks.read_projector(op, site)
     raise _wrong_type(op, "a TeNPy MPO or MPS")

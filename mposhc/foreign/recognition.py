@@ -30,11 +30,13 @@ def _from_quspin(op: Any) -> Any:
 
 
 _READERS: dict[str, Any] = {
+    "cirq": libraries.from_cirq,
     "openfermion": libraries.from_openfermion,
     "pennylane": libraries.from_pennylane,
     "qiskit": libraries.from_qiskit,
     "quimb": _from_quimb,
     "quspin": _from_quspin,
+    "qutip": libraries.from_qutip,
     "stim": libraries.from_stim,
     "tenpy": libraries.from_tenpy,
 }
@@ -57,8 +59,8 @@ def recognised(name: str, value: Any, n: int, kind: Site | None) -> Any:
             return _from_array(value, n, kind or PAULI)
         if (library := _library_of(value)) == "quimb":
             return _from_quimb(value, kind)
-        if library == "tenpy":
-            return libraries.from_tenpy(value, kind=kind)
+        if library in ("tenpy", "qutip"):
+            return _READERS[library](value, kind=kind)
         return _READERS[library](value) if library else value
     except InputError as error:
         raise InputError(f"In {name}: {error}") from None

@@ -1,7 +1,8 @@
-"""TeNPy's finite networks, to and from chains of tensors on the sites' letters."""
+"""TeNPy's networks, to and from chains of tensors on the sites' letters."""
 
 from __future__ import annotations
 
+import re
 from collections.abc import Callable
 from inspect import signature
 from typing import Any
@@ -13,18 +14,19 @@ from mposhc.networks import mps
 from mposhc.operators.matrices import site_matrices
 from mposhc.operators.operator import OperatorMPS, site_of
 from mposhc.operators.quimb_networks import in_letters
-from mposhc.sites.catalogue import PAULI, boson, clock, electron, spin
+from mposhc.operators.repeated import Repeated, in_smallest_cell, listed, repeated
+from mposhc.sites.catalogue import PAULI, boson, clock, custom, electron, spin, t_j
 from mposhc.sites.kinds import repeating
 from mposhc.sites.site import Site
+from mposhc.support import limits
 from mposhc.support.arrays import Array
+
+_DECAYED = 1e-15  # of the largest entry: a coupling of infinite range is cut off there
 
 
 def read_mpo(mpo: Any, kind: Site | None) -> OperatorMPS:
     """The operator that runs from IdL on the first bond to IdR on the last."""
-    kind, tensors = _kind_of(mpo, kind), []
-    for site, order in enumerate(map(_order, mpo.sites)):
-        matrices = _array(mpo.get_W(site), ["wL", "p", "p*", "wR"], site)[:, order][:, :, order]
-        tensors.append(in_letters(matrices.reshape(len(matrices), len(order) ** 2, -1), kind, site))
+    tensors = _tensors(mpo, kind := _kind_of(mpo, kind))
     first, last = (
         _end("IdL", mpo.IdL[0], len(tensors[0])),
         _end("IdR", mpo.IdR[-1], tensors[-1].shape[-1]),
@@ -37,6 +39,42 @@ def read_mpo(mpo: Any, kind: Site | None) -> OperatorMPS:
     if mpo.explicit_plus_hc:  # only half is stored; the conjugate has conjugate coefficients
         tensors = mps.scaled(mps.real_part(tensors), 2)
     return OperatorMPS(tensors, kind=kind)
+
+
+def read_density(mpo: Any, kind: Site | None) -> Repeated:
+    """The terms that leave IdL within one unit cell, each followed until it reaches IdR."""
+    cell = _tensors(mpo, kind := _kind_of(mpo, kind, "infinite"))
+    size, tensors = len(cell), list[Array]()
+    if None in (*mpo.IdL, *mpo.IdR) or size % kind.period:
+        raise InputError(
+            "op must be a sum of terms, with IdL and IdR, that repeats with its sites."
+        )
+    if _lone_fermions(mpo, [tensor.copy() for tensor in cell], kind):
+        raise InputError("op has terms of one fermion, which are not local on an infinite chain.")
+    under_way, largest = np.eye(len(cell[0]))[mpo.IdL[0]], max(np.abs(t).max() for t in cell)
+    while len(tensors) < size or under_way.max() > _DECAYED * largest:
+        limits.DENSITY_SITES.check(len(tensors) + 1)
+        place = len(tensors) % size
+        tensors.append(cell[place].copy())
+        if len(tensors) == size:  # no further term begins
+            tensors[-1][:, :, mpo.IdL[place + 1]] = 0
+        under_way = under_way @ np.abs(tensors[-1]).max(axis=1)
+        under_way[mpo.IdR[place + 1]] = 0
+    tensors[0] = tensors[0][[mpo.IdL[0]]]
+    tensors[-1] = tensors[-1][:, :, [mpo.IdR[place + 1]]]
+    density = listed(OperatorMPS(tensors, kind=kind))
+    if kind == PAULI and all(site.need_JW_string - {"JW"} for site in mpo.sites):
+        density = density.to_majorana()  # so that a ring is one of fermions
+    whole = repeated(density + density.dagger() if mpo.explicit_plus_hc else density, cell=size)
+    return in_smallest_cell(whole)
+
+
+def _tensors(mpo: Any, kind: Site) -> list[Array]:
+    tensors = []
+    for site, order in enumerate(map(_order, mpo.sites)):
+        matrices = _array(mpo.get_W(site), ["wL", "p", "p*", "wR"], site)[:, order][:, :, order]
+        tensors.append(in_letters(matrices.reshape(len(matrices), len(order) ** 2, -1), kind, site))
+    return tensors
 
 
 def write_mpo(op: OperatorMPS) -> Any:
@@ -81,7 +119,8 @@ def _lone_fermions(mpo: Any, tensors: list[Array], kind: Site) -> list[Array]:
     for j, (site, tensor, own) in enumerate(zip(mpo.sites, tensors, lone, strict=True)):
         fermionic, member = bool(site.need_JW_string - {"JW"}), kind.at(j)
         identity, odd = letters[0], np.flatnonzero(member.odd)
-        parity = letters[3 if member.states == 2 else member.string_letter]
+        tail = letters[3] if member.states == 2 else member.times_parity[0]
+        parity = np.pad(tail, (0, len(kind) - len(tail)))
         before, after, waiting = mpo.IdL[j], mpo.IdR[j + 1], mpo.IdL[j + 1]
         own[0, :, 0], own[1, :, 1] = parity if fermionic else identity, identity
         if bare and fermionic and None not in (before, after) and after != waiting:
@@ -111,24 +150,37 @@ def read_projector(ket: Any, kind: Site | None) -> OperatorMPS:
     return OperatorMPS.from_state(qtn.MatrixProductState(arrays, shape="lrp"), kind=kind)
 
 
-def _kind_of(network: Any, given: Site | None) -> Site:
-    if network.bc != "finite":
+def _kind_of(network: Any, given: Site | None, bc: str = "finite") -> Site:
+    if network.bc != bc:
         raise InputError(
-            f"op has bc={network.bc!r}, but only a finite chain is an operator here. Build it with "
-            'bc_MPS="finite".'
+            f"op has bc={network.bc!r}, and is no operator here. Pass a finite or an infinite "
+            'model, or a state with bc_MPS="finite".'
         )
     members = []
     for index, site in enumerate(network.sites):
-        own, wanted = _known(site), given and given.at(index).matrices
-        if wanted and wanted.states == site.dim and own in (wanted, None, PAULI):
-            own = wanted
-        elif wanted or not own:
-            remedy = f"which is no {wanted}" if wanted else "so give a kind, from sites.custom"
+        own, wanted = _known(site), given and given.at(index)
+        alike = (None, PAULI, wanted and wanted.matrices, wanted, t_j())
+        if wanted and (wanted.states != site.dim or own not in alike):
             raise InputError(
-                f"Site {index} of op is a {type(site).__name__} of {site.dim} states, {remedy}."
+                f"Site {index} of op is a {type(site).__name__} of {site.dim} states, which is no "
+                f"{wanted}."
             )
-        members.append(own)
-    return given.matrices if given else repeating(members)
+        members.append(wanted or own or _as_custom(site))
+    if given:
+        return given if given.tabled else given.matrices
+    return repeating(members)
+
+
+def _as_custom(site: Any) -> Site:
+    """With the names that text can tell apart, and the parities of its Jordan-Wigner string."""
+    order = np.ix_(*[_order(site)] * 2)
+    matrices = {name: site.get_op(name).to_ndarray()[order] for name in sorted(site.opnames)}
+    signs = matrices["JW"].diagonal().real.round()
+    names = [
+        n for n in matrices if re.fullmatch("[A-Za-z][A-Za-z0-9]*", n) and n not in ("I", "JW")
+    ]
+    names = [n for n in names if n == (stem := n.rstrip("0123456789")) or stem not in names]
+    return custom({name: matrices[name] for name in names}, signs)
 
 
 def _known(site: Any) -> Site | None:
@@ -138,6 +190,7 @@ def _known(site: Any) -> Site | None:
         "BosonSite": lambda: boson(site.dim - 1),
         "ClockSite": lambda: clock(site.dim),
         "SpinHalfFermionSite": electron,
+        "SpinHalfHoleSite": t_j,
     }
     if site.dim == 2:
         return PAULI

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections import defaultdict
 from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -158,7 +159,7 @@ def _parts(table: Table, kind: Site | None) -> list[_Part]:
         raise InputError(f"An operator needs one of text, file and terms; this has {len(given)}.")
     order, basis = (
         read_order(table),
-        table.choice("quspin", CONVENTIONS) if "quspin" in table else None,
+        _quspin_basis(table) if "quspin" in table else None,
     )
     if (order and kind not in (None, PAULI)) or (basis and (given != ["file"] or kind or order)):
         raise InputError("order goes only with Pauli strings, and quspin only with file alone.")
@@ -178,6 +179,14 @@ def _parts(table: Table, kind: Site | None) -> list[_Part]:
         if given == ["text"]:
             return _from_text(table, construct)
         return [_Part(read_operator(table.named_file(), kind, order, basis))]
+
+
+def _quspin_basis(table: Table) -> str:
+    """One of QuSpin's conventions for two states, or the name of a larger site."""
+    with suppress(InputError):
+        if read_kind(name := table.string("quspin")).tabled:
+            return name
+    return table.choice("quspin", CONVENTIONS)
 
 
 def read_order(table: Table) -> str | None:

@@ -13,6 +13,7 @@ from numpy.typing import ArrayLike
 from mposhc.errors import InputError
 from mposhc.operators import mps_densities, sums
 from mposhc.operators.algebras import algebra_of
+from mposhc.operators.display import NOTEBOOK_TERMS, terms_in_html
 from mposhc.operators.mps_arithmetic import NEGLIGIBLE
 from mposhc.operators.operator import (
     AnyOperator,
@@ -226,6 +227,12 @@ class Repeated:
         )
         return f"repeated({self.density!r}{more})"
 
+    def _repr_html_(self) -> str:
+        terms = terms_in_html(self.density, spelled_kind(self.density), NOTEBOOK_TERMS)
+        phase = f" e<sup>{self.momentum:.6g}\u2009i\u2009j</sup>" * bool(self.momentum)
+        step = f"{self.cell}j".removeprefix("1" * (self.cell == 1))
+        return f"<div>Σ<sub>j</sub>{phase} T<sup>{step}</sup> ( {terms} )</div>"
+
 
 def repeated(
     density: AnyOperator | str | Mapping[str, complex],
@@ -381,6 +388,18 @@ def in_cell(op: Repeated, cell: int) -> Repeated:
         return op
     summed = _cells if mps_densities.is_long(op.density) else copies
     return Repeated(summed(op, range(cell // op.cell)), cell, op.momentum * (cell // op.cell))
+
+
+def in_smallest_cell(op: Repeated) -> Repeated:
+    """An operator of momentum 0, by the fewest sites after which it repeats to rounding."""
+    strings, values = expand(density := listed_density(op), kind := site_of(density))
+    firsts = np.append(strings.sites, 0)[strings.offsets[:-1]]
+    for cell in (c for c in range(kind.period, op.cell, kind.period) if op.cell % c == 0):
+        shares = np.where(strings.weights > 0, firsts < cell, cell / op.cell)
+        own = Repeated(from_strings(strings, values * shares, kind), cell, 0.0)
+        if (own - op).norm() <= _ROUNDING * op.norm():
+            return own
+    return op
 
 
 def in_common_cell(a: Repeated, b: Repeated) -> tuple[Repeated, Repeated]:

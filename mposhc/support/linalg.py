@@ -87,3 +87,11 @@ def best_of_blocks(
         owners[filled : filled + kept.shape[1]] = index
         seen, filled = seen + len(own), filled + kept.shape[1]
     return columns, owners
+
+
+def nearest_unitary(matrix: Array) -> Array:
+    """Of a matrix that is one to six digits. Newton's steps keep the zeros of its symmetries."""
+    matrix = np.array(matrix, complex)
+    for _ in range(3):
+        matrix = matrix - matrix @ (matrix.conj().T @ matrix - np.eye(len(matrix))) / 2
+    return matrix

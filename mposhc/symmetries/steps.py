@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import warnings
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
@@ -10,6 +11,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from mposhc.errors import InputError
 from mposhc.foreign.circuits import plain_matrix
+from mposhc.support.linalg import nearest_unitary
 
 
 class Motion(NamedTuple):
@@ -97,6 +99,7 @@ class Steps:
     steps: tuple[Step, ...]
 
 
+_SINGLE = 1e-6  # what single precision can leave in each product of U†U
 UNITARITY_TOLERANCE = 1e-8
 
 
@@ -114,12 +117,24 @@ def checked_unitary(value: ArrayLike) -> NDArray[np.complex128]:
     with np.errstate(over="ignore", invalid="ignore"):
         defect = matrix.conj().T @ matrix - np.eye(len(matrix))
     error = np.abs(defect).max()
-    if not error <= UNITARITY_TOLERANCE:
+    if UNITARITY_TOLERANCE < error <= _SINGLE * len(matrix) and _is_single(matrix):
+        warnings.warn(
+            "A unitary in single precision was replaced by the nearest exact one. Its entries are "
+            "still good to only 1e-7, which can break a symmetry: solve with tol=1e-5, and give "
+            "a generator of symmetrized in double precision.",
+            stacklevel=4,
+        )
+        matrix = nearest_unitary(matrix)
+    elif not error <= UNITARITY_TOLERANCE:
         raise InputError(
             f"The matrix given as unitary is not unitary: U†U differs from 1 by {error:.2g}. "
             "Normalise it, and give its entries to full precision."
         )
-    if error > 1e-14:  # one Newton step, or the lost digits would read as a broken symmetry
+    elif error > 1e-14:  # one Newton step, or the lost digits would read as a broken symmetry
         matrix = matrix - matrix @ defect / 2
     matrix.flags.writeable = False
     return matrix
+
+
+def _is_single(matrix: NDArray[np.complex128]) -> bool:
+    return bool((matrix.astype(np.complex64) == matrix).all())

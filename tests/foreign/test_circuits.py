@@ -309,12 +309,11 @@ def test_functions_of_a_pennylane_product():
 
 
 def test_what_is_not_read_is_refused_by_name():
-    qml, stim = pytest.importorskip("pennylane"), pytest.importorskip("stim")
+    qml = pytest.importorskip("pennylane")
     for call in [
         lambda: shc.Circuit(qml.tape.QuantumScript([qml.X(0)])),
         lambda: shc.Circuit([(qml.CNOT([1, 0]), [0, 1])]),
         lambda: shc.Circuit([(qtn.Gate("CX", [], [1, 0]), [0, 1])]),
-        lambda: shc.Circuit(stim.Circuit("H 0")),
         lambda: shc.Symmetry.onsite(qml.X(0)),
     ]:
         with pytest.raises(shc.InputError, match="is not read as a gate.*matrix"):

@@ -198,7 +198,10 @@ def test_tenpy_outer_bonds():
         (lambda: to_stim(shc.pauli("X0 + Z0")), "2 Pauli strings"),
         (lambda: to_stim(shc.pauli("0.5 X0")), "coefficient 0.5"),
         (lambda: from_tenpy(3), "MPO or MPS, not int"),
-        (lambda: from_tenpy(TFIChain({"L": 2, "bc_MPS": "infinite"})), "bc='infinite'"),
+        (
+            lambda: from_tenpy(TFIChain({"L": 4, "bc_MPS": "infinite"}).extract_segment(0, 2)),
+            "bc='segment'",
+        ),
         (lambda: from_tenpy(without_ends()), "no IdL"),
         (
             lambda: from_tenpy(
