@@ -6,13 +6,14 @@ from collections.abc import Sequence
 from functools import partial
 from typing import Any
 
+from mposhc.operators.display import UNPROVEN, leading_terms, signed
 from mposhc.operators.operator import Operator
 from mposhc.scans.scan import Point
 from mposhc.sites.site import Site
 from mposhc.solver.cross_validation import Report
 from mposhc.solver.options import SETTINGS
 from mposhc.solver.result import Result
-from mposhc.solver.summary import UNPROVEN, facts, leading_terms, signed
+from mposhc.solver.summary import facts
 
 _SCAN_ENERGIES = 4
 

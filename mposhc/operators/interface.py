@@ -5,8 +5,9 @@ from __future__ import annotations
 import numbers
 from abc import abstractmethod
 from collections.abc import Mapping
+from html import escape
 from types import MappingProxyType
-from typing import Any, Generic, Self, TypeVar
+from typing import Any, ClassVar, Generic, Self, TypeVar
 
 import numpy as np
 import scipy.sparse as sp
@@ -15,6 +16,7 @@ from numpy.typing import NDArray
 from mposhc.errors import InputError
 from mposhc.operators import matrices, quimb_networks
 from mposhc.operators.algebras import algebra_of
+from mposhc.operators.display import NOTEBOOK_TERMS, terms_in_html
 from mposhc.operators.parsing import finite_number
 from mposhc.operators.printing import spell_terms
 from mposhc.operators.sums import Sum
@@ -34,6 +36,7 @@ class OperatorInterface(Generic[Listed, Network]):
 
     __slots__ = ("_site", "_length", "_terms", "_tensors")
     __array_ufunc__ = None  # NumPy scalars then leave arithmetic to the methods here
+    _LISTED: ClassVar[bool]  # whether its strings are at hand
     _site: Site  # the kind in which its terms are spelled
     _length: int  # the sites of its chain, or 0 for a sum of strings that belongs to no chain
     _terms: dict[str, complex] | None
@@ -217,6 +220,10 @@ class OperatorInterface(Generic[Listed, Network]):
         """
         matrices.check_dense(n := self._sites(n), self._site)
         return self._dense(n)
+
+    def _repr_html_(self) -> str:
+        size = "" if self._LISTED else f"<br><small>{escape(repr(self).strip('<>'))}</small>"
+        return f"<div>{terms_in_html(self, self._site, NOTEBOOK_TERMS)}{size}</div>"
 
     def __pos__(self) -> Self:
         return self

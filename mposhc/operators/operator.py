@@ -52,6 +52,7 @@ class Operator(OperatorInterface["Operator", "OperatorMPS"]):
     """
 
     __slots__ = ("_sum",)
+    _LISTED = True
     _sum: RunningSum
 
     def __init__(self, *args: object, **kwargs: object) -> None:
@@ -237,6 +238,7 @@ class OperatorMPS(OperatorInterface[Operator, "OperatorMPS"]):
     """
 
     __slots__ = ("_ket",)
+    _LISTED = False
     _ket: tuple[Array, ...]  # the state of a projector, and otherwise empty
 
     def __init__(self, tensors: Iterable[ArrayLike], *, kind: Any = "pauli") -> None:

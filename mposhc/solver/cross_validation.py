@@ -21,6 +21,7 @@ from mposhc.spaces.space import basis_of, most_operators, whole_of
 from mposhc.support import limits
 from mposhc.support.arguments import choice
 from mposhc.support.arrays import Array
+from mposhc.support.markup import facts_in_html
 
 ENERGY_TOLERANCE = 1e-6  # relative
 ANGLE_TOLERANCE = 1e-3
@@ -55,6 +56,18 @@ class Report:
         return self.ok
 
     def __repr__(self) -> str:
+        lines = [f"  {label:<18}{text}" for label, text in self._facts().items()]
+        return "\n".join([self._verdict(), *lines])
+
+    def _repr_html_(self) -> str:
+        heading = f'<b style="color:{"green" if self.ok else "red"}">{self._verdict()}</b>'
+        return f"<div>{heading}{facts_in_html(self._facts())}</div>"
+
+    def _verdict(self) -> str:
+        verdict = "OK, the two paths agree" if self.ok else "FAILED, the two paths disagree"
+        return f"Cross-validation: {verdict}"
+
+    def _facts(self) -> dict[str, str]:
         rows = {
             "compared": f"{self.exact.strategy} (exact) with {self.dmrg.strategy} (DMRG)",
             "operators": f"{len(self.exact.operators)} exact, {len(self.dmrg.operators)} DMRG",
@@ -66,9 +79,7 @@ class Report:
         for result in self.exact, self.dmrg:
             if not result.converged:
                 rows[f"{result.method} unconverged"] = result.advice
-        verdict = "OK, the two paths agree" if self.ok else "FAILED, the two paths disagree"
-        lines = [f"  {label:<18}{text}" for label, text in rows.items()]
-        return "\n".join([f"Cross-validation: {verdict}", *lines])
+        return rows
 
 
 def cross_validate(
