@@ -16,7 +16,9 @@ myst_enable_extensions = ["dollarmath"]
 myst_heading_anchors = 3
 default_role = "code"
 autodoc_member_order = "bysource"
-autodoc_typehints = "none"
+autodoc_typehints = "signature"
+python_use_unqualified_type_names = True
+maximum_signature_line_length = 90
 napoleon_use_ivar = True
 toc_object_entries_show_parents = "hide"
 
@@ -30,12 +32,15 @@ def _write_math(writer: Any, node: nodes.Element) -> None:
 
 
 def _add_pages(app: Any, name: str, source: list[str]) -> None:
-    """The front page is the README, and the side bar follows its table of pages."""
+    """The front page is the README, and the side bar follows its tables of pages."""
     if name == "index":
         readme = (Path(app.srcdir).parent / "README.md").read_text("utf-8").replace("](docs/", "](")
-        links = readme.partition("## Manual")[2].partition("\n## ")[0].split("](")[1:]
-        pages = dict.fromkeys(link.partition(".md")[0] for link in links)
-        source[0] = "\n".join([readme, "```{toctree}", ":hidden:", *pages, "```"])
+        source[0] = readme
+        for table in readme.partition("## Manual")[2].split("\n\n"):
+            if table.startswith("|"):
+                pages = [link.partition(".md")[0] for link in table.split("](")[1:]]
+                head = ["", "```{toctree}", ":hidden:", f":caption: {table.split('|')[1].strip()}"]
+                source[0] += "\n".join([*head, *pages, "```"])
 
 
 def setup(app: Any) -> None:

@@ -39,3 +39,6 @@ def run_commands(name: str, folder: Path) -> None:
         )
         if done.returncode or not done.stdout:
             raise RuntimeError(f"{name}: {command} gave {done.returncode}: {done.stderr.decode()}")
+        shown = re.search(rf"{re.escape(command)}\n```\n\n```text\n(.*?)```", TEXTS[name], re.S)
+        if shown and shown[1] not in done.stdout.decode():
+            raise RuntimeError(f"{name}: {command} does not print what is shown.")

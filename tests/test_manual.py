@@ -36,8 +36,9 @@ def test_the_reference_has_every_public_name():
         *shc.physics.zero_mode.__all__,
         *shc.physics.spin_liquid.__all__,
     }
+    reference = "".join(page.read_text("utf-8") for page in ROOT.glob("docs/reference/*.md"))
     for name in {*shc.__all__, *shc.constraints.__all__} - elsewhere:
-        assert re.search(rf"(:: |\.){name}\b", TEXTS["reference.md"]), name
+        assert re.search(rf"(:: |\.){name}\b", reference), name
 
 
 @pytest.mark.parametrize(
