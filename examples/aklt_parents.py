@@ -11,10 +11,9 @@ state = qtn.MatrixProductState([tensor] * n, shape="plr")
 space = shc.Space(n, kind=one, span=2, periodic=True)
 print("parents:", shc.solve(shc.Problem(space, commute=state)).nullity, "of 25 n + 8")
 
-spins = [shc.operator({f"S{p}{j}": 1 for j in range(n)}, kind=one) for p in "xz"]
+spins = [shc.repeated(name, kind=one).on_ring(n) for name in ("Sx0", "Sz0")]
 uniform = space.symmetrized(shc.Symmetry.translation(n))
 (parent,) = shc.solve(shc.Problem(uniform, commute=[state, *spins])).operators
 
-bonds = [shc.operator({f"S{p}{j} S{p}{(j + 1) % n}": 1 for p in "xyz"}, kind=one) for j in range(n)]
-aklt = sum(s + s * s / 3 - 4 / 9 for s in bonds)
+aklt = shc.repeated("S0·S1 + 1/3 (S0·S1)^2 - 4/9", kind=one).on_ring(n)
 print("the symmetric one has overlap", round(abs(shc.overlap(parent, aklt)) / aklt.norm(), 9))

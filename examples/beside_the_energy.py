@@ -3,8 +3,7 @@
 import mposhc as shc
 
 n = 9
-H = shc.pauli({f"Z{j} Z{j + 1}": 1 for j in range(n - 1)})
-H += shc.pauli({f"{p}{j}": h for j in range(n) for p, h in [("X", 0.905), ("Z", 0.809)]})
+H = shc.repeated("Z0 Z1 + 0.905 X0 + 0.809 Z0").on_chain(n)
 window = shc.Space(n, sites=range(1, n - 1))
 
 for space in window, window.orthogonal_to([H]):

@@ -2,13 +2,9 @@
 
 import mposhc as shc
 
-n, electron = 8, shc.sites.electron()
-hops = shc.operator(
-    {f"Cd{s}{j} C{s}{j + 1}": -1 for j in range(n - 1) for s in "ud"}, kind=electron
-)
-local = {f"Nu{j} Nd{j}": 4.0 for j in range(n)} | {f"N{s}{j}": -0.5 for j in range(n) for s in "ud"}
-H = hops + hops.dagger() + shc.operator(local, kind=electron)
-space = shc.Space(n, kind=electron, span=2, parity="even")
+n = 8
+H = shc.repeated("-(Cdu0 Cu1 + Cdd0 Cd1 + h.c.) + 4 NuNd0 - 0.5 Ntot0", kind="electron").on_chain(n)
+space = shc.Space(n, kind="electron", span=2, parity="even")
 
 for frequency, _ in shc.ladder_operators(H, space):
     result = shc.solve(shc.Problem(space, constraints=[shc.constraints.Ladder(H, frequency)]))

@@ -4,8 +4,7 @@ import mposhc as shc
 from mposhc.plot import plot_result
 
 window = 10
-couplings = {"X": 0.3, "Y": 0.2, "Z": 1.0}
-H = shc.pauli({f"{p}{j} {p}{j + 1}": J for j in range(window) for p, J in couplings.items()})
+H = shc.repeated("0.3 X0 X1 + 0.2 Y0 Y1 + Z0 Z1").on_chain(window + 1)
 problem = shc.Problem(
     shc.Space(window + 1, sites=range(window), parity="even"),
     commute=[H],

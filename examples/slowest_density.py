@@ -6,7 +6,7 @@ import numpy as np
 import mposhc as shc
 from mposhc.plot import plot_gaps
 
-H = shc.repeated(shc.pauli("Z0 Z1 + 0.905 X0 + 0.809 Z0"))
+H = shc.repeated("Z0 Z1 + 0.905 X0 + 0.809 Z0")
 spaces = [shc.Space.infinite(s, momentum=k) for s in (2, 3, 4, 5) for k in np.linspace(0, np.pi, 7)]
 results = [shc.solve(shc.Problem(space, commute=H)) for space in spaces]
 

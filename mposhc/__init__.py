@@ -1,7 +1,7 @@
 """Hamiltonians from symmetries, and conserved quantities from Hamiltonians.
 
 >>> import mposhc as shc
->>> H = shc.pauli({f"{p}{j} {p}{j + 1}": 1.0 for j in range(9) for p in "XYZ"})
+>>> H = shc.repeated("σ0·σ1").on_chain(10)
 >>> shc.solve(shc.Problem(shc.Space(10, span=3), commute=[H])).nullity
 4
 """

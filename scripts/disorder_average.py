@@ -17,9 +17,9 @@ def sample_problem(window, disorder, sample):
     """The search on `window` sites, with one more site of the chain on each side."""
     n = window + 2
     fields = disorder * np.random.default_rng(sample).uniform(-1, 1, n)
-    terms = {f"{p}{j} {p}{j + 1}": 0.25 for j in range(n - 1) for p in "XYZ"}
-    terms |= {f"Z{j}": field / 2 for j, field in enumerate(fields)}
-    return shc.Problem(shc.Space(n, sites=range(1, n - 1)), commute=[shc.pauli(terms)])
+    disorder = shc.pauli({f"Sz{j}": field for j, field in enumerate(fields)})
+    hamiltonian = shc.repeated("S0·S1").on_chain(n) + disorder
+    return shc.Problem(shc.Space(n, sites=range(1, n - 1)), commute=hamiltonian)
 
 
 def study(args, directory):

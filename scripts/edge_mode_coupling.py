@@ -11,11 +11,10 @@ import mposhc as shc
 
 def edge_mode_problem(window, coupling, ratio):
     """The search on the first `window` sites of a chain that is one site longer."""
-    strengths = {"X": coupling, "Y": ratio * coupling, "Z": 1.0}
-    terms = {f"{p}{j} {p}{j + 1}": J for j in range(window) for p, J in strengths.items()}
+    bond = shc.repeated({"X0 X1": coupling, "Y0 Y1": ratio * coupling, "Z0 Z1": 1})
     return shc.Problem(
         shc.Space(window + 1, sites=range(window), parity="even"),
-        commute=[shc.pauli(terms)],
+        commute=bond.on_chain(window + 1),
         anti_invariant=[shc.Symmetry.onsite([[0, 1], [1, 0]])],
     )
 

@@ -14,9 +14,8 @@ import mposhc as shc
 def slowest_problem(window, g, h):
     """The search on `window` sites, with one more site of the chain on each side."""
     n = window + 2
-    terms = {f"Z{j} Z{j + 1}": 1.0 for j in range(n - 1)}
-    terms |= {f"{p}{j}": field for j in range(n) for p, field in (("X", g), ("Z", h))}
-    return shc.Problem(shc.Space(n, sites=range(1, n - 1)), commute=[shc.pauli(terms)])
+    hamiltonian = shc.repeated({"Z0 Z1": 1, "X0": g, "Z0": h}).on_chain(n)
+    return shc.Problem(shc.Space(n, sites=range(1, n - 1)), commute=hamiltonian)
 
 
 def study(args):

@@ -94,7 +94,7 @@ def symmetric(rng: Generator, n: int) -> Drawn:
     ]
     first, second = (candidates[k] for k in rng.choice(len(candidates), 2, replace=False))
     space = shc.Space(n, kind=str(rng.choice(["pauli", "majorana"])), span=2, periodic=True)
-    commute = [chain(n, {}, {"Z": 1})] if rng.random() < 0.5 else []
+    commute = [shc.repeated("Z0").on_chain(n)] if rng.random() < 0.5 else []
     if rng.random() < 0.5:
         return shc.Problem(space, commute=commute, invariant=[first, second]), None
     return shc.Problem(space, commute=commute, invariant=first, anti_invariant=second), None

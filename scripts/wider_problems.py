@@ -5,51 +5,33 @@ from __future__ import annotations
 import numpy as np
 from hard_inputs import chain
 from numpy.random import Generator
-from scipy.linalg import expm
 from scipy.stats import unitary_group
 
 import mposhc as shc
 from mposhc.constraints import Floquet, Ladder, Lindblad
 
 Drawn = tuple[shc.Problem, int | None]
-X, Z = np.array([[0, 1], [1, 0]]), np.diag([1, -1])
-
-
-def hermitian(half: shc.Operator) -> shc.Operator:
-    return half + half.dagger()
 
 
 def spin_chain(n: int, kind: object, biquadratic: float = 0.0, delta: float = 1.0) -> shc.Operator:
-    bonds = (
-        shc.operator(
-            {f"S{p}{j} S{p}{j + 1}": c for p, c in zip("xyz", (1, 1, delta), strict=True)},
-            kind=kind,
-        )
-        for j in range(n - 1)
-    )
-    return sum(s + biquadratic * s * s for s in bonds)
+    bonds = (f"(Sx{j} Sx{j + 1} + Sy{j} Sy{j + 1} + {delta} Sz{j} Sz{j + 1})" for j in (0, 1))
+    text = " + ".join(f"{bond} + {biquadratic} {bond}^2" for bond in bonds)
+    return shc.repeated(text, kind=kind, cell=2).on_chain(n)
 
 
 def chiral_clocks(n: int, q: int = 3, angle: float = np.pi / 6, field: float = 0.2) -> shc.Operator:
-    couplings = {f"Zhc{j} Z{j + 1}": -np.exp(-1j * angle) for j in range(n - 1)}
-    return hermitian(
-        shc.operator(couplings | {f"X{j}": -field for j in range(n)}, kind=shc.sites.clock(q))
-    )
+    text = f"-exp(-{angle}j) Z†0 Z1 - {field} X0 + h.c."
+    return shc.repeated(text, kind=f"clock({q})").on_chain(n)
 
 
 def hubbard(n: int, repulsion: float = 4.0, mu: float = 0.5) -> shc.Operator:
-    terms = {f"Cd{s}{j} C{s}{j + 1}": -1.0 for j in range(n - 1) for s in "ud"}
-    terms |= {f"Nu{j} Nd{j}": repulsion / 2 for j in range(n)}
-    terms |= {f"N{s}{j}": -mu / 2 for j in range(n) for s in "ud"}
-    return hermitian(shc.operator(terms, kind=shc.sites.electron()))
+    text = f"-(Cdu0 Cu1 + Cdd0 Cd1 + h.c.) + {repulsion} NuNd0 - {mu} Ntot0"
+    return shc.repeated(text, kind="electron").on_chain(n)
 
 
-def kicked(
-    n: int, coupling: float, kick: float, field: float, cell: int | None = None
-) -> shc.Circuit:
-    gates = [(expm(-1j * coupling * np.kron(Z, Z)), [j, j + 1]) for j in range(cell or n - 1)]
-    gates += [(expm(-1j * kick * X) @ expm(-1j * field * Z), [j]) for j in range(n)]
-    return shc.Circuit(gates, cell=cell)
+def kicked(n: int, coupling: float, kick: float, field: float) -> shc.Circuit:
+    steps = ("Z0 Z1", coupling), ("Z0", field), ("X0", kick)
+    return shc.Circuit.from_drive((shc.repeated(text).on_chain(n), t) for text, t in steps)
 
 
 def _count(rng: Generator, share: float = 0.5) -> int | None:
@@ -83,8 +65,7 @@ def larger_sites(rng: Generator, n: int) -> Drawn:
         kind = [sites.spin(1), [sites.spin(0.5), sites.spin(1)]][which]
         h = spin_chain(n, kind, rng.choice([0, 1, -1, a]), rng.choice([1, b]))
     elif which == 2:
-        hops = {f"Bd{j} B{j + 1}": -1.0 for j in range(n - 1)}
-        h = hermitian(shc.operator(hops | {f"N{j} N{j}": a for j in range(n)}, kind=sites.boson(2)))
+        h = shc.repeated(f"-(Bd0 B1 + h.c.) + {2 * a} N0^2", kind="boson(2)").on_chain(n)
     else:
         h = chiral_clocks(n, 3, a, b) if which == 3 else hubbard(n, 3 * a, rng.choice([b, 1.5 * a]))
     options = [{"span": 2}, {"span": 3}, {"sites": range(1, 4)}][
@@ -129,7 +110,7 @@ def open_systems(rng: Generator, n: int) -> Drawn:
 def beside_others(rng: Generator, n: int) -> Drawn:
     n = min(n, 12)
     h, window = _qubit_chain(rng, n), rng.random() < 0.5
-    others = [h, chain(n, {}, {"Z": 1}), chain(n, {}, {"X": rng.normal(size=n)})]
+    others = [h, shc.repeated("Z0").on_chain(n), chain(n, {}, {"X": rng.normal(size=n)})]
     space = (
         shc.Space(n, sites=range(1, 8)) if window else shc.Space(n, span=int(rng.integers(3, 6)))
     )

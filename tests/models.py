@@ -21,14 +21,14 @@ def bonds(n, letters="XYZ"):
 
 
 def field(n, letter):
-    return shc.pauli({f"{letter}{j}": 1.0 for j in range(n)})
+    return shc.repeated(f"{letter}0").on_chain(n)
 
 
 def heisenberg_problem(n, span):
-    return shc.Problem(shc.Space(n, span=span), commute=[sum(bonds(n))])
+    return shc.Problem(shc.Space(n, span=span), commute=shc.repeated("σ0·σ1").on_chain(n))
 
 
 def slowest_operator_problem(window):
     n = window + 2
-    hamiltonian = sum(bonds(n, "Z")) + 0.905 * field(n, "X") + 0.809 * field(n, "Z")
+    hamiltonian = shc.repeated("Z0 Z1 + 0.905 X0 + 0.809 Z0").on_chain(n)
     return shc.Problem(shc.Space(n, sites=range(1, window + 1)), commute=[hamiltonian])

@@ -41,13 +41,13 @@ def hermitian(op):
 
 
 def exchange(i, j, kind=ONE):
-    return shc.operator({f"S{p}{i} S{p}{j}": 1.0 for p in "xyz"}, kind=kind)
+    return shc.operator(f"S{i}·S{j}", kind=kind)
 
 
 def hubbard(bonds, sites, mu=2.0):
-    hops = {f"Cd{s}{i} C{s}{j}": -1.0 for i, j in bonds for s in "ud"}
-    local = {f"Nu{j} Nd{j}": 4.0 for j in sites} | {f"N{s}{j}": -mu for j in sites for s in "ud"}
-    return hermitian(shc.operator(hops, kind=electron())) + shc.operator(local, kind=electron())
+    terms = [f"-(Cdu{i} Cu{j} + Cdd{i} Cd{j} + h.c.)" for i, j in bonds]
+    terms += [f"4 NuNd{j} - {mu} Ntot{j}" for j in sites]
+    return shc.operator("\n".join(terms), kind="electron")
 
 
 def bonds(n, ring=False):

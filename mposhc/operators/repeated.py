@@ -91,8 +91,7 @@ class Repeated:
         cell: The number of sites by which it repeats.
         momentum: k, for a step of one cell.
 
-    >>> from mposhc import pauli
-    >>> 2 * repeated(pauli("Z3 Z4")) + repeated(pauli("X1"))
+    >>> 2 * repeated("Z3 Z4") + repeated("X1")
     repeated(pauli('X0 + 2.0 Z0 Z1'))
     """
 
@@ -107,8 +106,7 @@ class Repeated:
     def norm(self) -> float:
         """Per cell, and without a constant.
 
-        >>> from mposhc import pauli
-        >>> repeated(pauli("3 X0 + 4 Z0 Z1 + 7")).norm()
+        >>> repeated("3 X0 + 4 Z0 Z1 + 7").norm()
         5.0
         """
         return traceless_density(self).norm()
@@ -116,8 +114,7 @@ class Repeated:
     def dagger(self) -> Repeated:
         """The Hermitian conjugate, which has the opposite momentum.
 
-        >>> from mposhc import pauli
-        >>> repeated(pauli("1j X0"), momentum=0.5).dagger()
+        >>> repeated("1j X0", momentum=0.5).dagger()
         repeated(pauli('-1j X0'), momentum=-0.5)
         """
         momentum = self.momentum if is_real_angle(self.momentum) else -self.momentum
@@ -127,8 +124,7 @@ class Repeated:
     def commutator(self, other: Repeated) -> Repeated:
         """self other - other self, whose momentum is the sum of theirs.
 
-        >>> from mposhc import pauli
-        >>> repeated(pauli("X0")).commutator(repeated(pauli("Z0 Z1")))
+        >>> repeated("X0").commutator(repeated("Z0 Z1"))
         repeated(pauli('-2j Y0 Z1 - 2j Z0 Y1'))
         """
         a, b = both_repeated(self, other)
@@ -148,8 +144,7 @@ class Repeated:
     def on_ring(self, n: int) -> Operator:
         """The sum round a ring of n sites, which must fit the cell, the span and the momentum.
 
-        >>> from mposhc import pauli
-        >>> print(repeated(pauli("Z0 Z1")).on_ring(3))
+        >>> print(repeated("Z0 Z1").on_ring(3))
         Z0 Z1 + Z0 Z2 + Z1 Z2
         """
         cells, rest = divmod(integer("n", n, minimum=1), self.cell)

@@ -19,7 +19,7 @@ def plot_gaps(results: Iterable[Any], *, against: str = "span", ax: Any = None) 
     `results` are those of infinite spaces, or the points of a scan. One with no gap is left out.
 
     >>> import mposhc as shc
-    >>> H = shc.repeated(shc.pauli("Z0 Z1 + 0.9 X0 + 0.8 Z0"))
+    >>> H = shc.repeated("Z0 Z1 + 0.9 X0 + 0.8 Z0")
     >>> results = [shc.solve(shc.Problem(shc.Space.infinite(s), commute=H)) for s in (2, 3, 4)]
     >>> plot_gaps(results).lines[0].get_ydata().round(2).tolist()[1:]
     [0.78, 0.14]

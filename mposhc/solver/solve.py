@@ -84,7 +84,7 @@ def solve(
         progress: Whether to draw a progress bar. By default, on a terminal or in a notebook.
 
     >>> import mposhc as shc
-    >>> H = shc.pauli({f"{p}{j} {p}{j + 1}": 1.0 for j in range(7) for p in "XYZ"})
+    >>> H = shc.repeated("σ0·σ1").on_chain(8)
     >>> result = solve(shc.Problem(shc.Space(8, span=3), commute=[H]))
     >>> result.nullity, result.complete, round(result.gap, 6)
     (4, True, 0.86715)

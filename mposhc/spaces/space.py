@@ -269,8 +269,8 @@ class Space(Description):
         Total Z gives a U(1) sector, and the three total spins an SU(2) one. A charge that is not
         Hermitian counts as its two Hermitian parts. An infinite space takes repeated operators.
 
-        >>> from mposhc import pauli, repeated
-        >>> Space.infinite(2).conserving(repeated(pauli("Z0"))).dimension
+        >>> from mposhc import repeated
+        >>> Space.infinite(2).conserving(repeated("Z0")).dimension
         4
         """
         given = self._fitted("charges", charges)

@@ -48,8 +48,8 @@ SWITCHED_OFF: dict[str, Any] = {
 def problems() -> dict[str, tuple[shc.Problem, dict[str, Any]]]:
     disorder = np.random.default_rng(0).uniform(-4, 4, 11)
     localised = chain(11, dict.fromkeys("XYZ", 0.25), {"Z": disorder})
-    xyz = chain(9, {"X": 0.7, "Y": 0.4, "Z": 1.0}, {"X": 0.3, "Z": 0.5})
-    heisenberg = chain(9, dict.fromkeys("XYZ", 1.0), {})
+    xyz = shc.repeated("0.7 X0 X1 + 0.4 Y0 Y1 + Z0 Z1 + 0.3 X0 + 0.5 Z0").on_chain(9)
+    heisenberg = shc.repeated("X0 X1 + Y0 Y1 + Z0 Z1").on_chain(9)
     return {
         "Ising": (slowest(10).problem(), {"count": 1, "max_bond": 24}),
         "Ising, 4 states": (slowest(7, 1.05, 0.5).problem(), {"count": 4, "max_bond": 32}),

@@ -21,20 +21,24 @@ def random_couplings(n: int) -> shc.Operator:
 
 def second_neighbours(n: int) -> shc.Operator:
     pairs = [(j, j + 2) for j in range(n - 2)]
-    return hard.chain(n, {"X": 1, "Y": 1, "Z": 1.3}, {}) + hard.on_bonds(pairs, {"Z": 0.5})
+    return shc.repeated("X0 X1 + Y0 Y1 + 1.3 Z0 Z1").on_chain(n) + hard.on_bonds(pairs, {"Z": 0.5})
 
 
 def algebraic(n: int) -> shc.Operator:
-    return all_pairs(n, {"Z": 1}, lambda r: r**-2) + hard.chain(n, {}, {"X": 1.1})
+    return all_pairs(n, {"Z": 1}, lambda r: r**-2) + shc.repeated("1.1 X0").on_chain(n)
 
 
 # The name, the Hamiltonian of n sites, and the window. Of these, the first two were in the fit.
 WINDOWS = [
-    ("Tilted Ising", lambda n: hard.chain(n, {"Z": 1}, {"X": 0.905, "Z": 0.809}), 8),
+    ("Tilted Ising", lambda n: shc.repeated("Z0 Z1 + 0.905 X0 + 0.809 Z0").on_chain(n), 8),
     ("XYZ in a tilted field", lambda n: hard.chain(n, XYZ, {"X": 0.6, "Z": 0.8}), 8),
     ("Ising with 1/r² couplings", algebraic, 8),
     ("Random XYZ in a random field", random_couplings, 9),
-    ("Ising, fields 1.05 and 0.5", lambda n: hard.chain(n, {"Z": 1}, {"X": 1.05, "Z": 0.5}), 9),
+    (
+        "Ising, fields 1.05 and 0.5",
+        lambda n: shc.repeated("Z0 Z1 + 1.05 X0 + 0.5 Z0").on_chain(n),
+        9,
+    ),
     ("XXZ with second neighbours", second_neighbours, 10),
 ]
 

@@ -33,7 +33,7 @@ def haldane_shastry(n: int = 20) -> shc.Problem:
 
 
 def algebraic_window(n: int = 30, sites: range = range(9, 21)) -> shc.Problem:
-    h = all_pairs(n, {"Z": 1}, lambda r: r**-1.5) + hard.chain(n, {}, {"X": 0.905, "Z": 0.809})
+    h = all_pairs(n, {"Z": 1}, lambda r: r**-1.5) + shc.repeated("0.905 X0 + 0.809 Z0").on_chain(n)
     return shc.Problem(shc.Space(n, sites=sites), commute=h)
 
 
@@ -70,7 +70,7 @@ def charges(n: int, span: int, couplings: dict, fields: dict, ring: bool = False
 
 def translation_invariant_charges(n: int = 20, span: int = 10) -> shc.Problem:
     space = shc.Space(n, span=span, periodic=True).symmetrized(shc.Symmetry.translation(n))
-    return shc.Problem(space, commute=hard.chain(n, HEISENBERG, {}, ring=True))
+    return shc.Problem(space, commute=shc.repeated("X0 X1 + Y0 Y1 + Z0 Z1").on_ring(n))
 
 
 def nothing() -> tuple[()]:

@@ -27,18 +27,22 @@ def l_bits(n: int = 32, width: float = 8.0) -> shc.Problem:
 
 
 def tilted_ising(n: int, **restrictions: object) -> shc.Problem:
-    h = hard.chain(n, {"Z": 1}, {"X": 0.905, "Z": 0.809})
+    h = shc.repeated("Z0 Z1 + 0.905 X0 + 0.809 Z0").on_chain(n)
     return shc.Problem(shc.Space(n, **restrictions), commute=h)
 
 
 def heisenberg(n: int, span: int) -> shc.Problem:
-    return shc.Problem(shc.Space(n, span=span), commute=hard.chain(n, dict.fromkeys("XYZ", 1), {}))
+    return shc.Problem(
+        shc.Space(n, span=span), commute=shc.repeated("X0 X1 + Y0 Y1 + Z0 Z1").on_chain(n)
+    )
 
 
 def algebraic(n: int) -> shc.Problem:
     bonds = [(i, j) for j in range(n) for i in range(j)]
     h = hard.on_bonds(bonds, {"Z": [(j - i) ** -1.5 for i, j in bonds]})
-    return shc.Problem(shc.Space(n, sites=range(9, 21)), commute=h + hard.chain(n, {}, {"X": 0.9}))
+    return shc.Problem(
+        shc.Space(n, sites=range(9, 21)), commute=h + shc.repeated("0.9 X0").on_chain(n)
+    )
 
 
 # The name, the problem, and the options beside max_seconds.

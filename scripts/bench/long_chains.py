@@ -17,12 +17,12 @@ import mposhc as shc
 
 
 def edge_mode(sites: int) -> shc.Problem:
-    h = hard.chain(sites + 1, {"X": 0.3, "Y": 0.2, "Z": 1}, {})
+    h = shc.repeated("0.3 X0 X1 + 0.2 Y0 Y1 + Z0 Z1").on_chain(sites + 1)
     return shc.Problem(shc.Space(sites + 1, sites=range(sites)), commute=h)
 
 
 def impurity() -> shc.Problem:
-    h = hard.chain(200, {"Z": 1}, {"X": 0.905, "Z": 0.809}) + shc.pauli("12 Z100")
+    h = shc.repeated("Z0 Z1 + 0.905 X0 + 0.809 Z0").on_chain(200) + shc.pauli("12 Z100")
     return shc.Problem(shc.Space(200, sites=range(40, 161)), commute=h)
 
 

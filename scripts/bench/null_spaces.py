@@ -8,7 +8,7 @@ import mposhc as shc
 
 
 def heisenberg(n: int, **restrictions: object) -> shc.Problem:
-    h = shc.pauli({f"{p}{j} {p}{j + 1}": 1.0 for j in range(n - 1) for p in "XYZ"})
+    h = shc.repeated("X0 X1 + Y0 Y1 + Z0 Z1").on_chain(n)
     return shc.Problem(shc.Space(n, **restrictions), commute=[h])
 
 

@@ -8,7 +8,7 @@ from functools import partial
 
 import numpy as np
 from hard_rows import DMRG, EXACT, ROWS, hard, nothing
-from wider_problems import chiral_clocks, hermitian, hubbard, kicked
+from wider_problems import chiral_clocks, hubbard, kicked
 
 import mposhc as shc
 from mposhc.constraints import Floquet, Ladder
@@ -18,18 +18,18 @@ ONE = shc.sites.spin(1)
 
 
 def infinite(density: str, span: int) -> shc.Problem:
-    return shc.Problem(shc.Space.infinite(span), commute=shc.repeated(shc.pauli(density)))
+    return shc.Problem(shc.Space.infinite(span), commute=shc.repeated(density))
 
 
 def spin_one(n: int) -> shc.Problem:
-    terms = {f"S{p}{j} S{p}{j + 1}": 1.0 for j in range(n - 1) for p in "xyz"}
-    return shc.Problem(shc.Space(n, kind=ONE, span=3), commute=shc.operator(terms, kind=ONE))
+    h = shc.repeated("S0·S1", kind=ONE).on_chain(n)
+    return shc.Problem(shc.Space(n, kind=ONE, span=3), commute=h)
 
 
 def t_jz(n: int = 8) -> shc.Problem:
     terms = [f"|0><1|{j} |1><0|{j + 1} + |2><1|{j} |1><2|{j + 1}" for j in range(n - 1)]
     terms += [f"Sz{j} Sz{j + 1}" for j in range(n - 1)] + [f"Sz{j}" for j in range(n)]
-    generators = [hermitian(shc.operator(term, kind=ONE)) for term in terms]
+    generators = [half + half.dagger() for half in (shc.operator(t, kind=ONE) for t in terms)]
     return shc.Problem(shc.Space(n, kind=ONE, identity=True), commute=generators)
 
 
@@ -61,7 +61,7 @@ def eta_pairing(n: int = 50) -> shc.Problem:
 
 
 def beside_h(m: int = 12) -> shc.Problem:
-    h = hard.chain(m + 2, {"Z": 1}, {"X": 0.905, "Z": 0.809})
+    h = shc.repeated("Z0 Z1 + 0.905 X0 + 0.809 Z0").on_chain(m + 2)
     return shc.Problem(shc.Space(m + 2, sites=range(1, m + 1)).orthogonal_to(h), commute=h)
 
 
@@ -122,7 +122,7 @@ def xxz_chain(space: shc.Space, field: float = 0.0) -> shc.Problem:
 
 def conserving_z(build: Callable[[], shc.Problem]) -> shc.Problem:
     space = (problem := build()).space
-    total = shc.pauli({f"Z{j}": 1 for j in range(space.cell or space.n)})
+    total = shc.repeated("Z0").on_chain(space.cell or space.n)
     return replace(problem, space=space.conserving(shc.repeated(total) if space.cell else total))
 
 

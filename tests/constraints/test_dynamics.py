@@ -357,13 +357,11 @@ def floquet_in(space, circuit):
             r"jumps\[0\]",
         ),
         (
-            lambda: Problem(Space.infinite(2), constraints=Lindblad(*[repeated(pauli("Z0"))] * 2)),
+            lambda: Problem(Space.infinite(2), constraints=Lindblad(*[repeated("Z0")] * 2)),
             "one cell",
         ),
         (
-            lambda: Problem(
-                Space.infinite(2), constraints=Ladder(repeated(pauli("Z0"), momentum=pi), 1)
-            ),
+            lambda: Problem(Space.infinite(2), constraints=Ladder(repeated("Z0", momentum=pi), 1)),
             "momentum 0",
         ),
     ],

@@ -2,7 +2,6 @@
 
 from itertools import product
 
-import hard_inputs as hard
 import numpy as np
 import oracle
 import pytest
@@ -59,7 +58,7 @@ def test_a_weak_term_rules_nothing_out():
 
 def test_free_fermions_keep_only_their_bilinears():
     n, span = 30, 9
-    h = hard.chain(n, {"Z": 1}, {"X": 0.7})
+    h = shc.repeated("Z0 Z1 + 0.7 X0").on_chain(n)
     left = listed(survivors(shc.Space(n, span=span), [terms_of(h)]))
     spelled = {"".join("IXYZ"[k] for k in word).strip("I") for word in left}
     assert len(left) < 4 * n * span and "Z" + "X" * (span - 2) + "Z" in spelled
@@ -67,6 +66,9 @@ def test_free_fermions_keep_only_their_bilinears():
 
 
 def test_a_spent_budget_leaves_more_words():
-    space, terms = shc.Space(12, span=5), [terms_of(hard.chain(12, dict.fromkeys("XYZ", 1), {}))]
+    space, terms = (
+        shc.Space(12, span=5),
+        [terms_of(shc.repeated("X0 X1 + Y0 Y1 + Z0 Z1").on_chain(12))],
+    )
     few, some = listed(survivors(space, terms)), listed(survivors(space, terms, budget=2e5))
     assert few < some and len(some) < space.dimension

@@ -14,7 +14,7 @@ DENSITY = pauli("X0 X1 + Y0 Y1 + 0.5 Z0 Z1 + 0.3 Z0")
 H = pauli(
     {f"{p}{j} {p}{j + 1}": c for j in range(5) for p, c in zip("XYZ", (1, 1, 0.5), strict=True)}
 )
-FIELD = pauli({f"Z{j}": 0.3 for j in range(6)})
+FIELD = shc.repeated("0.3 Z0").on_chain(6)
 # Under method="dmrg", each of these goes to another solver of one pass.
 PROBLEMS = {
     "short strings": (Problem(Space(6, span=2), commute=H), 3),

@@ -24,7 +24,7 @@ def drawn(seed):
     restrictions = [{}, {"parity": "even", "identity": True}, {"weights": [1, 2]}][seed // 8]
     generators = [T(n, cell), *FURTHER[seed % 3](n)]
     space = shc.Space(n, span=3 + (n < 7), periodic=True, **restrictions)
-    return shc.Problem(space.symmetrized(generators), commute=[h, hard.chain(n, {}, {"Z": 2})])
+    return shc.Problem(space.symmetrized(generators), commute=[h, shc.repeated("2 Z0").on_chain(n)])
 
 
 @pytest.mark.parametrize("seed", range(24))
@@ -48,14 +48,16 @@ def test_the_same_operators_as_from_all_strings(seed, monkeypatch):
 def test_a_constraint_that_is_not_invariant_takes_all_strings(monkeypatch):
     monkeypatch.setattr(spaces, "LISTED_ORBITS", 0)
     space = shc.Space(8, span=3, periodic=True).symmetrized(T(8))
-    result = shc.solve(shc.Problem(space, commute=hard.chain(8, dict.fromkeys("XYZ", 1), {})))
+    result = shc.solve(
+        shc.Problem(space, commute=shc.repeated("X0 X1 + Y0 Y1 + Z0 Z1").on_chain(8))
+    )
     assert result.nullity == 3 and result.complete
 
 
 @pytest.mark.parametrize(("n", "span"), [(16, 8), (1000, 6)])
 def test_the_heisenberg_ring_has_a_charge_of_every_span(n, span):
     space = shc.Space(n, span=span, periodic=True).symmetrized(T(n))
-    h = hard.chain(n, dict.fromkeys("XYZ", 1), {}, ring=True)
+    h = shc.repeated("X0 X1 + Y0 Y1 + Z0 Z1").on_ring(n)
     result = shc.solve(shc.Problem(space, commute=h))
     assert space.dimension == 3 * 4 ** (span - 1)
     assert (result.nullity, result.complete, result.method) == (span + 2, True, "exact")

@@ -13,7 +13,7 @@ from mposhc.exact.eigensolver import blocks, subspace
 from mposhc.support import child_process
 from mposhc.support.clock import Clock, OutOfTime, tick, watched
 
-XXZ = shc.repeated(shc.pauli("X0 X1 + Y0 Y1 + 0.5 Z0 Z1"))
+XXZ = shc.repeated("X0 X1 + Y0 Y1 + 0.5 Z0 Z1")
 
 
 class CountingClock(Clock):

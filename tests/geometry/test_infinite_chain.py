@@ -16,16 +16,16 @@ from mposhc.operators.repeated import span_of
 pytestmark = pytest.mark.filterwarnings("ignore::mposhc.IncompleteWarning")
 both_paths = pytest.mark.parametrize("method", ["exact", "dmrg"])
 
-XXZ = repeated(pauli("X0 X1 + Y0 Y1 + 0.5 Z0 Z1"))
-TILTED = repeated(pauli("Z0 Z1 + 0.905 X0 + 0.809 Z0"))
+XXZ = repeated("X0 X1 + Y0 Y1 + 0.5 Z0 Z1")
+TILTED = repeated("Z0 Z1 + 0.905 X0 + 0.809 Z0")
 PXP = repeated((1 - pauli("Z0")) * pauli("X1") * (1 - pauli("Z2")) / 4)
 SPANS = np.arange(1, 8)
 # H, its charges at k = 0 and at π for each span, and its gap at span 6.
 CHARGES = {
     "XXZ": (XXZ, SPANS, 0 * SPANS, 0.0949176215),
-    "Heisenberg": (repeated(pauli("X0 X1 + Y0 Y1 + Z0 Z1")), SPANS + 2, 0 * SPANS, 0.62130012),
-    "Ising": (repeated(pauli("Z0 Z1 + 0.905 X0")), 2 * SPANS - 2, 0 * SPANS, 0.0590787653),
-    "XX": (repeated(pauli("X0 X1 + Y0 Y1")), 2 * SPANS - 1, 2 * SPANS - 2, 0.141608136),
+    "Heisenberg": (repeated("X0 X1 + Y0 Y1 + Z0 Z1"), SPANS + 2, 0 * SPANS, 0.62130012),
+    "Ising": (repeated("Z0 Z1 + 0.905 X0"), 2 * SPANS - 2, 0 * SPANS, 0.0590787653),
+    "XX": (repeated("X0 X1 + Y0 Y1"), 2 * SPANS - 1, 2 * SPANS - 2, 0.141608136),
     "tilted": (TILTED, SPANS > 1, 0 * SPANS, 0.0308849433),
     "PXP": (PXP, [0, 1, 3, 4, 8, 24, 62], [0, 1, 2, 3, 7, 23, 61], 0.0138529584),
 }
@@ -134,7 +134,7 @@ def test_mazur_bounds(method):
     densities = pauli("2 X0 Y1 - 2 Y0 X1"), pauli("Z0 Z1"), current
     bounds = [result.mazur_bound(repeated(density)) for density in densities]
     assert bounds == pytest.approx([0, 2 / 15, 12], abs=1e-8)
-    assert result.mazur_bound(repeated(pauli("Z0"), momentum=pi)) == 0
+    assert result.mazur_bound(repeated("Z0", momentum=pi)) == 0
 
 
 @both_paths
@@ -166,7 +166,7 @@ def test_free_fermions_conserve_every_hop(method):
 
 @both_paths
 def test_the_inverse_question(method):
-    spins = [repeated(pauli(f"{p}0")) for p in "XYZ"]
+    spins = [repeated(f"{p}0") for p in "XYZ"]
     space = Space.infinite(2)
     (found,) = solve(Problem(space, commute=spins), method=method).sparse_basis()
     assert found.density == pauli("X0 X1 + Y0 Y1 + Z0 Z1")
@@ -228,18 +228,18 @@ def test_both_paths_are_compared_and_results_are_stored(tmp_path):
         (lambda: Problem(Space.infinite(2), anticommute=XXZ), "far apart add up"),
         (lambda: Problem(Space.infinite(2), commute=pauli("Z0")), r"Pass repeated\(density\)"),
         (lambda: Problem(Space(4), commute=XXZ), "on_ring"),
-        (lambda: Problem(Space.infinite(2), commute=repeated(pauli("Z0"), cell=2)), "cell=2"),
+        (lambda: Problem(Space.infinite(2), commute=repeated("Z0", cell=2)), "cell=2"),
         (lambda: Problem(Space.infinite(2), commute=XXZ).mpo(), "finite chain"),
         (lambda: Space.infinite(2).symmetrized(Symmetry.permutation([0, 2, 1, 3])), "finite chain"),
         (lambda: Space.infinite(2, momentum=1).symmetrized(Symmetry.reflection(1)), "0 and π"),
         (lambda: Space.infinite(2, kind="majorana", parity="odd"), "far apart"),
         (lambda: Space.infinite(0), "span"),
         (lambda: repeated(shc.majorana("a0")), "odd number of fermions"),
-        (lambda: repeated("Z0"), "density must be"),
-        (lambda: repeated(pauli("Z0"), momentum=np.nan), "momentum"),
-        (lambda: repeated(pauli("Z0"), momentum=1).on_ring(4), "has the momenta"),
+        (lambda: repeated(3), "density must be"),
+        (lambda: repeated("Z0", momentum=np.nan), "momentum"),
+        (lambda: repeated("Z0", momentum=1).on_ring(4), "has the momenta"),
         (lambda: XXZ.on_ring(1), "at least the span"),
-        (lambda: XXZ + repeated(pauli("Z0"), momentum=1), "momenta"),
+        (lambda: XXZ + repeated("Z0", momentum=1), "momenta"),
         (lambda: shc.anticommutator(XXZ, XXZ), "no anticommutator"),
         (lambda: overlap(XXZ, pauli("Z0")), "the other is not"),
     ],

@@ -131,7 +131,7 @@ def test_norms_neither_overflow_nor_underflow(scale):
 
 def test_cost_follows_weight():
     n = 30_000
-    zz = shc.pauli({f"Z{j} Z{j + 1}": 1 for j in range(n - 1)})
+    zz = shc.repeated("Z0 Z1").on_chain(n)
     flip = shc.pauli(" ".join(f"X{j}" for j in range(n)))
     assert shc.commutator(zz, flip + zz) == 0
     mode = shc.majorana({f"a{j * 30_000}": 1 for j in range(n)})
@@ -193,7 +193,7 @@ def test_a_long_sum_is_not_collected_at_each_step(monkeypatch):
 
 
 def test_sums_that_branch_off_one_are_independent():
-    trunk = shc.pauli({f"X{j}": 1 for j in range(20)}) + shc.pauli("Z0")
+    trunk = shc.repeated("X0").on_chain(20) + shc.pauli("Z0")
     first, second = trunk + shc.pauli("Y1"), trunk - shc.pauli("Z0")
     assert [len(op.terms) for op in (second, first, trunk)] == [20, 22, 21]
     with pytest.raises(shc.InputError, match="overflowed"):

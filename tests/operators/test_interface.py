@@ -161,9 +161,9 @@ def test_a_badly_scaled_gauge():
 
 def test_400_sites_without_a_list(no_listing):
     n, rng = 400, np.random.default_rng(7)
-    H = shc.pauli({f"{p}{j} {p}{j + 1}": 1.0 for j in range(n - 1) for p in "XYZ"}).to_mps()
+    H = shc.repeated("X0 X1 + Y0 Y1 + Z0 Z1").on_chain(n).to_mps()
     weak = shc.pauli("1e-30 X200")
-    total = shc.pauli({f"Z{j}": 1.0 for j in range(n)}) + weak.to_mps()
+    total = shc.repeated("Z0").on_chain(n) + weak.to_mps()
     assert total.coefficient("X200") == pytest.approx(1e-30, abs=0)
     assert H.commutator(total).norm() == pytest.approx(4e-30, abs=0)
     # A global rotation has 2^400 strings, and commutes with H.
@@ -252,13 +252,11 @@ def test_repeated_operators_with_either_density(name, listed, monkeypatch):
 def test_a_density_of_too_many_strings_to_list():
     turn = np.array([0.6, 0, 0, 0.8])[None, :, None]
     long = shc.repeated(shc.OperatorMPS([np.eye(4)[None, 3, :, None], *[turn] * 24]))
-    field, ising = shc.repeated(shc.pauli("Z0")), shc.repeated(shc.pauli("Z0 Z1"))
+    field, ising = shc.repeated("Z0"), shc.repeated("Z0 Z1")
     assert long.commutator(ising).norm() < 1e-12
     assert (long + field).norm() ** 2 == pytest.approx(2 + 2 * 0.6**24)
     # Each Z of a string becomes a Y, and no two of the results are the same.
-    assert long.commutator(shc.repeated(shc.pauli("X0"))).norm() ** 2 == (
-        pytest.approx(4 * (1 + 24 * 0.64))
-    )
+    assert long.commutator(shc.repeated("X0")).norm() ** 2 == (pytest.approx(4 * (1 + 24 * 0.64)))
 
 
 def test_a_program_written_for_an_mps_from_the_other_path():

@@ -13,7 +13,7 @@ X, Y, Z = np.array([[0, 1], [1, 0]]), np.array([[0, -1j], [1j, 0]]), np.diag([1,
 FLIP, U1 = Symmetry.onsite(X), Symmetry.onsite(np.diag([1, np.exp(1j)]))
 CONJUGATION = Symmetry.onsite(Y) @ Symmetry.time_reversal()
 HADAMARD, STAGGERED = Symmetry.onsite((X + Z) / 2**0.5), Symmetry.onsite([np.eye(2), X])
-XXZ = repeated(pauli("X0 X1 + Y0 Y1 + 0.5 Z0 Z1"))
+XXZ = repeated("X0 X1 + Y0 Y1 + 0.5 Z0 Z1")
 
 
 def basis(method, space, **constraints):
@@ -45,7 +45,7 @@ def test_the_order_of_the_generators_does_not_matter():
 
 @both_paths
 def test_a_symmetry_adds_nothing_from_outside_the_space(method):
-    heisenberg = repeated(pauli("X0 X1 + Y0 Y1 + Z0 Z1"))
+    heisenberg = repeated("X0 X1 + Y0 Y1 + Z0 Z1")
     even = Space.infinite(1, parity="even")
     assert basis(method, even, commute=heisenberg, invariant=HADAMARD) == []
     (found,) = basis(method, Space.infinite(1), commute=heisenberg, invariant=HADAMARD)
@@ -61,13 +61,11 @@ def test_a_symmetry_that_repeats_over_more_than_the_cell(method):
     # Opposite turns on the two sublattices keep S+ S+ on a bond, and not S+ S-.
     kept = basis(method, Space.infinite(2, momentum=0.3), invariant=turns)
     assert len(kept) == 4
-    assert (
-        Problem(Space.infinite(2), invariant=turns).energy(repeated(pauli("X0 X1 - Y0 Y1"))) < 1e-28
-    )
+    assert Problem(Space.infinite(2), invariant=turns).energy(repeated("X0 X1 - Y0 Y1")) < 1e-28
 
 
 def test_the_energy_under_a_longer_symmetry_is_that_of_a_ring():
-    op = repeated(pauli("Z0 + 0.3 X0 Y1 + 0.5 Y0 Z2"))
+    op = repeated("Z0 + 0.3 X0 Y1 + 0.5 Y0 Z2")
     ring = Problem(Space(8), invariant=STAGGERED).energy(op.on_ring(8))
     assert Problem(Space.infinite(3), invariant=STAGGERED).energy(op) == pytest.approx(ring)
 

@@ -62,7 +62,7 @@ def test_a_weak_term_survives_beside_strong_ones(site):
 def test_the_mpo_of_a_window_is_small_and_right_within_it():
     n, window = 12, range(4, 7)
     h = shc.pauli({f"Z{i} Z{j}": (j - i) ** -1.5 for j in range(n) for i in range(j)})
-    h += shc.pauli({f"X{j}": 0.9 for j in range(n)})
+    h += shc.repeated("0.9 X0").on_chain(n)
     problem = shc.Problem(shc.Space(n, sites=window), commute=h)
     (term,) = summands_of(problem.space, problem.constraints)
     tensors = hamiltonian_mpo([term], [term.strength], n, blank=~np.isin(range(n), window))

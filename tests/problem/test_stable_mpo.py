@@ -87,7 +87,7 @@ def test_a_coupling_of_any_weakness_survives(weak, as_network):
 def test_the_tail_of_a_gaussian_does_not_fill_the_bond():
     def bond(n):
         couplings = {f"Z{i} Z{j}": np.exp(-((j - i) ** 2) / 2) for j in range(n) for i in range(j)}
-        h = shc.pauli(couplings) + hard.chain(n, {}, {"X": 0.5})
+        h = shc.pauli(couplings) + shc.repeated("0.5 X0").on_chain(n)
         return shc.Problem(shc.Space(n), commute=h).mpo().max_bond()
 
     assert bond(48) < 1.2 * bond(24)
@@ -108,7 +108,7 @@ def test_a_projector_is_no_short_sum():
 
 def test_a_spoilt_mpo_is_an_error_and_auto_takes_the_exact_path(monkeypatch):
     monkeypatch.setattr(dependence, "CANCELLATION", 1e-3)
-    h = hard.chain(7, {"X": 1, "Y": 1.0001, "Z": 0.9999}, {"Z": 1e-4, "X": 0.5})
+    h = shc.repeated("X0 X1 + 1.0001 Y0 Y1 + 0.9999 Z0 Z1 + 0.0001 Z0 + 0.5 X0").on_chain(7)
     problem = shc.Problem(shc.Space(7, span=2), commute=h)
     for call in problem.mpo, lambda: shc.solve(problem, method="dmrg"):
         with pytest.raises(shc.LimitError, match="spoilt the superoperator's MPO"):

@@ -91,7 +91,7 @@ def test_a_hamiltonian_that_is_not_hermitian(method):
 def test_a_symmetry_binds_only_null_operators(method):
     n, shift = 8, shc.Symmetry.translation(8)
     h, space = (
-        hard.chain(n, {"Z": 1}, {"X": 0.905, "Z": 0.809}, True),
+        shc.repeated("Z0 Z1 + 0.905 X0 + 0.809 Z0").on_ring(n),
         shc.Space(n, span=2, periodic=True),
     )
     problem = shc.Problem(space, commute=h, invariant=shift)

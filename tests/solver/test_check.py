@@ -129,7 +129,7 @@ def test_the_tail_of_an_electron_is_no_part_of_its_weight(method, monkeypatch):
 
 @both_paths
 def test_the_energy_of_a_density_is_checked(method, monkeypatch):
-    h = repeated(pauli("Z0 Z1 + 0.9 X0 + 0.8 Z0"))
+    h = repeated("Z0 Z1 + 0.9 X0 + 0.8 Z0")
     plant(monkeypatch, method, lambda solution: {"energies": solution.energies * 0.9999})
     with pytest.raises(shc.LimitError, match="has the energy"):
         shc.solve(Problem(Space.infinite(3, momentum=0.5), commute=h), method=method, count=1)
@@ -141,7 +141,7 @@ def test_one_wrong_coefficient_in_a_long_charge_is_seen(monkeypatch):
         return with_last(solution, last + 1e-5 * pauli("X0 Z4 Z9"))
 
     monkeypatch.setattr("mposhc.solver.check.of_sums._MANY_STRINGS", 500)
-    problem = Problem(Space.infinite(10), commute=repeated(pauli("X0 X1 + Y0 Y1 + 0.5 Z0 Z1")))
+    problem = Problem(Space.infinite(10), commute=repeated("X0 X1 + Y0 Y1 + 0.5 Z0 Z1"))
     assert shc.solve(problem).nullity == 10
     plant(monkeypatch, "exact", fault)
     with pytest.raises(shc.LimitError, match="mixture of the null operators is not null"):

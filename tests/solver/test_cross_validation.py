@@ -95,7 +95,7 @@ def test_a_repeated_operator_fails(monkeypatch):
 
 
 def test_the_report_names_what_it_compared():
-    h = shc.pauli({f"{p}{j} {p}{j + 1}": 1.0 for j in range(7) for p in "XYZ"})
+    h = shc.repeated("X0 X1 + Y0 Y1 + Z0 Z1").on_chain(8)
     problem = shc.Problem(shc.Space(8, span=3), commute=h)
     quick, swept = (shc.cross_validate(problem, method=m, count=5) for m in ("dmrg", "sweeps"))
     assert quick.ok and quick.dmrg.strategy == "mode synthesis"

@@ -17,7 +17,7 @@ DECAY = Lindblad(None, [shc.operator("|1><2|0", kind=ONE)])
     ("space", "constraint"),
     [
         (Space(1, kind=ONE, identity=True), DECAY),
-        (Space.infinite(1), Lindblad(repeated(pauli("Z0")), [pauli("S-0")])),
+        (Space.infinite(1), Lindblad(repeated("Z0"), [pauli("S-0")])),
     ],
 )
 def test_it_is_refused_where_it_is_no_bound(space, constraint):
@@ -36,9 +36,9 @@ def test_of_operators_that_oscillate_it_is_the_weight_at_their_frequency(constra
 
 
 def test_jumps_that_balance_only_between_cells_keep_it():
-    hops = Lindblad(repeated(pauli("Z0 Z1")), [pauli("S+0 S-1")])
+    hops = Lindblad(repeated("Z0 Z1"), [pauli("S+0 S-1")])
     result = shc.solve(Problem(Space.infinite(1), constraints=hops))
-    assert result.mazur_bound(repeated(pauli("2 Z0 + X0"))) == pytest.approx(4)
+    assert result.mazur_bound(repeated("2 Z0 + X0")) == pytest.approx(4)
 
 
 def test_under_dephasing_it_is_where_the_autocorrelation_ends():

@@ -12,7 +12,7 @@ import mposhc as shc
 from mposhc import Space
 
 H = shc.pauli("Z0 Z1 + X0")
-XXZ = shc.repeated(shc.pauli("X0 X1 + Y0 Y1 + 0.5 Z0 Z1"))
+XXZ = shc.repeated("X0 X1 + Y0 Y1 + 0.5 Z0 Z1")
 
 
 def exactly(space, *commute, **others):

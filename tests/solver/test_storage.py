@@ -217,7 +217,7 @@ def test_paths(tmp_path):
 def infinite_chain():
     space = shc.Space.infinite(2, cell=2, momentum=0.4)
     flips = S.onsite([np.eye(2)[::-1], np.diag([1, -1])])
-    return shc.Problem(space.symmetrized(flips), commute=shc.repeated(shc.pauli("Z0 Z1 + 0.7 X0")))
+    return shc.Problem(space.symmetrized(flips), commute=shc.repeated("Z0 Z1 + 0.7 X0"))
 
 
 def larger_sites():
@@ -251,7 +251,7 @@ def test_files_of_version_3_still_open(case):
 
 
 def ladder(symmetry):
-    legs = shc.repeated(shc.pauli("X0 X2 + Y0 Y2 + X1 X3 + Y1 Y3"), cell=2)
+    legs = shc.repeated("X0 X2 + Y0 Y2 + X1 X3 + Y1 Y3", cell=2)
     return shc.Problem(shc.Space.infinite(3, cell=2), commute=legs, invariant=symmetry)
 
 

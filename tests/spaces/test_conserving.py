@@ -13,9 +13,9 @@ from mposhc.io.problem_file import read_problem
 
 pytestmark = pytest.mark.filterwarnings("ignore::mposhc.IncompleteWarning")
 
-Z = repeated(pauli("Z0"))
-SPINS = [repeated(pauli(f"{letter}0")) for letter in "XYZ"]
-XXZ = repeated(pauli("X0 X1 + Y0 Y1 + 0.5 Z0 Z1"))
+Z = repeated("Z0")
+SPINS = [repeated(f"{letter}0") for letter in "XYZ"]
+XXZ = repeated("X0 X1 + Y0 Y1 + 0.5 Z0 Z1")
 FLIP, CONJUGATION = Symmetry.onsite([[0, 1], [1, 0]]), Symmetry.onsite([[0, 1], [-1, 0]])
 CONJUGATION = CONJUGATION @ Symmetry.time_reversal()
 
@@ -111,13 +111,13 @@ def test_dmrg_counts_on_a_long_chain(letters, span, nullity):
     n = 24
     space = Space(n, span=span).conserving([total(letter, n) for letter in letters])
     result = solve(
-        Problem(space, commute=hard.chain(n, dict.fromkeys("XYZ", 1), {})), method="dmrg"
+        Problem(space, commute=shc.repeated("X0 X1 + Y0 Y1 + Z0 Z1").on_chain(n)), method="dmrg"
     )
     assert result.nullity == nullity
 
 
 def test_a_sign_symmetry_is_a_rule_for_sweeps_on_a_finite_chain():
-    h = hard.chain(7, {"Z": 1, "Y": 0.3}, {"X": 0.9})
+    h = shc.repeated("Z0 Z1 + 0.3 Y0 Y1 + 0.9 X0").on_chain(7)
     problem = Problem(Space(7, sites=range(1, 6)).symmetrized(FLIP), commute=h)
     assert shc.cross_validate(problem, method="sweeps", count=2)
 
@@ -153,12 +153,12 @@ def test_a_few_densities_hold_the_energy_current():
         (lambda: Space(3).conserving(FLIP), "must be an Operator"),
         (lambda: Space.infinite(3).conserving(pauli("Z0")), "Pass repeated"),
         (
-            lambda: Space.infinite(3).conserving(repeated(pauli("Z0"), momentum=np.pi)),
+            lambda: Space.infinite(3).conserving(repeated("Z0", momentum=np.pi)),
             "larger cell",
         ),
         (lambda: Space.spanned_by([pauli("Z0")]), "n must give"),
         (lambda: Space.spanned_by([Z], 3), "Leave out n"),
-        (lambda: Space.spanned_by([Z, repeated(pauli("X0"), momentum=1)]), "one momentum"),
+        (lambda: Space.spanned_by([Z, repeated("X0", momentum=1)]), "one momentum"),
         (lambda: Space.spanned_by([1j * Z]), "not Hermitian"),
     ],
 )

@@ -86,9 +86,9 @@ def test_a_computed_charge_and_the_true_one_count_once(method):
 @pytest.mark.parametrize("few", [0, 2500])
 def test_the_infinite_chain_beside_its_hamiltonian(few, method, monkeypatch):
     monkeypatch.setattr("mposhc.mps_problem.thresholds.LISTED_STRINGS", few)
-    h = shc.repeated(pauli("Z0 Z1 + 0.905 X0 + 0.809 Z0"))
+    h = shc.repeated("Z0 Z1 + 0.905 X0 + 0.809 Z0")
     space = Space.infinite(4).orthogonal_to(
-        [h, shc.repeated(pauli("X0 Z9")), shc.repeated(pauli("Z0"), momentum=1)]
+        [h, shc.repeated("X0 Z9"), shc.repeated("Z0", momentum=1)]
     )
     result = solve(Problem(space, commute=h), method=method, count=1)
     assert space.dimension == 191 and result.energies[0] == pytest.approx(0.144339343)

@@ -66,8 +66,8 @@ def test_a_dense_unitary_of_any_bond(names, n):
 
 
 def test_a_dense_period_conserves_total_z():
-    H = shc.pauli({f"{p}{j} {p}{j + 1}": 1.0 for j in range(5) for p in "XY"}).to_dense(6)
-    kick = shc.pauli({f"Z{j} Z{j + 1}": 1.0 for j in range(5)}).to_dense(6)
+    H = shc.repeated("X0 X1 + Y0 Y1").on_chain(6).to_dense(6)
+    kick = shc.repeated("Z0 Z1").on_chain(6).to_dense(6)
     period = Floquet(expm(-0.3j * kick) @ expm(-0.3j * H))
     found = solve(Problem(Space(6, span=1), constraints=period), method="exact").sparse_basis()
-    assert found == [shc.pauli({f"Z{j}": 1 for j in range(6)})]
+    assert found == [shc.repeated("Z0").on_chain(6)]

@@ -74,7 +74,7 @@ def test_auto_proves_a_count_that_sweeps_could_only_bound(monkeypatch):
 
 
 def test_the_three_parities_of_the_xyz_chain():
-    h = hard.chain(10, {"X": 1, "Y": 0.7, "Z": 0.4}, {})
+    h = shc.repeated("X0 X1 + 0.7 Y0 Y1 + 0.4 Z0 Z1").on_chain(10)
     result = dmrg(shc.Problem(shc.Space(10, weights=[10]), commute=h), count=3, max_bond=16)
     parities = {" ".join(f"{p}{j}" for j in range(10)) for p in "XYZ"}
     assert {term for op in result.sparse_basis() for term in op.terms} == parities
@@ -93,7 +93,7 @@ def test_a_continuous_family_of_products(guesses_alone):
     n = 7
     result = dmrg(
         shc.Problem(
-            shc.Space(n, weights=[n]), commute=hard.chain(n, {"X": 1, "Y": 1, "Z": 0.5}, {})
+            shc.Space(n, weights=[n]), commute=shc.repeated("X0 X1 + Y0 Y1 + 0.5 Z0 Z1").on_chain(n)
         )
     )
     turned = reduce(mul, (shc.pauli({f"X{j}": 0.6, f"Y{j}": 0.8}) for j in range(n)))

@@ -84,7 +84,7 @@ def swept_sites(problem, monkeypatch, **options):
 
 def test_an_edge_mode_takes_the_same_sweeps_on_a_longer_chain(monkeypatch):
     def problem(n):
-        h = hard.chain(n + 1, {"Z": 1}, {"X": 0.3})
+        h = shc.repeated("Z0 Z1 + 0.3 X0").on_chain(n + 1)
         return shc.Problem(shc.Space(n + 1, sites=range(n)), commute=h)
 
     (short, few), (long, more) = (swept_sites(problem(n), monkeypatch) for n in (60, 300))
@@ -111,7 +111,7 @@ def test_a_majorana_mode_at_a_domain_wall_is_found_in_mid_chain():
 def test_states_that_lie_apart_keep_small_bonds(monkeypatch):
     monkeypatch.setattr("mposhc.mps_problem.costs.LEAST_RESTART_WORK", 1e9)
     spots = (10, 30, 50)
-    h = hard.chain(61, {"Z": 1}, {"X": 0.905, "Z": 0.809})
+    h = shc.repeated("Z0 Z1 + 0.905 X0 + 0.809 Z0").on_chain(61)
     h += shc.pauli({f"Z{j}": 12 + j / 10 for j in spots})
     problem = shc.Problem(shc.Space(61, sites=range(1, 60)), commute=h)
     result = shc.solve(problem, method="dmrg", count=3, target=1e-9)

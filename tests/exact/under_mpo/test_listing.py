@@ -1,6 +1,5 @@
 """Narrow spaces under constraints whose square has no small MPO."""
 
-import hard_inputs as hard
 import numpy as np
 import oracle
 import pytest
@@ -69,11 +68,11 @@ def test_a_state_of_large_bond_never_becomes_its_projector():
 
 def test_a_projector_beside_other_constraints():
     n = 8
-    ground = np.linalg.eigh(hard.chain(n, dict.fromkeys("XYZ", 1), {}).to_dense(n))[1][:, 0]
+    ground = np.linalg.eigh(shc.repeated("X0 X1 + Y0 Y1 + Z0 Z1").on_chain(n).to_dense(n))[1][:, 0]
     op = shc.OperatorMPS.from_state(qtn.MatrixProductState.from_dense(ground, 2, cutoff=0.0))
     problem = shc.Problem(
         shc.Space(n, span=2),
-        commute=[op, 1e-3 * hard.chain(n, {}, {"Z": 1})],
+        commute=[op, 1e-3 * shc.repeated("Z0").on_chain(n)],
         invariant=shc.Symmetry.time_reversal(),
     )
     report = shc.cross_validate(problem, count=4)

@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 
 import mposhc as shc
-from mposhc import InputError, lattices, pauli
+from mposhc import InputError, lattices
 from mposhc.physics.spin_liquid import (
     Sector,
     ground_space,
@@ -127,7 +127,7 @@ def test_errors_name_the_cause():
     odd, even = torus("square", 3, 4), torus("square", 4, 4)
     on_odd = ground_space(xyz(odd.plaquettes(), (-1, -1, -1)), 12)
     classical = ground_space(xyz(even.plaquettes(), (0, 0, -1)), 16)
-    polarised = ground_space(pauli({f"Z{j}": 1 for j in range(14)}), 16)
+    polarised = ground_space(shc.repeated("Z0").on_chain(14), 16)
     for call, message in [
         (lambda: wilson_loops(lattices.square(4, 4)), "open along axis 0.*periodic=True"),
         (lambda: wilson_loops(lattices.chain(4, periodic=True)), "two-dimensional torus"),

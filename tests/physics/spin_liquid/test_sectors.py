@@ -53,7 +53,7 @@ def test_ratios_of_poisson_and_goe_levels():
 def test_clustering_finds_the_magnetisation():
     rng, n = np.random.default_rng(0), 8
     fields = pauli({f"Z{j}": rng.uniform(-1, 1) for j in range(n)})
-    H = fields + pauli({f"{p}{j} {p}{j + 1}": 1 for j in range(n - 1) for p in "XYZ"})
+    H = fields + shc.repeated("X0 X1 + Y0 Y1 + Z0 Z1").on_chain(n)
     even = Sector([pauli(" ".join(f"Z{j}" for j in range(n)))], n)
     blocks = hidden_sectors(H, 1e-9 * fields, even)
     assert list(map(len, blocks)) == [1, 1, 28, 28, 70]
