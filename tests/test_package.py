@@ -17,6 +17,7 @@ ROOT = Path(__file__).parent.parent
 LAYERS = [
     {"errors"},
     {"support"},
+    {"kernels"},
     {"networks"},
     {"sites"},
     {"operators"},

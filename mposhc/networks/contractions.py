@@ -6,32 +6,82 @@ its matrix, indexed (out, right channel) by (left channel, in).
 
 from __future__ import annotations
 
+from dataclasses import dataclass, replace
+from functools import cached_property
+
 import numpy as np
 import scipy.sparse
 
 from mposhc.support.arrays import Array
 
-# An MPO matrix with more entries than this is kept sparse, if under one in twenty is filled.
-LARGE_MATRIX = 20_000
+# A sparse product pays if under one entry in so many is filled: compiled, and by SciPy.
+_SPARSE, _SPARSE_IN_SCIPY = 6, 20
+_LARGE_MATRIX = 20_000  # entries, from which SciPy's sparse product pays
+_LARGE_PRODUCT = 1e6  # dense multiplications, from which the compiled one does
 
 
-def mpo_matrix(tensor: Array) -> Array:
-    """An MPO tensor laid out for `mix`."""
-    w, d, _, _ = tensor.shape
-    mpo = np.ascontiguousarray(tensor.transpose(1, 3, 0, 2)).reshape(-1, w * d)
-    sparse = mpo.size > LARGE_MATRIX and 20 * np.count_nonzero(mpo) < mpo.size
-    return scipy.sparse.csr_array(mpo) if sparse else mpo
+@dataclass(frozen=True)
+class SparseMatrix:
+    """The arrays of a CSR matrix that acts on the first and third index of a four-index array."""
+
+    starts: Array
+    columns: Array
+    values: Array
+    compiled: bool
+
+    def times(self, source: Array, out: Array) -> Array:
+        """Both are contiguous, and indexed (outer, bra, inner, ket)."""
+        values = self.values.astype(source.dtype, copy=False)
+        if self.compiled:
+            from mposhc.kernels.sparse_mpo import mix
+
+            mix(self.starts, self.columns, values, source, out)
+            return out
+        flat = source.swapaxes(1, 2).reshape(len(source) * source.shape[2], -1)
+        shape = len(self.starts) - 1, len(flat)
+        matrix = scipy.sparse.csr_array((values, self.columns, self.starts), shape)
+        out.swapaxes(1, 2)[...] = (matrix @ flat).reshape(out.swapaxes(1, 2).shape)
+        return out
 
 
-def mix(mpo: Array, batch: Array, out: Array | None = None) -> Array:
-    """An MPO matrix times each matrix of a batch. The result may be written to `out`."""
-    if isinstance(mpo, np.ndarray):
-        return np.matmul(mpo, batch, out=out)
-    mixed = mpo @ batch.swapaxes(0, 1).reshape(batch.shape[1], -1)
-    return np.ascontiguousarray(mixed.reshape(-1, *batch.shape[::2]).swapaxes(0, 1))
+class MPOMatrix:
+    """An MPO tensor as a matrix. With `compiled`, its large products may load a kernel."""
+
+    def __init__(self, tensor: Array, compiled: bool = False) -> None:
+        w, d, _, v = tensor.shape
+        self._tensor, self.shape, self._compiled = tensor, (d * v, w * d), compiled
+        self._emptiness = tensor.size / max(int(np.count_nonzero(tensor)), 1)
+        self._dense: dict[np.dtype, Array] = {}
+
+    def _in(self, dtype: np.dtype) -> Array:
+        if dtype not in self._dense:
+            turned = self._tensor.transpose(1, 3, 0, 2)
+            self._dense[dtype] = np.ascontiguousarray(turned, dtype).reshape(self.shape)
+        return self._dense[dtype]
+
+    @cached_property
+    def sparse(self) -> SparseMatrix:
+        matrix = scipy.sparse.csr_array(self._tensor.transpose(1, 3, 0, 2).reshape(self.shape))
+        arrays = matrix.indptr.astype(np.int64), matrix.indices.astype(np.int64), matrix.data
+        return SparseMatrix(*arrays, self._compiled)
+
+    @property
+    def is_sparse(self) -> bool:
+        return self._emptiness > _SPARSE
+
+    def times(self, batch: Array) -> Array:
+        """Times each matrix of a contiguous batch, in the precision of that."""
+        size, (count, _, kets) = self._tensor.size, batch.shape
+        if self._compiled and self.is_sparse and size * count * kets > _LARGE_PRODUCT:
+            matrix = self.sparse
+        elif size > _LARGE_MATRIX and self._emptiness > _SPARSE_IN_SCIPY:
+            matrix = replace(self.sparse, compiled=False)
+        else:
+            return self._in(batch.dtype) @ batch
+        return matrix.times(batch[None], np.empty((1, count, self.shape[0], kets), batch.dtype))[0]
 
 
-def half_apply(env: Array, mpo: Array, sites: Array) -> Array:
+def half_apply(env: Array, mpo: MPOMatrix, sites: Array) -> Array:
     """The left environment and the MPO on a batch of site tensors: (k, bra·out, channel·ket).
 
     ╭─     │
@@ -40,10 +90,10 @@ def half_apply(env: Array, mpo: Array, sites: Array) -> Array:
     """
     k, a, d, b = sites.shape
     first = env.reshape(-1, a) @ sites.reshape(k, a, d * b)
-    return mix(mpo, first.reshape(k * len(env), -1, b)).reshape(k, len(env) * d, -1)
+    return mpo.times(first.reshape(k * len(env), -1, b)).reshape(k, len(env) * d, -1)
 
 
-def apply(left: Array, mpo: Array, right: Array, sites: Array) -> Array:
+def apply(left: Array, mpo: MPOMatrix, right: Array, sites: Array) -> Array:
     """The effective Hamiltonian of one site on a batch of its tensors.
 
     ╭─      │     ─╮
@@ -54,7 +104,7 @@ def apply(left: Array, mpo: Array, right: Array, sites: Array) -> Array:
     return (half.reshape(-1, half.shape[-1]) @ right.reshape(len(right), -1).T).reshape(sites.shape)
 
 
-def extend(env: Array, mpo: Array, site: Array, bra: Array | None = None) -> Array:
+def extend(env: Array, mpo: MPOMatrix, site: Array, bra: Array | None = None) -> Array:
     """Absorb one site into an environment. By default the bra is the same tensor.
 
     ╭─ bra ──

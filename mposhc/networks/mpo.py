@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
@@ -16,6 +17,7 @@ from mposhc.support.clock import Check, unchecked
 
 # Above this bond, a sum is built from its compressed halves.
 DIRECT_SUM_BOND = 96
+_LONG = 9  # qubits. On fewer, a whole run takes less time than loading a compiled kernel
 
 
 @dataclass(frozen=True, eq=False)
@@ -80,8 +82,9 @@ class PreparedMPO:
         self.tensors, self.bonds = tensors, np.array([len(tensor) for tensor in tensors])
 
     @cached_property
-    def matrices(self) -> list[Array]:
-        return [contractions.mpo_matrix(tensor) for tensor in self.tensors]
+    def matrices(self) -> list[contractions.MPOMatrix]:
+        strings = math.prod(tensor.shape[1] for tensor in self.tensors[:_LONG])
+        return [contractions.MPOMatrix(tensor, strings >= 4**_LONG) for tensor in self.tensors]
 
     @cached_property
     def mirrored(self) -> PreparedMPO:

@@ -123,9 +123,9 @@ def matrix_vector(bond: int) -> dict[str, float]:
     charges, site = conserved_charges(mpo, rng), model.n // 2
     channels, (w, d, _, v) = channel_charges(mpo, charges), mpo[site].shape
     left, right = rng.normal(size=(bond, w, bond)), rng.normal(size=(bond, v, bond))
-    step, halves = contractions.mpo_matrix(mpo[site]), np.arange(bond) % 2
+    step, halves = contractions.MPOMatrix(mpo[site], compiled=True), np.arange(bond) % 2
     blocks = SiteCharges(halves, channels[site], charges[site], channels[site + 1], halves)
-    large, small = 2 * (w + v) * d * bond**3, 2 * np.count_nonzero(step) * bond**2
+    large, small = 2 * (w + v) * d * bond**3, 2 * np.count_nonzero(mpo[site]) * bond**2
 
     def rate(operations: float, call: Any) -> float:
         return operations / min(timeit.repeat(call, number=5, repeat=20)) * 5e-9

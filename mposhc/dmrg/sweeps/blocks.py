@@ -1,23 +1,24 @@
 """Contractions in blocks of definite Z₂ charge.
 
 With g charges, a product over a bond costs 1/g² of the dense one. Blocks are padded to one size, so
-that each stage is a few batched calls. A packed site tensor is indexed (left charge, letter, left,
-right), and its right vectors have the left charge times the letter's. Environments and MPO
-matrices are as in `networks.contractions`.
+that a local product is three calls: the left environment as one matrix for each charge, the sparse
+MPO, and the right environment. A packed site tensor is indexed (left charge, left, letter, right),
+and its right vectors have the left charge times the letter's. Environments and MPO matrices are as
+in `networks.contractions`.
 """
 
 from __future__ import annotations
 
-from collections.abc import Callable
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 from mposhc.mps_problem import thresholds
-from mposhc.networks import contractions
-from mposhc.support.arrays import Array
+from mposhc.networks.contractions import MPOMatrix, SparseMatrix
+from mposhc.support.arrays import Array, offsets_of
 
 BLOCKING_PAYS = 0.6  # the fraction of the dense product's operations at which blocks are quicker
+MIXING = 16  # the MPO costs as much as a product over a bond of this size
 
 
 class SiteCharges(NamedTuple):
@@ -31,7 +32,7 @@ class SiteCharges(NamedTuple):
 
     def best_split(self) -> int:
         """The number of charges, a power of two, in whose blocks a product is cheapest."""
-        a, b, mixing = len(self.left), len(self.right), len(self.letters) * len(self.right_channels)
+        a, b, mixing = len(self.left), len(self.right), MIXING
         best, cheapest = 1, BLOCKING_PAYS * a * b * (a + b + mixing)
         if min(a, b) >= thresholds.SMALLEST_BLOCKED_BOND:
             for bits in range(1, int(max(c.max() for c in self)).bit_length() + 1):
@@ -58,31 +59,29 @@ class Bond:
 class BlockedSide:
     """A left environment and the next MPO tensor, ready to act on packed site tensors."""
 
-    def __init__(self, env: Array, mpo: Array, charges: SiteCharges, g: int) -> None:
+    def __init__(self, env: Array, mpo: MPOMatrix, charges: SiteCharges, g: int) -> None:
         self.letters, self.channels = charges.letters % g, charges.right_channels % g
         self.left, self.right = Bond(charges.left, g), Bond(charges.right, g)
-        self.partners = np.arange(g)[:, None] ^ self.letters  # the right charge of each block
-        self.shape = (g, len(self.letters), self.left.real.shape[1], self.right.real.shape[1])
+        partners = np.arange(g)[:, None] ^ self.letters  # the right charge of each block
         d, b, members = len(self.letters), len(charges.right), self.left.members
-        rows = members[:, None, :, None] * d + np.arange(d)[:, None, None]
-        self._places = (rows * b + self.right.members[self.partners][:, :, None]).ravel()
-        self._real = (
-            self.left.real[:, None, :, None] & self.right.real[self.partners][:, :, None]
-        ).ravel()
+        h = self.left.real.shape[1]
+        self.shape = (g, h, d, self.right.real.shape[1])
+        rows = members[:, :, None, None] * d + np.arange(d)[:, None]
+        self._places = (rows * b + self.right.members[partners][:, None]).ravel()
+        self._real = (self.left.real[..., None, None] & self.right.real[partners][:, None]).ravel()
         self._size = len(env) * d * b
+        # Where each row (left charge, left, letter) stands among (right charge, letter, left).
+        self._by_right = (
+            (partners[:, None] * d + np.arange(d)) * h + np.arange(h)[:, None]
+        ).ravel()
 
-        # Channels are sorted by charge, so that those which meet the same kets are one slice.
-        own = charges.left_channels % g
-        order, edges = np.argsort(own, kind="stable"), np.append(0, np.cumsum(np.bincount(own)))
-        self._classes = [(q, slice(*edges[q : q + 2])) for q in np.unique(own).tolist()]
-        sorted_env = np.empty((g, len(own), 1, *self.shape[2:3] * 2))
-        for charge in range(g):
-            bras = env[members[charge]].swapaxes(0, 1)
-            for q, run in self._classes:
-                sorted_env[charge, run, 0] = bras[order[run]].take(members[charge ^ q], axis=2)
-        sorted_mpo = mpo[:, (order[:, None] * d + np.arange(d)).ravel()]
-        self._parts: dict[np.dtype, tuple[Array, ...]] = {np.dtype(float): (sorted_env, sorted_mpo)}
-        self._scratch: dict[np.dtype, list[Array]] = {}
+        own, channels = charges.left_channels % g, np.arange(len(charges.left_channels))[:, None]
+        by_ket = np.empty((g, len(own), h, h))
+        for charge, kets in enumerate(members):
+            env[members[charge ^ own], channels].take(kets, axis=2, out=by_ket[charge], mode="clip")
+        self._envs: dict[np.dtype, Array] = {by_ket.dtype: by_ket.reshape(g, -1, h)}
+        self._mpo = _for_each_charge(mpo.sparse, self.letters, own, g)
+        self._scratch: dict[np.dtype, tuple[Array, Array]] = {}
 
     def pack(self, rows: Array) -> Array:
         return rows.take(self._places, axis=-1) * self._real
@@ -92,54 +91,38 @@ class BlockedSide:
         dense[:, self._places[self._real]] = rows[:, self._real]
         return dense
 
-    def for_each_half(self, packed: Array, use: Callable[[int, Array], Any]) -> list[Any]:
-        """`use` each charge with the product (bra, letter, channel · ket) of its bras.
+    def half(self, packed: Array) -> Array:
+        """The environment and the MPO on a packed tensor: (right charge, letter·bra, channel·ket).
 
-        That array is then overwritten. Its padded bras hold numbers that mean nothing.
+        The next call overwrites it. Its padded bras hold numbers that mean nothing.
         """
-        dtype, (g, d, h, k), blocks = packed.dtype, self.shape, packed.reshape(self.shape)
+        dtype, (g, h, d, k) = packed.dtype, self.shape
         if dtype not in self._scratch:
-            self._parts[dtype] = tuple(
-                p.astype(dtype, copy=False) for p in self._parts[np.dtype(float)]
-            )
-            sizes = self._parts[dtype][1].shape[::-1]
-            self._scratch[dtype] = [np.empty((h, size, k), dtype) for size in sizes]
-        (env, mpo), (product, mixed) = self._parts[dtype], self._scratch[dtype]
-        by_channel, used = product.reshape(h, -1, d, k).transpose(1, 2, 0, 3), []
-        for charge in range(g):
-            for q, run in self._classes:
-                np.matmul(env[charge, run], blocks[charge ^ q], out=by_channel[run])
-            used.append(use(charge, contractions.mix(mpo, product, out=mixed).reshape(h, d, -1)))
-        return used
+            env = self._envs[dtype] = self._envs[np.dtype(float)].astype(dtype, copy=False)
+            shapes = (g, env.shape[1], d * k), (g * d, h, len(self.channels), k)
+            self._scratch[dtype] = np.empty(shapes[0], dtype), np.empty(shapes[1], dtype)
+        product, mixed = self._scratch[dtype]
+        np.matmul(self._envs[dtype], packed.reshape(g, h, -1), out=product)
+        return self._mpo.times(product.reshape(-1, h, d, k), mixed).reshape(g, d * h, -1)
+
+    def repacked(self, rows: Array) -> Array:
+        """A tensor whose rows are those of `half`, as a packed one."""
+        return rows.reshape(-1, self.shape[-1]).take(self._by_right, axis=0).ravel()
 
     def extended(self, tensor: Array) -> Array:
         """The dense environment after a site tensor."""
-        packed, (g, _, _, k) = self.pack(tensor.ravel()), self.shape
-        bras = packed.reshape(self.shape).swapaxes(2, 3)
-        by_letter = self.for_each_half(packed, lambda c, half: bras[c] @ half.swapaxes(0, 1))
-        blocks = np.zeros((g, k, len(self.channels) * k))
-        for partners, products in zip(self.partners, by_letter, strict=True):
-            for partner, product in zip(partners, products, strict=True):
-                blocks[partner] += product
-        right = self.right
-        env = (
-            blocks[right.charges, right.places]
-            .reshape(len(right.places), -1, k)
-            .take(right.places, axis=2)
-        )
+        packed, (g, _, _, k), right = self.pack(tensor.ravel()), self.shape, self.right
+        bras = np.empty((len(self._by_right), k))
+        bras[self._by_right] = packed.reshape(-1, k)
+        blocks = bras.reshape(g, -1, k).swapaxes(1, 2) @ self.half(packed)
+        by_bra = blocks[right.charges, right.places].reshape(len(right.places), -1, k)
+        env = by_bra.take(right.places, axis=2)
         env *= (right.charges[:, None] ^ self.channels)[:, :, None] == right.charges
         return env
 
-    def by_partner(self, tensor: Array) -> list[Array]:
-        """The half product of a dense tensor: for each right charge, rows (letter, bra)."""
-        packed, (g, d, h, k) = self.pack(tensor.ravel()), self.shape
-        halves = np.empty((g, d, h, len(self.channels) * k), tensor.dtype)
-
-        def store(charge: int, half: Array) -> None:
-            halves[self.partners[charge], np.arange(d)] = half.swapaxes(0, 1)
-
-        self.for_each_half(packed, store)
-        return list(halves.reshape(g, d * h, -1))
+    def by_partner(self, tensor: Array) -> Array:
+        """`half` for a dense tensor."""
+        return self.half(self.pack(tensor.ravel()))
 
     def rows_of(self, partner: int) -> tuple[Array, Array]:
         """Which rows of `by_partner` are real, and their numbers among the pairs (bra, letter)."""
@@ -147,3 +130,14 @@ class BlockedSide:
         numbers = self.left.members[charges] * len(charges) + np.arange(len(charges))[:, None]
         real = self.left.real[charges]
         return np.flatnonzero(real), numbers[real]
+
+
+def _for_each_charge(mpo: SparseMatrix, letters: Array, channels: Array, g: int) -> SparseMatrix:
+    """From (the ket's left charge, left channel, in) to (right charge, out, right channel)."""
+    d, counts = len(letters), np.diff(mpo.starts)
+    out = np.repeat(np.arange(len(counts)) * d // len(counts), counts)
+    charges = np.arange(g)[:, None] ^ letters[out] ^ channels[mpo.columns // d]
+    columns = (charges * len(channels) * d + mpo.columns).ravel()
+    return SparseMatrix(
+        offsets_of(np.tile(counts, g)), columns, np.tile(mpo.values, g), mpo.compiled
+    )

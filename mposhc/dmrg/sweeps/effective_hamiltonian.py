@@ -10,15 +10,16 @@ import numpy as np
 
 from mposhc.dmrg.sweeps.blocks import BlockedSide
 from mposhc.networks import contractions
+from mposhc.networks.contractions import MPOMatrix
 from mposhc.support.arrays import Array
 
 
 class EffectiveHamiltonian:
     """Vectors are site tensors, flattened. `apply` works in the precision of its argument."""
 
-    def __init__(self, left: Array, mpo: Array, right: Array) -> None:
-        self._shape = (1, len(left), -1, len(right))
-        self._parts: dict[np.dtype, tuple[Array, ...]] = {np.dtype(float): (left, mpo, right)}
+    def __init__(self, left: Array, mpo: MPOMatrix, right: Array) -> None:
+        self._shape, self._mpo = (1, len(left), -1, len(right)), mpo
+        self._parts: dict[np.dtype, tuple[Array, ...]] = {np.dtype(float): (left, right)}
 
     def pack(self, rows: Array) -> Array:
         return rows
@@ -27,8 +28,8 @@ class EffectiveHamiltonian:
         return rows
 
     def apply(self, vector: Array) -> Array:
-        left, mpo, right = self._in(vector.dtype)
-        return contractions.apply(left, mpo, right, vector.reshape(self._shape)).ravel()
+        left, right = self._in(vector.dtype)
+        return contractions.apply(left, self._mpo, right, vector.reshape(self._shape)).ravel()
 
     def _in(self, dtype: np.dtype) -> tuple[Array, ...]:
         if dtype not in self._parts:
@@ -55,12 +56,5 @@ class BlockedHamiltonian(EffectiveHamiltonian):
         return self._side.unpack(rows)
 
     def apply(self, vector: Array) -> Array:
-        (last,), side = self._in(vector.dtype), self._side
-        image = np.empty(side.shape, vector.dtype)
-
-        def close(charge: int, half: Array) -> None:
-            for letter, partner in enumerate(side.partners[charge].tolist()):
-                np.matmul(half[:, letter], last[partner], out=image[charge, letter])
-
-        side.for_each_half(vector, close)
-        return image.ravel()
+        (last,) = self._in(vector.dtype)
+        return self._side.repacked(self._side.half(vector) @ last)

@@ -169,10 +169,8 @@ class Environments:
 
     def half_applied(self, near: Environment, site: Array, dtype: type[np.floating]) -> Array:
         """An environment and the next MPO tensor on a site tensor."""
-        env, matrix, site = (
-            part.astype(dtype, copy=False) for part in (near.env, self.matrices[near.depth], site)
-        )
-        return contractions.half_apply(env, matrix, site[None])[0]
+        env, site = (part.astype(dtype, copy=False) for part in (near.env, site))
+        return contractions.half_apply(env, self.matrices[near.depth], site[None])[0]
 
     def candidates(self, near: Environment) -> Array:
         """The labels of the environment's vectors times the next site's letters."""

@@ -68,10 +68,13 @@ def diagonalised(
     size = len(labels)
     env = forward.next_env(left, basis.reshape(len(left.labels), -1, size), labels)
     mean_field = np.einsum("awa->w", ahead.env) @ env
-    rotation = np.eye(size)
+    basis = basis.copy()
     for _, rows in label_groups(labels):
         if len(rows) > 1:
             run = slice(rows[0], rows[-1] + 1)
-            rotation[run, run] = eigh(mean_field[run, run])[1]
-    env = (rotation.T @ env.reshape(size, -1)).reshape(-1, size) @ rotation
-    return forward.extended(left, basis @ rotation, labels, env.reshape(size, -1, size))
+            rotation = eigh(mean_field[run, run])[1]
+            basis[:, run] = basis[:, run] @ rotation
+            env[run] = (rotation.T @ env[run].reshape(len(rows), -1)).reshape(len(rows), -1, size)
+            kets = env.reshape(-1, size)[:, run]
+            kets[...] = kets @ rotation
+    return forward.extended(left, basis, labels, env)

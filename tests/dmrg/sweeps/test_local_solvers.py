@@ -5,11 +5,12 @@ from numpy.testing import assert_allclose
 from mposhc.dmrg.sweeps import davidson, lanczos
 from mposhc.dmrg.sweeps.blocks import BlockedSide, SiteCharges
 from mposhc.dmrg.sweeps.effective_hamiltonian import BlockedHamiltonian, EffectiveHamiltonian
-from mposhc.networks.contractions import mpo_matrix
+from mposhc.networks.contractions import MPOMatrix
 
 
+@pytest.mark.parametrize("compiled", [False, True])
 @pytest.mark.parametrize(("g", "channels", "filling"), [(2, 5, 1), (4, 6, 1), (8, 50, 0.1)])
-def test_both_layouts_give_the_full_contraction(g, channels, filling):
+def test_both_layouts_give_the_full_contraction(g, channels, filling, compiled):
     rng = np.random.default_rng(g)
     a, w, s, v, b = (rng.integers(g, size=size) for size in (11, channels, 3, channels + 1, 9))
 
@@ -20,7 +21,7 @@ def test_both_layouts_give_the_full_contraction(g, channels, filling):
     left, right, x = conserving(a, w, a), conserving(b, v, b), conserving(a, s, b)
     tensor = conserving(w, s, s, v) * (rng.random((len(w), 3, 3, len(v))) < filling)
     expected = np.einsum("awc,wstv,bvd,ctd->asb", left, tensor, right, x, optimize=True).ravel()
-    step = mpo_matrix(tensor)
+    step = MPOMatrix(tensor, compiled)
     for site in (
         EffectiveHamiltonian(left, step, right),
         BlockedHamiltonian(BlockedSide(left, step, SiteCharges(a, w, s, v, b), g), right),
