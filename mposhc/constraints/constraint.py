@@ -78,6 +78,10 @@ class Constraint(ABC):
         """A constraint of the infinite chain, written out on some of its cells."""
         return self.mapped(FieldType.OPERATOR, lambda op: copies(op, cells))
 
+    def shortest_map(self, cells: range, cell: int, site: Site) -> LinearMap:
+        """A map on those cells that has the norms of L, and makes the fewest strings."""
+        return self.on_cells(cells, cell, site).linear_map()
+
     def values(self) -> Iterator[tuple[str, FieldType, Any]]:
         """The name, type and value of each field."""
         for name, field_type in field_types(type(self)).items():

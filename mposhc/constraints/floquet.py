@@ -23,7 +23,7 @@ from mposhc.operators.strings import Strings
 from mposhc.sites.site import Site, cleaned
 from mposhc.support.arrays import Array
 from mposhc.support.clock import Check
-from mposhc.symmetries.circuit import Circuit, reach_of, with_gates, written_out
+from mposhc.symmetries.circuit import Circuit, inverse_of, reach_of, with_gates, written_out
 from mposhc.symmetries.circuit_on_networks import (
     check_bonds,
     circuit_tensors,
@@ -31,7 +31,7 @@ from mposhc.symmetries.circuit_on_networks import (
     unitarity_defect,
 )
 from mposhc.symmetries.circuit_on_strings import conjugated
-from mposhc.symmetries.stages import light_cone, stages
+from mposhc.symmetries.stages import Gate, light_cone, stages
 
 _ORTHOGONAL = 1e-12  # up to this defect, the square needs no product
 
@@ -80,6 +80,12 @@ class Floquet(Constraint):
             self, circuit=written_out(self.circuit, cells.stop * cell + self.reach(site))
         )
 
+    def shortest_map(self, cells: range, cell: int, site: Site) -> LinearMap:
+        assert isinstance(self.circuit, Circuit)
+        n, own_cell = cells.stop * cell + self.reach(site), self.circuit.cell
+        layers = [written_out(with_gates([gate], own_cell), n).gates for gate in self.circuit.gates]
+        return _in_halves(layers, complex(phases(self.phase)))
+
 
 class _Period(Combination):
     """L = D - factor, where D is the conjugation with a unitary."""
@@ -90,7 +96,7 @@ class _Period(Combination):
 
     def sparse(self, strings: Strings, site: Site) -> Residuals:
         if isinstance(self._unitary, Circuit):
-            return super().sparse(strings, site)
+            return _in_halves(stages(self._unitary.gates, site), self._factor).sparse(strings, site)
         return Residuals.of_one(_by_contraction(self._unitary, self._factor, strings, site), 1.0)
 
     def summand(self, n: int, site: Site, check: Check) -> ComplexSummand | None:
@@ -103,6 +109,18 @@ class _Period(Combination):
         (_, turn), (factor, one) = summand.maps[0]
         square = (2, one), (np.conj(factor), turn), (factor, mpo.transposed(turn))
         return replace(summand, square=square)
+
+
+def _in_halves(layers: Sequence[Sequence[Gate]], factor: complex) -> LinearMap:
+    """D₁ - factor D₂† for D = D₂ D₁ has the same norms, and spreads a string half as far."""
+    widths = (max((len(sites) - 1 for _, sites in layer), default=0) for layer in layers)
+    spread = np.cumsum([0, *widths])
+    middle = int(np.searchsorted(spread, spread[-1] / 2))
+    first, second = (
+        [g for own in half for g in own] for half in (layers[:middle], layers[middle:])
+    )
+    halves = Conjugation(with_gates(first)), Conjugation(with_gates(inverse_of(second)))
+    return Combination([(1, halves[0]), (-factor, halves[1])], 1.0)
 
 
 @dataclass(frozen=True, eq=False)

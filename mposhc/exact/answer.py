@@ -24,6 +24,10 @@ from mposhc.support.graphs import components, members_of
 _NOISE = 1e-15  # of a vector's largest coefficient
 _BATCH = 10_000_000  # entries of L x at a time
 _ENTRIES_PER_TERM, _ENTRIES_PER_OPERATOR = 10, 2000  # which take as long as writing one out
+DISPUTED = (
+    "A second, independent check did not confirm the count, so a further null operator cannot be "
+    "ruled out. Raise tol, bring the couplings to similar scales, or lower span or weights."
+)
 
 Writer = Callable[[sp.csc_array], list[Operator]]
 
@@ -43,7 +47,7 @@ def solution_of(
         # With x, also ix must have been found.
         findings.disputed |= not stopped_early and findings.nullity != 2 * null.shape[1]
         parts = [null, excited]
-    vectors, nullity = _tidied(sp.hstack(parts, format="csc")), parts[0].shape[1]
+    vectors, nullity = tidied(sp.hstack(parts, format="csc")), parts[0].shape[1]
     wanted = min(nullity if count is None else count, vectors.shape[1])
     operators, energies = _written_out(factor, vectors, wanted, write)
     findings.out_of_time |= len(energies) < vectors.shape[1]
@@ -101,7 +105,7 @@ def _break_symmetry(problem: Problem, residuals: Residuals, vectors: sp.csc_arra
     return bool((abs(images).power(2).sum(axis=0) > 2 * BROKEN_SYMMETRY).any())
 
 
-def _tidied(vectors: sp.csc_array) -> sp.csc_array:
+def tidied(vectors: sp.csc_array) -> sp.csc_array:
     """Drop the rounding noise, and make each column's first large coefficient positive."""
     starts, lengths = vectors.indptr[:-1], np.diff(vectors.indptr)
     sizes = np.abs(vectors.data)
@@ -127,11 +131,7 @@ def _advice(findings: Findings, converged: bool) -> str:
             "be ruled out. Raise or lower tol."
         )
     if findings.disputed:
-        return (
-            "A second, independent check did not confirm the count, so a further null operator "
-            "cannot be ruled out. Raise tol, bring the couplings to similar scales, or lower span "
-            "or weights."
-        )
+        return DISPUTED
     return ""
 
 

@@ -6,26 +6,28 @@ from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import replace
 
+import numpy as np
 import scipy.sparse as sp
 
 from mposhc.constraints.sparse_from_strings import Residuals
 from mposhc.errors import LimitError
-from mposhc.exact import pruned_densities
-from mposhc.exact.answer import Writer, solution_of
+from mposhc.exact import matrix_free, pruned_densities
+from mposhc.exact.answer import DISPUTED, Writer, solution_of, tidied
 from mposhc.exact.eigensolver.blocks import search
 from mposhc.exact.eigensolver.findings import EXACT_TOL, check_answer
 from mposhc.exact.monitor import Monitor, cut_short, nothing_found
 from mposhc.exact.rings import ring_residuals
 from mposhc.exact.size_estimates import check_listing
-from mposhc.operators.operator import Operator
+from mposhc.geometry.dense_drive import DenseDrive
 from mposhc.problem.matrix import residuals_in
 from mposhc.problem.mpo import embedding_of, is_complex
 from mposhc.problem.problem import Problem, sector_of, terms_of, with_short_sums
 from mposhc.problem.solution import Solution
 from mposhc.spaces.basis import Basis, operators_of
 from mposhc.spaces.sectors.orthogonal import basis_outside
-from mposhc.spaces.space import ring_basis_of, sector_basis
-from mposhc.support.clock import Clock, OutOfTime, tick
+from mposhc.spaces.space import ring_basis_of, sector_basis, whole_of
+from mposhc.support import limits
+from mposhc.support.clock import Clock, OutOfTime, tick, unchecked, watched
 
 _PRUNED = (
     "Only the strings that an exactly conserved sum can hold were listed, so there is no gap, and "
@@ -69,9 +71,47 @@ def _solve_whole(problem: Problem, count: int | None, tol: float, monitor: Monit
         check_answer(min(count or 0, len(ring)), 0)
         solution = _searched(problem, residuals, ring.operators, count, tol, monitor)
         return replace(solution, strategy="orbits of a ring")
+    if by_gates := solve_without_matrix(problem, count, tol, monitor):
+        return by_gates
     check_listing(problem)
     basis = sector_basis(problem.space, sector_of(problem))
     return solve_in_basis(problem, basis, count=count, tol=tol, monitor=monitor)
+
+
+def solve_without_matrix(
+    problem: Problem, count: int | None, tol: float, monitor: Monitor
+) -> Solution | None:
+    """For a circuit of the infinite chain. None if a matrix is quicker, or the only way."""
+    space, terms = problem.space, terms_of(problem)
+    few = (count or 0) < matrix_free.MOST_RUNS
+    listable = few and whole_of(space).dimension <= limits.EXACT_STRINGS.most
+    if not (listable and DenseDrive.takes(space.geometry, terms)):
+        return None
+    over_c = is_complex(space, problem.constraints)
+    basis = basis_outside(space, sector_basis(space, sector_of(problem)), over_c)
+    drive = DenseDrive.where_it_pays(space.geometry, terms, basis.strings)
+    if not drive or len(basis) < matrix_free.FEWEST_STRINGS:
+        return None
+    monitor.begin(f"applying the circuit to {len(basis.strings):,} strings, gate by gate")
+    try:
+        low = matrix_free.Search(drive, basis.isometry, complex if over_c else float).lowest(
+            count, tol
+        )
+    except LimitError:
+        return None
+    if not len(low.sizes):
+        return cut_short(nothing_found())
+    # L is diagonal on what was found, which is judged and written out like any other basis.
+    found = basis.combined(sp.csr_array(tidied(sp.csc_array(low.vectors))))
+    residuals = Residuals.of_one(
+        sp.csr_array(sp.diags_array(low.sizes + np.finfo(float).tiny)), 1.0
+    )
+    with watched(unchecked):
+        solution = _searched(problem, residuals, _writer(problem, found), count, tol, Monitor())
+    advice = solution.advice or DISPUTED * (not low.proved)
+    complete = solution.complete and low.proved
+    solution = replace(solution, complete=complete, advice=advice, strategy="gate by gate")
+    return cut_short(solution) if low.out_of_time else solution
 
 
 def _solve_charges_first(
@@ -125,13 +165,15 @@ def solve_in_basis(
         return nothing_found()
     check_answer(min(count or 0, len(basis)), 0)
 
-    def write(vectors: sp.csc_array) -> list[Operator]:
-        return operators_of(basis.strings, basis.in_strings(vectors), problem.space.site)
-
     monitor = monitor or Monitor()
     monitor.begin(f"applying the constraints to {len(basis.strings):,} strings")
     tick()
-    return _searched(problem, _residuals(problem, basis), write, count, tol, monitor, exact_only)
+    residuals, write = _residuals(problem, basis), _writer(problem, basis)
+    return _searched(problem, residuals, write, count, tol, monitor, exact_only)
+
+
+def _writer(problem: Problem, basis: Basis) -> Writer:
+    return lambda x: operators_of(basis.strings, basis.in_strings(x), problem.space.site)
 
 
 def _searched(

@@ -190,7 +190,7 @@ class InfiniteChain(Geometry):
         self, constraint: Constraint, strings: Strings, apply: Apply | None = None
     ) -> Iterator[Images]:
         width = int(strings.sites.max(initial=0)) + 1
-        for own, margin, momentum in self._placed(constraint, width):
+        for own, margin, momentum in self._placed(constraint, width, shortest=True):
             moved = Strings(strings.offsets, strings.sites + margin, strings.letters)
             table, matrix = apply(own, moved) if apply else own.images(moved, self.site)
             table, factors = anchored(table, self.cell, momentum)
@@ -232,7 +232,9 @@ class InfiniteChain(Geometry):
     def _reach(self, constraints: Sequence[Constraint]) -> int:
         return max((constraint.reach(self.site) for constraint in constraints), default=0)
 
-    def _placed(self, constraint: Constraint, width: int) -> Iterator[_Placed]:
+    def _placed(
+        self, constraint: Constraint, width: int, shortest: bool = False
+    ) -> Iterator[_Placed]:
         """For densities on `width` sites. A commutator with H counts as half H's and half H†'s."""
         margin, variants = self.margin([constraint]), [(constraint, 0.0)]
         if isinstance(constraint, Commute):
@@ -241,7 +243,10 @@ class InfiniteChain(Geometry):
             variants = [(Commute(op), op.momentum) for op in both]
         cells = range(margin // self.cell - (-width // self.cell))
         for variant, gained in variants:
-            own = variant.on_cells(cells, self.cell, self.site).linear_map()
+            where = cells, self.cell, self.site
+            own = (
+                variant.shortest_map(*where) if shortest else variant.on_cells(*where).linear_map()
+            )
             terms = [(c / len(variants) ** 0.5, piece) for c, piece in own.terms()]
             yield _Placed(Combination(terms, 1.0, own.noise), margin, self.momentum + gained)
 

@@ -10,6 +10,7 @@ from mposhc.constraints.constraint import Constraint, FieldType, values_of
 from mposhc.constraints.invariant import SYMMETRY_STRENGTH, SymmetryConstraint
 from mposhc.constraints.mpo_factors import Summand, residuals
 from mposhc.errors import InputError
+from mposhc.geometry.dense_drive import DenseDrive
 from mposhc.geometry.interface import Geometry
 from mposhc.networks import mps
 from mposhc.networks.chains import Chain
@@ -18,7 +19,7 @@ from mposhc.operators.repeated import listed
 from mposhc.problem.embedding import COMPLEX, REAL, Embedding
 from mposhc.problem.matrix import residuals_in
 from mposhc.spaces.basis import Basis
-from mposhc.support.arrays import Array
+from mposhc.support.arrays import Array, real_if_possible
 from mposhc.support.clock import unchecked
 from mposhc.support.linalg import unit_and_norm
 
@@ -32,8 +33,10 @@ def energy(geometry: Geometry, constraints: Sequence[Constraint], op: AnyOperato
     operators = values_of(constraints, FieldType.OPERATOR)
     if isinstance(op, Operator) and not any(isinstance(o, OperatorMPS) for o in operators):
         strings, coefficients = expand(op, geometry.site)
-        factor = residuals_in(geometry, constraints, Basis(strings)).in_energy_units()
         vectors = unit_and_norm(coefficients)[0][:, None]
+        if drive := DenseDrive.where_it_pays(geometry, constraints, strings):
+            return float(np.linalg.norm(drive.residual(real_if_possible(vectors[:, 0]))) ** 2)
+        factor = residuals_in(geometry, constraints, Basis(strings)).in_energy_units()
         if not (geometry.per_cell or any(c.complex_unknown for c in constraints)):
             vectors = np.hstack([vectors.real, vectors.imag])
         return float(np.square(np.abs(factor @ vectors)).sum())

@@ -19,12 +19,13 @@ from mposhc.constraints.invariant import SymmetrySummand
 from mposhc.dmrg.job import Job
 from mposhc.errors import LimitError
 from mposhc.exact.size_estimates import looks_larger
+from mposhc.geometry.dense_drive import DenseDrive
 from mposhc.mps_problem import costs, thresholds
 from mposhc.mps_problem.eigenpair import Spectrum
 from mposhc.networks.mps import real_components
 from mposhc.one_pass import conserved_strings, kernel_sweep, mode_synthesis
 from mposhc.operators.operator import ket_of
-from mposhc.problem.problem import Problem
+from mposhc.problem.problem import Problem, terms_of
 from mposhc.solver.mps_path import strategies
 from mposhc.solver.mps_path.strategies import FEW_SITES
 from mposhc.solver.options import Options
@@ -62,7 +63,8 @@ def attempts(problem: Problem, options: Options) -> list[Attempt]:
     exact_first = [Attempt("exact"), Attempt("dmrg")]
     dimension, space = most_operators(problem.space), whole_of(problem.space)
     if isinstance(space, InfiniteSpace):  # pruning takes a count of charges far past any list
-        listed = options.count is None or dimension <= AUTO_EXACT_DIMENSION
+        by_gates = DenseDrive.takes(space.geometry, terms_of(problem))
+        listed = options.count is None or dimension <= AUTO_EXACT_DIMENSION * (1 + 4 * by_gates)
         return exact_first if listed else exact_first[::-1]
     if dimension > limits.EXACT_STRINGS.most:
         return exact_first[::-1]

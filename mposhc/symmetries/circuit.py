@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from functools import reduce
 from typing import Any
@@ -120,11 +120,15 @@ def _checked(name: str, gate: Any) -> list[Gate]:
     return gates
 
 
-def with_gates(gates: Iterable[Gate]) -> Circuit:
+def with_gates(gates: Iterable[Gate], cell: int | None = None) -> Circuit:
     """Of gates that are checked already."""
     circuit = object.__new__(Circuit)
-    circuit.__dict__.update(gates=tuple(gates), cell=None)
+    circuit.__dict__.update(gates=tuple(gates), cell=cell)
     return circuit
+
+
+def inverse_of(gates: Sequence[Gate]) -> list[Gate]:
+    return [(matrix.conj().T, sites) for matrix, sites in reversed(gates)]
 
 
 def check_circuit(name: str, circuit: Circuit, n: int | None, kind: Site) -> None:

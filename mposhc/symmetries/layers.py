@@ -182,7 +182,7 @@ def _stacked_rules(
     for unitary, sites in gates:
         members = tuple(map(kind.at, sites))
         if (key := (unitary.tobytes(), members)) not in known:
-            known[key] = _rules(unitary, members)
+            known[key] = rules_of(unitary, members)
         if key not in first_line:
             first_line[key], total = total, total + known[key].shape[0]
         firsts.append(first_line[key])
@@ -195,7 +195,7 @@ def _stacked_rules(
     return sp.csr_array((values, codes, offsets_of(terms)), shape=shape), np.array(firsts)
 
 
-def _rules(unitary: Array, members: Sequence[Site]) -> sp.csr_array:
+def rules_of(unitary: Array, members: Sequence[Site]) -> sp.csr_array:
     """Line c holds the coefficients of U c U†, for the string with the code c."""
     basis = reduce(np.kron, (member.basis for member in members)).astype(complex)
     images = (unitary @ basis @ unitary.conj().T).reshape(len(basis), -1)

@@ -144,7 +144,35 @@ CHARGES = [
         ("The same, conserving Z", nothing, partial(conserving_z, build), options, nullity),
     ]
 ]
+KICKS = [("Z0 Z1", 0.7), ("Z0", 0.45), ("X0", 0.6)]
+
+
+def kicked_chain(span: int) -> shc.Problem:
+    circuit = shc.Circuit.from_drive((shc.repeated(h), time) for h, time in KICKS)
+    return shc.Problem(shc.Space.infinite(span, momentum=0.3), constraints=Floquet(circuit))
+
+
+def brickwork(bond: str, span: int, time: float = 0.4, n: int | None = None) -> shc.Problem:
+    """The `bond` has {0}, {1} and {2} for its sites."""
+    layers = [shc.repeated(bond.format(j, j + 1, j + 2), cell=2) for j in range(2)]
+    circuit = shc.Circuit.from_drive((h.on_chain(n) if n else h, time) for h in layers)
+    space = shc.Space(n, span=span) if n else shc.Space.infinite(span, cell=2)
+    return shc.Problem(space, constraints=Floquet(circuit))
+
+
+XXZ_BOND = "X{0} X{1} + Y{0} Y{1} + 0.6 Z{0} Z{1}"
+RULE_54 = "(1 - X{1}) (1 - |0><0|{0} |0><0|{2})"
+CIRCUITS = [
+    *(
+        (f"Kicked Ising, span {span}", nothing, partial(kicked_chain, span), {"count": 1}, 0)
+        for span in (6, 8, 10)
+    ),
+    ("Trotterised XXZ, span 8", nothing, lambda: brickwork(XXZ_BOND, 8), EXACT, 7),
+    ("Rule 54, span 8", nothing, lambda: brickwork(RULE_54, 8, np.pi / 2), EXACT, None),
+    ("Trotterised XXZ, n = 1000, span 2", nothing, lambda: brickwork(XXZ_BOND, 2, n=1000), {}, 1),
+]
 TABLES = {
+    "circuits": CIRCUITS,
     "charges": CHARGES,
     "hard": ROWS,
     "infinite": INFINITE,

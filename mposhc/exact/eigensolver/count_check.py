@@ -18,7 +18,7 @@ from mposhc.support.arrays import Array
 from mposhc.support.clock import tick
 
 _CHANCE = 1e-4
-_LEAST_LEVEL = 1e-7  # of the longest column: its square stands clear of the rounding of AᵀA
+LEAST_LEVEL = 1e-7  # of the longest column: its square stands clear of the rounding of AᵀA
 _MOST_STEPS = 40_000
 _SEED = 271_828  # no search starts from the same vector
 _ENTRIES_AT_A_TIME = 4_000_000
@@ -60,7 +60,7 @@ def none_is_missing(
             wrong one can only lose the proof.
     """
     diagonal = np.bincount(factor.indices, factor.data**2, factor.shape[1])
-    level = max(level_to_clear(factor, sizes, vectors, tol), _LEAST_LEVEL * diagonal.max() ** 0.5)
+    level = max(level_to_clear(factor, sizes, vectors, tol), LEAST_LEVEL * diagonal.max() ** 0.5)
     precondition = rough_inverse or (lambda vector: vector / (diagonal + level**2))
     found, transposed = np.ascontiguousarray(vectors.T), factor.T.tocsr()
     matrix = transposed.T  # the same arrays, whose lines are the longer ones
@@ -68,7 +68,22 @@ def none_is_missing(
     def outside(vector: Array) -> Array:
         return vector - (found @ vector) @ found
 
-    remainder = outside(np.random.default_rng(_SEED).standard_normal(factor.shape[1]))
+    def gram(vector: Array) -> tuple[float, Array]:
+        image = matrix @ vector
+        return float(image @ image), transposed @ image
+
+    return lies_above(level, gram, outside, factor.shape[1], precondition)
+
+
+def lies_above(
+    level: float,
+    gram: Callable[[Array], tuple[float, Array]],
+    outside: Callable[[Array], Array],
+    size: int,
+    precondition: Callable[[Array], Array] = lambda vector: vector,
+) -> bool:
+    """Whether |A x| > level for all unit x that `outside` keeps. `gram` gives |A x|² and AᵀA x."""
+    remainder = outside(np.random.default_rng(_SEED).standard_normal(size))
     direction, earlier = np.zeros(len(remainder)), 1.0
     for _ in range(_MOST_STEPS):
         tick()
@@ -77,10 +92,10 @@ def none_is_missing(
         descent = precondition(remainder)
         weight = float(remainder @ descent)
         direction, earlier = outside(descent + weight / earlier * direction), weight
-        image = matrix @ direction
-        curvature = image @ image - level**2 * (direction @ direction)
+        square, image = gram(direction)
+        curvature = square - level**2 * (direction @ direction)
         if not (curvature > 0 and weight > 0):
             return False
-        change = transposed @ image - level**2 * direction
+        change = image - level**2 * direction
         remainder = outside(remainder - weight / curvature * change)
     return False

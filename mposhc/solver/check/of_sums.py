@@ -10,6 +10,7 @@ import scipy.sparse as sp
 from mposhc.constraints.constraint import Constraint, FieldType, values_of
 from mposhc.constraints.mpo_factors import ComplexSummand
 from mposhc.errors import LimitError
+from mposhc.geometry.dense_drive import DenseDrive
 from mposhc.networks import mps
 from mposhc.operators.amplitudes import amplitudes
 from mposhc.operators.operator import Operator, OperatorMPS, expand, from_strings
@@ -21,7 +22,7 @@ from mposhc.sites.site import Site
 from mposhc.solver.check.claims import Claims, FailedCheck, in_turn, require_small
 from mposhc.solver.check.membership import require_combination_inside, require_strings_inside
 from mposhc.spaces.basis import Basis
-from mposhc.support.arrays import Array, offsets_of
+from mposhc.support.arrays import Array, offsets_of, real_if_possible
 from mposhc.support.clock import unchecked
 
 _TOLERANCE = 1e-9  # of an amplitude
@@ -112,6 +113,9 @@ def squared_residuals(
     problem: Problem, some: Sequence[Constraint], strings: Strings, vectors: sp.csr_array
 ) -> tuple[Array, Array]:
     """(constraint, column) for `some` constraints, and the energy at a residual of 1."""
+    if drive := DenseDrive.where_it_pays(problem.space.geometry, some, strings):
+        images = map(drive.residual, real_if_possible(vectors.T.toarray()))
+        return np.array([[np.linalg.norm(image) ** 2 for image in images]]), np.ones(1)
     residuals = residuals_in(problem.space.geometry, some, Basis(strings))
     rows = np.arange(len(residuals.owners))
     shape = len(residuals.scales), len(rows)
