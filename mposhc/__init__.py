@@ -10,10 +10,10 @@ from mposhc import constraints, lattices, sites
 from mposhc.errors import ConvergenceWarning, IncompleteWarning, InputError, LimitError
 from mposhc.lattices import Lattice
 from mposhc.operators.algebra import anticommutator, commutator, overlap
-from mposhc.operators.constructors import fermion, majorana, operator, pauli
+from mposhc.operators.constructors import fermion, majorana, operator, pauli, repeated
 from mposhc.operators.operator import Operator, OperatorMPS
-from mposhc.operators.repeated import repeated
 from mposhc.physics.ladders import ladder_operators
+from mposhc.physics.lbits import lbit
 from mposhc.physics.spin_liquid import ground_space, wilson_loops
 from mposhc.physics.zero_mode import zero_mode_hamiltonian, zero_modes
 from mposhc.problem.problem import Problem
@@ -49,6 +49,7 @@ __all__ = [
     "ground_space",
     "ladder_operators",
     "lattices",
+    "lbit",
     "load",
     "majorana",
     "operator",

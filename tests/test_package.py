@@ -112,7 +112,7 @@ def test_export_list():
         *("Space", "Symmetry", "Problem", "solve", "Result", "cross_validate"),
         *("lattices", "Lattice", "wilson_loops", "ground_space"),
         *("zero_mode_hamiltonian", "zero_modes", "load", "scan", "constraints"),
-        *("repeated", "operator", "sites", "Circuit", "ladder_operators"),
+        *("repeated", "operator", "sites", "Circuit", "ladder_operators", "lbit"),
     }
 
 

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import argparse
+import re
 import sys
 from collections.abc import Callable
 from typing import Any
@@ -13,6 +14,10 @@ from mposhc.support.expressions import COMMA_ADVICE, TYPOGRAPHY
 _STATUSES = """exit status:
   0 success    2 bad input        4 past a limit
   1 failure    3 not converged    5 the paths disagree (check)"""
+
+
+def _span(text: str) -> tuple[int, ...]:
+    return tuple(map(_number(int, 1), re.split("[x×]", text)))
 
 
 def _number(kind: type, minimum: int | None = None) -> Callable[[str], Any]:
@@ -87,12 +92,20 @@ def parser() -> argparse.ArgumentParser:
     charges = command("charges", "Count the conserved sums of an infinite chain, span by span.")
     charges.add_argument("density", help='the terms of one cell of H, as in "Z0 Z1 + 0.9 X0"')
     charges.add_argument(
-        "--span", type=_number(int, 1), help="the largest (default: 6, or that of --spanned-by)"
+        "--span",
+        type=_span,
+        help="the largest, or a box such as 3x3 (default: 6, or 2 along each axis, or that of "
+        "--spanned-by)",
     )
     charges.add_argument(
         "--cell", type=_number(int, 1), help="the sites by which H repeats (default: 1)"
     )
-    charges.add_argument("--momentum", default="0", help="of the charges, as in pi/2 (default: 0)")
+    charges.add_argument(
+        "--weight", type=_number(int, 1), help="on a lattice, the most sites of a string"
+    )
+    charges.add_argument(
+        "--momentum", default="0", help="of the charges, as in pi/2, or pi,0 (default: 0)"
+    )
     charges.add_argument(
         "--kind", default="pauli", help="pauli, majorana, fermion, or sites such as 'spin(1)'"
     )

@@ -1,4 +1,4 @@
-"""`mposhc charges`: the conserved densities of an infinite chain, span by span."""
+"""`mposhc charges`: the conserved densities of an infinite chain or lattice, span by span."""
 
 from __future__ import annotations
 
@@ -9,7 +9,9 @@ from typing import Any
 from mposhc.cli.output import aligned, term_rows, terms_json
 from mposhc.cli.streams import emit, tell
 from mposhc.errors import InputError
-from mposhc.operators.repeated import Repeated, repeated, span_of
+from mposhc.operators.constructors import repeated
+from mposhc.operators.lattice_sums import LatticeSum, tightened
+from mposhc.operators.repeated import Repeated, span_of
 from mposhc.problem.problem import Problem
 from mposhc.sites.kinds import read_kind
 from mposhc.solver.result import Result
@@ -17,7 +19,7 @@ from mposhc.solver.solve import solve
 from mposhc.spaces.space import Space
 from mposhc.support.expressions import Expression, constant
 
-DEFAULT_SPAN = 6
+DEFAULT_SPAN, DEFAULT_SIDE = 6, 2
 _ROW = "{:<4}  {:<7}  {}"
 MEANING = (
     "Each count is that of the exactly conserved, translation-invariant sums up to that span, at "
@@ -31,30 +33,72 @@ MEANING = (
 def survey(arguments: Namespace) -> Iterator[Result]:
     """The result at each span, as it is found."""
     site = read_kind(arguments.kind)
-    momentum = Expression.parse(arguments.momentum)(constant)
+    angles = [Expression.parse(part)(constant) for part in _axes_of(arguments.momentum)]
+    momentum = angles[0] if len(angles) == 1 else tuple(angles)
+    hamiltonian = repeated(arguments.density, kind=site, cell=arguments.cell)
 
-    def summed(density: str, momentum: float = 0.0) -> Repeated:
-        return repeated(density, kind=site, cell=arguments.cell, momentum=momentum)
+    def summed(density: str, momentum: Any = 0.0) -> Repeated:
+        cell = arguments.cell or (hamiltonian.cell if len(_size_of(hamiltonian)) > 1 else None)
+        return repeated(density, kind=site, cell=cell, momentum=momentum)
 
-    hamiltonian, charges = summed(arguments.density), list(map(summed, arguments.conserving))
+    charges, axes = list(map(summed, arguments.conserving)), len(_size_of(hamiltonian))
     given = [summed(density, momentum) for density in arguments.spanned_by]
-    spans = sorted({span_of(op) for op in given}) or range(1, (arguments.span or DEFAULT_SPAN) + 1)
-    if spans[0] > (most := arguments.span or spans[-1]):
+    if len(most := arguments.span or (DEFAULT_SPAN if axes == 1 else DEFAULT_SIDE,) * axes) != axes:
         raise InputError(
-            f"No density of --spanned-by fits --span {most}. Raise it, or leave it out."
+            f"The density has {axes} dimension{'s' * (axes > 1)}, so give --span as "
+            f"{_named((3,) * axes)}. "
+            "Factors on a lattice are written as X(0,0)."
         )
-    for span in (span for span in spans if span <= most):
+    spans = sorted(set(map(_size_of, given))) or _growing(most)
+    if not (spans := [s for s in spans if not arguments.span or _fits(s, most)]):
+        raise InputError(
+            f"No density of --spanned-by fits --span {_named(most)}. Raise it, or leave it out."
+        )
+    for span in spans:
         if given:
-            space = Space.spanned_by(op for op in given if span_of(op) <= span)
+            space = Space.spanned_by(op for op in given if _fits(_size_of(op), span))
         else:
-            space = Space.infinite(span, cell=hamiltonian.cell, momentum=momentum, kind=site)
+            space = Space.infinite(
+                span,
+                cell=hamiltonian.cell,
+                momentum=momentum,
+                kind=site,
+                weights=arguments.weight and range(1, arguments.weight + 1),
+            )
         problem = Problem(space.conserving(charges), commute=hamiltonian)
         yield solve(problem, method="exact", tol=arguments.tol)
 
 
+def _axes_of(momentum: str) -> list[str]:
+    """Both pi,0 and (pi, 0)."""
+    text = momentum.strip()
+    bracketed = "," in text and text[0] + text[-1] in ("()", "[]")
+    return text[1:-1].split(",") if bracketed else text.split(",")
+
+
+def _size_of(op: Repeated) -> tuple[int, ...]:
+    return tightened(op).shape if isinstance(op, LatticeSum) else (span_of(op),)
+
+
+def _fits(size: tuple[int, ...], box: tuple[int, ...]) -> bool:
+    return all(a <= b for a, b in zip(size, box, strict=False))
+
+
+def _growing(most: tuple[int, ...]) -> list[tuple[int, ...]]:
+    return [tuple(min(side, own) for own in most) for side in range(1, max(most) + 1)]
+
+
+def _named(size: tuple[int, ...]) -> int | str:
+    return size[0] if len(size) == 1 else "x".join(map(str, size))
+
+
+def _span_of(result: Result) -> int | str:
+    return _named((space := result.problem.space).box or (space.span or 1,))
+
+
 def print_span(result: Result, arguments: Namespace, first: bool) -> None:
     """One row of the table. Beside JSON, which must stay one object, it goes to standard error."""
-    span, count = result.problem.space.span, f"{'' if result.complete else '>= '}{result.nullity}"
+    span, count = _span_of(result), f"{'' if result.complete else '>= '}{result.nullity}"
     gap = f"{result.gap:.6g}" if result.gap else "-"
     if arguments.json:
         tell(f"span {span}: charges {count}, gap {gap}")
@@ -80,7 +124,7 @@ def _shortest(results: list[Result], most: int) -> list[Any]:
 def _summary_text(results: list[Result], arguments: Namespace) -> str:
     charges = [["charge", "span", "density", ""]]
     for index, charge in enumerate(_shortest(results, arguments.operators)):
-        head = [str(index), str(span_of(charge))]
+        head = [str(index), str(_named(_size_of(charge)))]
         charges += term_rows(head, charge, results[0].problem.space.site, arguments.terms)
     advice = dict.fromkeys(result.advice for result in results if result.advice)
     return "\n\n".join([*[aligned(charges)] * (len(charges) > 1), *advice, MEANING])
@@ -88,15 +132,13 @@ def _summary_text(results: list[Result], arguments: Namespace) -> str:
 
 def _summary_json(results: list[Result], arguments: Namespace) -> dict[str, Any]:
     def charge(op: Repeated) -> dict[str, Any]:
-        return {"span": span_of(op)} | terms_json(
+        return {"span": _named(_size_of(op))} | terms_json(
             op, results[0].problem.space.site, arguments.terms
         )
 
     names = ("nullity", "complete", "gap", "advice", "strategy")
     return {
-        "spans": [
-            {"span": r.problem.space.span} | {n: getattr(r, n) for n in names} for r in results
-        ],
+        "spans": [{"span": _span_of(r)} | {n: getattr(r, n) for n in names} for r in results],
         "charges": [charge(op) for op in _shortest(results, arguments.operators)],
         "meaning": MEANING,
     }

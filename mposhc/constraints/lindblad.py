@@ -19,8 +19,9 @@ from mposhc.networks.from_strings import mps_from_strings
 from mposhc.networks.mpo import LocalMPO
 from mposhc.operators.actions import Images, added
 from mposhc.operators.algebras import algebra_of
+from mposhc.operators.constructors import repeated
 from mposhc.operators.operator import AnyOperator, Operator, expand, extent, from_strings, site_of
-from mposhc.operators.repeated import Repeated, copies, listed, repeated, span_of
+from mposhc.operators.repeated import Repeated, copies, listed, span_of
 from mposhc.operators.strings import Strings
 from mposhc.operators.tabled import CANCELLED
 from mposhc.sites.site import Site

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 
 import numpy as np
 import scipy.linalg
@@ -21,7 +21,11 @@ _LEAST_NOISE = 1e-13
 
 
 def basis_by_range(
-    operators: Sequence[Operator], kind: Site, cutoff: float, *, by_span: bool = True
+    operators: Sequence[Operator],
+    kind: Site,
+    cutoff: float,
+    *,
+    ranges_of: Callable[[Strings], Array] = spans,
 ) -> list[Operator]:
     """First the shortest operators that the span holds, then those that each longer range adds.
 
@@ -33,7 +37,7 @@ def basis_by_range(
     values = np.concatenate([values for _, values in sums])
     values = real_if_possible(values)
     rows = sp.csr_array((values, (owners, places)), (len(sums), len(strings))).toarray()
-    noise, ranges = max(cutoff, _LEAST_NOISE), spans(strings) * by_span
+    noise, ranges = max(cutoff, _LEAST_NOISE), ranges_of(strings)
     echelon, levels = _echelon(rows, ranges, noise)
     thin = denoised(echelon, noise)
     if not np.iscomplexobj(thin):

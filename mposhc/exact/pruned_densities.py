@@ -9,18 +9,18 @@ from itertools import pairwise, takewhile
 import numpy as np
 
 from mposhc.constraints.brackets import Commute
-from mposhc.exact.eigensolver.findings import EXACT_TOL, ROUNDING
+from mposhc.exact.eigensolver.findings import ROUNDING
 from mposhc.exact.pruning import Repeats, Terms, pruned
 from mposhc.exact.size_estimates import check_densities
 from mposhc.geometry.infinite_chain import InfiniteChain
 from mposhc.networks.automaton import Automaton
 from mposhc.operators.operator import expand
-from mposhc.operators.repeated import copies
+from mposhc.operators.repeated import copies, density_of, listed
 from mposhc.problem.problem import Problem, sector_of
 from mposhc.problem.solution import Solution
 from mposhc.spaces.automata import listed_strings
 from mposhc.spaces.basis import Basis
-from mposhc.spaces.sectors.restrictions import Conserving, Restriction
+from mposhc.spaces.sectors.restrictions import Restriction
 from mposhc.spaces.sectors.sector import Sector
 from mposhc.spaces.space import InfiniteSpace, Space, automaton_of, whole_of
 from mposhc.support import limits
@@ -32,7 +32,7 @@ _PRUNING_STEPS, _PRUNING_ENTRIES = 6e9, 4e7  # some minutes, and some gigabytes
 _FORESEEN_SPAN, _SHORT_SPANS = 14, (6, 8, 10)
 _MARGIN = 2  # for a rate that still falls
 _QUICKLY_SOLVED = 4000  # strings
-_NEAR = 100  # times tol: the margin of a residual that is only foreseen
+NEAR = 100  # times tol: the margin of a residual that is only foreseen
 
 
 def is_pruned(problem: Problem) -> bool:
@@ -55,19 +55,6 @@ def surviving_basis(
     return _basis(problem, survivors, replace(others, restrictions=rest))
 
 
-def null_problem(problem: Problem, tol: float) -> tuple[Problem, Basis]:
-    """A problem with the same exactly null operators, and a basis that holds them.
-
-    The surviving strings have no sparse combinations that conserve a charge, so it becomes a term.
-    """
-    space = problem.space
-    if not space.charges or tol > EXACT_TOL:
-        return problem, surviving_basis(problem, tol)
-    charges = [r for r in space.sector.restrictions if isinstance(r, Conserving)]
-    terms = [*problem.constraints, *(charge.constraint() for charge in charges)]
-    return Problem(space, constraints=terms), surviving_basis(problem, tol, without=charges)
-
-
 def may_hide_near_charges(
     problem: Problem, tol: float, solved: Callable[[Basis], Solution]
 ) -> bool:
@@ -77,8 +64,8 @@ def may_hide_near_charges(
     a power of the ratio of the couplings. Where that could reach `tol`, two short spans are listed
     whole, to see whether such a sum is there or on its way. `solved` gives a basis's null space.
     """
-    span, commutators = problem.space.span or 1, _commutators(problem)
-    if min(_weakest_coupling(c, problem.space, tol) for c in commutators) ** span > _NEAR * tol:
+    span, commutators = problem.space.span or 1, commutators_of(problem)
+    if min(weakest_coupling(c, problem.space, tol) for c in commutators) ** span > NEAR * tol:
         return False
     listed = takewhile(
         lambda s: _strings(problem, s)[0].size <= _QUICKLY_SOLVED, range(1, span + 1)
@@ -91,22 +78,22 @@ def may_hide_near_charges(
     if not (after.complete and before.gap and after.gap):
         return not after.complete
     expected = after.gap * min(after.gap / before.gap, 1) ** ((span - short) / 2)
-    return expected**0.5 <= _NEAR * tol * min(c.norm() or np.inf for c in commutators)
+    return expected**0.5 <= NEAR * tol * min(c.norm() or np.inf for c in commutators)
 
 
-def _commutators(problem: Problem) -> list[Commute]:
+def commutators_of(problem: Problem) -> list[Commute]:
     return [constraint for constraint in problem.constraints if isinstance(constraint, Commute)]
 
 
-def _weakest_coupling(constraint: Commute, space: Space, tol: float) -> float:
+def weakest_coupling(constraint: Commute, space: Space, tol: float) -> float:
     """Of the terms that can rule a string out, relative to the strongest."""
-    strings, values = expand(copies(constraint.operator, range(1)), space.site.matrices)  # type: ignore[arg-type]
+    strings, values = expand(listed(density_of(constraint.operator)), space.site.matrices)
     sizes = np.abs(values[strings.weights > 0])
-    sizes = sizes[~_is_weak(sizes, constraint, tol)]
+    sizes = sizes[~is_weak(sizes, constraint, tol)]
     return float(sizes.min() / sizes.max()) if len(sizes) else 1.0
 
 
-def _is_weak(values: Array, constraint: Commute, tol: float) -> Array:
+def is_weak(values: Array, constraint: Commute, tol: float) -> Array:
     """A term that is within `tol` of zero, or may be rounding error, rules no string out."""
     return np.abs(values) <= max(tol, ROUNDING) * constraint.norm()
 
@@ -147,9 +134,9 @@ def _strings(problem: Problem, span: int | None = None) -> tuple[Automaton, Sect
 
 def _terms(space: Space, problem: Problem, margin: int, tol: float) -> Iterator[Terms]:
     n = 3 * margin + space.n
-    for constraint in _commutators(problem):
+    for constraint in commutators_of(problem):
         window = copies(constraint.operator, range(n))  # type: ignore[arg-type]
         strings, values = expand(window, space.site.matrices)
         present = (strings.weights > 0) & (row_sums(strings.sites >= n, strings.offsets) == 0)
         if present.any():
-            yield Terms(strings.take(present), _is_weak(values[present], constraint, tol), False)
+            yield Terms(strings.take(present), is_weak(values[present], constraint, tol), False)

@@ -5,13 +5,14 @@ from __future__ import annotations
 from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 import scipy.sparse as sp
 
 from mposhc.constraints.sparse_from_strings import Residuals
 from mposhc.errors import LimitError
-from mposhc.exact import matrix_free, pruned_densities
+from mposhc.exact import matrix_free, pruned_boxes, pruned_densities
 from mposhc.exact.answer import DISPUTED, Writer, solution_of, tidied
 from mposhc.exact.eigensolver.blocks import search
 from mposhc.exact.eigensolver.findings import EXACT_TOL, check_answer
@@ -25,6 +26,7 @@ from mposhc.problem.problem import Problem, sector_of, terms_of, with_short_sums
 from mposhc.problem.solution import Solution
 from mposhc.spaces.basis import Basis, operators_of
 from mposhc.spaces.sectors.orthogonal import basis_outside
+from mposhc.spaces.sectors.restrictions import Conserving
 from mposhc.spaces.space import ring_basis_of, sector_basis, whole_of
 from mposhc.support import limits
 from mposhc.support.clock import Clock, OutOfTime, tick, unchecked, watched
@@ -59,8 +61,10 @@ def solve_exact(
     """
     monitor = Monitor(clock or Clock(None), on_step)
     with suppress(OutOfTime), monitor.watching():
-        route = _solve_charges_first if pruned_densities.is_pruned(problem) else _solve_whole
-        return route(problem, count, tol, monitor)
+        for pruner in pruned_densities, pruned_boxes:  # modules with the same three functions
+            if pruner.is_pruned(problem):
+                return _solve_charges_first(pruner, problem, count, tol, monitor)
+        return _solve_whole(problem, count, tol, monitor)
     return cut_short(nothing_found())
 
 
@@ -115,9 +119,11 @@ def solve_without_matrix(
 
 
 def _solve_charges_first(
-    problem: Problem, count: int | None, tol: float, monitor: Monitor
+    pruner: Any, problem: Problem, count: int | None, tol: float, monitor: Monitor
 ) -> Solution:
-    charges = replace(_solve_pruned(problem, count, tol, monitor), strategy="pruned strings")
+    charges = replace(
+        _solve_pruned(pruner, problem, count, tol, monitor), strategy="pruned strings"
+    )
     if charges.out_of_time or charges.null.sum() >= (count or 0):
         return charges
     with suppress(OutOfTime):
@@ -127,7 +133,9 @@ def _solve_charges_first(
     return cut_short(charges)
 
 
-def _solve_pruned(problem: Problem, count: int | None, tol: float, monitor: Monitor) -> Solution:
+def _solve_pruned(
+    pruner: Any, problem: Problem, count: int | None, tol: float, monitor: Monitor
+) -> Solution:
     def null_space(basis: Basis) -> Solution:
         solution = solve_in_basis(problem, basis, count=None, tol=tol, monitor=monitor)
         if solution.out_of_time:
@@ -137,17 +145,30 @@ def _solve_pruned(problem: Problem, count: int | None, tol: float, monitor: Moni
     found = nothing_found()
     with suppress(OutOfTime):
         monitor.begin("pruning the strings")
-        own, basis = pruned_densities.null_problem(problem, tol)
+        own, basis = _null_problem(pruner, problem, tol)
         found = solve_in_basis(own, basis, count=count, tol=tol, monitor=monitor, exact_only=True)
         found = found.only_null()
         if found.out_of_time:
             return found
         complete, advice = found.complete and tol <= EXACT_TOL, [found.advice, _PRUNED]
-        if complete and pruned_densities.may_hide_near_charges(problem, tol, null_space):
+        if complete and pruner.may_hide_near_charges(problem, tol, null_space):
             complete, advice = False, [*advice, _NEAR_CHARGES]
         text = " ".join(filter(None, advice))
         return replace(found, complete=complete, advice=text)
     return cut_short(found)
+
+
+def _null_problem(pruner: Any, problem: Problem, tol: float) -> tuple[Problem, Basis]:
+    """A problem with the same exactly null operators, and a basis that holds them.
+
+    The surviving strings have no sparse combinations that conserve a charge, so it becomes a term.
+    """
+    space = problem.space
+    if not space.charges or tol > EXACT_TOL:
+        return problem, pruner.surviving_basis(problem, tol)
+    charges = [r for r in space.sector.restrictions if isinstance(r, Conserving)]
+    terms = [*problem.constraints, *(charge.constraint() for charge in charges)]
+    return Problem(space, constraints=terms), pruner.surviving_basis(problem, tol, without=charges)
 
 
 def solve_in_basis(

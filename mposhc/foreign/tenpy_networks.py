@@ -11,10 +11,11 @@ import numpy as np
 
 from mposhc.errors import InputError
 from mposhc.networks import mps
+from mposhc.operators.constructors import repeated
 from mposhc.operators.matrices import site_matrices
 from mposhc.operators.operator import OperatorMPS, site_of
 from mposhc.operators.quimb_networks import in_letters
-from mposhc.operators.repeated import Repeated, in_smallest_cell, listed, repeated
+from mposhc.operators.repeated import Repeated, in_smallest_cell, listed
 from mposhc.sites.catalogue import PAULI, boson, clock, custom, electron, spin, t_j
 from mposhc.sites.kinds import repeating
 from mposhc.sites.site import Site

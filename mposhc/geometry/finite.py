@@ -104,8 +104,9 @@ class Finite(Geometry):
 def check_operator_fits(name: str, op: Any, n: int, kind: Site) -> None:
     if isinstance(op, Repeated):
         raise InputError(
-            f"{name} is repeated along the infinite chain, but the space has {n} sites. Use "
-            "Space.infinite, or its on_chain(n) or on_ring(n)."
+            f"{name} is repeated along the infinite chain or lattice, but the space has {n} "
+            "sites. Use "
+            "Space.infinite, or its on_chain(n), on_ring(n) or on_lattice(lattice)."
         )
     if isinstance(op, Operator | OperatorMPS):
         kind.check_same(name, site_of(op))

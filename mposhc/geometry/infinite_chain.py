@@ -16,15 +16,14 @@ from typing import Any, NamedTuple
 
 import scipy.sparse as sp
 
-from mposhc.constraints.brackets import Commute
-from mposhc.constraints.constraint import Constraint, FieldType, values_of
+from mposhc.constraints.constraint import Constraint, FieldType
 from mposhc.constraints.invariant import SymmetryConstraint
 from mposhc.constraints.linear_maps import Combination, LinearMap
 from mposhc.constraints.mpo_factors import ComplexSummand
-from mposhc.constraints.sparse_from_strings import Residuals
 from mposhc.errors import InputError
 from mposhc.foreign.circuits import refuse_unread
 from mposhc.geometry.finite import check_operator_fits
+from mposhc.geometry.infinite import Infinite, variants_of
 from mposhc.geometry.interface import Action, Apply, Geometry
 from mposhc.networks import mps
 from mposhc.networks.shifts import anchored_outputs
@@ -43,15 +42,12 @@ from mposhc.operators.repeated import (
     Repeated,
     anchored,
     in_cell,
-    is_real_angle,
     listed,
-    listed_density,
     phases,
     same_angle,
     traceless_density,
 )
 from mposhc.operators.strings import Strings
-from mposhc.operators.sums import is_hermitian
 from mposhc.sites.site import Site
 from mposhc.support import limits
 from mposhc.support.arrays import Array, real_if_possible
@@ -71,20 +67,7 @@ class _Placed(NamedTuple):
 
 
 @dataclass(frozen=True)
-class InfiniteChain(Geometry):
-    cell: int
-    momentum: float
-
-    per_cell = True
-
-    @property
-    def is_complex(self) -> bool:
-        return not is_real_angle(self.momentum)
-
-    @property
-    def period(self) -> int:
-        return self.cell
-
+class InfiniteChain(Infinite):
     def fitted(self, name: str, op: Any) -> Repeated:
         if not isinstance(op, Repeated):
             advice = " Pass repeated(density)." * isinstance(op, Operator | OperatorMPS)
@@ -92,6 +75,7 @@ class InfiniteChain(Geometry):
                 f"{name} must be a repeated operator in an infinite space, not "
                 f"{type(op).__name__}.{advice}"
             )
+        op._require_chain()
         self._check_cell(name, op.cell)
         self.site.check_same(name, site_of(op.density))
         _check_local(name, op.density, self.site)
@@ -137,13 +121,7 @@ class InfiniteChain(Geometry):
         return meaning(symmetry, self.cell)
 
     def fitted_constraint(self, label: str, constraint: Constraint) -> Constraint:
-        if reason := constraint.not_on_infinite_chains:
-            raise InputError(f"{label} cannot go with an infinite space: {reason}")
         super().fitted_constraint(label, constraint)
-        operators = values_of([constraint], FieldType.OPERATOR)
-        moving = not all(same_angle(op.momentum, 0) for op in operators)
-        if moving and not isinstance(constraint, Commute):
-            raise InputError(f"{label} needs an H of momentum 0. Write it with a larger cell.")
         return constraint.in_cell(self.cell).mapped(
             FieldType.OPERATOR, lambda op: in_cell(op, self.cell)
         )
@@ -169,22 +147,11 @@ class InfiniteChain(Geometry):
         check_circuit(name, value, None, self.site)
         self._check_cell(name, value.cell or 1)
 
-    def restricts(self, constraint: Constraint) -> bool:
-        """A reflection turns each string about its own centre, so it has no MPO to be a term."""
-        return isinstance(constraint, SymmetryConstraint)
-
-    def residuals(self, constraints: Sequence[Constraint], strings: Strings) -> Iterator[Residuals]:
-        for constraint in constraints:
-            matrix = sp.csr_array((0, len(strings)))
-            if isinstance(constraint, SymmetryConstraint):
-                before, after = transformed_sums(
-                    constraint.symmetry, strings, self.cell, self.momentum, self.site
-                )
-                matrix = sp.csr_array(before - constraint.eigenvalue * after)
-            elif norm := constraint.norm():
-                parts = [part for _, part in self.images(constraint, strings)]
-                matrix = sp.vstack(parts, format="csr") / norm
-            yield Residuals.of_one(matrix, constraint.norm())
+    def _asymmetry(self, constraint: SymmetryConstraint, strings: Strings) -> sp.csr_array:
+        before, after = transformed_sums(
+            constraint.symmetry, strings, self.cell, self.momentum, self.site
+        )
+        return sp.csr_array(before - constraint.eigenvalue * after)
 
     def images(
         self, constraint: Constraint, strings: Strings, apply: Apply | None = None
@@ -235,12 +202,8 @@ class InfiniteChain(Geometry):
     def _placed(
         self, constraint: Constraint, width: int, shortest: bool = False
     ) -> Iterator[_Placed]:
-        """For densities on `width` sites. A commutator with H counts as half H's and half H†'s."""
-        margin, variants = self.margin([constraint]), [(constraint, 0.0)]
-        if isinstance(constraint, Commute):
-            (h,) = values_of([constraint], FieldType.OPERATOR)
-            both = [h] if is_hermitian_sum(h) else [h, h.dagger()]
-            variants = [(Commute(op), op.momentum) for op in both]
+        """For densities on `width` sites."""
+        margin, variants = self.margin([constraint]), variants_of(constraint)
         cells = range(margin // self.cell - (-width // self.cell))
         for variant, gained in variants:
             where = cells, self.cell, self.site
@@ -249,12 +212,6 @@ class InfiniteChain(Geometry):
             )
             terms = [(c / len(variants) ** 0.5, piece) for c, piece in own.terms()]
             yield _Placed(Combination(terms, 1.0, own.noise), margin, self.momentum + gained)
-
-
-def is_hermitian_sum(op: Repeated) -> bool:
-    density = listed_density(op)
-    values = expand(density, site_of(density).matrices)[1]
-    return is_real_angle(op.momentum) and is_hermitian(values)
 
 
 def _check_local(name: str, op: Operator | OperatorMPS, kind: Site) -> None:

@@ -13,6 +13,7 @@ from collections.abc import Callable, Hashable, Iterator, Sequence
 from dataclasses import dataclass
 from typing import Any, ClassVar, NamedTuple
 
+import numpy as np
 import scipy.sparse as sp
 
 from mposhc.constraints.constraint import Constraint, FieldType
@@ -21,10 +22,11 @@ from mposhc.constraints.mpo_factors import ComplexSummand, Summand
 from mposhc.constraints.sparse_from_strings import Residuals
 from mposhc.operators.actions import Images
 from mposhc.operators.operator import AnyOperator
+from mposhc.operators.repeated import spans
 from mposhc.operators.strings import Strings
 from mposhc.sites.site import Site
 from mposhc.support.arguments import finite
-from mposhc.support.arrays import Array
+from mposhc.support.arrays import Array, Indices
 from mposhc.support.clock import Check
 from mposhc.symmetries.symmetry import Symmetry
 
@@ -58,6 +60,7 @@ class Geometry(ABC):
     site: Site
 
     per_cell: ClassVar[bool]  # whether the unknown is a density
+    why_no_mpo: ClassVar[str] = ""  # the reason, if DMRG cannot work in it
 
     @property
     def is_complex(self) -> bool:
@@ -90,6 +93,23 @@ class Geometry(ABC):
     def at_rest(self) -> Geometry:
         """The same at momentum 0, as a Hamiltonian has."""
         return self
+
+    def ranges(self, strings: Strings) -> Indices:
+        """How far each string extends, by which a readable basis is ordered."""
+        return spans(strings) * self.per_cell
+
+    def as_images(self, strings: Strings) -> Strings:
+        """Strings of the unknown, as `images` writes them whatever the number of sites."""
+        return strings
+
+    def split(self, images: Images, strings: Strings) -> Action:
+        """The `images` of some distinct strings, into their part on those and the rest."""
+        (table, matrix), (known, order) = images, self.as_images(strings).unique()
+        places = known.find(table)
+        rows = np.flatnonzero(places >= 0)
+        entries = np.ones(len(rows)), (np.argsort(order)[places[rows]], rows)
+        within = sp.csr_array(entries, shape=(len(strings), len(table)))
+        return Action(sp.csc_array(within @ matrix), matrix[places < 0])
 
     # Symmetries
 

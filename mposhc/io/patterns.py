@@ -18,7 +18,9 @@ from mposhc.io.tables import Table, evaluate
 from mposhc.lattices.lattice import Lattice
 from mposhc.operators import sums
 from mposhc.operators.algebras import algebra_of
+from mposhc.operators.constructors import repeated
 from mposhc.operators.dense_labels import ORDERS
+from mposhc.operators.lattice_sums import lattice_sum, places_in
 from mposhc.operators.operator import (
     Operator,
     OperatorMPS,
@@ -29,7 +31,6 @@ from mposhc.operators.operator import (
     site_of,
 )
 from mposhc.operators.parsing import Reading, parse, parse_by_extent
-from mposhc.operators.repeated import repeated
 from mposhc.operators.strings import Coefficients, Strings
 from mposhc.sites.catalogue import PAULI, custom
 from mposhc.sites.kinds import read_kind
@@ -69,7 +70,7 @@ class _Places:
 
 @dataclass(frozen=True)
 class Sites:
-    """Where operators go: on `n` sites, or on the infinite chain if there is a `cell`."""
+    """Where operators go: on `n` sites, or on an infinite chain or lattice if there is a `cell`."""
 
     n: int
     lattice: Lattice | None
@@ -99,10 +100,27 @@ def _with_matrices(value: Any, lookup: Lookup) -> Site:
 def read_operators(table: Table, sites: Sites) -> list[Any]:
     """The operator that a table states, or one for each place if it says `separate`."""
     table = table.with_keys(*_KEYS, "separate", "plus", *["momentum"] * bool(sites.cell))
+    if sites.cell and places_in(
+        table.raw("terms") if "terms" in table else "text" in table and table.raw("text")
+    ):
+        return [_in_coordinates(table.with_keys("text", "terms", "kind", "momentum"), sites)]
     operators = _operators(table, sites)
     with table.about():
         more = table.values("momentum")
         return [repeated(op, cell=sites.cell, **more) if sites.cell else op for op in operators]
+
+
+def _in_coordinates(table: Table, sites: Sites) -> Any:
+    """A sum over an infinite lattice."""
+    with table.about():
+        if "terms" in table and "text" in table:
+            raise InputError("An operator needs one of text and terms; this has both.")
+        terms, reading = (
+            table.table("terms"),
+            Reading(kind_in(table, sites.kind) or PAULI, values=table.lookup),
+        )
+        spec = table.string("text") if "text" in table else terms.values(*terms.entries)
+        return lattice_sum(spec, reading, sites.cell, table.values("momentum").get("momentum", 0))
 
 
 def read_pieces(table: Table, sites: Sites) -> list[Any]:

@@ -150,9 +150,11 @@ def _space(table: Table, lattice: Lattice | None) -> Space:
     words |= {"parity": table.choice("parity", ("even", "odd"))} if "parity" in table else {}
     with table.about():
         if "infinite" in table and flag("infinite", table.value("infinite")):
-            _refuse_beside(table, "infinite", "n", "radius", *set(_RESTRICTIONS) - {"span"})
+            _refuse_beside(
+                table, "infinite", "n", "radius", *set(_RESTRICTIONS) - {"span", "weights"}
+            )
             if "spanned_by" in table:
-                others = *_WORDS[site.tabled :], "span", "momentum"
+                others = *_WORDS[site.tabled :], "span", "momentum", "weights"
                 _refuse_beside(table, "spanned_by", *others)
                 cell = integer("cell", table.values("cell").get("cell", site.period), minimum=1)
                 space = Space.spanned_by(
@@ -160,7 +162,7 @@ def _space(table: Table, lattice: Lattice | None) -> Space:
                 )
             else:
                 space = Space.infinite(
-                    table.value("span"), **words, **table.values("cell", "momentum")
+                    table.value("span"), **words, **table.values("cell", "momentum", "weights")
                 )
             return _restricted(space, table, Sites(space.n, None, site, space.cell))
         if table.values("cell", "momentum"):

@@ -20,7 +20,10 @@ UNPROVEN = "larger terms may exist"
 
 def leading_terms(op: Any, kind: Site, count: int) -> tuple[dict[str, complex], bool]:
     """The largest terms, largest first, and whether it is certain that none is larger."""
-    op, certain = getattr(op, "density", op), True
+    if hasattr(op, "density"):
+        terms, certain = leading_terms(op.density, kind, count)
+        return {op._spelled(word): value for word, value in terms.items()}, certain
+    certain = True
     noise = _NOISE * (op.norm() or 1.0)
     if not op._LISTED:
         with warnings.catch_warnings(record=True) as doubts:

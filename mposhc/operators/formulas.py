@@ -16,10 +16,11 @@ import itertools
 import math
 import re
 import unicodedata
+from collections.abc import Callable
 from typing import NoReturn
 
 from mposhc.errors import InputError
-from mposhc.operators.vocabulary import Terms, Vocabulary
+from mposhc.operators.vocabulary import COORDINATES, Terms, Vocabulary, site_number
 from mposhc.support import limits
 from mposhc.support.expressions import NAME, Lookup
 
@@ -69,15 +70,25 @@ def may_be_coefficient(word: str) -> bool:
 
 
 class Parser:
-    """Reads texts in one vocabulary. `values` gives the numbers that other names stand for."""
+    """Reads texts in one vocabulary. `values` gives the numbers that other names stand for.
 
-    def __init__(self, vocabulary: Vocabulary, values: Lookup | None = None) -> None:
+    With `coordinates`, every factor has those, as in X(1,0), and that function numbers its site.
+    """
+
+    def __init__(
+        self,
+        vocabulary: Vocabulary,
+        values: Lookup | None = None,
+        coordinates: Callable[[str], int] | None = None,
+    ) -> None:
+        self._coordinates = coordinates
         self._words, self._values, self._factors = vocabulary, values, 0
 
     def read(self, text: str) -> Formula:
         self._text, self._at, self._start, self._index = text, 0, 0, 0
         self._factors -= _FACTORS_PER_CHARACTER * len(text)
-        self._bare_sites = self._words.kind.ladder and not self._words.factor.search(text)
+        named = self._coordinates or self._words.factor.search(text)
+        self._bare_sites = self._words.kind.ladder and not named
         formula = self._sum(0)
         if self._at < len(text):
             self._fail("This bracket was never opened." * (text[self._at] == ")"))
@@ -203,7 +214,7 @@ class Parser:
                 self._fail("This is not a finite float64 number. Rescale the operator.")
             return [[((), value * (1j if number[2] else 1 + 0j))]]
         if factor := self._match(self._words.factor):
-            terms = self._words.named(factor["name"], factor["site"])
+            terms = self._words.named(factor["name"], self._site(factor["site"]))
             return [self._words.conjugate(terms) if factor["dagger"] else terms]
         if vector := self._match(self._words.vector):
             return self._of_vectors(vector)
@@ -252,7 +263,16 @@ class Parser:
     def _component(self, vector: re.Match[str], axis: str) -> Terms:
         if not self._words.factor.fullmatch(f"{vector['name']}{axis}0"):
             self._fail(f"{vector['name']} has no component {axis}.")
-        return self._words.named(vector["name"] + axis, vector["site"])
+        return self._words.named(vector["name"] + axis, self._site(vector["site"]))
+
+    def _site(self, text: str) -> int:
+        if not re.fullmatch(COORDINATES, text):
+            if self._coordinates:
+                self._fail("Beside factors in coordinates, every factor needs them, as in X(1,0).")
+            return site_number(re.sub("[^0-9]", "", text))
+        if not self._coordinates:
+            self._fail("Coordinates are for repeated(...), whose on_lattice numbers the sites.")
+        return self._coordinates(text)
 
     def _named_number(self, depth: int) -> Formula:
         start, found = self._at, self._match(_NAME)

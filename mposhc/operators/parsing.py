@@ -29,7 +29,7 @@ from mposhc.operators.formulas import (
 from mposhc.operators.printing import Word
 from mposhc.operators.strings import Coefficients, Strings
 from mposhc.operators.sums import Sum, add, multiply_out
-from mposhc.operators.vocabulary import Terms, vocabulary_of
+from mposhc.operators.vocabulary import COORDINATES, Terms, vocabulary_of
 from mposhc.sites.catalogue import FERMION, MAJORANA, PAULI
 from mposhc.sites.site import Site
 from mposhc.support import limits
@@ -49,7 +49,7 @@ _TIDY = str.maketrans(
     | dict.fromkeys("\u2212\u2013", "-")
     | dict(zip("₀₁₂₃₄₅₆₇₈₉⁺⁻ˣʸᶻ⟩⟨", "0123456789+-xyz><", strict=True))
 )
-_LEADING_NUMBER = re.compile(r"\s*+[-+0-9.]")
+_LEADING_NUMBER, _BLANK = re.compile(r"\s*+[-+0-9.]"), re.compile(r"\s*+")
 _SAVED_KINDS = {"Qubit": PAULI, "Fermion": FERMION}
 _HEADER = re.compile(r"\s*(Qubit|Fermion)Operator:")
 _LETTER_CODES = np.zeros(128, np.uint8)
@@ -62,17 +62,19 @@ class Reading(NamedTuple):
     Attributes:
         order: That of labels such as XXII, and `takes_order` whether the caller could give one.
         values: The parameters that a formula may use.
+        coordinates: Numbers the sites, if they are written as in X(1,0).
     """
 
     kind: Site
     order: str | None = None
     takes_order: bool = False
     values: Lookup | None = None
+    coordinates: Callable[[str], int] | None = None
 
 
 def parse(spec: object, reading: Reading) -> Sum:
     """The terms of a text or a mapping as basis strings, not yet collected."""
-    plain, formula = _read(spec, reading)
+    plain, formula = read_formula(spec, reading)
     if not formula:
         return plain
     strings, values = vocabulary_of(reading.kind).strings([t for terms in formula for t in terms])
@@ -84,7 +86,7 @@ def parse_by_extent(spec: object, reading: Reading) -> dict[range | None, Sum]:
 
     The strings of a term such as N0 N1 need not reach both. Under None are those that surely do.
     """
-    plain, formula = _read(spec, reading)
+    plain, formula = read_formula(spec, reading)
     extents: dict[range, Terms] = {}
     for terms in formula:
         sites = [site for word, _ in terms for site, _ in word] or [0]
@@ -93,7 +95,7 @@ def parse_by_extent(spec: object, reading: Reading) -> dict[range | None, Sum]:
     return {None: plain, **{sites: strings(terms) for sites, terms in extents.items()}}
 
 
-def _read(spec: Any, reading: Reading) -> tuple[Sum, Formula]:
+def read_formula(spec: Any, reading: Reading) -> tuple[Sum, Formula]:
     """The plain products, and the rest."""
     if isinstance(spec := as_text(spec), Word):
         spec = {spec: 1.0}
@@ -134,7 +136,7 @@ def _factors(kind: Site, gap: str) -> str:
 @cache
 def _key_pattern(kind: Site) -> re.Pattern[str]:
     if kind.tabled:
-        return re.compile(r"\s*+")
+        return _BLANK
     return re.compile(r"\s*+(?:" + _factors(kind, r"\s") + r")?+\s*+")
 
 
@@ -167,7 +169,7 @@ def _read_text(spec: str, reading: Reading) -> tuple[Sum, Formula]:
     if not kind.tabled and (plain := _plain_sum(text, kind)):
         return plain, []
     try:
-        return add([]), Parser(vocabulary_of(kind), reading.values).read(text)
+        return add([]), Parser(vocabulary_of(kind), reading.values, reading.coordinates).read(text)
     except Unreadable as fault:
         place, advice = _locate(text, fault.start, fault.index), _hint(text, fault, reading)
         raise InputError(f"Cannot read {place}. {advice}") from None
@@ -219,9 +221,9 @@ def _locate(text: str, position: int, index: int) -> str:
 
 def _hint(text: str, fault: Unreadable, reading: Reading) -> str:
     excerpt, name, words = _excerpt(text, fault.start)[1], fault.name, vocabulary_of(reading.kind)
-    if re.search(r"[0-9],[0-9]", excerpt):
+    if re.search(r"[0-9],[0-9]", re.sub(COORDINATES, "", excerpt)):
         return COMMA_ADVICE
-    if reading.kind == PAULI and _has_label(excerpt):
+    if reading.kind == PAULI and _has_label(re.sub(COORDINATES, "0", excerpt)):
         return _label_advice(reading)
     if re.fullmatch(r"(?i)nan|inf\w*", name):
         return "A coefficient must be finite, not NaN or infinity."
@@ -250,7 +252,8 @@ def _read_pairs(pairs: list[tuple[Any, Any]], reading: Reading) -> tuple[Sum, Fo
     def where(index: int) -> str:
         return f"term {index + 1}, {words[index]!r:.80}"
 
-    is_plain, parser = _key_pattern(kind).fullmatch, Parser(vocabulary_of(kind), reading.values)
+    is_plain = (_BLANK if reading.coordinates else _key_pattern(kind)).fullmatch
+    parser = Parser(vocabulary_of(kind), reading.values, reading.coordinates)
     others = {
         index: _read_key(word, parser, reading, where(index))
         for index, word in enumerate(words)

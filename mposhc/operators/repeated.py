@@ -3,9 +3,9 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field, replace
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -30,33 +30,40 @@ from mposhc.operators.operator import (
 )
 from mposhc.operators.parsing import Reading, as_number, parse_by_extent
 from mposhc.operators.strings import Strings
-from mposhc.sites.catalogue import PAULI
-from mposhc.sites.kinds import read_kind
 from mposhc.sites.site import Site
 from mposhc.support import limits
-from mposhc.support.arguments import as_text, finite, integer
+from mposhc.support.arguments import finite, integer
 from mposhc.support.arrays import Array
 from mposhc.support.graphs import members_of
 
 _ROUNDING = 1e-13  # of an angle
+ODD_DENSITY = (
+    "density has a term with an odd number of fermions, whose copies do not commute however far "
+    "apart they are. Only even terms can be repeated."
+)
 
 
-def phases(angle: float, steps: ArrayLike = 1) -> Array:
+def phases(angle: ArrayLike, steps: ArrayLike = 1) -> Array:
     """e^(i angle steps), exactly 1, i, -1 or -i where it is that to rounding."""
-    turns = angle * np.asarray(steps) / (np.pi / 2)
+    turns = np.multiply(angle, steps) / (np.pi / 2)
     quarters = np.rint(turns)
     exact = np.array([1, 1j, -1, -1j])[quarters.astype(int) % 4]
     close = np.abs(turns - quarters) <= _ROUNDING * np.maximum(np.abs(turns), 1)
-    return np.where(close, exact, np.exp(1j * angle * np.asarray(steps)))
+    return np.where(close, exact, np.exp(1j * np.multiply(angle, steps)))
 
 
-def same_angle(first: float, second: float) -> bool:
-    return bool(phases(first - second) == 1)
+def same_angle(first: ArrayLike, second: ArrayLike) -> bool:
+    return bool(np.all(phases(np.subtract(first, second)) == 1))
 
 
-def is_real_angle(angle: float) -> bool:
+def is_real_angle(angle: ArrayLike) -> bool:
     """Whether it is 0 or π, at which a Hermitian density makes a Hermitian sum."""
-    return bool(phases(angle).imag == 0)
+    return not phases(angle).imag.any()
+
+
+def angle_text(momentum: Any) -> str:
+    text = ", ".join(f"{angle:g}" for angle in np.atleast_1d(momentum))
+    return f"({text})" if np.ndim(momentum) else text
 
 
 def anchored(strings: Strings, cell: int, momentum: float) -> tuple[Strings, Array]:
@@ -72,7 +79,10 @@ def spans(strings: Strings) -> Array:
     return (sites[strings.offsets[1:] - 1] - sites[strings.offsets[:-1]] + 1) * filled
 
 
-class _Term(NamedTuple):
+Sum = TypeVar("Sum", bound="Repeated")
+
+
+class WrittenTerm(NamedTuple):
     """A density that is not anchored, and the sites that each of its copies needs."""
 
     op: Repeated
@@ -91,21 +101,23 @@ class Repeated:
         cell: The number of sites by which it repeats.
         momentum: k, for a step of one cell.
 
+    >>> from mposhc import repeated
     >>> 2 * repeated("Z3 Z4") + repeated("X1")
     repeated(pauli('X0 + 2.0 Z0 Z1'))
     """
 
     density: AnyOperator
     cell: int
-    momentum: float
+    momentum: Any
     # Its terms as they were written, which anchoring would tear apart. Only `on_chain` needs them.
-    _written: tuple[_Term, ...] = field(default=(), init=False, compare=False)
+    _written: tuple[WrittenTerm, ...] = field(default=(), init=False, compare=False)
 
     __array_ufunc__ = None
 
     def norm(self) -> float:
         """Per cell, and without a constant.
 
+        >>> from mposhc import repeated
         >>> repeated("3 X0 + 4 Z0 Z1 + 7").norm()
         5.0
         """
@@ -114,16 +126,19 @@ class Repeated:
     def dagger(self) -> Repeated:
         """The Hermitian conjugate, which has the opposite momentum.
 
+        >>> from mposhc import repeated
         >>> repeated("1j X0", momentum=0.5).dagger()
         repeated(pauli('-1j X0'), momentum=-0.5)
         """
-        momentum = self.momentum if is_real_angle(self.momentum) else -self.momentum
-        terms = (_Term(op.dagger(), sites) for op, sites in self._written)
-        return _as_written(Repeated(self.density.dagger(), self.cell, momentum), terms)
+        k = self.momentum
+        momentum = k if is_real_angle(k) else tuple(0.0 - x for x in k) if np.ndim(k) else -k
+        terms = (WrittenTerm(op.dagger(), sites) for op, sites in self._written)
+        return as_written(replace(self, density=self.density.dagger(), momentum=momentum), terms)
 
     def commutator(self, other: Repeated) -> Repeated:
         """self other - other self, whose momentum is the sum of theirs.
 
+        >>> from mposhc import repeated
         >>> repeated("X0").commutator(repeated("Z0 Z1"))
         repeated(pauli('-2j Y0 Z1 - 2j Z0 Y1'))
         """
@@ -144,9 +159,11 @@ class Repeated:
     def on_ring(self, n: int) -> Operator:
         """The sum round a ring of n sites, which must fit the cell, the span and the momentum.
 
+        >>> from mposhc import repeated
         >>> print(repeated("Z0 Z1").on_ring(3))
         Z0 Z1 + Z0 Z2 + Z1 Z2
         """
+        self._require_chain()
         cells, rest = divmod(integer("n", n, minimum=1), self.cell)
         if rest or n < span_of(self):
             raise InputError(
@@ -167,9 +184,11 @@ class Repeated:
         product such as N0 N1 leaves nothing on the last site alone. A density that was given as
         an operator has no terms but its strings.
 
+        >>> from mposhc import repeated
         >>> print(repeated("Z0 Z1 + 0.5 X0").on_chain(3))
         0.5 X0 + 0.5 X1 + 0.5 X2 + Z0 Z1 + Z1 Z2
         """
+        self._require_chain()
         n, parts = integer("n", n, minimum=1), []
         for op, sites in _terms_of(self):
             cells = range(-(sites.start // op.cell), (n - sites.stop) // op.cell + 1)
@@ -179,25 +198,67 @@ class Repeated:
             raise InputError(f"No term fits on n={n} sites. Use a longer chain.")
         return total
 
+    def on_lattice(self, lattice: Any) -> Operator:
+        """The sum in the numbering of a `Lattice` of as many dimensions, and orbitals in a cell.
+
+        Along a periodic axis it goes round. Along an open one, terms are kept as by `on_chain`.
+
+        >>> import mposhc as shc
+        >>> H = shc.repeated("X(0,0) X(1,0) + Z(0,0) Z(0,1)")
+        >>> print(H.on_lattice(shc.lattices.square(2, 2)))
+        X0 X1 + Z0 Z2 + Z1 Z3 + X2 X3
+        """
+        closed = self._sides_of(lattice, 1)[1]
+        return (self.on_ring if closed[0] else self.on_chain)(lattice.n_sites)
+
+    def _sides_of(self, lattice: Any, dimension: int) -> tuple[Array, Array]:
+        """The cells along each axis, and whether it is periodic."""
+        if not hasattr(lattice, "orbitals") or len(lattice.shape) != dimension:
+            raise InputError(
+                f"lattice must be a Lattice of dimension {dimension}, not {lattice!r:.60}."
+            )
+        if dimension > 1 and len(lattice.orbitals) != self.cell:
+            raise InputError(
+                f"{lattice!r} has {len(lattice.orbitals)} sites in a cell, and the operator "
+                f"{self.cell}. Write its factors as X(x,y;a), and give it cell=."
+            )
+        return np.array(lattice.shape), np.array(lattice.periodic)
+
+    def _common(self, other: Repeated) -> tuple[Repeated, Repeated]:
+        """Both, so that their densities can be added."""
+        cell = math.lcm(self.cell, other.cell)
+        return in_cell(self, cell), in_cell(other, cell)
+
+    def _terms(self) -> Sequence[WrittenTerm]:
+        return _terms_of(self)
+
+    def _require_chain(self) -> None:
+        """A sum over a lattice refuses here."""
+
+    def _spelled(self, word: str) -> str:
+        """A term of the density, as a user would write it."""
+        return word
+
     def __add__(self, other: Repeated) -> Repeated:
         if not isinstance(other, Repeated):
             return self if as_number(other) == 0 else NotImplemented  # so that sum() works
-        first, second = in_common_cell(self, other)
+        first, second = self._common(other)
         if not same_angle(first.momentum, second.momentum):
             raise InputError(
-                f"The momenta {self.momentum:g} and {other.momentum:g} differ, so the sum does not "
+                f"The momenta {angle_text(self.momentum)} and {angle_text(other.momentum)} "
+                "differ, so the sum does not "
                 "repeat. Write both in a cell over which their phases agree."
             )
-        terms = (*_terms_of(self), *_terms_of(other)) if self._written or other._written else ()
-        return _as_written(replace(first, density=first.density + second.density), terms)
+        terms = (*self._terms(), *other._terms()) if self._written or other._written else ()
+        return as_written(replace(first, density=first.density + second.density), terms)
 
     __radd__ = __add__
 
     def __mul__(self, other: complex) -> Repeated:
         if (number := as_number(other)) is None:
             return NotImplemented
-        terms = (_Term(op * number, sites) for op, sites in self._written)
-        return _as_written(replace(self, density=self.density * number), terms)
+        terms = (WrittenTerm(op * number, sites) for op, sites in self._written)
+        return as_written(replace(self, density=self.density * number), terms)
 
     __rmul__ = __mul__
 
@@ -229,45 +290,23 @@ class Repeated:
         return f"<div>Σ<sub>j</sub>{phase} T<sup>{step}</sup> ( {terms} )</div>"
 
 
-def repeated(
-    density: AnyOperator | str | Mapping[str, complex],
-    *,
-    kind: Any = None,
-    cell: int | None = None,
-    momentum: float = 0.0,
-) -> Repeated:
-    """Σ_j e^{ikj} T^{j·cell}(density): a model for `Space.infinite`, `.on_chain` and `.on_ring`.
-
-    The density is an operator, or text or a mapping in a `kind`, as for `operator`. It may stand
-    anywhere, and is anchored: each string is moved by whole cells until its first factor lies in
-    cell 0. Fermion terms must be even. `cell` is by default 1, or the length of a list of sites.
-
-    >>> repeated("X1 X2", momentum=math.pi).density
-    pauli('-X0 X1')
-    >>> H = repeated("S+0 S-1 + h.c. + 1/3 (Sz0 Sz1)^2", kind="spin(1)").on_chain(40)
-    >>> round(H.coefficient("Sz38 Sz38 Sz39 Sz39"), 6)
-    0.333333
-    """
-    if not isinstance(as_text(density), str | Mapping):
-        if kind is not None and isinstance(density, Operator | OperatorMPS):
-            read_kind(kind).check_same("density", site_of(density))
-        return _of_operator(density, cell, momentum)
-    site = read_kind(PAULI if kind is None else kind)
-    parts = parse_by_extent(density, Reading(site))
-    whole = _of_operator(from_strings(*sums.add([*parts.values()], site), site), cell, momentum)
-    terms: list[_Term] = []
+def chain_sum(spec: Any, reading: Reading, cell: int | None, momentum: Any) -> Repeated:
+    """From a text or a mapping."""
+    site, parts = reading.kind, parse_by_extent(spec, reading)
+    whole = sum_of(from_strings(*sums.add([*parts.values()], site), site), cell, momentum)
+    terms: list[WrittenTerm] = []
     for sites, part in parts.items():
         op = Repeated(from_strings(*part, site), whole.cell, whole.momentum)
-        terms += [_Term(op, sites)] if sites else _terms_of(op)
-    return _as_written(whole, terms)
+        terms += [WrittenTerm(op, sites)] if sites else _terms_of(op)
+    return as_written(whole, terms)
 
 
-def _as_written(op: Repeated, terms: Iterable[_Term]) -> Repeated:
+def as_written(op: Sum, terms: Iterable[WrittenTerm]) -> Sum:
     object.__setattr__(op, "_written", tuple(terms))
     return op
 
 
-def _terms_of(op: Repeated) -> Sequence[_Term]:
+def _terms_of(op: Repeated) -> Sequence[WrittenTerm]:
     if op._written:
         return op._written
     strings, values = expand(density := listed_density(op), kind := site_of(density))
@@ -276,22 +315,23 @@ def _terms_of(op: Repeated) -> Sequence[_Term]:
     extents, which = np.unique(ends, axis=0, return_inverse=True)
     parts = (from_strings(strings.take(rows), values[rows], kind) for rows in members_of(which))
     pairs = zip(parts, extents.tolist(), strict=False)
-    return [_Term(Repeated(part, op.cell, op.momentum), range(*own)) for part, own in pairs]
+    return [WrittenTerm(Repeated(part, op.cell, op.momentum), range(*own)) for part, own in pairs]
 
 
-def _of_operator(density: Any, cell: int | None, momentum: float) -> Repeated:
+def sum_of(density: Any, cell: int | None, momentum: Any) -> Repeated:
     if not isinstance(density, Operator | OperatorMPS):
         raise InputError(
             "density must be text, a mapping, an Operator or an OperatorMPS, not "
             f"{type(density).__name__}."
         )
+    if np.ndim(momentum):
+        raise InputError(
+            "A momentum for each axis needs a density in coordinates, as in 'X(0,0) X(1,0)'."
+        )
     kind, momentum = spelled_kind(density), finite("momentum", momentum)
     check_cell(cell := kind.period if cell is None else integer("cell", cell, minimum=1), kind)
     if kind.graded and not _is_even(density):
-        raise InputError(
-            "density has a term with an odd number of fermions, whose copies do not commute "
-            "however far apart they are. Only even terms can be repeated."
-        )
+        raise InputError(ODD_DENSITY)
     return _anchored(density, cell, momentum)
 
 
@@ -379,6 +419,7 @@ def _cells(op: Repeated, cells: range) -> AnyOperator:
 
 def in_cell(op: Repeated, cell: int) -> Repeated:
     """The same operator, repeated by a multiple of its own cell."""
+    op._require_chain()
     if cell == op.cell:
         return op
     summed = _cells if mps_densities.is_long(op.density) else copies
@@ -397,11 +438,6 @@ def in_smallest_cell(op: Repeated) -> Repeated:
     return op
 
 
-def in_common_cell(a: Repeated, b: Repeated) -> tuple[Repeated, Repeated]:
-    cell = math.lcm(a.cell, b.cell)
-    return in_cell(a, cell), in_cell(b, cell)
-
-
 def both_repeated(a: object, b: object) -> tuple[Repeated, Repeated]:
     """Two checked arguments, in their common cell."""
     if not (isinstance(a, Repeated) and isinstance(b, Repeated)):
@@ -409,4 +445,4 @@ def both_repeated(a: object, b: object) -> tuple[Repeated, Repeated]:
             "One operator is repeated along the infinite chain and the other is not. Pass "
             "repeated(density) for both, or on_ring(n)."
         )
-    return in_common_cell(a, b)
+    return a._common(b)

@@ -22,10 +22,12 @@ Terms = list[tuple[Word, complex]]
 Meanings = Mapping[str, Mapping[Any, complex]]  # each name as products of letters
 
 _HERMITIAN = 1e-12  # relative
+COORDINATES = r"\( *+-?[0-9]{1,6} *+(?:, *+-?[0-9]{1,6} *+){1,2}(?:; *+[0-9]{1,6} *+)?\)"
 # As in X3, X_3, X 3, X_{3}, X(3), ITensor's X(3,) and PennyLane's X(wires=[3]).
 _SITE = (
     r"(?P<site>[_ ]?+[0-9]++(?!\.(?![A-Za-zσ])|,|[eEjJ]\b|[eE][-+]?[0-9])|_\{[0-9]++\}"
-    r"|[(\[](?:wires=)?+\[?+[0-9]++\]?,?[)\]])"
+    r"|[(\[](?:wires=)?+\[?+[0-9]++\]?,?[)\]]"
+    f"|{COORDINATES})"
 )
 
 
@@ -88,15 +90,14 @@ class Vocabulary:
     def is_name(self, name: str) -> bool:
         return name in self._meanings
 
-    def named(self, name: str, site: str) -> Terms:
-        number = _site_number(re.sub("[^0-9]", "", site))
+    def named(self, name: str, number: int) -> Terms:
         meaning = self._meanings[name].items()
         return [(tuple((number, letter) for letter in word), value) for word, value in meaning]
 
     def modes(self, text: str) -> Terms:
         """A product in OpenFermion's spelling, such as 0^ 1."""
         found = re.findall(r"([0-9]+)(\^?)", text)
-        return [(tuple((_site_number(j), CREATE if hat else ANNIHILATE) for j, hat in found), 1.0)]
+        return [(tuple((site_number(j), CREATE if hat else ANNIHILATE) for j, hat in found), 1.0)]
 
     def conjugate(self, terms: Terms) -> Terms:
         def other(letter: int) -> int:
@@ -149,7 +150,7 @@ def _any_of(names: Iterable[str]) -> str:
     return "|".join(map(re.escape, longest_first)) or "(?!)"
 
 
-def _site_number(digits: str) -> int:
+def site_number(digits: str) -> int:
     site = int(digits.lstrip("0")[:20] or 0)
     limits.SITE_NUMBER.check(site, where=f"a factor on site {digits:.40}")
     return site

@@ -67,23 +67,10 @@ def ladder_operators(H: Any, space: Space, *, tol: float = 1e-10) -> list[tuple[
 
 def _action(bracket: Any, space: Space, basis: Basis) -> tuple[sp.csr_array, sp.csr_array]:
     """[H, ·] within the space, and the part that leaves it."""
-    strings = basis.strings
-    table, matrix = next(space.geometry.images(bracket, strings))
-    # That leaves out the phase of the first term.
-    matrix = matrix * 1j
-    places = strings.find(table)
-    within = sp.csr_array(
-        (
-            np.ones(np.count_nonzero(places >= 0)),
-            (places[places >= 0], np.flatnonzero(places >= 0)),
-        ),
-        shape=(len(strings), len(table)),
-    )
-    inside, leaving = basis.restrict(within @ matrix), basis.restrict(matrix[places < 0])
-    if basis.isometry is not None:
-        inside, on_strings = sp.csr_array(basis.isometry.conj().T @ inside), inside
-        leaving = sp.vstack([leaving, on_strings - basis.isometry @ inside], format="csr")
-    return sp.csr_array(inside), sp.csr_array(leaving)
+    images = next(space.geometry.images(bracket, basis.strings))
+    inside, leaving = space.geometry.split(images, basis.strings).within(basis.isometry)
+    # The images leave out the phase of the first term.
+    return 1j * sp.csr_array(inside), 1j * sp.csr_array(leaving)
 
 
 def _eigenvectors(

@@ -69,7 +69,7 @@ def plot_lattice(
         _draw_patch(ax, corners, list(words), max(sizes), view.font)
         # A patch that crosses the edge of a torus has hollow copies of the sites as its corners.
         ax.plot(*corners.T, "o", color="0.5", markerfacecolor="white", markersize=view.font**0.5)
-    points = view.flat(view.positions)
+    points = on_the_page(view.positions)
     ax.scatter(*points.T, s=2.2 * view.font, color="0.15", zorder=4)
     for site, point in enumerate(points if numbers else ()):
         shift = {"xytext": (3, -view.font), "textcoords": "offset points"}
@@ -84,6 +84,10 @@ def plot_lattice(
     return ax
 
 
+def on_the_page(points: Points) -> Points:
+    return points @ _OBLIQUE[: points.shape[-1]]
+
+
 class _View:
     """Where things go on the page."""
 
@@ -94,9 +98,6 @@ class _View:
         choices = [(0, -1, 1) if closed else (0,) for closed in lattice.periodic]
         self.images = np.array(list(product(*choices))) @ self.sides
         self.font = float(np.clip(60 / lattice.n_sites**0.5, 4, 11))
-
-    def flat(self, points: Points) -> Points:
-        return points @ _OBLIQUE[: points.shape[-1]]
 
     def shortest(self, step: Points) -> Points:
         """The shortest step that ends on the same site of the torus."""
@@ -115,7 +116,7 @@ class _View:
             else:
                 pieces.append(np.array([start, start + half, np.nan * end]))
                 pieces.append(np.array([end - half, end, np.nan * end]))
-        return self.flat(np.concatenate(pieces))
+        return on_the_page(np.concatenate(pieces))
 
     def together(self, sites: list[int]) -> Points:
         """The images of the sites that lie next to each other."""
@@ -124,7 +125,7 @@ class _View:
             centre = np.mean(points, axis=0)
             points.append(centre + self.shortest(self.positions[site] - centre))
         windings = np.floor(np.mean(points, axis=0) @ np.linalg.inv(self.sides) + 1e-9)
-        return self.flat(np.array(points) - windings * self.periodic @ self.sides)
+        return on_the_page(np.array(points) - windings * self.periodic @ self.sides)
 
 
 def _draw_patch(ax: Any, points: Points, words: list[str], size: float, font: float) -> None:

@@ -46,19 +46,23 @@ def checked_options(
         raise InputError(
             f"target must be a finite number of at least 0, not {target!r}. No energy is negative."
         )
-    if max_seconds is not None and not real_or_nan(max_seconds) > 0:
-        raise InputError(f"max_seconds must be a positive number or None, not {max_seconds!r}.")
     return Options(
         method=choice("method", method, METHODS),
         count=count,
         tol=None if tol is None else tolerance(tol),
         target=None if target is None else float(target),
         max_bond=None if max_bond is None else integer("max_bond", max_bond, minimum=1),
-        max_seconds=float(max_seconds) if real_or_nan(max_seconds) < math.inf else None,
+        max_seconds=checked_seconds(max_seconds),
         seed=integer("seed", seed, minimum=0),
         initial=_starts(initial, problem.space),
         progress=None if progress is None else flag("progress", progress),
     )
+
+
+def checked_seconds(max_seconds: Any) -> float | None:
+    if max_seconds is not None and not real_or_nan(max_seconds) > 0:
+        raise InputError(f"max_seconds must be a positive number or None, not {max_seconds!r}.")
+    return float(max_seconds) if real_or_nan(max_seconds) < math.inf else None
 
 
 def _starts(initial: Any, space: Space) -> tuple[Operator | OperatorMPS, ...]:

@@ -30,7 +30,7 @@ def sweep_reporter(progress: bool | None) -> Iterator[Callable[[Sweep], None]]:
 
 
 @contextmanager
-def step_reporter(progress: bool | None) -> Iterator[Callable[[str], None]]:
+def step_reporter(progress: bool | None, title: str = "Exact") -> Iterator[Callable[[str], None]]:
     """A function to call with a few words on each step of the exact path."""
     if not (_is_interactive() if progress is None else progress):
         yield lambda step: None
@@ -39,9 +39,7 @@ def step_reporter(progress: bool | None) -> Iterator[Callable[[str], None]]:
 
     # Most exact runs end at once, so a line that nobody asked for comes late and is cleared.
     unasked = {} if progress else {"delay": _PATIENCE, "leave": False}
-    with tqdm(
-        desc="Exact", bar_format="{desc}: [{elapsed}{postfix}]", miniters=1, **unasked
-    ) as bar:
+    with tqdm(desc=title, bar_format="{desc}: [{elapsed}{postfix}]", miniters=1, **unasked) as bar:
 
         def report(step: str) -> None:
             bar.set_postfix_str(step, refresh=False)

@@ -75,8 +75,8 @@ class Result(Outcome):
             for op in chosen
         ]
         space, kind = self.problem.space, self.problem.space.site
-        if (by_span := space.geometry.per_cell) or is_complex(space, self.problem.constraints):
-            basis = exact.basis_by_range(operators, kind, noise, by_span=by_span)
+        if space.geometry.per_cell or is_complex(space, self.problem.constraints):
+            basis = exact.basis_by_range(operators, kind, noise, ranges_of=space.geometry.ranges)
         else:
             basis = exact.sparse_basis(operators, kind, noise)
         return as_results(

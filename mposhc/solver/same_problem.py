@@ -71,7 +71,7 @@ def _same_items(first: Sequence[Item], second: Sequence[Item]) -> bool:
 def _shape(item: Item) -> Hashable:
     """All but the floating-point numbers."""
     if isinstance(item, Repeated):
-        return item.cell, item.momentum, _shape(item.density)
+        return item.cell, item.momentum, getattr(item, "shape", ()), _shape(item.density)
     if isinstance(item, Circuit):
         return item.cell, *((len(matrix), sites) for matrix, sites in item.gates)
     if isinstance(item, Constraint):

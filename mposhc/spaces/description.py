@@ -8,6 +8,7 @@ from typing import Any
 
 from mposhc.geometry.finite import Finite
 from mposhc.geometry.infinite_chain import InfiniteChain
+from mposhc.geometry.infinite_lattice import InfiniteLattice
 from mposhc.geometry.interface import Geometry
 from mposhc.sites.site import Site
 from mposhc.spaces.supports import Supports
@@ -30,9 +31,10 @@ class Description:
     operators: tuple[Any, ...]
     generators: tuple[Symmetry, ...]
     cell: int | None
-    momentum: float
+    momentum: Any
     excluded: tuple[Any, ...]
     charges: tuple[Any, ...]
+    box: tuple[int, ...] | None = None
 
     @property
     def kind(self) -> Any:
@@ -40,6 +42,8 @@ class Description:
 
     @cached_property
     def geometry(self) -> Geometry:
+        if self.cell and self.box:
+            return InfiniteLattice(self.n, self.site, self.cell, self.momentum, self.box)
         if self.cell:
             return InfiniteChain(self.n, self.site, self.cell, self.momentum)
         return Finite(self.n, self.site)

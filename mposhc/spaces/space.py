@@ -2,11 +2,10 @@
 
 from __future__ import annotations
 
-import math
 from collections.abc import Iterable, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, fields, replace
-from functools import cached_property
+from functools import cached_property, reduce
 from typing import Any
 
 import numpy as np
@@ -16,6 +15,8 @@ from mposhc.foreign.recognition import operators_in
 from mposhc.lattices.lattice import Lattice, check_lattice
 from mposhc.networks.automaton import Automaton, exact_size
 from mposhc.networks.mps import real_components
+from mposhc.operators.boxes import Box
+from mposhc.operators.lattice_sums import checked_momentum
 from mposhc.operators.operator import (
     as_sum,
     expand,
@@ -24,8 +25,9 @@ from mposhc.operators.operator import (
 )
 from mposhc.operators.repeated import (
     Repeated,
+    angle_text,
+    both_repeated,
     check_cell,
-    in_cell,
     listed_density,
     same_angle,
     span_of,
@@ -35,6 +37,7 @@ from mposhc.operators.strings import Strings
 from mposhc.operators.sums import is_hermitian
 from mposhc.sites.catalogue import PAULI
 from mposhc.sites.kinds import as_kind
+from mposhc.sites.site import Site
 from mposhc.spaces.automata import (
     count_by_automaton,
     density_automaton,
@@ -44,6 +47,7 @@ from mposhc.spaces.automata import (
 from mposhc.spaces.basis import Basis
 from mposhc.spaces.counting import count_strings
 from mposhc.spaces.description import Description
+from mposhc.spaces.in_boxes import anchored_site_sets, count_in_box
 from mposhc.spaces.listing import chain_site_sets, strings_on
 from mposhc.spaces.sectors.closure import check_closed
 from mposhc.spaces.sectors.orthogonal import basis_outside, excluded_states, rank_within
@@ -88,8 +92,8 @@ class Space(Description):
     `on`, `spanned_by`, `infinite`, `symmetrized`, `conserving` and `orthogonal_to` give spaces of
     other types, which are all a `Space`. The last three restrict a space, and their order does not
     matter. More attributes are None or empty on a chain. `supports` is set by `on`: a string lies
-    within one of these sets of sites. `operators` is set by `spanned_by`, `cell` and `momentum` by
-    `infinite`, `generators` by `symmetrized`, `charges` by `conserving`, and `excluded` by
+    within one of these sets of sites. `operators` is set by `spanned_by`, `cell`, `momentum` and
+    `box` by `infinite`, `generators` by `symmetrized`, `charges` by `conserving`, and `excluded` by
     `orthogonal_to`.
 
     >>> Space(4, span=2).dimension
@@ -210,12 +214,13 @@ class Space(Description):
     @classmethod
     def infinite(
         cls,
-        span: int,
+        span: int | Sequence[int],
         *,
         cell: int = 1,
-        momentum: float = 0.0,
+        momentum: float | Sequence[float] = 0.0,
         kind: Any = "pauli",
         parity: str | None = None,
+        weights: Iterable[int] | int | None = None,
     ) -> Space:
         """The sums Σ_j e^{ikj} T^{j·cell}(density) of traceless strings that fit in `span` sites.
 
@@ -223,23 +228,31 @@ class Space(Description):
         momentum other than 0 and π the densities are complex. Of fermions it holds only the even
         strings. Its `n` is the number of sites that a density may reach.
 
-        >>> Space.infinite(2).dimension
-        12
+        With a `span` of (a, b) or (a, b, c), the sums run over a lattice with `cell` orbitals, and
+        each string fits in a box of so many cells. `momentum` then has an entry for each axis, and
+        `weights` may limit the number of sites in a string.
+
+        >>> Space.infinite(2).dimension, Space.infinite((2, 2)).dimension
+        (12, 228)
         """
-        span, cell = integer("span", span, minimum=1), integer("cell", cell, minimum=1)
-        limits.DENSITY_SITES.check(span + cell - 1)
+        sides = tuple(integer("span", side, minimum=1) for side in as_tuple(span))
+        cell = integer("cell", cell, minimum=1)
         check_cell(cell, site := as_kind(kind))
         if site.graded and parity == "odd":
             raise InputError(
                 'parity="odd" cannot go with an infinite chain of fermions, whose odd terms do not '
                 "commute however far apart they are. Use a finite Space."
             )
-        window = Space(
-            span + cell - 1,
-            kind=site,
-            span=span,
-            parity="even" if site.graded and parity is None else parity,
-        )
+        parity = "even" if site.graded and parity is None else parity
+        if len(sides) != 1:
+            return _in_a_box(Box(sides, cell), momentum, weights, site, parity)
+        if weights is not None:
+            raise InputError(
+                f"weights needs a box. For a chain, use the span ({sides[0]}, 1), and factors "
+                "such as X(1,0)."
+            )
+        limits.DENSITY_SITES.check(sides[0] + cell - 1)
+        window = Space(sides[0] + cell - 1, kind=site, span=sides[0], parity=parity)
         return _derived(InfiniteSpace, window, cell=cell, momentum=finite("momentum", momentum))
 
     def symmetrized(self, generators: Iterable[Symmetry] | Symmetry) -> Space:
@@ -417,6 +430,41 @@ class InfiniteSpace(Space):
         return f"Space.infinite({', '.join(parts)})"
 
 
+class BoxSpace(Space):
+    """The anchored densities in the `box` of an infinite lattice."""
+
+    def _count(self) -> int:
+        return count_in_box(self)
+
+    def _list(self) -> Basis:
+        limits.EXACT_STRINGS.check(self.dimension, space=self, reach="the box")
+        return Basis(strings_on(anchored_site_sets(self), self))
+
+    def _list_within(self, sector: Sector) -> Basis:
+        """Letters of definite charge would hide where the Jordan-Wigner tails of fermions end."""
+        basis = sector.basis(self._list())
+        return replace(basis, sparser=None) if self.site.graded else basis
+
+    def __repr__(self) -> str:
+        parts = [str(self.box), *[f"cell={self.cell}"] * (self.cell != 1)]
+        parts += [f"momentum={self.momentum!r}"] * any(self.momentum) + _kind_of(self)
+        parts += [
+            f"{name}={getattr(self, name)!r}"
+            for name in ("parity", "weights")
+            if getattr(self, name)
+        ]
+        return f"Space.infinite({', '.join(parts)})"
+
+
+def _in_a_box(box: Box, momentum: Any, weights: Any, site: Site, parity: str | None) -> Space:
+    if len(box.shape) not in (2, 3):
+        raise InputError(f"span must be one, two or three numbers, not {box.shape}.")
+    limits.BOX_SITES.check(box.n, shape=box.shape)
+    momentum = checked_momentum(momentum, len(box.shape))
+    window = _without_radius(box.n, weights, site, parity)
+    return _derived(BoxSpace, window, cell=box.cell, momentum=momentum, box=box.shape)
+
+
 class SpannedSpace(Space):
     """The combinations of the `operators`. It has no rules on strings, and so no automaton."""
 
@@ -467,7 +515,7 @@ class RestrictedSpace(Space):
             return len(ring)
         # A site of an automaton takes as long as a thousand listed strings.
         few = min(max(LISTED_ORBITS, 1000 * self.n), limits.EXACT_STRINGS.most)
-        unruled = whole.operators or whole.supports or self.site.in_fermion_form
+        unruled = whole.operators or whole.supports or whole.box or self.site.in_fermion_form
         if unruled or whole.dimension <= few or sector.beyond_rules(True):
             return len(basis_of(self, over_c))
         strings, states = sector.among(automaton_of(self), charged=True), excluded_states(self)
@@ -521,17 +569,19 @@ def _spanned_by_densities(given: tuple[Any, ...]) -> Space:
         raise InputError(
             "operators must be repeated operators, or else n must give the number of sites."
         )
-    cell = math.lcm(*(op.cell for op in given))
-    given = tuple(in_cell(replace(op, density=listed_density(op)), cell) for op in given)
+    widest = reduce(lambda a, b: both_repeated(a, b)[0], given)
+    given = tuple(both_repeated(replace(op, density=listed_density(op)), widest)[0] for op in given)
     if not (present := [op for op in given if op.norm()]):
         raise InputError("operators holds no operator but constants. Pass at least one.")
     kind, momentum = hermitian_kind(*(op.density for op in present)), present[0].momentum
-    whole = Space.infinite(max(map(span_of, present)), cell=cell, momentum=momentum, kind=kind)
+    span = getattr(widest, "shape", None) or max(map(span_of, present))
+    whole = Space.infinite(span, cell=widest.cell, momentum=momentum, kind=kind)
     for index, op in enumerate(given):
         whole.geometry.fitted(name := f"operators[{index}]", op)
         if op.norm() and not same_angle(op.momentum, momentum):
             raise InputError(
-                f"{name} has the momentum {op.momentum:g}, and an earlier one {momentum:g}. A "
+                f"{name} has the momentum {angle_text(op.momentum)}, and an earlier one "
+                f"{angle_text(momentum)}. A "
                 "space has one momentum, so search each by itself."
             )
         if not whole.geometry.is_complex:

@@ -138,6 +138,23 @@ SPACE_SITES = Limit(
 PATTERN_SITES = Limit(
     20_000, "A space of {size:,} unlike sites is past the limit of {most:,}. Use fewer sites."
 )
+GROWN_STRINGS = Limit(200_000, "max_strings={size:,} is past the limit of {most:,}. Lower it.")
+SQUARED_STRINGS = Limit(
+    10_000,
+    "O² costs the square of max_strings={size:,}, and the limit is {most:,}. Lower it, or "
+    "pass binarity=0.",
+)
+BOX_SITES = Limit(
+    1000, "A box of {shape} cells has {size:,} sites, and the limit is {most:,}. Use a smaller one."
+)
+PRUNED_WORDS = Limit(
+    5 * 10**7,
+    "Over {limit} strings of {space!r} survive the first round of pruning. Use a smaller box, or "
+    "weights.",
+)
+PRUNING_STEPS = Limit(
+    2 * 10**9, "Pruning {space!r} takes over {limit} steps. Use a smaller box, or weights."
+)
 DENSITY_SITES = Limit(
     1000, "A density on {size:,} sites is past the limit of {most:,}. Lower span or cell."
 )

@@ -18,6 +18,7 @@ from long_chains import LONG_CHAINS, exact_energies
 from models import LADDER, MODELS, slowest
 from null_spaces import ROWS
 from peers import PEERS
+from studies import STUDIES
 from wider_rows import TABLES
 
 import mposhc as shc
@@ -102,6 +103,13 @@ def long_chain(row: int) -> dict[str, Any]:
     return measured | facts
 
 
+def study(part: str, row: int) -> dict[str, Any]:
+    call = STUDIES[part][row][1]()
+    start = time.perf_counter()
+    found = call()
+    return {"found": found, "seconds": time.perf_counter() - start, "megabytes": _peak_megabytes()}
+
+
 def null_space(row: int) -> dict[str, Any]:
     """One row of the table of null spaces, from the terms of the constraints to the result."""
     _, build, options, _ = ROWS[row]
@@ -170,6 +178,6 @@ def sweep_cost(m: int, bond: int) -> dict[str, float]:
 
 if __name__ == "__main__":
     warnings.simplefilter("ignore")
-    cases = ours, refereed_peer, hard_row, long_chain, null_space, matrix_vector, sweep_cost
+    cases = ours, refereed_peer, hard_row, long_chain, null_space, matrix_vector, sweep_cost, study
     (case,) = (case for case in cases if case.__name__ == sys.argv[1])
     print(json.dumps(case(**json.loads(sys.argv[2]))))

@@ -17,6 +17,7 @@ from harness import HERE, environment, measure, row, table
 from long_chains import LONG_CHAINS
 from null_spaces import ROWS
 from races import races
+from studies import STUDIES
 from wider_rows import TABLES
 
 
@@ -65,6 +66,13 @@ def hard_rows(part: str) -> None:
         row(title, given, found, gap, f"{run['seconds']:.1f} s", f"{run['megabytes']:.0f} MB")
 
 
+def studies(part: str) -> None:
+    table("Problem", "Result", "Time", "Memory")
+    for index, (title, _) in enumerate(STUDIES[part]):
+        run = measure("study", part=part, row=index)
+        row(title, run["found"], f"{run['seconds']:.1f} s", f"{run['megabytes']:.0f} MB")
+
+
 def long_chains() -> None:
     table("Problem", "Options", "Energies", "Below the bar", "Ended by", "Time", "Memory")
     for index, (title, _, options, bar) in enumerate(LONG_CHAINS):
@@ -107,6 +115,7 @@ def main() -> None:
     parts = [
         "long-chains",
         *TABLES,
+        *STUDIES,
         "null-spaces",
         "limits",
         "kernels",
@@ -125,6 +134,8 @@ def main() -> None:
         print(f"\n## {part}", flush=True)
         if part == "races":
             races(arguments.picture)
+        elif part in STUDIES:
+            studies(part)
         elif part in TABLES:
             hard_rows(part)
         elif part in ("limits", "extrapolation", "lattices", "zero-modes"):

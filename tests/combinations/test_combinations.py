@@ -6,6 +6,7 @@ import mposhc as shc
 from combinations.cases import draw
 from combinations.features import FEATURES
 from combinations.relations import PRUNED_SPAN, RELATIONS, draw_pair, judge_pair
+from combinations.tori import draw_on_lattice, judge_on_lattice
 from combinations.verdicts import Verdict, judge
 from mposhc.constraints.constraint import KEYWORDS, KINDS
 from mposhc.solver.options import METHODS
@@ -81,3 +82,8 @@ def test_relations(seed, name):
     """A ring at the pruned span is left to the script, since it takes too long."""
     for span in (4, 7 if name == "a_long_ring" else PRUNED_SPAN):
         assert judge_pair(pair := draw_pair(seed, span)) == Verdict("right"), str(pair)
+
+
+@pytest.mark.parametrize("seed", [0, 1, 3, 4, 5, 9, 13, 22])
+def test_infinite_lattices_against_tori(seed):
+    assert judge_on_lattice(case := draw_on_lattice(seed)) == Verdict("right"), str(case)

@@ -288,6 +288,13 @@ def test_format_5_keeps_charges_and_densities():
     assert stored.nullity == 2 and max(map(stored.problem.energy, stored.operators)) < 1e-20
 
 
+def test_format_7_keeps_the_box_of_a_lattice():
+    stored = load(RELEASED.parent / "format_7/compass.h5")
+    assert stored.problem.space == shc.Space.infinite((3, 2), momentum=(0.5, 0), weights=[1, 2])
+    assert stored.problem.commute == (shc.repeated("X(0,0) X(1,0) + Z(0,0) Z(0,1)"),)
+    assert stored.problem.energy(stored.operators[0]) == pytest.approx(stored.energies[0])
+
+
 def test_format_6_keeps_the_parities_of_a_custom_site():
     stored = load(RELEASED.parent / "format_6/t_j.h5")
     assert stored.problem.space.kind == shc.sites.t_j()

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from mposhc.networks import mps
 from mposhc.networks.chains import Chain, mirrored
+from mposhc.operators.constructors import repeated
 from mposhc.operators.operator import (
     AnyOperator,
     Operator,
@@ -12,7 +13,7 @@ from mposhc.operators.operator import (
     extent,
     from_strings,
 )
-from mposhc.operators.repeated import Repeated, in_cell, listed, repeated
+from mposhc.operators.repeated import Repeated, in_cell, listed
 from mposhc.spaces.description import Description
 from mposhc.symmetries.on_densities import long_cell, motion_of
 from mposhc.symmetries.on_networks import transformed
@@ -28,7 +29,7 @@ def asymmetry(symmetry: Symmetry, sign: int, op: AnyOperator, space: Description
         copies = (mirrored(mps.with_blanks(mirrored(op.tensors), start)) for start in starts)
         return max(_of_state(symmetry, sign, copy, space) for copy in copies)
     terms = from_strings(*expand(listed(op), space.site), space.site)
-    if not space.cell:
+    if not space.cell or (not moves and long_cell(symmetry, space.cell) == space.cell):
         return (_image(symmetry, terms) - sign * terms).norm()
     long = long_cell(symmetry, space.cell)
     before = in_cell(Repeated(terms, space.cell, space.momentum), long)

@@ -46,7 +46,10 @@ def _rules(space: Description, strings: Strings) -> Iterator[tuple[str, Array]]:
         strings = _without_tails(strings, space.site)
     firsts, lasts = strings.sites[strings.offsets[:-1]], strings.sites[strings.offsets[1:] - 1]
     yield "n", (firsts >= 0) & (lasts < space.n)
-    if space.cell:
+    if space.box:
+        cells = np.unravel_index(strings.sites // (space.cell or 1), space.box, order="F")
+        yield "box", np.all([row_sums(own == 0, strings.offsets) for own in cells], axis=0)
+    elif space.cell:
         yield "cell", firsts < space.cell
     if space.weights:
         yield "weights", np.isin(strings.weights, space.weights)

@@ -53,8 +53,9 @@ def check_sums(claims: Claims) -> None:
 
 
 def _has_small_mpos(problem: Problem) -> bool:
-    site, per_cell = problem.space.site, problem.space.geometry.per_cell
-    return per_cell and not site.tabled and all(c.reach(site) <= 2 for c in problem.constraints)
+    site, geometry = problem.space.site, problem.space.geometry
+    has_mpos = geometry.per_cell and not (geometry.why_no_mpo or site.tabled)
+    return has_mpos and all(c.reach(site) <= 2 for c in problem.constraints)
 
 
 def _check_by_evaluation(claims: Claims, mixture: Operator, mix: Array) -> None:

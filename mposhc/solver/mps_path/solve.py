@@ -80,6 +80,8 @@ def solve_dmrg(
 
 def check_size(problem: Problem) -> None:
     """The refusals that take no work."""
+    if reason := problem.space.geometry.why_no_mpo:
+        raise LimitError(reason)
     limits.DMRG_SITES.check((space := whole_of(problem.space)).n)
     if space.operators:
         limits.SPANNING_OPERATORS.check(most_operators(problem.space))

@@ -6,6 +6,7 @@ from collections.abc import Sequence
 from typing import Any
 
 from mposhc.constraints.constraint import KEYWORDS, KINDS, Constraint, FieldType, field_types
+from mposhc.operators.lattice_sums import LatticeSum
 from mposhc.operators.operator import AnyOperator
 from mposhc.operators.repeated import Repeated
 from mposhc.solver.storage.pools import Packer, Unpacker
@@ -83,7 +84,8 @@ def describe_value(value: Any, packer: Packer) -> Any:
         }
     if isinstance(value, Repeated):
         density = describe_value(value.density, packer)
-        return {"density": density, "cell": value.cell, "momentum": value.momentum}
+        box = {"box": value.shape} if isinstance(value, LatticeSum) else {}
+        return {"density": density, "cell": value.cell, "momentum": value.momentum} | box
     return packer.operators([value])[0] if isinstance(value, AnyOperator) else float(value)
 
 
@@ -100,6 +102,8 @@ def rebuild_value(field_type: FieldType, value: Any, unpacker: Unpacker) -> Any:
         gates = [(unpacker.tensor(number)[0], sites) for number, sites in value["gates"]]
         return Circuit(gates, cell=value["cell"])
     density = rebuild_value(field_type, value["density"], unpacker)
+    if "box" in value:
+        return LatticeSum(density, value["cell"], tuple(value["momentum"]), tuple(value["box"]))
     return Repeated(density, value["cell"], value["momentum"])
 
 

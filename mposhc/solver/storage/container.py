@@ -29,7 +29,7 @@ DATASETS = {
     "tensors/index": "<i8",
     "tensors/values": "<f8",
 }
-NEWEST = 6
+NEWEST = 7
 
 
 def damaged(path: Path, reason: object) -> InputError:

@@ -27,6 +27,7 @@ from mposhc.symmetries.steps import Motion, OnsiteCell, Permutation, Step
 _RESTRICTIONS = ("kind", "weights", "span", "periodic", "sites", "parity", "identity")
 _LISTS = ("excluded", "charges", "densities")  # of operators, each only if it has some
 _KEYS = {*_RESTRICTIONS, *_LISTS, "n", "supports", "operators", "generators", "cell", "momentum"}
+_KEYS |= {"box"}
 
 
 def describe_problem(problem: Problem, packer: Packer) -> dict[str, Any]:
@@ -40,6 +41,8 @@ def describe_problem(problem: Problem, packer: Packer) -> dict[str, Any]:
         fields["kind"] = [_describe_site(member, packer) for member in space.site.pattern]
     if space.cell:
         fields |= {"cell": space.cell, "momentum": space.momentum}
+    if space.box:
+        fields["box"] = space.box
     lists = zip(_LISTS, (space.excluded, space.charges, densities), strict=True)
     fields |= {name: describe_value(values, packer) for name, values in lists if values}
     return {"space": fields} | describe_constraints(problem.constraints, packer)
@@ -50,6 +53,8 @@ def least_version(problem: Problem) -> int:
     space, constraints = problem.space, problem.constraints
     symmetries = [*space.generators, *values_of(constraints, FieldType.SYMMETRY)]
     steps = [step for symmetry in symmetries for step in symmetry.steps]
+    if space.box:
+        return 7
     if space.site.in_fermion_form:
         return 6
     if space.charges or (space.cell and space.operators):
@@ -101,7 +106,8 @@ def rebuild_problem(described: dict[str, Any], unpacker: Unpacker) -> Problem:
         space = Space.spanned_by(densities)
     elif "cell" in fields:
         space = Space.infinite(
-            **{k: fields[k] for k in ("span", "cell", "momentum", "kind", "parity")}
+            fields.get("box", fields["span"]),
+            **{k: fields[k] for k in ("cell", "momentum", "kind", "parity", "weights")},
         )
     elif fields["operators"]:
         space = Space.spanned_by(unpacker.operators(fields["operators"]), fields["n"])

@@ -99,7 +99,7 @@ class Conserving(Restriction):
 
 def hermitian_charges(name: str, charge: Any, geometry: Geometry) -> list[Conserving]:
     """One for each Hermitian part of a fitted operator, unless it is no sum of one-site terms."""
-    geometry, site = geometry.at_rest(), geometry.site.matrices
+    geometry, site = geometry.around(charge).at_rest(), geometry.site.matrices
     if (unknown := geometry.unknown(charge)) is None:
         raise InputError(f"{name} needs the momentum 0. Write it with a larger cell.")
     strings, values = expand(listed(unknown), site)

@@ -1,0 +1,52 @@
+"""Rows that are one call each. A row prepares its call, which returns what the table shows."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+import mposhc as shc
+
+Call = Callable[[], str]
+HEISENBERG = "σ(0,0)·σ(1,0) + σ(0,0)·σ(0,1)"
+ISING = "Z(0,0) Z(1,0) + Z(0,0) Z(0,1) + X(0,0)"
+
+
+def charges(density: str, box: tuple[int, ...]) -> Call:
+    def call() -> str:
+        result = shc.solve(shc.Problem(shc.Space.infinite(box), commute=shc.repeated(density)))
+        return f"{result.nullity}{', complete' * result.complete}"
+
+    return call
+
+
+def disordered(shape: tuple[int, ...], strength: float) -> shc.Operator:
+    """Heisenberg, in a field that looks random and needs no seed."""
+    lattice = shc.Lattice(np.eye(len(shape)), shape)
+    golden = np.arange(1, lattice.n_sites + 1) ** 2 * (5**0.5 - 1) / 2 % 1
+    fields = {f"Sz{j}": strength * (2 * h - 1) for j, h in enumerate(golden)}
+    return shc.pauli({f"S{i}·S{j}": 1 for i, j in lattice.bonds()} | fields)
+
+
+def l_bit(shape: tuple[int, ...], strength: float, **options: Any) -> Call:
+    H, seed = disordered(shape, strength), shc.pauli(f"Z{np.prod(shape) // 2}")
+
+    def call() -> str:
+        found = shc.lbit(H, seed, **options)
+        return f"F = {found.energy + found.binarity_error:.4f}, overlap {found.overlap:.2f}"
+
+    return call
+
+
+STUDIES: dict[str, list[tuple[str, Callable[[], Call]]]] = {
+    "two-dimensions": [
+        ("Charges of Heisenberg, 4 × 3", partial(charges, HEISENBERG, (4, 3))),
+        ("Charges of transverse Ising, 4 × 3", partial(charges, ISING, (4, 3))),
+        ("l-bit on 11 × 11, W = 20, 280 strings", partial(l_bit, (11, 11), 20, max_strings=280)),
+        ("The same, 2,400 strings", partial(l_bit, (11, 11), 20, max_strings=2400)),
+        ("l-bit on 7 × 7 × 7, W = 40, 2,000 strings", partial(l_bit, (7, 7, 7), 40)),
+    ],
+}
