@@ -383,6 +383,9 @@ def traceless_density(op: Repeated) -> AnyOperator:
         constant = density.coefficient("")
         return density - constant if constant else density
     strings, values = expand(density, kind := hermitian_kind(density))
+    if site_of(density).ladder:  # n0 n1 holds a term on site 1 alone, which is not anchored yet
+        strings, factors = anchored(strings, op.cell, op.momentum)
+        values = values * factors
     return from_strings(strings, values * (strings.weights > 0), kind)
 
 

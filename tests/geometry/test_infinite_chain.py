@@ -247,3 +247,10 @@ def test_both_paths_are_compared_and_results_are_stored(tmp_path):
 def test_what_has_no_meaning_is_refused(call, words):
     with pytest.raises(shc.InputError, match=words):
         call()
+
+
+@pytest.mark.parametrize("momentum", [0.0, np.pi, np.pi / 3])
+def test_a_density_in_ladder_operators_has_the_norm_of_its_ring(momentum):
+    op = shc.repeated("n0 n1 + 0.3 n0 c†1 c2", kind="fermion", momentum=momentum)
+    ring = op.on_ring(6).to_majorana()
+    assert op.norm() ** 2 == pytest.approx((ring - ring.coefficient("")).norm() ** 2 / 6)
