@@ -7,6 +7,7 @@ whose eigenvalues have lost their digits, are told apart on L. `count_check` con
 
 from __future__ import annotations
 
+from collections.abc import Iterator
 from contextlib import suppress
 from typing import NamedTuple
 
@@ -106,8 +107,9 @@ class Search:
         known[held] = soft
         if not known.size:
             return
-        columns, weights, _ = svd(self._coordinates(known))
-        columns = columns[:, weights > 0.5]
+        inside = self._coordinates(known)  # whose zeros stay exact below
+        weights, mix = np.linalg.eigh(inside.conj().T @ inside)
+        columns = inside @ (mix[:, weights > 0.25] / weights[weights > 0.25] ** 0.5)
         images = np.array([self._gram(x) for x in columns.T]).reshape(-1, self._size).T
         exact = columns[:, np.linalg.norm(images, axis=0) <= _ROUNDING]
         if exact.size:
@@ -134,8 +136,8 @@ class Search:
     def _separate(self, floor: float) -> Array:
         """Turn the soft directions into singular vectors of L, and give the sizes of all."""
         sizes, images = np.maximum(self._values, 0) ** 0.5, {}
-        for index in np.flatnonzero(self._values <= floor):
-            image = self._drive.residual(self._in_strings(self._rows[index]))
+        soft = np.flatnonzero(self._values <= floor)
+        for index, image in zip(soft, self._residuals(self._rows[soft]), strict=True):
             sizes[index] = np.linalg.norm(image)
             if sizes[index] > _ROUNDING:
                 images[index] = image
@@ -148,6 +150,18 @@ class Search:
             _, sizes[unclear], turn = svd(triangular_factor(np.column_stack([*images.values()])))
             self._rows[unclear] = turn.conj() @ self._rows[unclear]
         return sizes
+
+    def _residuals(self, rows: Array) -> Iterator[Array]:
+        """Of many vectors on few strings, by a matrix."""
+        drive, columns = self._drive, self._in_strings(rows.T)
+        strings = drive.strings.take(held := columns.any(axis=1))
+        if len(rows) < 2 or DenseDrive.where_it_pays(
+            drive.chain, [drive.drive], strings, 2 * len(rows)
+        ):
+            return map(drive.residual, columns.T)
+        return map(
+            residuals_in(drive.chain, [drive.drive], Basis(strings)).matrix.dot, columns[held].T
+        )
 
     def _none_is_missing(self, sizes: Array, tol: float) -> bool:
         """With the level of `count_check.level_to_clear`."""

@@ -114,7 +114,9 @@ def squared_residuals(
     problem: Problem, some: Sequence[Constraint], strings: Strings, vectors: sp.csr_array
 ) -> tuple[Array, Array]:
     """(constraint, column) for `some` constraints, and the energy at a residual of 1."""
-    if drive := DenseDrive.where_it_pays(problem.space.geometry, some, strings):
+    if drive := DenseDrive.where_it_pays(
+        problem.space.geometry, some, strings, vectors.shape[1] * 2
+    ):
         images = map(drive.residual, real_if_possible(vectors.T.toarray()))
         return np.array([[np.linalg.norm(image) ** 2 for image in images]]), np.ones(1)
     residuals = residuals_in(problem.space.geometry, some, Basis(strings))
