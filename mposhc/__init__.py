@@ -12,8 +12,12 @@ from mposhc.lattices import Lattice
 from mposhc.operators.algebra import anticommutator, commutator, overlap
 from mposhc.operators.constructors import fermion, majorana, operator, pauli, repeated
 from mposhc.operators.operator import Operator, OperatorMPS
+from mposhc.physics.decay import decay_modes
+from mposhc.physics.gauge_potentials import gauge_potential
 from mposhc.physics.ladders import ladder_operators
 from mposhc.physics.lbits import lbit
+from mposhc.physics.memories import memory
+from mposhc.physics.special_couplings import special_points
 from mposhc.physics.spin_liquid import ground_space, wilson_loops
 from mposhc.physics.zero_mode import zero_mode_hamiltonian, zero_modes
 from mposhc.problem.problem import Problem
@@ -45,13 +49,16 @@ __all__ = [
     "commutator",
     "constraints",
     "cross_validate",
+    "decay_modes",
     "fermion",
+    "gauge_potential",
     "ground_space",
     "ladder_operators",
     "lattices",
     "lbit",
     "load",
     "majorana",
+    "memory",
     "operator",
     "overlap",
     "pauli",
@@ -59,6 +66,7 @@ __all__ = [
     "scan",
     "sites",
     "solve",
+    "special_points",
     "wilson_loops",
     "zero_mode_hamiltonian",
     "zero_modes",

@@ -18,6 +18,7 @@ sys.path.insert(0, str(Path(__file__).resolve().parent.parent / "tests"))
 
 from combinations.cases import draw  # noqa: E402
 from combinations.features import FEATURES, compatible, compatible_triples  # noqa: E402
+from combinations.numbers import draw_for_numbers, judge_numbers  # noqa: E402
 from combinations.relations import PRUNED_SPAN, draw_pair, judge_pair  # noqa: E402
 from combinations.tori import draw_on_lattice, judge_on_lattice  # noqa: E402
 from combinations.verdicts import judge  # noqa: E402
@@ -51,6 +52,11 @@ def parsed_arguments() -> argparse.Namespace:
     either.add_argument(
         "--lattices", action="store_true", help="draw infinite lattices, against tori"
     )
+    either.add_argument(
+        "--numbers",
+        action="store_true",
+        help="judge gauge_potential, memory, decay_modes and special_points",
+    )
     arguments = parser.parse_args()
     if not compatible([FEATURES[name] for name in arguments.feature or ()]):
         parser.error("these features do not go together")
@@ -67,6 +73,8 @@ def main() -> int:
         began = time.process_time()
         if arguments.relations:
             verdict = judge_pair(case := draw_pair(seed, arguments.relations))
+        elif arguments.numbers:
+            verdict = judge_numbers(case := draw_for_numbers(seed))
         elif arguments.lattices:
             verdict = judge_on_lattice(case := draw_on_lattice(seed))
         else:
@@ -87,7 +95,7 @@ def main() -> int:
     print(f"{arguments.count} seeds:", ", ".join(f"{outcomes[o]} {o}" for o in OUTCOMES))
     for (outcome, reason), number in sorted(reasons.items(), key=lambda e: (e[0][0], -e[1])):
         print(f"{number:6} {outcome}: {reason}")
-    if not (arguments.relations or arguments.lattices):
+    if not (arguments.relations or arguments.lattices or arguments.numbers):
         print(
             f"Of the cases not refused, {with_nulls} have null operators, and "
             f"{len(met)} of the {len(compatible_triples())} compatible triples of features met."

@@ -113,6 +113,7 @@ def test_export_list():
         *("lattices", "Lattice", "wilson_loops", "ground_space"),
         *("zero_mode_hamiltonian", "zero_modes", "load", "scan", "constraints"),
         *("repeated", "operator", "sites", "Circuit", "ladder_operators", "lbit"),
+        *("gauge_potential", "memory", "decay_modes", "special_points"),
     }
 
 

@@ -135,6 +135,13 @@ def bracket_terms(op: AnyOperator, anti: bool = False) -> RealTerms:
     return [(c, HermitianBracket(from_strings(strings, part, kind), anti)) for c, part in parts]
 
 
+def images_with_phase(linear_map: LinearMap, strings: Strings, site: Site) -> Images:
+    """`LinearMap.images`, where it matters that it is L itself and no multiple."""
+    terms = [(c if complex(c).imag else complex(c).real, m) for c, m in linear_map.terms() if c]
+    foresee_listed(build := partial(_images, terms, site), strings)
+    return build(strings)
+
+
 def _images(terms: RealTerms, site: Site, strings: Strings) -> Images:
     parts = ((c, piece.images(strings, site)) for c, piece in terms)
     if len(terms) == 1:

@@ -258,7 +258,7 @@ class Job:
         space, tensors = self.problem.space, self.embedding.tensors(state)
         return sharing(self.ordering.to_chain_order(mps.cut_to(tensors, space.n)), space.site)
 
-    def _real_states(self, tensors: Chain) -> Iterable[Chain]:
+    def real_states(self, tensors: Chain) -> Iterable[Chain]:
         moved = self.ordering.from_chain_order(tensors)
         return self.embedding.states(mps.with_blanks(moved, self._spare_sites))
 
@@ -271,7 +271,7 @@ class Job:
         states: list[Chain] = []
         for op in operators_of(basis.strings, columns, space.site):
             self.log.check_start()
-            states += self._real_states(op.to_mps(space.n).tensors)
+            states += self.real_states(op.to_mps(space.n).tensors)
         return states
 
     @cached_property
@@ -279,7 +279,7 @@ class Job:
         """An orthonormal basis for the parts that the excluded operators have in the space."""
         labels, parts = labels_of(self.space(None)) if self.problem.space.excluded else None, []
         for tensors in excluded_states(self.problem.space):
-            for state in map(mps.left_orthogonalise, self._real_states(tensors)):
+            for state in map(mps.left_orthogonalise, self.real_states(tensors)):
                 if labels and (inside := self.hamiltonian.truncate(state, labels)):
                     parts.append(mps.scaled(inside, mps.inner(inside, state)))
         if not parts or not labels:
@@ -297,7 +297,7 @@ class Job:
         labels = labels_of(self.space(None)) if self.initial else None
         starts: list[Chain] = []
         for index, op in enumerate(self.initial):
-            parts = self._real_states(mps.normalised(op.tensors)) if op.norm() else ()
+            parts = self.real_states(mps.normalised(op.tensors)) if op.norm() else ()
             states = map(mps.left_orthogonalise, parts)
             inside = [
                 state for s in states if labels and (state := self.hamiltonian.truncate(s, labels))

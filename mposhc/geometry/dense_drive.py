@@ -73,11 +73,15 @@ class DenseDrive:
         dense = self._dense(vector)
         return self._listed([(c, _each_part(step, dense)) for c, step in self._shifts])
 
+    def backwards(self, vector: Array) -> Array:
+        """The same of D† x."""
+        dense = self._dense(vector)
+        return self._listed([(c.conj(), _each_part(m.transposed, dense)) for c, m in self._shifts])
+
     def gram(self, vector: Array) -> Array:
         """𝓗 x."""
-        dense = self._dense(vector)
-        back = self._listed([(c.conj(), _each_part(m.transposed, dense)) for c, m in self._shifts])
-        return 2 * vector - self._factor.conj() * self.inside(vector) - self._factor * back
+        there, back = self.inside(vector), self.backwards(vector)
+        return 2 * vector - self._factor.conj() * there - self._factor * back
 
     def residual(self, vector: Array) -> Array:
         """A vector that is linear in x, and has the norm of L x."""

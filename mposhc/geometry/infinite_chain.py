@@ -157,7 +157,7 @@ class InfiniteChain(Infinite):
         self, constraint: Constraint, strings: Strings, apply: Apply | None = None
     ) -> Iterator[Images]:
         width = int(strings.sites.max(initial=0)) + 1
-        for own, margin, momentum in self._placed(constraint, width, shortest=True):
+        for own, margin, momentum in self._placed(constraint, width, shortest=not apply):
             moved = Strings(strings.offsets, strings.sites + margin, strings.letters)
             table, matrix = apply(own, moved) if apply else own.images(moved, self.site)
             table, factors = anchored(table, self.cell, momentum)

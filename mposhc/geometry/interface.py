@@ -164,7 +164,7 @@ class Geometry(ABC):
     ) -> Iterator[Images]:
         """Maps whose squares add up to a commutator's energy, with the strings that they lead to.
 
-        `apply` stands in for `LinearMap.images`.
+        `apply` stands in for `LinearMap.images`, and is given L itself and no shorter form.
         """
 
     @abstractmethod

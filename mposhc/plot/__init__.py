@@ -1,5 +1,6 @@
 """Pictures. They need Matplotlib, which the `plot` extra installs."""
 
+from mposhc.plot.decay import plot_decay_modes
 from mposhc.plot.densities import plot_density, plot_lattice_weights
 from mposhc.plot.gaps import plot_gaps
 from mposhc.plot.lattice import plot_lattice
@@ -17,6 +18,7 @@ from mposhc.plot.spectra import plot_level_ratios, plot_spectra
 __all__ = [
     "plot_chemical_potential",
     "plot_convergence",
+    "plot_decay_modes",
     "plot_density",
     "plot_energies",
     "plot_entanglement",

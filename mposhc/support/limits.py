@@ -144,6 +144,12 @@ SQUARED_STRINGS = Limit(
     "O² costs the square of max_strings={size:,}, and the limit is {most:,}. Lower it, or "
     "pass binarity=0.",
 )
+PENCIL_BLOCK = Limit(
+    5000,
+    "special_points would diagonalise a block of {size:,} operators, and the limit is {most:,}. "
+    "Lower "
+    "span, or search each sector of a symmetry by itself.",
+)
 BOX_SITES = Limit(
     1000, "A box of {shape} cells has {size:,} sites, and the limit is {most:,}. Use a smaller one."
 )

@@ -7,6 +7,7 @@ from functools import partial
 from typing import Any
 
 import numpy as np
+from wider_rows import kicked_chain
 
 import mposhc as shc
 
@@ -41,6 +42,32 @@ def l_bit(shape: tuple[int, ...], strength: float, **options: Any) -> Call:
     return call
 
 
+def gauge(span: int, **options: Any) -> Call:
+    def call() -> str:
+        H, field = shc.repeated("Z0 Z1 + 0.905 X0 + 0.809 Z0"), shc.repeated("X0")
+        found = shc.gauge_potential(H, field, shc.Space.infinite(span), **options)
+        return f"action {found.action:.9g}{', unconverged' * (not found.converged)}"
+
+    return call
+
+
+def memory(strings: int) -> Call:
+    H = disordered((11, 11), 20)
+    return lambda: "[{:.5f}, {:.5f}]".format(
+        *shc.memory(H, shc.pauli("Z60"), 1, max_strings=strings)
+    )
+
+
+def resonance(span: int) -> Call:
+    return lambda: f"modulus {abs(shc.decay_modes(kicked_chain(span)).values[0]):.8f}"
+
+
+def spin_one_points() -> Call:
+    H, V = (shc.repeated(text, kind="spin(1)") for text in ("S0·S1", "(S0·S1)^2"))
+    space = shc.Space.infinite(3, kind="spin(1)")
+    return lambda: ", ".join(f"{g:g}" for g, _ in shc.special_points(H, V, space))
+
+
 STUDIES: dict[str, list[tuple[str, Callable[[], Call]]]] = {
     "two-dimensions": [
         ("Charges of Heisenberg, 4 × 3", partial(charges, HEISENBERG, (4, 3))),
@@ -48,5 +75,13 @@ STUDIES: dict[str, list[tuple[str, Callable[[], Call]]]] = {
         ("l-bit on 11 × 11, W = 20, 280 strings", partial(l_bit, (11, 11), 20, max_strings=280)),
         ("The same, 2,400 strings", partial(l_bit, (11, 11), 20, max_strings=2400)),
         ("l-bit on 7 × 7 × 7, W = 40, 2,000 strings", partial(l_bit, (7, 7, 7), 40)),
+    ],
+    "numbers": [
+        ("Gauge potential of infinite tilted Ising, span 8", partial(gauge, 8)),
+        ("The same by sweeps, span 24, bond 24", partial(gauge, 24, max_bond=24)),
+        ("Memory on 11 × 11 at the rate 1, 30,000 strings", partial(memory, 30_000)),
+        ("Leading mode of the kicked chain, k = 0.3, span 8", partial(resonance, 8)),
+        ("The same, span 10", partial(resonance, 10)),
+        ("Special points of the spin-1 chain, span 3", spin_one_points),
     ],
 }

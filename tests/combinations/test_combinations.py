@@ -5,6 +5,7 @@ import pytest
 import mposhc as shc
 from combinations.cases import draw
 from combinations.features import FEATURES
+from combinations.numbers import draw_for_numbers, judge_numbers
 from combinations.relations import PRUNED_SPAN, RELATIONS, draw_pair, judge_pair
 from combinations.tori import draw_on_lattice, judge_on_lattice
 from combinations.verdicts import Verdict, judge
@@ -87,3 +88,8 @@ def test_relations(seed, name):
 @pytest.mark.parametrize("seed", [0, 1, 3, 4, 5, 9, 13, 22])
 def test_infinite_lattices_against_tori(seed):
     assert judge_on_lattice(case := draw_on_lattice(seed)) == Verdict("right"), str(case)
+
+
+@pytest.mark.parametrize("seed", range(12))
+def test_numbers_against_dense_matrices(seed):
+    assert judge_numbers(case := draw_for_numbers(seed)) == Verdict("right"), str(case)
