@@ -82,7 +82,7 @@ def clusters(states: Sequence[Candidate], overlap: Element, coupling: Element) -
     energies = np.array([max(found.scaled_energy, thresholds.TINY) for found in states])
     overlaps, matrix = np.eye(len(states)), np.diag(energies)
     for (i, a), (j, b) in combinations(enumerate(states), 2):
-        if a.origin is not b.origin:
+        if not _are_of_one_basis(a, b):
             overlaps[i, j] = overlaps[j, i] = overlap(a.state, b.state)
             # No coupling exceeds the root of the two energies, so a lower one is rounding error.
             if energies[i] * energies[j] > thresholds.TYPICAL_NOISE**2:
@@ -93,6 +93,11 @@ def clusters(states: Sequence[Candidate], overlap: Element, coupling: Element) -
     linked = (np.abs(overlaps) > thresholds.ORTHOGONAL) | (shifts > felt)
     groups = members_of(components(sp.csr_array(linked)))
     return [Cluster.among(states, overlaps, matrix, own) for own in groups]
+
+
+def _are_of_one_basis(a: Candidate, b: Candidate) -> bool:
+    """Two of one origin can also be copies of one state, as after a run is resumed."""
+    return a.origin is b.origin and not (a.run or b.run) and a.scaled_energy != b.scaled_energy
 
 
 def _solved(overlaps: Array, matrix: Array) -> tuple[Array, Array]:
