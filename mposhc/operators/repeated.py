@@ -249,7 +249,9 @@ class Repeated:
                 "differ, so the sum does not "
                 "repeat. Write both in a cell over which their phases agree."
             )
-        terms = (*self._terms(), *other._terms()) if self._written or other._written else ()
+        long = any(mps_densities.is_long(op.density) for op in (self, other))  # too long to list
+        written = (self._written or other._written) and not long
+        terms = (*self._terms(), *other._terms()) if written else ()
         return as_written(replace(first, density=first.density + second.density), terms)
 
     __radd__ = __add__

@@ -165,7 +165,7 @@ def test_a_problem_file(tmp_path):
         (lambda: Space(2, kind=[ONE, clock(3)]).symmetrized(Symmetry.reflection(2)), "their like"),
         (lambda: Problem(Space(2, kind=electron()), invariant=Symmetry.onsite(np.eye(2))), "4x4"),
         (lambda: Space.infinite(2, kind=[ONE, clock(3)]), "multiple of the 2 sites"),
-        (lambda: Space(2, kind="spin"), "kind must be"),
+        (lambda: Space(2, kind="spin"), "Did you mean"),
         (lambda: spin(0.7), "0.5, 1, 1.5"),
         (lambda: custom({"A": np.eye(2), "B": np.eye(3)}), "2 and of 3 states"),
     ],

@@ -72,7 +72,7 @@ def test_a_space_is_a_normalised_immutable_value():
         (0, {}, "n must be an integer of at least 1, not 0"),
         (2.0, {}, "n must be an integer of at least 1, not 2.0"),
         (True, {}, "n must be an integer"),
-        (3, {"kind": "fermion"}, "kind must be 'pauli' or 'majorana', .* not 'fermion'"),
+        (3, {"kind": "fermoin"}, "Unknown kind 'fermoin'"),
         (3, {"span": 0}, "span must be an integer of at least 1, not 0"),
         (3, {"weights": [1, -1]}, "Each entry of weights must be an integer of at least 0"),
         (3, {"weights": [0, 1]}, "Pass identity=True"),
