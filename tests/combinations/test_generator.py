@@ -30,7 +30,9 @@ def test_only_the_judges_import_the_package():
         nodes = list(ast.walk(ast.parse(path.read_text("utf-8"))))
         modules = [n.module for n in nodes if isinstance(n, ast.ImportFrom)]
         modules += [alias.name for n in nodes if isinstance(n, ast.Import) for alias in n.names]
-        judges = path.stem in ("verdicts", "relations", "tori") or path.stem.startswith("test_")
+        judges = path.stem in ("verdicts", "relations", "tori", "numbers") or path.stem.startswith(
+            "test_"
+        )
         assert judges or not any(name.startswith(("mposhc", "site_models")) for name in modules)
 
 
