@@ -27,7 +27,7 @@ def brickwork(n, depth, span):
     return Problem(Space(n, span=span), constraints=Floquet(Circuit(gates)))
 
 
-@pytest.mark.parametrize(("n", "method"), [(6, "exact"), (20, "dmrg")])
+@pytest.mark.parametrize(("n", "method"), [(6, "exact"), (26, "dmrg")])
 def test_a_long_staircase_goes_to_dmrg(n, method):
     result = solve(staircase(n))
     assert (result.method, result.nullity, result.complete) == (method, 1, True)
