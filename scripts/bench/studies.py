@@ -72,7 +72,7 @@ STUDIES: dict[str, list[tuple[str, Callable[[], Call]]]] = {
     "two-dimensions": [
         ("Charges of Heisenberg, 4 × 3", partial(charges, HEISENBERG, (4, 3))),
         ("Charges of transverse Ising, 4 × 3", partial(charges, ISING, (4, 3))),
-        ("l-bit on 11 × 11, W = 20, 280 strings", partial(l_bit, (11, 11), 20, max_strings=280)),
+        ("l-bit on 11 × 11, W = 20, 240 strings", partial(l_bit, (11, 11), 20, max_strings=240)),
         ("The same, 2,400 strings", partial(l_bit, (11, 11), 20, max_strings=2400)),
         ("l-bit on 7 × 7 × 7, W = 40, 2,000 strings", partial(l_bit, (7, 7, 7), 40)),
     ],
