@@ -222,7 +222,9 @@ def _locate(text: str, position: int, index: int) -> str:
 def _hint(text: str, fault: Unreadable, reading: Reading) -> str:
     excerpt, name, words = _excerpt(text, fault.start)[1], fault.name, vocabulary_of(reading.kind)
     if re.search(r"[0-9],[0-9]", re.sub(COORDINATES, "", excerpt)):
-        return COMMA_ADVICE
+        return COMMA_ADVICE + " Coordinates are integers, as in X(1,0;0)." * bool(
+            reading.coordinates
+        )
     if reading.kind == PAULI and _has_label(re.sub(COORDINATES, "0", excerpt)):
         return _label_advice(reading)
     if re.fullmatch(r"(?i)nan|inf\w*", name):
