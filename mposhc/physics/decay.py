@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 import warnings
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field, replace
@@ -182,6 +183,8 @@ def _modes(
         if whole:
             tick()
             values, right = scipy.linalg.eig(matrix.toarray())
+        elif start is None and count > 1:
+            values, right = _with_all_copies(aslinearoperator(matrix), count, driven, scale)
         else:
             values, right = _arnoldi(matrix, wanted, driven, start)
         order = sorted(range(len(values)), key=lambda k: _rank(values[k], driven, scale))
@@ -208,6 +211,35 @@ def _modes(
                 f"start holds fewer than {count} of the {_MOST_MODES // 2} slowest modes. Narrow "
                 "the space to its sector."
             )
+
+
+def _with_all_copies(
+    matrix: LinearOperator, count: int, driven: bool, scale: float
+) -> tuple[Array, Array]:
+    """A run can miss a copy of a level, so it is repeated beside what is known."""
+    size, rng = matrix.shape[0], np.random.default_rng(0)
+    known, values, bar = np.zeros((size, 0), matrix.dtype), np.zeros(0), math.inf
+    while True:
+        banished = 0.0 if driven else 2 * values.real.min(initial=0) - scale
+
+        def beside(x: Array, known: Array = known, banished: float = banished) -> Array:
+            along = known @ (known.conj().T @ x)
+            image = matrix @ (x - along)
+            return image - known @ (known.conj().T @ image) + banished * along
+
+        rest = LinearOperator(matrix.shape, beside, dtype=matrix.dtype)
+        new, vectors = _arnoldi(rest, count + _SPARE, driven, rng.standard_normal(size))
+        if any(slow := [_rank(value, driven, scale)[0] < bar - _SAME_LEVEL for value in new]):
+            parts = (
+                [vectors[:, slow]]
+                if np.iscomplexobj(known)
+                else [vectors[:, slow].real, vectors[:, slow].imag]
+            )
+            known = scipy.linalg.orth(np.hstack([known, *parts]), _HELD)
+            values, mix = scipy.linalg.eig(known.conj().T @ (matrix @ known))
+            bar = sorted(_rank(value, driven, scale)[0] for value in values)[:count][-1]
+        else:
+            return values, known @ mix
 
 
 def _arnoldi(matrix: Any, count: int, driven: bool, start: Array | None) -> tuple[Array, Array]:

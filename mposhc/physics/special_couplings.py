@@ -37,6 +37,7 @@ _GENERIC = (0.3718281828, 1.1415926535, 2.2360679775)  # angles that no model si
 _NULL = 1e-13  # an eigenvalue of LᵀL, over the largest
 _CANDIDATE = 1e-2  # the imaginary part of a root that is worth refining; squared, its residual
 _STEPS, _SAME_ANGLE, _EXACT = 60, 1e-6, 1e-12
+_NEAR = 0.2  # an angle, within which two roots may be one
 
 
 def special_points(
@@ -75,18 +76,32 @@ def special_points(
         )
         blocks = members_of(column_blocks(sp.csr_array(abs(first) + abs(second))))
         limits.PENCIL_BLOCK.check(max(map(len, blocks), default=0))
-        roots, generic = [0.0, math.pi / 2], 0
+        roots, generic = [(math.inf, 0.0), (math.inf, math.pi / 2)], 0
         for index, members in enumerate(blocks):
             report(f"block {index + 1:,} of {len(blocks):,}")
             pencil = _Pencil(first[:, members], second[:, members])
             roots, generic = roots + list(pencil.roots()), generic + pencil.nullity
-        points: list[tuple[float, Result]] = []
-        for angle in _distinct(roots):
-            report(f"confirming {len(points) + 1}")
-            points.append(solved(angle))
-    if any(not result.complete and result.nullity <= generic for _, result in points):
+        candidates: dict[float, tuple[float, Result]] = {}
+        for angle in _distinct([angle for _, angle in sorted(roots, reverse=True)]):
+            report(f"confirming root {len(candidates) + 1}")
+            candidates[angle] = solved(angle)
+        # Round a root of high order, operators stay null to within tol for some way, and rounding
+        # scatters roots there. Those are joined to the true one by couplings that all look special.
+        kept: list[float] = []
+        for angle in sorted(candidates, key=lambda own: _merit(candidates[own][1])):
+            gaps = (math.remainder(other - angle, math.pi) for other in kept)
+            between = (solved(angle + _GENERIC[0] * gap)[1] for gap in gaps if abs(gap) < _NEAR)
+            if candidates[angle][1].nullity > generic and all(
+                r.nullity <= generic for r in between
+            ):
+                kept.append(angle)
+    if any(not result.complete and result.nullity <= generic for _, result in candidates.values()):
         warnings.warn("A count was not proved, so a point may be missing.", IncompleteWarning, 2)
-    return sorted((point for point in points if point[1].nullity > generic), key=lambda p: p[0])
+    return sorted((candidates[angle] for angle in kept), key=lambda point: point[0])
+
+
+def _merit(result: Result) -> tuple[int, float]:
+    return -result.nullity, float(result.energies.sum())
 
 
 def _pencil(problems: tuple[Problem, Problem]) -> list[sp.csc_array]:
@@ -139,15 +154,20 @@ class _Pencil:
     def _gram(matrix: sp.csr_array, other: sp.csr_array | None = None) -> Array:
         return (matrix.conj().T @ (matrix if other is None else other)).toarray()
 
-    def roots(self) -> Iterator[float]:
+    def roots(self) -> Iterator[tuple[float, float]]:
+        """Each angle after its sharpness, which is tiny where rounding moves it far."""
         if self.nullity == self._extra.shape[1]:
             return
         here, slope = self._at(self._base), self._at(self._base + math.pi / 2)
         gram = self._gram(here) + self._extra.T @ self._extra
-        values, vectors = scipy.linalg.eig(np.linalg.solve(gram, self._gram(here, slope)))
+        values, left, vectors = scipy.linalg.eig(
+            np.linalg.solve(gram, self._gram(here, slope)), left=True
+        )
+        sharpness = np.abs(np.sum(left.conj() * vectors, axis=0))
         seen: list[float] = []
         # An eigenvalue is -1/t = tan(φ - φ₀ + π/2).
-        for value, x in zip(values, vectors.T, strict=True):
+        for index in np.argsort(-sharpness, kind="stable"):
+            value, x = values[index], vectors[:, index]
             if abs(value.imag) > _CANDIDATE * (1 + abs(value) ** 2):
                 continue
             angle = self._base + math.atan(value.real) - math.pi / 2
@@ -155,7 +175,7 @@ class _Pencil:
                 continue
             if np.linalg.norm(self._residual(angle, x)) < _CANDIDATE**2 * self._scale:
                 seen += [angle, self._refined(angle, x)]
-                yield seen[-1]
+                yield float(sharpness[index]), seen[-1]
 
     def _residual(self, angle: float, x: Array) -> Array:
         return np.append(

@@ -83,6 +83,16 @@ def test_a_start_hides_the_modes_of_other_sectors(monkeypatch):
         assert_allclose(shc.decay_modes(problem, 2, start=odd).values, expected, atol=1e-7)
 
 
+def test_a_degenerate_level_comes_out_whole():
+    bonds = (
+        shc.repeated(f"X{j} X{j + 1} + Y{j} Y{j + 1} + 0.6 Z{j} Z{j + 1}", cell=2) for j in (0, 1)
+    )
+    drive = Floquet(shc.Circuit.from_drive((bond, 0.4) for bond in bonds))
+    modes = shc.decay_modes(shc.Problem(shc.Space.infinite(5, cell=2), constraints=drive), 6)
+    assert_allclose(modes.values[:5], 1, atol=1e-9)
+    assert abs(modes.values[5]) < 0.99
+
+
 def test_refusals():
     with pytest.raises(shc.InputError, match="only constraint"):
         shc.decay_modes(shc.Problem(shc.Space(1), commute=shc.pauli("Z0")))

@@ -50,6 +50,14 @@ def test_a_spiral_at_a_complex_momentum():
     assert couplings == pytest.approx([-np.tan(0.5), np.tan(0.5)]) and counts == [1, 1]
 
 
+@pytest.mark.parametrize(("V", "expected"), [("Z0", [-0.809, np.inf]), ("X0", [-0.905, np.inf])])
+def test_a_classical_point_is_one_point(V, expected):
+    H = shc.repeated("Z0 Z1 + 0.905 X0 + 0.809 Z0")
+    assert points(H, shc.repeated(V), shc.Space.infinite(4))[0] == pytest.approx(
+        expected, abs=1e-11
+    )
+
+
 def test_a_family_of_multiples_and_refusals():
     H, space = shc.pauli("Z0 + X0"), shc.Space(1)
     assert points(H, 2 * H, space) == ([pytest.approx(-0.5)], [3])
