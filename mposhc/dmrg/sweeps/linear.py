@@ -99,7 +99,7 @@ def solve_linear(
             fall, before, full = (
                 (before - value) / (abs(value) or 1),
                 value,
-                sweeper.lost > _HARMLESS,
+                sweeper.full,
             )
             if full and bond < max_bond:
                 bond = min(2 * bond, max_bond) if fall < _GROW_BELOW else bond
@@ -107,7 +107,7 @@ def solve_linear(
                 if not (shift or full):
                     sweeper.sweep(bond, check, cold=True)
                 return Solved(sweeper.state(), True, full)
-    return Solved(sweeper.state(), False, sweeper.lost > _HARMLESS)
+    return Solved(sweeper.state(), False, sweeper.full)
 
 
 class _Sweeper:
@@ -125,7 +125,7 @@ class _Sweeper:
         self._near = self._forward = _Direction(mpo, source, labels)
         self._far = _Direction(mpo.mirrored, mirrored(source), labels.mirrored())
         self._shift, self._centre = shift, 0 * first[0]
-        self.lost = 0.0  # the largest weight that a step of this sweep has cut off
+        self.full = False  # whether the bond has held back a step of this sweep
         for tensor, own in bases:
             self._far.add(tensor, own)
 
@@ -146,7 +146,7 @@ class _Sweeper:
 
     def sweep(self, bond: int, check: Check, cold: bool = False) -> float:
         """There and back. Where each step starts `cold` from 0, it gives x the least norm."""
-        self.lost = 0.0
+        self.full = False
         for _ in range(2):
             while len(self._far.edges) > 1:
                 check()
@@ -183,9 +183,11 @@ class _Sweeper:
         further = _CORRECTION * np.hstack([part / (np.linalg.norm(part) or 1) for part in parts])
         unit = block / norm if norm else allowed / allowed.sum() ** 0.5
         basis, labels = density_matrix_basis(unit, rows, bond, _CUTOFF, pinned, further)
-        self.lost = max(
-            self.lost, bool(norm) * float(np.square(unit - basis @ (basis.T @ unit)).sum())
-        )
+        inside = basis.T @ unit
+        lost, weights = np.square(unit - basis @ inside).sum(), np.square(inside).sum(axis=1)
+        # With no room for a correction, x can be stuck although nothing is cut off.
+        crowded = len(labels) >= bond and np.sum(weights <= _HARMLESS) <= pinned.sum()
+        self.full |= bool(norm and (lost > _HARMLESS or crowded))
         near.add(basis.reshape(a, d, -1), labels)
         self._centre = (basis.T @ block).reshape(-1, d, b)
         return float(x @ (apply(x) - 2 * source))
