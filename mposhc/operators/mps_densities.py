@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterable
+from functools import reduce
 
 import numpy as np
 
@@ -20,6 +21,11 @@ def is_long(op: AnyOperator) -> bool:
     if not isinstance(op, OperatorMPS):
         return False
     return few_terms(op.tensors, NEGLIGIBLE * op.norm(), MAX_TERMS) is None
+
+
+def trace_of(density: OperatorMPS) -> complex:
+    """The identity's part. It is not the constant term if a name, such as N, has a trace."""
+    return reduce(np.matmul, (tensor[:, 0] for tensor in density.tensors)).item()
 
 
 def is_anchored(density: OperatorMPS, cell: int) -> bool:

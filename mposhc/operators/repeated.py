@@ -343,7 +343,7 @@ def _anchored(density: AnyOperator, cell: int, momentum: float) -> Repeated:
             return Repeated(density, cell, momentum)
         if mps_densities.is_long(density):
             factors = phases(-momentum, range(-(-length_of(density) // cell)))
-            constant = density.coefficient("") * same_angle(momentum, 0)
+            constant = mps_densities.trace_of(density) * same_angle(momentum, 0)
             density = mps_densities.anchored_sum(density, cell, factors) + constant
             return Repeated(density, cell, momentum)
     strings, values = expand(as_sum("density", density), kind := spelled_kind(density))
@@ -382,7 +382,7 @@ def listed_density(op: Repeated) -> Operator:
 
 def traceless_density(op: Repeated) -> AnyOperator:
     if isinstance(density := op.density, OperatorMPS):
-        constant = density.coefficient("")
+        constant = mps_densities.trace_of(density)
         return density - constant if constant else density
     strings, values = expand(density, kind := hermitian_kind(density))
     if site_of(density).ladder:  # n0 n1 holds a term on site 1 alone, which is not anchored yet

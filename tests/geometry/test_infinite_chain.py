@@ -254,3 +254,11 @@ def test_a_density_in_ladder_operators_has_the_norm_of_its_ring(momentum):
     op = shc.repeated("n0 n1 + 0.3 n0 c†1 c2", kind="fermion", momentum=momentum)
     ring = op.on_ring(6).to_majorana()
     assert op.norm() ** 2 == pytest.approx((ring - ring.coefficient("")).norm() ** 2 / 6)
+
+
+@pytest.mark.parametrize(("kind", "text"), [("boson(2)", "N0 + B0 Bd1"), ("electron", "Nu0 Nd1")])
+def test_a_density_has_one_norm_in_both_forms_where_names_have_traces(kind, text):
+    listed = shc.repeated(text, kind=kind, momentum=2.0)
+    network = shc.repeated(listed.density.to_mps(), momentum=2.0)
+    assert network.norm() == pytest.approx(listed.norm())
+    assert shc.overlap(network, network) == pytest.approx(listed.norm() ** 2)
