@@ -4,6 +4,23 @@ import pytest
 
 # Single cases that take several seconds. A test that is long as a whole has the mark itself.
 LONG_CASES = {
+    "test_examples[lbits_and_disorder.py]",
+    "test_examples[wilson_cubic.py]",
+    "test_tenpy_one_site_and_a_long_chain",
+    "test_a_slice_of_the_cross_validation[0-7]",
+    "test_counts_and_gaps[tilted-exact-7]",
+    "test_counts_and_gaps[PXP-exact-7]",
+    "test_sweeps_reach_the_closed_form_past_any_list",
+    "test_the_ladder",
+    "test_a_local_worker_dies[2]",
+    "test_examples[wilson_triangular.py]",
+    "test_no_null_operator_of_the_wrong_parity_is_counted[1]",
+    # `make wheel` runs these commands too.
+    "test_commands_in_the_pages[command-line.md]",
+    "test_commands_in_the_pages[scans.md]",
+    "test_commands_in_the_pages[infinite-chains.md]",
+    "test_commands_in_the_pages[two-dimensions.md]",
+
     "test_both_paths_give_the_oracles_energies[twisted-pauli-dmrg]",
     "test_more_work_and_wider_spaces_never_end_higher[2]",
     "test_a_dear_proof_is_made_only_where_operators_are_nearly_null[0.0-False]",
