@@ -20,7 +20,6 @@ LONG_CASES = {
     "test_commands_in_the_pages[scans.md]",
     "test_commands_in_the_pages[infinite-chains.md]",
     "test_commands_in_the_pages[two-dimensions.md]",
-
     "test_both_paths_give_the_oracles_energies[twisted-pauli-dmrg]",
     "test_more_work_and_wider_spaces_never_end_higher[2]",
     "test_a_dear_proof_is_made_only_where_operators_are_nearly_null[0.0-False]",
