@@ -74,7 +74,10 @@ STUDIES: dict[str, list[tuple[str, Callable[[], Call]]]] = {
         ("Charges of transverse Ising, 4 × 3", partial(charges, ISING, (4, 3))),
         ("l-bit on 11 × 11, W = 20, 240 strings", partial(l_bit, (11, 11), 20, max_strings=240)),
         ("The same, 2,400 strings", partial(l_bit, (11, 11), 20, max_strings=2400)),
-        ("l-bit on 7 × 7 × 7, W = 40, 2,000 strings", partial(l_bit, (7, 7, 7), 40)),
+        (
+            "l-bit on 7 × 7 × 7, W = 40, 3,000 strings",
+            partial(l_bit, (7, 7, 7), 40, max_strings=3000),
+        ),
     ],
     "numbers": [
         ("Gauge potential of infinite tilted Ising, span 8", partial(gauge, 8)),
