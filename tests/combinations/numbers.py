@@ -1,6 +1,7 @@
 """The numbers from the same superoperator, in the drawn spaces, against their dense matrices."""
 
 import itertools
+from contextlib import suppress
 from dataclasses import replace
 
 import numpy as np
@@ -8,6 +9,7 @@ import numpy as np
 import mposhc as shc
 from combinations.cases import draw
 from combinations.dense import Sum, gram
+from combinations.features import Misfit
 from combinations.sites import Block
 from combinations.verdicts import Verdict, guarded
 
@@ -21,7 +23,9 @@ def draw_for_numbers(seed):
         case = draw(1000 * seed + attempt, [WANTED[seed % len(WANTED)], "lowest one"])
         plain = not case.excuses & {"leads out", "other length", "product"}
         if len(case.truth.matrices) == 1 and case.truth.sector.size and plain:
-            return replace(case, seed=seed)
+            with suppress(Misfit):  # a sector that holds only the identity
+                _operator(case, np.ones(case.truth.sector.shape[1]))
+                return replace(case, seed=seed)
 
 
 @guarded
