@@ -36,6 +36,7 @@ from mposhc.symmetries.circuit_on_networks import sandwich_entries
 
 # Above this dimension DMRG is tried first, although the space could still be listed.
 AUTO_EXACT_DIMENSION = 200_000
+_GATE_BY_GATE_DIMENSION = 1_000_000  # the same for a circuit that needs no matrix
 _GIGABYTE_OF_ENTRIES = 8e6  # of the exact path's matrix, with the strings of its rows
 _QUICK_CIRCUIT = 2e6  # entries of its action as an MPO, on which DMRG takes up to some 20 s
 
@@ -64,7 +65,8 @@ def attempts(problem: Problem, options: Options) -> list[Attempt]:
     dimension, space = most_operators(problem.space), whole_of(problem.space)
     if isinstance(space, InfiniteSpace):  # pruning takes a count of charges far past any list
         by_gates = DenseDrive.takes(space.geometry, terms_of(problem))
-        listed = options.count is None or dimension <= AUTO_EXACT_DIMENSION * (1 + 4 * by_gates)
+        most = _GATE_BY_GATE_DIMENSION if by_gates else AUTO_EXACT_DIMENSION
+        listed = options.count is None or dimension <= most
         return exact_first if listed else exact_first[::-1]
     if dimension > limits.EXACT_STRINGS.most:
         return exact_first[::-1]
