@@ -118,10 +118,12 @@ class _Rules:
         op, self._box, self._site = tightened(constraint.operator), lattice.box, lattice.site
         strings, values = expand(op.density, lattice.site)  # type: ignore[arg-type]
         self._weak = is_weak(values, constraint, tol)[strings.weights > 0]
-        self._strings, self._own = strings.take(strings.weights > 0), Box(op.shape, op.cell)
         self._reach = np.subtract(op.shape, 1)
         self._window = lattice.box.resized(2 * np.array(lattice.shape) + 6 * self._reach)
         self._corner, self._row_bits = 3 * self._reach, 2 * lattice.shape[0] * lattice.cell
+        own, present = Box(op.shape, op.cell), strings.take(strings.weights > 0)
+        self._terms = self._words(own.moved(present, self._site, self._window)[0])
+        self._corners = self._box.resized(self._box.shape + self._reach).all_cells() - self._reach
         self._known: dict[tuple[int, ...], list[int]] = {}
 
     def terms(self) -> Iterator[tuple[int, list[tuple[int, ...]]]]:
@@ -172,18 +174,11 @@ class _Rules:
 
     def _placed(self, shift: Array) -> Iterator[tuple[int, bool]]:
         """The terms that meet the shifted box, and whether each is weak."""
-        box, corners = (
-            self._mask(shift),
-            self._box.resized(self._box.shape + self._reach).all_cells(),
-        )
-        words = self._words(self._own.moved(self._strings, self._site, self._window)[0])
-        for start in (
-            (corners + self._corner + shift - self._reach) @ self._window.strides
-        ).tolist():
-            moved = (
-                (word << 2 * start, weak) for word, weak in zip(words, self._weak, strict=True)
-            )
-            yield from ((word, weak) for word, weak in moved if word & box)
+        box = self._mask(shift)
+        for start in ((self._corners + self._corner + shift) @ self._window.strides).tolist():
+            for word, weak in zip(self._terms, self._weak, strict=True):
+                if (moved := word << 2 * start) & box:
+                    yield moved, weak
 
     @staticmethod
     def _words(strings: Strings) -> list[int]:

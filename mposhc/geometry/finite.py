@@ -105,8 +105,7 @@ def check_operator_fits(name: str, op: Any, n: int, kind: Site) -> None:
     if isinstance(op, Repeated):
         raise InputError(
             f"{name} is repeated along the infinite chain or lattice, but the space has {n} "
-            "sites. Use "
-            "Space.infinite, or its on_chain(n), on_ring(n) or on_lattice(lattice)."
+            "sites. Use Space.infinite, or its on_chain(n), on_ring(n) or on_lattice(lattice)."
         )
     if isinstance(op, Operator | OperatorMPS):
         kind.check_same(name, site_of(op))

@@ -66,8 +66,7 @@ class InfiniteLattice(Infinite):
         if between_sites and not alike:
             raise InputError(
                 f"{name} is in the kind {own}, and the space in {self.site}. On a lattice, "
-                "fermions "
-                "and spins are not the same. Give both one kind."
+                "fermions and spins are not the same. Give both one kind."
             )
         return op
 
@@ -91,9 +90,9 @@ class InfiniteLattice(Infinite):
         return self._in_any_box(strings, self.box)
 
     def _in_any_box(self, strings: Strings, box: Box) -> Strings:
-        factors, sites = algebra_of(self.site).factors(strings), np.arange(box.n)
-        wide = box.cells_of(sites) @ box.resized([_WIDE] * len(box.shape)).strides
-        return Strings(factors.offsets, (wide + sites % box.cell)[factors.sites], factors.letters)
+        factors = algebra_of(self.site).factors(strings)
+        numbers = box.numbers_in(box.resized([_WIDE] * len(box.shape)))
+        return Strings(factors.offsets, numbers[factors.sites], factors.letters)
 
     def check_symmetry(self, name: str, symmetry: Any) -> None:
         if any(isinstance(step, Permutation | Modes) for step in getattr(symmetry, "steps", ())):
@@ -145,7 +144,7 @@ class InfiniteLattice(Infinite):
         self, constraint: Constraint, strings: Strings, apply: Apply | None = None
     ) -> Iterator[Images]:
         for variant, gained in (variants := variants_of(constraint)):
-            written_out, window, reach = self.on_window(variant)
+            written_out, window, reach = self._on_window(variant)
             terms = [(c / len(variants) ** 0.5, m) for c, m in written_out.linear_map().terms()]
             own, (moved, signs) = (
                 Combination(terms, 1.0),
@@ -160,7 +159,7 @@ class InfiniteLattice(Infinite):
             table, matrix = added([(table, matrix @ sp.diags_array(signs))], len(strings))
             yield self._in_any_box(table, tight), matrix
 
-    def on_window(self, constraint: Constraint) -> tuple[Constraint, Box, Indices]:
+    def _on_window(self, constraint: Constraint) -> tuple[Constraint, Box, Indices]:
         """It written out round the box, that window, and the cell of the box's corner in it."""
         constraint = constraint.mapped(FieldType.OPERATOR, tightened)
         reach = np.max([op.shape for op in values_of([constraint], FieldType.OPERATOR)], axis=0) - 1

@@ -42,6 +42,11 @@ class Box:
     def all_cells(self) -> Indices:
         return self.cells_of(np.arange(0, self.n, self.cell))
 
+    def numbers_in(self, other: Box) -> Indices:
+        """Of each of its sites, in a box with the same lowest corner."""
+        sites = np.arange(self.n)
+        return self.cells_of(sites) @ other.strides + sites % self.cell
+
     def bounds(self, strings: Strings, kind: Site) -> tuple[Indices, Indices]:
         """(string, axis): the lowest cell on which each acts, and its extent from there."""
         factors, table = algebra_of(kind).factors(strings), self.cells_of(np.arange(self.n))
@@ -57,8 +62,7 @@ class Box:
         self, strings: Strings, kind: Site, to: Box, by: ArrayLike = 0
     ) -> tuple[Strings, Array]:
         """In another box, with their signs. All are shifted alike, or each `by` its own cells."""
-        sites = np.arange(self.n)
-        numbers = self.cells_of(sites) @ to.strides + sites % self.cell
+        numbers = self.numbers_in(to)
         shifts = np.broadcast_to((np.asarray(by) * to.strides).sum(axis=-1), len(strings))
 
         def move(factors: Strings) -> Indices:

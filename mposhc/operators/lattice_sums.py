@@ -107,8 +107,7 @@ class LatticeSum(Repeated):
     def _require_chain(self) -> None:
         raise InputError(
             f"The operator is summed over a lattice of {len(self.shape)} dimensions, and this "
-            "needs "
-            "a chain. Use its on_lattice, or a box, as in "
+            "needs a chain. Use its on_lattice, or a box, as in "
             f"Space.infinite({(2,) * len(self.shape)})."
         )
 
@@ -159,14 +158,12 @@ def check_alike(name: str, op: Any, box: Box) -> None:
         origin = ",".join("0" * len(box.shape))
         raise InputError(
             f"{name} must be repeated over a lattice of {len(box.shape)} dimensions, as the rest "
-            "is. "
-            f"Write it in coordinates, as in repeated('Z({origin})')."
+            f"is. Write it in coordinates, as in repeated('Z({origin})')."
         )
     if op.cell != box.cell:
         raise InputError(
             f"{name} has {op.cell} sites in a cell, and the rest has {box.cell}. Give the "
-            "operators "
-            f"and the space cell={max(op.cell, box.cell)}."
+            f"operators and the space cell={max(op.cell, box.cell)}."
         )
 
 
@@ -246,8 +243,8 @@ def lattice_sum(spec: Any, reading: Reading, cell: int | None, momentum: Any) ->
 
     constant, formula = read_formula(spec, reading._replace(coordinates=number))
     whole, written = from_strings(*constant, reading.kind), []
-    zero = LatticeSum(0 * whole, cell, momentum, box.shape)
-    for part, low, extent in _by_extent([*formula], box, reading.kind):
+    constant_terms = LatticeSum(whole, cell, momentum, box.shape)._terms()
+    for part, low, extent in _by_extent(formula, box, reading.kind):
         strings, values = expand(part := part * complex(wave(momentum, -corner)), site_of(part))
         if reading.kind.graded and site_of(part).parities(strings).any():
             raise InputError(ODD_DENSITY)
@@ -255,8 +252,7 @@ def lattice_sum(spec: Any, reading: Reading, cell: int | None, momentum: Any) ->
         density = from_strings(moved, values * signs * wave(momentum, -low), site_of(part))
         written.append(WrittenTerm(LatticeSum(density, cell, momentum, own.shape), range(0)))
         whole = whole + part
-    written += replace(zero, density=from_strings(*constant, reading.kind))._terms()
-    return as_written(_anchored(whole, box, momentum), written)
+    return as_written(_anchored(whole, box, momentum), [*written, *constant_terms])
 
 
 def _by_extent(

@@ -246,8 +246,8 @@ class Repeated:
         if not same_angle(first.momentum, second.momentum):
             raise InputError(
                 f"The momenta {angle_text(self.momentum)} and {angle_text(other.momentum)} "
-                "differ, so the sum does not "
-                "repeat. Write both in a cell over which their phases agree."
+                "differ, so the sum does not repeat. Write both in a cell over which their "
+                "phases agree."
             )
         long = any(mps_densities.is_long(op.density) for op in (self, other))  # too long to list
         written = (self._written or other._written) and not long

@@ -69,7 +69,7 @@ class GrownList:
         to ‖L s‖². None if no string has a gradient.
         """
         candidates, slopes = add(gradients)
-        known, which = Strings.concatenate([self.strings, candidates]).unique()
+        which = Strings.concatenate([self.strings, candidates]).unique()[1]
         new = ~np.isin(which[len(self.strings) :], which[: len(self.strings)]) & (
             candidates.weights > 0
         )
