@@ -6,6 +6,7 @@ import math
 import warnings
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field, replace
+from itertools import islice
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -31,6 +32,7 @@ from mposhc.spaces.space import sector_basis
 from mposhc.support.arrays import Array, real_if_possible
 from mposhc.support.clock import tick, watched
 from mposhc.support.graphs import components, members_of
+from mposhc.support.linalg import with_real_leads
 from mposhc.symmetries.circuit import Circuit
 
 _DENSE = 1100  # operators in a block that is diagonalised whole
@@ -101,18 +103,15 @@ def decay_modes(
         else (_whole(m, len(basis)) for m in found)
     )
     values, vectors = np.zeros(0, complex), []
-    for (value, vector), _ in zip(levels, range(count), strict=False):
-        lead = vector[np.argmax(np.abs(vector) > 0.499 * np.abs(vector).max())]
+    for value, vector in islice(levels, count):
         values = np.append(values, value)
-        vectors.append(vector * abs(lead) / lead / np.linalg.norm(vector))
+        vectors.append(with_real_leads(vector[:, None])[:, 0] / np.linalg.norm(vector))
     leaks = np.array([leak(*pair) for pair in zip(values, vectors, strict=True)])
     if not driven and (false := np.flatnonzero(leaks > -values.real + _ROUNDING * scale)).size:
         warnings.warn(
             f"Mode {false[0]} leaks {leaks[false[0]]:.3g} out of the space, more than its decay "
-            "rate "
-            f"{abs(values[false[0]].real):.3g}. It may come from the edge of the space, and not "
-            "from the "
-            "physics. See whether the leak falls in a wider space, or pass start=.",
+            f"rate {abs(values[false[0]].real):.3g}. It may come from the edge of the space, and "
+            "not from the physics. See whether the leak falls in a wider space, or pass start=.",
             ConvergenceWarning,
             stacklevel=2,
         )
@@ -127,7 +126,7 @@ def _coordinates(start: Any, problem: Problem, basis: Basis) -> Array:
     unknown = space.geometry.unknown(own := fitted_operator("start", start, space))
     given = [] if unknown is None else [listed(unknown)]
     vector = string_coordinates(given, basis.strings, space.site).toarray().sum(axis=1)
-    vector = vector if basis.isometry is None else basis.isometry.conj().T @ vector
+    vector = basis.coordinates(vector)
     if np.linalg.norm(vector) <= _ROUNDING * own.norm():
         raise InputError("start has no part in the space. Check its momentum, span and symmetry.")
     return vector / np.linalg.norm(vector)

@@ -21,7 +21,7 @@ from mposhc.support.arguments import tolerance
 from mposhc.support.arrays import Array, Indices
 from mposhc.support.child_process import stoppable
 from mposhc.support.graphs import column_blocks, components, members_of, unruled_columns
-from mposhc.support.linalg import svd, triangular_factor
+from mposhc.support.linalg import svd, triangular_factor, with_real_leads
 
 _ROUNDING = 1e-14
 _ROUNDING_OF_SQUARE = 1e-11  # bounds the residuals of eigenvectors found from a matrix's square
@@ -145,9 +145,7 @@ def _kept(
         _, sizes, mix = svd(triangular_factor(outside))
         if sizes[0] <= tol:
             values, turn = np.linalg.eigh(vectors.conj().T @ images)
-            kept = vectors @ turn[:, values > tol]
-            leads = (np.abs(kept) > 0.499 * np.abs(kept).max(axis=0)).argmax(axis=0)
-            kept = kept / np.sign(kept[leads, np.arange(len(leads))])
+            kept = with_real_leads(vectors @ turn[:, values > tol])
             return values[values > tol], kept * (np.abs(kept) > _ROUNDING)
         if not (vectors := vectors @ mix[sizes <= tol].conj().T).size:
             break

@@ -50,9 +50,8 @@ def solve_linear_problem(
     problem: Problem, source: Any, scale: float, damping: float, options: Options
 ) -> Linear:
     """`source` is b, as an operator of the geometry. `scale` is its size if nothing cancelled."""
-    order = ["exact", "sweeps"][
-        :: 1 if most_operators(problem.space) <= AUTO_EXACT_DIMENSION else -1
-    ]
+    small = most_operators(problem.space) <= AUTO_EXACT_DIMENSION
+    order = ["exact", "sweeps"] if small else ["sweeps", "exact"]
     methods = order if options.method == "auto" else [options.method.replace("dmrg", "sweeps")]
     unknown, refusals = problem.space.geometry.unknown(source), []
     for method in methods:
@@ -87,7 +86,7 @@ def _on_a_list(
         b = network_coordinates(
             [source.to_mps(max(length_of(source), space.n))], basis.strings, space.site
         )[:, 0]
-    b = b if basis.isometry is None else basis.isometry.conj().T @ b
+    b = basis.coordinates(b)
     with step_reporter(options.progress) as report, suppress(OutOfTime):
 
         def check() -> None:
@@ -135,14 +134,11 @@ def _by_sweeps(
         solved = solve_linear(
             mpo, damping**2, mps.normalised(b), labels, bond, log.clock.check, report
         )
-        advice = (
-            "" if solved.stalled else "The sweeps had not settled. Raise the damping or the rate."
-        )
-        advice = (
-            f"A larger bond would do better than max_bond={bond}. Raise it."
-            if solved.full
-            else advice
-        )
         found = job.operator(mps.compress(mps.scaled(solved.state, size))) if solved.state else None
-        return found, _OUT_OF_TIME if log.clock.expired else advice
+        if log.clock.expired:
+            return found, _OUT_OF_TIME
+        if solved.full:
+            return found, f"A larger bond would do better than max_bond={bond}. Raise it."
+        unsettled = "The sweeps had not settled. Raise the damping or the rate."
+        return found, "" if solved.stalled else unsettled
     return None, _OUT_OF_TIME

@@ -54,6 +54,10 @@ class Basis:
         """A matrix that acts on the strings, as one that acts on this basis."""
         return matrix if self.isometry is None else matrix @ self.isometry
 
+    def coordinates(self, vector: Array) -> Array:
+        """Of the projection of an operator, from its coefficients of the strings."""
+        return vector if self.isometry is None else self.isometry.conj().T @ vector
+
     def in_strings(self, vectors: sp.csc_array) -> sp.csc_array:
         """Columns of coordinates in this basis, as coefficients of the strings."""
         return vectors if self.isometry is None else sp.csc_array(self.isometry @ vectors)

@@ -95,3 +95,10 @@ def nearest_unitary(matrix: Array) -> Array:
     for _ in range(3):
         matrix = matrix - matrix @ (matrix.conj().T @ matrix - np.eye(len(matrix))) / 2
     return matrix
+
+
+def with_real_leads(columns: Array) -> Array:
+    """Each column with the phase that makes its first large entry positive."""
+    sizes = np.abs(columns)
+    leads = (sizes > 0.499 * sizes.max(axis=0, initial=0)).argmax(axis=0)
+    return columns / np.sign(columns[leads, np.arange(len(leads))])

@@ -96,11 +96,8 @@ def solve_linear(
         for _ in range(_MOST_SWEEPS):
             value = sweeper.sweep(bond, check)
             report(f"bond {sweeper.bond}")
-            fall, before, full = (
-                (before - value) / (abs(value) or 1),
-                value,
-                sweeper.full,
-            )
+            fall, full = (before - value) / (abs(value) or 1), sweeper.full
+            before = value
             if full and bond < max_bond:
                 bond = min(2 * bond, max_bond) if fall < _GROW_BELOW else bond
             elif fall <= (_STALL_FULL if full else _STALL):
@@ -134,15 +131,11 @@ class _Sweeper:
         return max(len(edge.labels) for edge in (*self._near.edges, *self._far.edges))
 
     def state(self) -> Chain:
+        if not self._centre.any():
+            return []
         near, far = ([edge.tensor for edge in side.edges[1:]] for side in (self._near, self._far))
         tensors = [*near, self._centre, *mirrored(far)]
-        return (
-            []
-            if not self._centre.any()
-            else tensors
-            if self._near is self._forward
-            else mirrored(tensors)
-        )
+        return tensors if self._near is self._forward else mirrored(tensors)
 
     def sweep(self, bond: int, check: Check, cold: bool = False) -> float:
         """There and back. Where each step starts `cold` from 0, it gives x the least norm."""

@@ -35,7 +35,7 @@ from mposhc.spaces.basis import Basis
 from mposhc.support import limits
 from mposhc.support.arrays import Array
 from mposhc.support.graphs import alone_and_grouped, components
-from mposhc.support.linalg import contract, svd
+from mposhc.support.linalg import contract, svd, with_real_leads
 
 _SAME_CHARGE = 1e-11  # of the largest coefficient
 
@@ -228,8 +228,7 @@ def _diagonalised(matrix: Array) -> _SiteLetters:
         block = matrix[np.ix_(own, own)]
         values, vectors = np.linalg.eigh(1j * block)
         raising, k = vectors[:, values > _SAME_CHARGE], np.count_nonzero(values > _SAME_CHARGE)
-        leads = (np.abs(raising) > 0.499 * np.abs(raising).max(axis=0, initial=0)).argmax(axis=0)
-        raising = raising / np.sign(raising[leads, np.arange(k)])
+        raising = with_real_leads(raising)
         neutral = svd(block)[2][2 * k :].T
         turn[np.ix_(own, own)] = cleaned(np.hstack([raising, raising.conj(), neutral]))
         charges[own[: 2 * k]] = np.outer([1, -1], values[len(own) - k :]).ravel()
