@@ -23,11 +23,12 @@ PROOF_BUDGET, NEARLY_NULL = 1.5e11, 1e-6
 SYNTHESIS_ENTRIES = 1e8  # of one environment; a pass holds about three
 PASS_SHARE, LEAST_PASS_WORK = 0.2, 2e9  # of the work so far, for a pass over longer strings
 LEAST_RESTART_WORK = 2e10  # about a second, which short runs may spend on them all the same
+LEAST_ANSWER_WORK = 1e10  # which is spent on an answer however late it is
 START_GRACE, END_GRACE = 2.0, 3.0  # seconds past the limit for the MPO, and for filling the count
 # Operations over the cube of the size: contracting a site, for each channel; compressing one;
 # ‖Lx‖ on one; a kernel step; diagonalising.
 CONTRACTION_COST, COMPRESSION_COST, RESIDUAL_COST, KERNEL_COST, EIGH_COST = 16, 100, 20, 2, 4
-ORTHOGONALISING_COST = 10  # the same for the sum of all states found, few of which overlap
+UNPACKING_COST = 2e7  # a site of one state of a pass, most of it in calls on small blocks
 CALL_COST = 5e5  # the overhead of one small product
 # A product of a sweep with its share of the step, fitted to timed sweeps: the operations for each
 # channel, the channels that the step's other work counts as, and the overhead.

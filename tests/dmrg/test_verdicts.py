@@ -156,15 +156,42 @@ def test_a_huge_count_still_gives_operators_when_its_pass_does_not_fit(monkeypat
 
 
 @quietly
-def test_no_dear_state_is_made_orthogonal_once_time_is_gone(monkeypatch):
-    h = sum(bonds(16, "Z")) + 0.905 * field(16, "X") + 0.809 * field(16, "Z")
-    late, sector = [], "mposhc.dmrg.search.z2_sector.ChargeSector"
-    monkeypatch.setattr(f"{sector}.orthogonalising_cost", lambda _: 1e10)
-    monkeypatch.setattr("mposhc.dmrg.stages.stages_of_sweeps", lambda *_: late.append(True))
-    monkeypatch.setattr(clock.Clock, "seconds", property(lambda _: 200.0 * bool(late)))
-    result = dmrg(shc.Problem(shc.Space(16, span=12), commute=h), count=3, max_seconds=100)
-    assert not result.finished and result.nullity == 1
-    assert len(result.operators) == 1 or result.energies[1] > 0.5  # of the sector without H
+def test_a_first_answer_holds_the_lowest_states_that_are_ready_in_time(monkeypatch):
+    """Once the search is over, each look at the clock takes a second."""
+    h = sum(bonds(10, "Z")) + 0.905 * field(10, "X") + 0.809 * field(10, "Z")
+    problem, looks = shc.Problem(shc.Space(10, span=8), commute=h), []
+
+    def stop(*_):
+        looks.append(0)
+        raise clock.OutOfTime
+
+    def seconds(_):
+        looks.extend(looks[:1])
+        return 100.0 + len(looks) if looks else 0.0
+
+    monkeypatch.setattr("mposhc.dmrg.stages.stages_of_sweeps", stop)
+    monkeypatch.setattr("mposhc.dmrg.search.synthesis.fits_whole", lambda *_: False)
+    monkeypatch.setattr("mposhc.mps_problem.costs.LEAST_ANSWER_WORK", 0)
+    monkeypatch.setattr(clock.Clock, "seconds", property(seconds))
+    results = []
+    for limit in 96, 103, 1000:
+        looks.clear()
+        results.append(dmrg(problem, count=8, max_seconds=limit))
+    few, more, whole = (result.energies for result in results)
+    assert 1 <= len(few) < len(more) < len(whole) == 8 and not results[1].finished
+    assert_bounds(results[1], whole)
+
+
+@quietly
+def test_a_pass_is_not_asked_for_more_states_than_there_is_time_to_unpack(monkeypatch, force):
+    force("condense")
+    h = sum(bonds(6, "Z")) + 0.905 * field(6, "X") + 0.809 * field(6, "Z")
+    problem = shc.Problem(shc.Space(6, span=4), commute=h)
+    monkeypatch.setattr("mposhc.dmrg.search.synthesis.FIRST_STATES", 2)
+    monkeypatch.setattr("mposhc.mps_problem.costs.UNPACKING_COST", 1e12)
+    monkeypatch.setattr("mposhc.dmrg.stages.stages_of_sweeps", lambda *_: None)
+    result = dmrg(problem, count=200, max_seconds=2000)
+    assert 6 <= len(result.operators) < 40 and not result.converged
 
 
 @pytest.mark.parametrize("count", [None, 3, 200])

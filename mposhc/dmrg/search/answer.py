@@ -4,13 +4,16 @@ A candidate that descends changes its direction, which can raise another Ritz va
 earlier answer is a *rival*, and so is the spectrum of each narrower space that a pass has solved.
 A rival's states stay in the span for as long as some Ritz value would be higher without them.
 A run that is cut short returns its last answer, so a longer run never ends higher.
+
+A new answer is given up unless each of its steps, and its closing, ends in time. So that there is
+always a last one, the first grows from the lowest member up.
 """
 
 from __future__ import annotations
 
 from collections.abc import Iterable, Sequence
 from dataclasses import replace
-from functools import partial
+from itertools import islice
 
 import numpy as np
 
@@ -22,10 +25,8 @@ from mposhc.mps_problem import costs, thresholds
 from mposhc.networks import mps
 from mposhc.networks.chains import Chain
 from mposhc.support.arrays import Array
-from mposhc.support.clock import has_time
 
 Entry = tuple[int, Candidate]  # with the charge of its sector
-_ALWAYS_RETURNED = 16  # members, however late it is
 
 
 class Answer:
@@ -38,13 +39,18 @@ class Answer:
     def __init__(self, search: Search) -> None:
         self._search, self._hamiltonian = search, search.hamiltonian
         self.overlap = ritz.Elements(_overlap)
-        self._coupling = ritz.Elements(self._coupling_in_time)
+        self._coupling = ritz.Elements(self._coupling_of)
         self._clean: dict[int, tuple[Chain, Candidate | None]] = {}
-        self.energies, self.closing_cost = np.zeros(0), 0.0
+        self._wanted: list[tuple[ChargeSector, ritz.Cluster, int]] = []
+        self.energies, self.closing_cost, self._spent = np.zeros(0), 0.0, 0.0
 
-    def update(self, members: Sequence[Entry]) -> None:
-        """Make the answer from these and as few of the rivals as it takes."""
-        members = members if len(self.energies) else self._as_many_as_fit(members)
+    def update(self, ascending: Iterable[Entry]) -> None:
+        """Make the answer from these members and as few of the rivals as it takes."""
+        first, rest, members = not len(self.energies), iter(ascending), list[Entry]()
+        while more := list(islice(rest, 1 + len(members) // 4)):
+            members += more
+            if first:
+                self._accept(members)
         search, span, bars = self._search, list(members), []
         for rival in search.rivals:
             rival = [entry for entry in rival if not search.sector(entry[0]).solved]
@@ -58,14 +64,14 @@ class Answer:
             values = self._with_found(e for cluster in fewer for e in cluster.energies)
             if not any(_above(values, bar) for bar in bars):
                 clusters, span = fewer, [other for other in span if other is not entry]
-        search.rivals, self.energies = [span], self._values(span)
+        self._accept(span)
+        search.rivals = [span]
         self._clean = {id(c.state): self._clean[id(c.state)] for _, c in span}
         self._coupling.keep_only(c.state for _, c in self._clean.values() if c)
-        self.closing_cost = sum(ritz.rotation_cost(c, count) for _, c, count in self._wanted())
 
     def close(self) -> None:
         """Add the Ritz vectors of the last answer to the `found` states."""
-        for sector, cluster, count in self._wanted():
+        for sector, cluster, count in self._wanted:
             sector.found += ritz.vectors(self._hamiltonian, cluster, sector.labels, count)
 
     def lagging(self, members: Sequence[Entry]) -> list[Candidate]:
@@ -94,30 +100,25 @@ class Answer:
             if charge == other and a.origin is not b.origin
         )
 
-    def _as_many_as_fit(self, members: Sequence[Entry]) -> Sequence[Entry]:
-        """The first answer cannot be given up, so it is made of the lowest members in time."""
-        size = _ALWAYS_RETURNED
-        while size < len(members):
-            clusters = self._clusters(members[: size + size // 4])
-            cost = sum(ritz.rotation_cost(each, len(each.energies)) for _, each in clusters)
-            if not has_time(partial(self._hamiltonian.log.check_end, cost)):
-                self._search.rivals = []
-                return members[:size]
-            size += size // 4
-        return members
+    def _accept(self, span: Sequence[Entry]) -> None:
+        clusters = self._clusters(span)
+        energies = self._with_found(e for _, cluster in clusters for e in cluster.energies)
+        highest = energies[-1:].max(initial=-np.inf)
+        wanted = [(s, c, int(np.count_nonzero(c.energies <= highest))) for s, c in clusters]
+        cost = sum(ritz.rotation_cost(cluster, count) for _, cluster, count in wanted)
+        self._spend(cost - self.closing_cost)
+        self._hamiltonian.log.clock.reserved += cost - self.closing_cost
+        self._wanted, self.energies, self.closing_cost = wanted, energies, cost
 
-    def _coupling_in_time(self, bra: Chain, ket: Chain) -> float:
-        """A new answer may be given up for lack of time, if there is an earlier one."""
-        if len(self.energies):
-            self._hamiltonian.log.check_end()
+    def _spend(self, operations: float) -> None:
+        """Raise OutOfTime unless they fit. The first few always do, however late it is."""
+        self._spent += max(operations, 0.0)
+        if operations > 0 and self._spent > costs.LEAST_ANSWER_WORK:
+            self._hamiltonian.log.check_end(operations)
+
+    def _coupling_of(self, bra: Chain, ket: Chain) -> float:
+        self._spend(ritz.coupling_cost(self._hamiltonian, bra, ket))
         return self._hamiltonian.coupling(bra, ket)
-
-    def _wanted(self) -> list[tuple[ChargeSector, ritz.Cluster, int]]:
-        highest = self.energies[-1:].max(initial=-np.inf)
-        return [
-            (sector, cluster, int(np.count_nonzero(cluster.energies <= highest)))
-            for sector, cluster in self._clusters(self._search.rivals[0])
-        ]
 
     def forget_all_but(self, states: Iterable[Chain]) -> None:
         clean = (c.state for _, c in self._clean.values() if c)
@@ -148,22 +149,15 @@ class Answer:
             found += [(sector, cluster) for cluster in groups]
         return found
 
-    def _is_too_late_for(self, sector: ChargeSector) -> bool:
-        """Beside many large states, making one more orthogonal takes seconds."""
-        cost = sector.orthogonalising_cost() if sector.fixed else 0.0
-        check = partial(self._hamiltonian.log.check_end, cost)
-        return cost > costs.LEAST_PASS_WORK and not has_time(check)
-
     def _cleaned(self, sector: ChargeSector, candidate: Candidate) -> Candidate | None:
         """Without its parts along the sector's fixed states. None if little is left."""
         if (key := id(candidate.state)) in self._clean:
             known, stale = self._clean[key][1], False
-        elif self._is_too_late_for(sector):
-            known, stale = None, False
         else:
+            self._spend(candidate.raw * self._search.unpacking_cost)
             known = sector.unpacked(candidate, self._search.bond_in(sector))
             stale = bool(known.run and not known.measured)  # a sweep's energy has penalties in it
-        rest = known and sector.remainder(known.state, known.origin, self.overlap)
+        rest = known and sector.remainder(known.state, known.origin, self.overlap, self._spend)
         if not (known and rest):
             known = None
         elif rest is not known.state:

@@ -56,7 +56,7 @@ def offer_powers(
     for index, generator in enumerate(generators):
         extend([generator], index)
     while queue and not search.satisfied and len(search.found) <= limits.LOCKED_STATES.most:
-        hamiltonian.log.clock.check(max(s.orthogonalising_cost() for s in search.sectors))
+        hamiltonian.log.clock.check()
         _, _, last, index = heapq.heappop(queue)
         product, known = _product(last[-1], generators[index], kind), len(search.found)
         if product and _lies_in(product, labels):

@@ -38,7 +38,7 @@ from mposhc.mps_problem import costs, thresholds
 from mposhc.networks import mps
 from mposhc.support import limits
 from mposhc.support.arrays import Array
-from mposhc.support.clock import OutOfTime
+from mposhc.support.clock import Check, OutOfTime
 
 HOPE = 0.004  # the logarithm of the energy that the first challenger is expected to gain
 LONGEST_PASS = 10  # times the work so far; nothing is gained until a pass has ended
@@ -91,16 +91,16 @@ class Pool:
 
     def close(self) -> None:
         """Turn the answer of this moment into the search's `found` states."""
-        search = self._search
-        with suppress(OutOfTime):
-            self._choose_members()
-        self._log.clock.reserved = 0.0
+        search, clock = self._search, self._log.clock
         if not search.satisfied or search.count is None:
-            members = self._members if search.count else self._lowest(1)
-            if self._log.clock.expired and (search.count or 0) > 1 and search.answered:
-                members = [entry for entry in members if not entry[1].run]
+            self._members, clock.reserved = [], self._answer.closing_cost
+            chosen = self._members if search.count else []
+            members = self._lowest(search.count or 1, chosen, self._log.check_end)
+            if clock.expired and (search.count or 0) > 1 and search.answered:
+                members = (entry for entry in members if not entry[1].run)
             with suppress(OutOfTime):
                 self._answer.update(members)
+            clock.reserved = 0.0
             verdicts.advise(search, self._members, self._bar)
             self._answer.close()
 
@@ -120,32 +120,32 @@ class Pool:
 
     def _choose_members(self) -> None:
         search = self._search
-        self._members = self._lowest(search.count or 0)
+        self._members = list(self._lowest(search.count or 0, [], self._log.clock.check))
         alive = [c.state for sector in search.sectors for c in sector.guesses if not c.raw]
         self._answer.forget_all_but([*alive, *(f.state for f in search.found)])
 
-    def _lowest(self, count: int) -> list[Entry]:
-        """The candidates among the lowest `count` states. A repeat of lower ones is dropped."""
-        search, chosen = self._search, list[Entry]()
+    def _lowest(self, count: int, chosen: list[Entry], check: Check) -> Iterator[Entry]:
+        """The candidates among the lowest `count` states, each as it is added to `chosen`.
+
+        A repeat of lower ones is dropped.
+        """
+        search = self._search
         fixed = np.sort([f.scaled_energy for f in search.found if search.count or not f.null])
         waiting = [(sector, c) for sector in search.sectors for c in sector.guesses]
         waiting.sort(key=lambda pair: -pair[1].scaled_energy)
-        with suppress(OutOfTime):
-            while waiting:
-                sector, candidate = waiting.pop()
-                energy = candidate.scaled_energy
-                if len(chosen) + np.searchsorted(fixed, max(energy, thresholds.NOISE)) >= count:
-                    break
-                if candidate.raw:
-                    self._log.check_end()
-                    candidate = search.unpack(sector, candidate)
-                lower = [*sector.fixed, *(c for charge, c in chosen if charge == sector.charge)]
-                weight = weight_along(lower, candidate, self._answer.overlap)
-                if weight <= settings.REPEATED_STATE:
-                    chosen.append((sector.charge, candidate))
-                elif not self._is_local(candidate):
-                    sector.guesses.remove(candidate)
-        return chosen
+        for sector, candidate in reversed(waiting):
+            energy = candidate.scaled_energy
+            if len(chosen) + np.searchsorted(fixed, max(energy, thresholds.NOISE)) >= count:
+                break
+            if candidate.raw:
+                check()
+                candidate = search.unpack(sector, candidate)
+            lower = [*sector.fixed, *(c for charge, c in chosen if charge == sector.charge)]
+            if weight_along(lower, candidate, self._answer.overlap) <= settings.REPEATED_STATE:
+                chosen.append((sector.charge, candidate))
+                yield chosen[-1]
+            elif not self._is_local(candidate):
+                sector.guesses.remove(candidate)
 
     def _is_local(self, candidate: Candidate) -> bool:
         """Whether it descends in a part of the chain, where it can overtake a copy of itself."""

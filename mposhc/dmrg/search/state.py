@@ -107,6 +107,7 @@ class Search:
         short = hamiltonian.letters**self.window <= 4**SHORT_WINDOW
         default = SHORT_WINDOW_BOND if short else thresholds.DEFAULT_BOND
         self.max_bond = options.max_bond or default
+        self.unpacking_cost = costs.UNPACKING_COST * self.window  # of one state of a pass
         self.cut_by_bond = self.at_target = self.answered = False
         self.rivals: list[list[tuple[int, Candidate]]] = []  # see `answer`
         # The operations of sweeps and mode synthesis, and those of challengers that found nothing.
@@ -208,11 +209,12 @@ class Search:
 
         With `as_guesses`, every other part is a guess, however high.
         """
+        check = self.hamiltonian.log.check_start
         for guess in states:
             for sector in self.unsolved:
-                self.hamiltonian.log.check_start()
+                check()
                 part = self.hamiltonian.truncate(guess, sector.labels)
-                if not part or not (rest := sector.remainder(part)):
+                if not part or not (rest := sector.remainder(part, spend=check)):
                     continue
                 found, bond = self.hamiltonian.measure(rest), max(map(len, part))
                 if found.settled and bond <= self.max_bond:

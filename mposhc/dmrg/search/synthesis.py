@@ -317,12 +317,13 @@ def _synthesise(
     if (reach and not reach.sites) or sector.part(reach).empty:
         sector.reach, sector.synthesised = reach, object()
         return [], False
+    returnable = _returnable(search)
     key = (sector.charge, reach, enough, list(map(float, shifts)), excited)
     with hamiltonian.log.threads_for(basis_size(sector.part(reach)) // 2):
         synthesised = synthesise(
             hamiltonian.mpo,
             sector.part(reach),
-            excited=excited or (search.count or 1) + thresholds.SPARE_STATES,
+            excited=excited or returnable + thresholds.SPARE_STATES,
             zero=max(hamiltonian.zero, settings.SOFT),
             shifts=shifts,
             enough=enough,
@@ -342,7 +343,8 @@ def _synthesise(
 
     if reach and sector.reach and sector.reach.ring and not reach.ring:
         sector.synthesised = object()  # this pass does not hold the last one's guesses
-    sector.reach, sector.solved = reach, reach is None and synthesised.whole
+    sector.reach = reach
+    sector.solved = reach is None and synthesised.whole and returnable >= (search.count or 1)
     if (
         reach is None
         and (bound := synthesised.most_below(hamiltonian.zero + thresholds.NOISE)) is not None
@@ -360,6 +362,14 @@ def _synthesise(
     if reach is not None and (search.count or 0) > 1:
         _note_rival(search)
     return guesses[:zeros], synthesised.softness == np.inf
+
+
+def _returnable(search: Search) -> int:
+    """The count, or as many states as can be unpacked in the whole time limit."""
+    count, clock = search.count or 1, search.hamiltonian.log.clock
+    while count > 2 * FIRST_STATES and not clock.allows(count * search.unpacking_cost, 0.0):
+        count -= count // 4
+    return count
 
 
 def _forecast(search: Search, sector: ChargeSector, energies: Array, work: float) -> Forecast:

@@ -162,16 +162,23 @@ class ChargeSector:
         return Candidate(state, self._hamiltonian.estimate(state), candidate.bond)
 
     def remainder(
-        self, state: Chain, origin: object = None, overlap: Element = mps.inner
+        self,
+        state: Chain,
+        origin: object = None,
+        overlap: Element = mps.inner,
+        spend: Callable[[float], None] = lambda operations: None,
     ) -> Chain | None:
         """A state of norm 1 without its parts along the `fixed` ones. None if little is left.
 
         It is the same object if it has no such part. It has none along those of its `origin`.
         """
-        others = [f.state for f in self.fixed if f.origin is not origin]
-        if all(abs(overlap(other, state)) <= thresholds.ORTHOGONAL for other in others):
+        others = (f.state for f in self.fixed if f.origin is not origin)
+        along = [other for other in others if abs(overlap(other, state)) > thresholds.ORTHOGONAL]
+        if not along:
             return state
-        return self._hamiltonian.without(state, [f.state for f in self.fixed], self.labels)
+        bonds = np.sum([mps.bonds(part) for part in (state, *along)], axis=0)
+        spend(costs.COMPRESSION_COST / 2 * float(np.sum(bonds**3.0)))
+        return self._hamiltonian.without(state, along, self.labels)
 
     def without_repeats(self, state: Chain, members: Sequence[Chain]) -> Chain | None:
         """A start that is mostly new. Sweeps remove what is left of the others."""
@@ -179,11 +186,6 @@ class ChargeSector:
         if sum(abs(mps.inner(other, state)) ** 2 for other in others) < settings.REPEATED_GUESS:
             return state
         return self._hamiltonian.without(state, others, self.labels, thresholds.LEAST_KEPT_NORM)
-
-    def orthogonalising_cost(self) -> float:
-        """The most operations that `remainder` takes."""
-        bonds = np.sum([mps.bonds(found.state) for found in self.fixed], axis=0)
-        return costs.ORTHOGONALISING_COST * float(np.sum(bonds**3.0))
 
     def add(self, found: Eigenpair) -> None:
         """Keep what is new of a state, if that is most of it."""
