@@ -268,3 +268,21 @@ def test_sweeps_among_many_nearly_null_operators_do_not_claim_convergence(force,
     with pytest.warns(shc.ConvergenceWarning, match="Many operators are nearly null"):
         result = dmrg(problem, count=1, tol=1e-9)
     assert result.nullity == 0
+
+
+@pytest.mark.long
+@pytest.mark.filterwarnings("ignore::mposhc.IncompleteWarning")
+def test_the_state_that_gives_the_gap_is_swept_until_it_levels_off():
+    """The slowest operator of the transverse Ising chain is quadratic in its free fermions."""
+    n, span = 14, 7
+    h = shc.repeated("Z0 Z1 + 0.7 X0").on_chain(n)
+    quadratic = [f"X{j}" for j in range(n)] + [
+        " ".join([f"{a}{i}", *(f"X{k}" for k in range(i + 1, j)), f"{b}{j}"])
+        for i, j in itertools.combinations(range(n), 2)
+        for a, b in itertools.product("YZ", repeat=2)
+        if j - i < span
+    ]
+    bar = shc.solve(
+        shc.Problem(shc.Space.spanned_by([*map(shc.pauli, quadratic)], n=n), commute=h)
+    ).gap
+    assert dmrg(shc.Problem(shc.Space(n, span=span), commute=h)).gap <= 1.02 * bar

@@ -452,12 +452,20 @@ class Pool:
         elif not run.verdict:
             near_null = challenger.scaled_energy <= search.hamiltonian.floor
             lost = stop_rules.cannot_beat(run.history, bar, overdrawn)
-            if near_null or not lost:
+            if near_null or not lost or self._is_lowering_the_gap(challenger):
                 return
             search.lowest_abandoned = min(search.lowest_abandoned, challenger.scaled_energy)
             given_up = replace(challenger, run=replace(run, verdict=StopReason.LOST))
             sector.replace_guess(challenger, given_up)
         sector.failures += (challenger.source,)
+
+    def _is_lowering_the_gap(self, challenger: Candidate) -> bool:
+        """Without a count the lowest challenger is a result too, even if it is not null."""
+        search, run = self._search, challenger.run
+        lowest = search.count is None and challenger.scaled_energy <= search.kth_energy()
+        return bool(
+            lowest and run and run.history.rounds[-2] > (1 + LEAST_NEWS) * run.history.rounds[-1]
+        )
 
 
 def _stage_of(source: str) -> str:
