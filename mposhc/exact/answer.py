@@ -23,6 +23,7 @@ from mposhc.support.graphs import components, members_of
 
 _NOISE = 1e-15  # of a vector's largest coefficient
 _BATCH = 10_000_000  # entries of L x at a time
+_FEW_BATCHES = 16  # these do not repay the time and memory of a copy of L by columns
 _ENTRIES_PER_TERM, _ENTRIES_PER_OPERATOR = 10, 2000  # which take as long as writing one out
 DISPUTED = (
     "A second, independent check did not confirm the count, so a further null operator cannot be "
@@ -80,9 +81,10 @@ def _written_out(
     factor: sp.csr_array, vectors: sp.csc_array, wanted: int, write: Writer
 ) -> tuple[list[Operator], Array]:
     """The first `wanted` columns as operators, and |L x|² for all."""
-    columns, operators, energies = factor.tocsc(), [], [np.zeros(0)]
-    for start, end in _batches(columns, vectors):
-        energies.append(abs(columns @ vectors[:, start:end]).power(2).sum(axis=0))
+    batches, operators, energies = list(_batches(factor, vectors)), [], [np.zeros(0)]
+    matrix = factor.tocsc() if len(batches) > _FEW_BATCHES else factor
+    for start, end in batches:
+        energies.append(abs(matrix @ vectors[:, start:end]).power(2).sum(axis=0))
         if start < wanted:
             with watched(unchecked):  # a batch is finished once it is begun
                 operators += write(vectors[:, start : min(end, wanted)])
@@ -91,10 +93,10 @@ def _written_out(
     return operators, np.concatenate(energies)
 
 
-def _batches(columns: sp.csc_array, vectors: sp.csc_array) -> Iterator[tuple[int, int]]:
+def _batches(factor: sp.csr_array, vectors: sp.csc_array) -> Iterator[tuple[int, int]]:
     """A few vectors at a time, since L x is much longer than x."""
-    work = np.cumsum(np.diff(columns.indptr)[vectors.indices] + _ENTRIES_PER_TERM, dtype=float)
-    work = work[vectors.indptr[1:] - 1] + _ENTRIES_PER_OPERATOR * np.arange(vectors.shape[1])
+    work = vectors.indptr[1:] * (factor.nnz / factor.shape[1] + _ENTRIES_PER_TERM)
+    work += _ENTRIES_PER_OPERATOR * np.arange(vectors.shape[1])
     return pairwise([0, *(np.flatnonzero(np.diff(work // _BATCH)) + 1), vectors.shape[1]])
 
 

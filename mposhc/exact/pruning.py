@@ -23,11 +23,12 @@ from mposhc.networks.from_strings import share_tails
 from mposhc.operators.monomials import Monomials, monomials_of
 from mposhc.operators.strings import Strings
 from mposhc.sites.catalogue import PAULI
-from mposhc.support.arrays import Array, offsets_of, ranges
+from mposhc.support.arrays import Array, distinct, offsets_of, ranges
 from mposhc.support.clock import Check
 from mposhc.support.progress import UNKEPT, Part
 
 _CALL_COST = 7000  # of a site, in paths followed
+_COMPILED_ENTRIES = 1e5  # of the sets on one bond; a pruning that has so many takes seconds
 _SEVERAL = 2  # counts of strings stop here
 
 
@@ -228,16 +229,44 @@ def _determinised(
             np.zeros_like(table) if within is None else within.transitions[site][labels].ravel()
         )
         live = np.flatnonzero(labels != DEAD)
-        sets = _with_letters(sets, *np.divmod(live, d), d) @ step
-        np.minimum(sets.data, _SEVERAL if within is None else 1, out=sets.data)
         # Among a million different sets, two share a key once in ten million times.
-        salts = rng.integers(-(2**63), 2**63, size=sets.shape[1])
-        keys = sets @ salts + labels[live]
-        own = np.flatnonzero(np.diff(sets.indptr) + (within is not None))
-        _, firsts, table[live[own]] = np.unique(keys[own], return_index=True, return_inverse=True)
+        salts = rng.integers(-(2**63), 2**63, size=step.shape[1])
+        most = _SEVERAL if within is None else 1
+        number, sets = _following_sets(sets, step, live, labels[live], salts, most)
+        if within is None:  # a string without a path is of no interest
+            filled = np.diff(sets.indptr) > 0
+            sets, number = sets[filled], np.where(filled, np.cumsum(filled) - 1, DEAD)[number]
+        table[live], before, labels = number, labels[live], np.zeros(sets.shape[0], int)
+        labels[number[number != DEAD]] = before[number != DEAD]
         tables.append(table.reshape(-1, d))
-        sets, labels = sets[own[firsts]], labels[live[own[firsts]]]
     return tables, sets.sum(axis=1)
+
+
+def _following_sets(
+    sets: sp.csr_array, step: sp.csr_array, live: Array, labels: Array, salts: Array, most: int
+) -> tuple[Array, sp.csr_array]:
+    """For each `live` pair of a set and a letter, the number of the next set; and those sets.
+
+    Two are the same if their counts up to `most`, and their labels, are.
+    """
+    d = step.shape[0] // sets.shape[1]
+    if sets.nnz > _COMPILED_ENTRIES:
+        from mposhc.kernels.subsets import following_sets
+
+        number, content = following_sets(
+            _content(sets), _content(step), live, labels, salts, d, most
+        )
+        return number, sp.csr_array(content, shape=(len(content[2]) - 1, step.shape[1]))
+    sets = _with_letters(sets, *np.divmod(live, d), d) @ step
+    np.minimum(sets.data, most, out=sets.data)
+    some, number = distinct(sets @ salts + labels)
+    return number, sets[some]
+
+
+def _content(matrix: sp.csr_array) -> tuple[Array, Array, Array]:
+    """In fixed types, so that the kernel is compiled once."""
+    counts = np.minimum(matrix.data, _SEVERAL).astype(np.int8, copy=False)
+    return counts, matrix.indices.astype(np.int32, copy=False), matrix.indptr.astype(np.int64)
 
 
 def _with_letters(sets: sp.csr_array, rows: Array, letters: Array, d: int) -> sp.csr_array:

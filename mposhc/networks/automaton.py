@@ -10,7 +10,7 @@ from typing import TypeVar
 import numpy as np
 
 from mposhc.support import limits
-from mposhc.support.arrays import Array
+from mposhc.support.arrays import Array, distinct
 from mposhc.support.clock import Check, unchecked
 from mposhc.support.progress import resumable
 
@@ -109,8 +109,7 @@ def minimal(tables: Sequence[Array], accepted: Array) -> Automaton:
     for table in reversed(tables):
         rows = np.append(merged, DEAD)[table]  # so that DEAD stays DEAD
         live = np.flatnonzero(rows.max(axis=1) != DEAD)
-        keys = rows[live].view(f"V{rows.itemsize * rows.shape[1]}").ravel()
-        _, firsts, number = np.unique(keys, return_index=True, return_inverse=True)
+        firsts, number = distinct(rows[live])
         merged = np.full(len(rows), DEAD)
         merged[live] = number
         smallest.append(rows[live[firsts]])
@@ -220,8 +219,7 @@ def combined(automata: Sequence[Automaton], accept: Callable[..., Array]) -> Aut
         moved = [np.vstack([t, [DEAD] * d])[own] for t, own in zip(steps, states.T, strict=True)]
         rows = np.stack(moved, axis=-1).reshape(-1, len(automata))
         live = np.flatnonzero(accept(rows != DEAD, axis=1))
-        keys = rows[live].view(f"V{rows.itemsize * len(automata)}").ravel()
-        _, firsts, number = np.unique(keys, return_index=True, return_inverse=True)
+        firsts, number = distinct(rows[live])
         table = np.full(len(rows), DEAD)
         table[live], states = number, rows[live[firsts]]
         tables.append(table.reshape(-1, d))

@@ -35,3 +35,20 @@ def row_sums(values: NDArray[Any], offsets: Indices) -> Indices:
 
 def real_if_possible(values: Array) -> Array:
     return values if values.imag.any() else values.real
+
+
+def distinct(keys: Array) -> tuple[Array, Array]:
+    """One index for each different key, and each key's number. A key is an integer or a row.
+
+    Rows are of small integers from -1 up, and are numbered in the order of their bytes.
+    """
+    if keys.ndim == 2 and keys.shape[1] <= 4 and keys.max(initial=0) < 0xFFFF:  # far quicker
+        packed = np.zeros((len(keys), 4), "<u2")
+        packed[:, : keys.shape[1]] = keys
+        keys = packed.view(">u8").astype(np.uint64)
+    elif keys.ndim == 2:
+        keys = np.ascontiguousarray(keys).view(f"V{keys.itemsize * keys.shape[1]}")
+    values, number = np.unique(keys.ravel(), return_inverse=True)
+    some = np.empty(len(values), int)
+    some[number] = np.arange(len(number))
+    return some, number

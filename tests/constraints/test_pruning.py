@@ -29,8 +29,11 @@ def listed(automaton):
     return {tuple(word) for word in strings_accepted(automaton, 10**6).tolist()}
 
 
+@pytest.mark.parametrize("compiled", [False, True])
 @pytest.mark.parametrize("seed", range(24))
-def test_the_same_words_survive_as_in_a_dense_matrix(seed):
+def test_the_same_words_survive_as_in_a_dense_matrix(seed, compiled, monkeypatch):
+    if compiled:
+        monkeypatch.setattr("mposhc.exact.pruning._COMPILED_ENTRIES", -1)
     rng, n = np.random.default_rng(seed), 4
     space = shc.Space(n, span=2 + seed % 3, periodic=seed % 2 == 0)
     paulis = oracle.basis(oracle.space_terms(n, identity=True), n)

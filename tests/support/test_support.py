@@ -10,7 +10,7 @@ import pytest
 from numpy.polynomial.chebyshev import chebval
 
 import mposhc as shc
-from mposhc.support import gf2, graphs, limits, linalg
+from mposhc.support import arrays, gf2, graphs, limits, linalg
 from mposhc.support.chebyshev import chebyshev_filter
 
 
@@ -81,3 +81,11 @@ def test_every_limit_is_used_and_can_be_worded():
             assert f"limits.{name}" in source
             own = set(re.findall(r"\{(\w+)", limit.refusal)) - {"size", "most", "about", "limit"}
             assert str(limit.error(limit.most + 1, **dict.fromkeys(own, 7))).endswith((".", "7"))
+
+
+@pytest.mark.parametrize(("width", "scale"), [(1, 1), (4, 100), (4, 40_000), (9, 1)])
+def test_distinct_rows_are_numbered_in_the_order_of_their_bytes(width, scale):
+    rows = np.maximum(scale * np.random.default_rng(0).integers(-1, 4, (200, width)), -1)
+    some, number = arrays.distinct(rows)
+    assert (rows[some][number] == rows).all()
+    assert [row.tobytes() for row in rows[some]] == sorted({row.tobytes() for row in rows})

@@ -85,21 +85,20 @@ def none_is_missing_by_layers(
 
     Each column is in a layer, such as the span of its string. Let D keep, of each row, the entries
     in its lowest layer. The highest layer of a null vector is null under D, so A has at most as
-    many as D. That bound is tight if every null vector of D is the top of one of A.
+    many as D. That bound is tight if every null vector of D is the top of one of A. D has a block
+    for each layer.
     """
-    own = layers[factor.indices]
-    lowest = np.repeat(np.minimum.reduceat(own, factor.indptr[:-1]), np.diff(factor.indptr))
-    diagonal = factor.copy()
-    diagonal.data[own != lowest] = 0
-    diagonal.eliminate_zeros()
-    tops, rest, done = np.zeros_like(vectors), np.eye(vectors.shape[1]), 0
-    for rows in members_of(layers)[::-1]:
-        directions, sizes, turn = svd(vectors[rows] @ rest)
-        new = int(np.count_nonzero(sizes > LEAST_LEVEL))
-        tops[rows, done : done + new], done = directions[:, :new], done + new
-        rest = rest @ scipy.linalg.null_space(turn[:new]) if new else rest
+    lowest = np.minimum.reduceat(layers[factor.indices], factor.indptr[:-1])
     level = max(tol, LEAST_LEVEL * np.abs(factor.data).max())  # D may be all rounding error
-    return none_is_missing(diagonal, np.zeros(done), tops[:, :done], level)
+    rest = np.eye(vectors.shape[1])
+    for columns in members_of(layers)[::-1]:
+        directions, sizes, turn = svd(vectors[columns] @ rest)
+        new = int(np.count_nonzero(sizes > LEAST_LEVEL))
+        block = factor[lowest == layers[columns[0]]][:, columns]
+        if not none_is_missing(block, np.zeros(new), directions[:, :new], level):
+            return False
+        rest = rest @ scipy.linalg.null_space(turn[:new]) if new else rest
+    return True
 
 
 def lies_above(

@@ -88,8 +88,9 @@ def null_subspace(factor: sp.csr_array) -> Subspace | None:
     sizes, vectors = singular_directions(factor, np.linalg.qr(span)[0])
     if (rough := (sizes > _ROUNDING / 10) & (sizes < _CLEAR)).any():
         # Substitution heaps its error on a few rows, from which least squares soon removes it.
-        polished = [null_part(factor, v, _POLISHING_STEPS)[0] for v in vectors[:, rough].T]
-        vectors[:, rough] = np.transpose(polished)
+        for index in np.flatnonzero(rough):
+            fall = _ROUNDING / 10 / sizes[index]
+            vectors[:, index] = null_part(factor, vectors[:, index], _POLISHING_STEPS, fall)[0]
         sizes, vectors = singular_directions(factor, np.linalg.qr(vectors)[0])
     if ((sizes > _ROUNDING) & (sizes < _CLEAR)).any():
         return None
