@@ -3,6 +3,9 @@ VENV ?= .venv
 BIN := $(VENV)/bin
 PIP := $(BIN)/python -m pip install --quiet --disable-pip-version-check --no-compile
 
+# Many tests start a process. Without cached bytecode, each takes seconds to import SciPy.
+unexport PYTHONDONTWRITEBYTECODE
+
 # The matrices of the demo and the tests are small, and run fastest on one thread.
 ONE_THREAD := OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 MKL_NUM_THREADS=1
 
@@ -44,4 +47,4 @@ $(VENV)/.core: pyproject.toml
 
 $(VENV)/.dev $(VENV)/.docs $(VENV)/.bench: $(VENV)/.%: $(VENV)/.core
 	$(PIP) --editable ".[$*]"
-	touch $@
+	touch $@ $(if $(filter dev,$*),$(VENV)/.docs)  # dev includes docs
