@@ -290,7 +290,7 @@ class Pool:
                     continue
                 tries[source] = tries.get(source, len(sector.guesses)) - 1
                 if (run and not self.is_at_rounding) or self._may_begin(
-                    sector, self._rounds.cost(candidate)
+                    sector, source, self._rounds.cost(candidate)
                 ):
                     found.append((sector, candidate))
         return sorted(
@@ -301,16 +301,18 @@ class Pool:
         members = sum(charge == sector.charge for charge, _ in self._members)
         return len(sector.found) + members < sector.dimension
 
-    def _may_begin(self, sector: ChargeSector, cost: float) -> bool:
+    def _may_begin(self, sector: ChargeSector, source: str, cost: float) -> bool:
         """Each sector has one try whatever the budget, unless nothing could be seen to be lower.
 
+        Where that ends near the bar there is a random one too: all other starts can share a
+        symmetry that a level beside it lacks.
         A count needs no try where pruning has found all that is exactly null.
         """
         if self.is_at_rounding:
             return self._search.fruitless_work + cost < costs.LEAST_RESTART_WORK
-        untried = not sector.failures and not any(
-            c.run and c.source != MEMBER for c in sector.guesses
-        )
+        tried = [c for c in sector.guesses if c.run and c.source != MEMBER]
+        near = any(c.scaled_energy <= settings.FAR_ABOVE * self._bar for c in tried)
+        untried = not (sector.failures or tried) or (near and source == AT_RANDOM)
         counted = self._search.count is None and sector.holds_exact_nulls
         return (untried and not counted) or self._spare_work(sector) > 0
 
@@ -345,7 +347,7 @@ class Pool:
         for sector in search.unsolved:
             running = {c.source for c in sector.guesses if c not in members}
             for source in sorted({AT_RANDOM, AT_THE_ENDS} - running - set(sector.failures)):
-                if self._may_improve(sector) and self._may_begin(sector, cost):
+                if self._may_improve(sector) and self._may_begin(sector, source, cost):
                     last = HOPE / (4 * len(search.sectors) * cost)
                     promise = np.inf if self._bar == np.inf else last
                     yield promise, partial(self._start_at_random, sector, source)

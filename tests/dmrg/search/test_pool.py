@@ -130,6 +130,16 @@ def test_a_creeping_state_is_not_called_converged_too_soon():
     assert result.converged and result.energies == pytest.approx(true, rel=2e-6)
 
 
+@pytest.mark.long
+@pytest.mark.parametrize("seed", [0, 1])
+def test_a_level_of_another_symmetry_than_its_neighbours_is_found(seed):
+    """The seventh is a spin current. Its Z₂ sector's starts all have another U(1) charge."""
+    _, problem, count = draw(94018)
+    true = shc.solve(problem, method="exact", count=count).energies
+    found = shc.solve(problem, method="sweeps", count=count, seed=seed).energies
+    assert found == pytest.approx(true, rel=1e-6, abs=1e-12)
+
+
 @pytest.mark.filterwarnings("ignore::mposhc.IncompleteWarning")
 @pytest.mark.parametrize("seed", [60172, 60405])
 @pytest.mark.long
