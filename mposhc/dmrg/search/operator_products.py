@@ -19,7 +19,7 @@ from mposhc.dmrg.search.ritz import Element
 from mposhc.dmrg.search.state import Search
 from mposhc.dmrg.search.z2_sector import Reach
 from mposhc.mps_problem import costs, thresholds
-from mposhc.mps_problem.labelled import labelled_from_right
+from mposhc.mps_problem.labelled import labelled_from_right, truncate
 from mposhc.networks import mps
 from mposhc.networks.automaton import Automaton, Labels, labels_of
 from mposhc.networks.chains import Chain
@@ -92,11 +92,11 @@ def offer_products(search: Search, members: Sequence[Candidate], overlap: Elemen
             continue
         a, b = coarse(first), coarse(members[index])
         cost = _product_cost(a, b)
-        hamiltonian.log.clock.check(cost)
         if search.work + cost > allowed:
             continue
+        hamiltonian.log.clock.check(cost)
         search.work += cost
-        for product in _as_guesses(search, _product(a, b, kind), highest):
+        for product in _as_guesses(search, _product(a, b, kind), energy, highest):
             for copy in [m for m in members if overlap(m.state, product.state) ** 2 > 0.5]:
                 factors = [factor for factor in factors if factor is not copy]
                 levels.pop(copy, None)
@@ -126,11 +126,17 @@ def _product_cost(first: Chain, second: Chain) -> float:
     return float(np.sum(costs.COMPRESSION_COST * bonds**3 + 200 * costs.CALL_COST * (bonds > 2)))
 
 
-def _as_guesses(search: Search, product: Chain, highest: float) -> Iterator[Candidate]:
-    """Its part in a sector, if that lies below the `highest` energy."""
+def _as_guesses(
+    search: Search, product: Chain, expected: float, highest: float
+) -> Iterator[Candidate]:
+    """Its part in a sector, if that lies below the `highest` energy.
+
+    It keeps only the bond that the `expected` energy needs, since every higher state must avoid it.
+    """
     hamiltonian = search.hamiltonian
+    cutoff = max(settings.NEGLIGIBLE_TRUNCATION * expected, hamiltonian.cutoff)
     for sector in search.unsolved if product else ():
-        part = hamiltonian.truncate(mps.left_orthogonalise(product), sector.labels, search.max_bond)
+        part = truncate(mps.left_orthogonalise(product), sector.labels, search.max_bond, cutoff)
         if part and (energy := hamiltonian.estimate(part)) < highest:
             sector.add_guess(guess := Candidate(part, energy))
             yield guess

@@ -131,6 +131,18 @@ def test_a_creeping_state_is_not_called_converged_too_soon():
 
 
 @pytest.mark.long
+def test_a_product_that_is_too_dear_to_be_made_does_not_end_the_run(monkeypatch):
+    priced = []
+    monkeypatch.setattr(
+        "mposhc.dmrg.search.operator_products._product_cost", lambda *_: priced.append(1) or 1e30
+    )
+    h = hard.chain(7, {"X": 0.02, "Y": 0.02, "Z": 0.25}, {"Z": np.cos(2.4 * np.arange(7))})
+    problem = shc.Problem(shc.Space(7, sites=range(1, 6)), commute=h)
+    result = shc.solve(problem, method="sweeps", count=5, max_seconds=1000)
+    assert priced and result.finished
+
+
+@pytest.mark.long
 @pytest.mark.parametrize("seed", [0, 1])
 def test_a_level_of_another_symmetry_than_its_neighbours_is_found(seed):
     """The seventh is a spin current. Its Z₂ sector's starts all have another U(1) charge."""
