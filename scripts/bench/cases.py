@@ -157,6 +157,10 @@ def matrix_vector(bond: int) -> dict[str, float]:
     return rates
 
 
+class _Enough(Exception):
+    """The sweeps that are to be measured are done."""
+
+
 def sweep_cost(m: int, bond: int) -> dict[str, float]:
     """The seconds of a sweep at a fixed bond, and the peak of allocated memory up to there."""
 
@@ -167,10 +171,10 @@ def sweep_cost(m: int, bond: int) -> dict[str, float]:
             if sweep.stage == "sweep" and sweep.bond == bond:
                 times.append(sweep.seconds)
             if len(times) == 4:
-                raise StopIteration
+                raise _Enough
 
         options = {"tol": 1e-6, "target": 0.0, "max_seconds": None, "seed": 0, "initial": ()}
-        with suppress(StopIteration):
+        with suppress(_Enough):
             solve_dmrg(slowest(m).problem(), count=1, max_bond=bond, on_sweep=on_sweep, **options)
         return times
 

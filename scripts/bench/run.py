@@ -131,7 +131,7 @@ def main() -> None:
     parser.add_argument("--picture", type=Path, default=Path("docs/energy-against-time.png"))
     parser.add_argument("--search-peers", action="store_true", help="tune their settings anew")
     parser.add_argument("--bond", type=int, default=256, help="of the part large-bond")
-    arguments = parser.parse_args()
+    arguments, failed = parser.parse_args(), []
     for part in arguments.only:
         start = time.perf_counter()
         print(f"\n## {part}", flush=True)
@@ -143,7 +143,8 @@ def main() -> None:
             hard_rows(part)
         elif part in ("limits", "extrapolation", "lattices", "zero-modes"):
             script = HERE / f"{part.replace('-', '_')}.py"
-            subprocess.run([sys.executable, script], env=environment(1), check=True)
+            if subprocess.run([sys.executable, script], env=environment(1)).returncode:
+                failed.append(part)  # a missed target must not cost the parts that follow
         else:
             {
                 "long-chains": long_chains,
@@ -152,6 +153,8 @@ def main() -> None:
                 "large-bond": partial(large_bond, arguments.bond),
             }[part]()
         print(f"\n({time.perf_counter() - start:.0f} s)", flush=True)
+    if failed:
+        sys.exit(f"Failed, or missed a target: {', '.join(failed)}")
 
 
 if __name__ == "__main__":
