@@ -10,6 +10,7 @@ from lengths import seeds
 from models import bonds, field, heisenberg_problem, slowest_operator_problem
 
 import mposhc as shc
+from mposhc.dmrg.search.answer import Answer
 from mposhc.dmrg.sweeps import stop_rules
 from mposhc.mps_problem import hamiltonian
 from mposhc.networks import mps
@@ -180,6 +181,24 @@ def test_a_first_answer_holds_the_lowest_states_that_are_ready_in_time(monkeypat
     few, more, whole = (result.energies for result in results)
     assert 1 <= len(few) < len(more) < len(whole) == 8 and not results[1].finished
     assert_bounds(results[1], whole)
+
+
+@quietly
+def test_a_state_that_is_found_after_the_last_answer_is_returned_once(monkeypatch):
+    update = Answer.update
+
+    def update_once(answer, members):
+        if not len(answer.energies):
+            update(answer, members)
+            search, (charge, lowest) = answer._search, members[0]
+            search.sector(charge).add(search.hamiltonian.measure(lowest.state))
+        raise clock.OutOfTime
+
+    monkeypatch.setattr(Answer, "update", update_once)
+    problem = shc.Problem(shc.Space(7, sites=range(1, 5)), commute=random_field(7, 4))
+    result = shc.solve(problem, method="sweeps", count=3)
+    assert len(result.operators) == 3
+    assert_bounds(result, shc.solve(problem, method="exact", count=3).energies)
 
 
 @quietly

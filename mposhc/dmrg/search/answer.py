@@ -41,7 +41,7 @@ class Answer:
         self.overlap = ritz.Elements(_overlap)
         self._coupling = ritz.Elements(self._coupling_of)
         self._clean: dict[int, tuple[Chain, Candidate | None]] = {}
-        self._wanted: list[tuple[ChargeSector, ritz.Cluster, int]] = []
+        self._span: Sequence[Entry] = ()
         self.energies, self.closing_cost, self._spent = np.zeros(0), 0.0, 0.0
 
     def update(self, ascending: Iterable[Entry]) -> None:
@@ -71,7 +71,8 @@ class Answer:
 
     def close(self) -> None:
         """Add the Ritz vectors of the last answer to the `found` states."""
-        for sector, cluster, count in self._wanted:
+        self._spent = -np.inf  # it is not given up, though states may have been found since
+        for sector, cluster, count in self._accept(self._span):
             sector.found += ritz.vectors(self._hamiltonian, cluster, sector.labels, count)
 
     def lagging(self, members: Sequence[Entry]) -> list[Candidate]:
@@ -100,7 +101,8 @@ class Answer:
             if charge == other and a.origin is not b.origin
         )
 
-    def _accept(self, span: Sequence[Entry]) -> None:
+    def _accept(self, span: Sequence[Entry]) -> list[tuple[ChargeSector, ritz.Cluster, int]]:
+        """Returns its clusters, each with the number of Ritz vectors that are wanted."""
         clusters = self._clusters(span)
         energies = self._with_found(e for _, cluster in clusters for e in cluster.energies)
         highest = energies[-1:].max(initial=-np.inf)
@@ -108,7 +110,8 @@ class Answer:
         cost = sum(ritz.rotation_cost(cluster, count) for _, cluster, count in wanted)
         self._spend(cost - self.closing_cost)
         self._hamiltonian.log.clock.reserved += cost - self.closing_cost
-        self._wanted, self.energies, self.closing_cost = wanted, energies, cost
+        self._span, self.energies, self.closing_cost = list(span), energies, cost
+        return wanted
 
     def _spend(self, operations: float) -> None:
         """Raise OutOfTime unless they fit. The first few always do, however late it is."""
