@@ -24,7 +24,7 @@ from mposhc.operators.strings import Strings
 from mposhc.problem.problem import Problem
 from mposhc.sites.catalogue import PAULI
 from mposhc.support import limits
-from mposhc.support.arrays import Array
+from mposhc.support.arrays import Array, distinct
 from mposhc.support.clock import Check
 from mposhc.support.gf2 import Echelon, bits_of
 
@@ -118,9 +118,8 @@ def passing_words(
         following, flipped = table[labels], parities[:, None] ^ np.array(flips)
         alive = (following != DEAD) & (flipped & closing == required).all(axis=2)
         keys = np.column_stack([following[alive].astype(np.uint64), flipped[alive] & ~closing])
-        rows = keys.view(f"V{8 * keys.shape[1]}").ravel()
-        _, firsts, number = np.unique(rows, return_index=True, return_inverse=True)
-        keys = keys[firsts]
+        some, number = distinct(keys)
+        keys = keys[some]
         if len(keys) > width:  # those with few odd checks are the likeliest to lead somewhere
             kept = np.argsort(np.bitwise_count(keys[:, 1:]).sum(axis=1), kind="stable")[:width]
             number, keys, whole = _renumbered(kept, len(keys))[number], keys[kept], False
