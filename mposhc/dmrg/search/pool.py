@@ -345,8 +345,8 @@ class Pool:
             passes = [task for s in search.unsolved for task in self._longer_pass(s, best_promise)]
             yield from passes or self._products()
         for sector in search.unsolved:
-            running = {c.source for c in sector.guesses if c not in members}
-            for source in sorted({AT_RANDOM, AT_THE_ENDS} - running - set(sector.failures)):
+            begun = {*sector.failures, *(c.source for c in sector.guesses if c not in members)}
+            for source in (kind for kind in (AT_RANDOM, AT_THE_ENDS) if kind not in begun):
                 if self._may_improve(sector) and self._may_begin(sector, source, cost):
                     last = HOPE / (4 * len(search.sectors) * cost)
                     promise = np.inf if self._bar == np.inf else last
@@ -393,7 +393,8 @@ class Pool:
         states = search.random_states(sector, at_the_ends=source == AT_THE_ENDS)
         if rest := next(filter(None, (sector.without_repeats(s, lower) for s in states)), None):
             energy = search.hamiltonian.estimate(rest)
-            sector.add_guess(Candidate(rest, energy, source=source))
+            bond = self._rounds.bond_of_a_probe if source == AT_RANDOM else 0
+            sector.add_guess(Candidate(rest, energy, bond, source=source))
         else:
             sector.failures += (source,)
 

@@ -152,6 +152,16 @@ def test_a_level_of_another_symmetry_than_its_neighbours_is_found(seed):
     assert found == pytest.approx(true, rel=1e-6, abs=1e-12)
 
 
+@pytest.mark.long
+@pytest.mark.parametrize("seed", [11, 23, 25, 30])
+def test_a_level_behind_a_hidden_charge_is_found_from_random_starts(seed):
+    """An Ising chain keeps the number of Majoranas. One narrow start in three gets a wrong one."""
+    _, problem, count = draw(95023)
+    true = shc.solve(problem, method="exact", count=count).energies
+    found = shc.solve(problem, method="sweeps", count=count, seed=seed).energies
+    assert found == pytest.approx(true, rel=1e-6, abs=1e-12)
+
+
 @pytest.mark.filterwarnings("ignore::mposhc.IncompleteWarning")
 @pytest.mark.parametrize("seed", [60172, 60405])
 @pytest.mark.long
