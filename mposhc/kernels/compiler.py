@@ -5,7 +5,9 @@ from __future__ import annotations
 from collections.abc import Callable
 from typing import Any
 
-import numba
+import numba.extending
+
+_OPTIONS: dict[str, Any] = {"nogil": True, "error_model": "numpy", "fastmath": {"contract"}}
 
 
 def kernel(function: Callable[..., Any]) -> Any:
@@ -13,8 +15,12 @@ def kernel(function: Callable[..., Any]) -> Any:
 
     Where neither can be written, each process compiles it anew.
     """
-    options: dict[str, Any] = {"nogil": True, "error_model": "numpy", "fastmath": {"contract"}}
     try:
-        return numba.njit(cache=True, **options)(function)
+        return numba.njit(cache=True, **_OPTIONS)(function)
     except RuntimeError:
-        return numba.njit(**options)(function)
+        return numba.njit(**_OPTIONS)(function)
+
+
+def kernel_part(function: Callable[..., Any]) -> Any:
+    """A function that only kernels call, which is much quicker to compile."""
+    return numba.extending.register_jitable(**_OPTIONS)(function)

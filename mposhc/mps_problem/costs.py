@@ -33,6 +33,7 @@ CALL_COST = 5e5  # the overhead of one small product
 # A product of a sweep with its share of the step, fitted to timed sweeps: the operations for each
 # channel, the channels that the step's other work counts as, and the overhead.
 PRODUCT_COST, STEP_CHANNELS, PRODUCT_CALL_COST = 1.7, 8, 1.5e6
+BLOCKED_BOND = 24  # at k times this bond, blocks of charge make a product k times as quick
 STEP_COST = 4e3  # of moving the centre, for each channel and entry of a bond matrix
 GLOBAL_STEP_COST = 6  # a product of the global step, in those
 
@@ -41,7 +42,7 @@ def sweep_work(bonds: Array, channels: Array, sectors: int, products: float) -> 
     """For sites with these bonds on their left, at so many products each."""
     sizes = 1.0 * bonds * np.append(bonds[1:], 1)
     dense = sizes * (channels + STEP_CHANNELS) * (np.sqrt(sizes) + 2 * channels)
-    blocks = np.clip(np.sqrt(sizes) / thresholds.SMALLEST_BLOCKED_BOND, 1, sectors)
+    blocks = np.clip(np.sqrt(sizes) / BLOCKED_BOND, 1, sectors)
     each = PRODUCT_COST * dense / blocks + PRODUCT_CALL_COST
     return float(products * each[sizes > 1].sum())
 

@@ -27,7 +27,6 @@ SAME_ENERGY = 1e-6  # the relative distance within which two energies count as o
 DECOUPLED_ENERGY, DECOUPLED_COUPLING = 1e-14, 1e-12  # a mode below both is null on the whole chain
 LEAST_KEPT_NORM = 1e-3  # of a factor or of a state's direction; less is rounding error amplified
 SINGLE_PRECISION_FLOOR = 4e-5  # below this, the margin for rounding would be a tenth of the energy
-SMALLEST_BLOCKED_BOND = 24  # below this, sorting into blocks costs more than it saves
 # From these bonds on, two threads pay by taking half the chain each, and BLAS threads in a product.
 HALVED_BOND, THREADED_SIZE = 48, 200
 FIRST_BOND = 8  # early sweeps are cheap, and gain as much as dear ones

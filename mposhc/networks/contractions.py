@@ -6,45 +6,35 @@ its matrix, indexed (out, right channel) by (left channel, in).
 
 from __future__ import annotations
 
-from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 import scipy.sparse
 
-from mposhc.support.arrays import Array
+from mposhc.support.arrays import Array, offsets_of
 
 # A sparse product pays if under one entry in so many is filled: compiled, and by SciPy.
 _SPARSE, _SPARSE_IN_SCIPY = 6, 20
 _LARGE_MATRIX = 20_000  # entries, from which SciPy's sparse product pays
-_LARGE_PRODUCT = 3e5  # dense multiplications, from which the compiled one does
+_LARGE_PRODUCT = 2e5  # dense multiplications, from which the compiled one does
 
 
-@dataclass(frozen=True)
-class SparseMatrix:
-    """The arrays of a CSR matrix that acts on the first and third index of a four-index array."""
+class Sparse(NamedTuple):
+    """The arrays of a CSR matrix, as a kernel takes them."""
 
     starts: Array
     columns: Array
     values: Array
-    compiled: bool
 
-    def arrays(self, dtype: np.dtype) -> tuple[Array, Array, Array]:
-        return self.starts, self.columns, self.values.astype(dtype, copy=False)
+    @classmethod
+    def of(cls, matrix: Array) -> Sparse:
+        rows, columns = np.nonzero(matrix)
+        starts = offsets_of(np.bincount(rows, minlength=len(matrix)))
+        return cls(starts, np.ascontiguousarray(columns), matrix[rows, columns])
 
-    def times(self, source: Array, out: Array) -> Array:
-        """Both are contiguous, and indexed (outer, bra, inner, ket)."""
-        starts, columns, values = self.arrays(source.dtype)
-        if self.compiled:
-            from mposhc.kernels.local_step import mix
-
-            mix(starts, columns, values, source, out)
-            return out
-        flat = source.swapaxes(1, 2).reshape(len(source) * source.shape[2], -1)
-        shape = len(starts) - 1, len(flat)
-        matrix = scipy.sparse.csr_array((values, columns, starts), shape)
-        out.swapaxes(1, 2)[...] = (matrix @ flat).reshape(out.swapaxes(1, 2).shape)
-        return out
+    def astype(self, dtype: np.dtype) -> Sparse:
+        return Sparse(self.starts, self.columns, self.values.astype(dtype, copy=False))
 
 
 class MPOMatrix:
@@ -63,10 +53,8 @@ class MPOMatrix:
         return self._dense[dtype]
 
     @cached_property
-    def sparse(self) -> SparseMatrix:
-        matrix = scipy.sparse.csr_array(self._tensor.transpose(1, 3, 0, 2).reshape(self.shape))
-        arrays = matrix.indptr.astype(np.int64), matrix.indices.astype(np.int64), matrix.data
-        return SparseMatrix(*arrays, self._compiled)
+    def _sparse(self) -> Sparse:
+        return Sparse.of(self._tensor.transpose(1, 3, 0, 2).reshape(self.shape))
 
     def suits_kernel(self, vectors: int) -> bool:
         """Whether it is sparse enough, and its product with so many vectors large enough."""
@@ -75,14 +63,27 @@ class MPOMatrix:
 
     def times(self, batch: Array) -> Array:
         """Times each matrix of a contiguous batch, in the precision of that."""
-        size, (count, _, kets) = self._tensor.size, batch.shape
+        size, (count, ins, kets) = self._tensor.size, batch.shape
         if self.suits_kernel(count * kets):
-            matrix = self.sparse
-        elif size > _LARGE_MATRIX and self._emptiness > _SPARSE_IN_SCIPY:
-            matrix = replace(self.sparse, compiled=False)
-        else:
+            from mposhc.kernels.local_step import combine
+
+            out = np.empty((count, self.shape[0], kets), batch.dtype)
+            matrix = self._sparse.astype(batch.dtype)
+            combine(matrix, batch.ravel(), _as_blocks(batch), out.ravel(), _as_blocks(out))
+            return out
+        if size <= _LARGE_MATRIX or self._emptiness <= _SPARSE_IN_SCIPY:
             return self._in(batch.dtype) @ batch
-        return matrix.times(batch[None], np.empty((1, count, self.shape[0], kets), batch.dtype))[0]
+        sparse = scipy.sparse.csr_array(self._sparse.astype(batch.dtype)[::-1], self.shape)
+        product = sparse @ batch.swapaxes(0, 1).reshape(ins, -1)
+        return np.ascontiguousarray(product.reshape(-1, count, kets).swapaxes(0, 1))
+
+
+def _as_blocks(batch: Array) -> Array:
+    """An array indexed (row, item, column), as in `kernels.block_layouts` with a single charge."""
+    rows, items, columns = batch.shape
+    blocks = np.full((1, items, 4), (0, items * columns, rows, columns))
+    blocks[0, :, 0] = np.arange(items) * columns
+    return blocks
 
 
 def half_apply(env: Array, mpo: MPOMatrix, sites: Array) -> Array:

@@ -22,10 +22,9 @@ from studies import STUDIES
 from wider_rows import TABLES
 
 import mposhc as shc
-from mposhc.dmrg.sweeps.blocks import BlockedEnd, BlockedSide, SiteCharges
-from mposhc.dmrg.sweeps.effective_hamiltonian import BlockedHamiltonian, EffectiveHamiltonian
-from mposhc.dmrg.sweeps.z2_charges import channel_charges, conserved_charges
-from mposhc.networks import contractions
+from mposhc.dmrg.sweeps.sides import Sides
+from mposhc.dmrg.sweeps.z2_charges import conserved_charges
+from mposhc.networks.mpo import PreparedMPO
 from mposhc.problem.mpo import hamiltonian_mpo, summands_of
 from mposhc.solver.mps_path.solve import solve_dmrg
 
@@ -128,33 +127,29 @@ def null_space(row: int) -> dict[str, Any]:
 
 
 def matrix_vector(bond: int) -> dict[str, float]:
-    """GFLOP/s of a large matrix product, and of the local product without its zeros."""
+    """GFLOP/s of a large matrix product and of the dense local one, and what blocks gain."""
     rng, model = np.random.default_rng(0), slowest(20)
     terms = summands_of(model.problem().space, model.problem().constraints)
     mpo = hamiltonian_mpo(terms, [term.strength for term in terms], model.n)
-    charges, site = conserved_charges(mpo, rng), model.n // 2
-    channels, (w, d, _, v) = channel_charges(mpo, charges), mpo[site].shape
+    sides, site = Sides(PreparedMPO(mpo), conserved_charges(mpo, rng)), model.n // 2
+    (w, d, _, v), halves = mpo[site].shape, np.arange(bond) * 2 // bond
     left, right = rng.normal(size=(bond, w, bond)), rng.normal(size=(bond, v, bond))
-    step, halves = contractions.MPOMatrix(mpo[site], compiled=True), np.arange(bond) % 2
-    blocks = SiteCharges(halves, channels[site], charges[site], channels[site + 1], halves)
-    large, small = 2 * (w + v) * d * bond**3, 2 * np.count_nonzero(mpo[site]) * bond**2
 
-    def rate(operations: float, call: Any) -> float:
-        return operations / min(timeit.repeat(call, number=5, repeat=20)) * 5e-9
+    def seconds(call: Any) -> float:
+        return min(timeit.repeat(call, number=5, repeat=20)) / 5
 
-    square = rng.normal(size=(1024, 1024))
-    rates = {"dgemm": rate(2 * 1024**3, lambda: square @ square)}
-    for name, operator, operations in (
-        ("dense", EffectiveHamiltonian(left, step, right), large + small),
-        (
-            "blocked",
-            BlockedHamiltonian(BlockedSide(BlockedEnd(left, step, blocks, 2), blocks), right),
-            large / 4 + small / 2,
-        ),
-    ):
+    def product(split: int | None) -> float:
+        operator = sides.at(site, left, halves, halves, split).hamiltonian(right)
         vector = operator.pack(rng.normal(size=bond * d * bond))
-        rates[name] = rate(operations, lambda o=operator, x=vector: o.apply(x))
-    return rates
+        return seconds(lambda: operator.apply(vector))
+
+    square, dense = rng.normal(size=(1024, 1024)), product(None)
+    operations = 2 * (w + v) * d * bond**3 + 2 * np.count_nonzero(mpo[site]) * bond**2
+    return {
+        "dgemm": 2e-9 * 1024**3 / seconds(lambda: square @ square),
+        "dense": 1e-9 * operations / dense,
+        "gain": dense / product(1),
+    }
 
 
 class _Enough(Exception):

@@ -25,9 +25,9 @@ from wider_rows import TABLES
 def kernels() -> None:
     table("Measure", "Result")
     rates = measure("matrix_vector", bond=128)
-    for name in ("dense", "blocked"):
-        share = f"{rates[name] / rates['dgemm']:.0%} of DGEMM's {rates['dgemm']:.1f}"
-        row(f"Local product at bond 128, {name}", f"{rates[name]:.1f} GFLOP/s, {share}")
+    share = f"{rates['dense'] / rates['dgemm']:.0%} of DGEMM's {rates['dgemm']:.1f}"
+    row("Local product at bond 128, dense", f"{rates['dense']:.1f} GFLOP/s, {share}")
+    row("The same in blocks, with the fewest channels", f"{rates['gain']:.1f} times as fast")
     short, long = (measure("sweep_cost", m=m, bond=16) for m in (100, 1000))
     for key, what, unit in (("seconds", "Time", "s"), ("megabytes", "Memory", "MB")):
         sizes = f"{short[key]:.3g} {unit} and {long[key]:.3g} {unit}"

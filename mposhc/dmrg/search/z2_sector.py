@@ -18,6 +18,7 @@ from mposhc.dmrg.search.candidate import Candidate
 from mposhc.dmrg.search.ritz import Element, Elements
 from mposhc.dmrg.search.windows import Window, Windows
 from mposhc.dmrg.sweeps.environments import Environments, Excluded
+from mposhc.dmrg.sweeps.z2_charges import sorted_by_charge
 from mposhc.mps_problem import costs, thresholds
 from mposhc.mps_problem.eigenpair import Eigenpair, fixed_pair
 from mposhc.mps_problem.hamiltonian import ScaledHamiltonian
@@ -126,10 +127,11 @@ class ChargeSector:
     ) -> Environments:
         """The sector within a window, as sweeps see it. They keep orthogonal to `locked` states."""
         excluded = [windows.cut(window, state) for state in self._excluded.states]
+        charges = self._charges[windows.sites(window)]
         return Environments(
             PreparedMPO(windows.mpo(window)),
-            labels_of(windows.strings(window, self.part())),
-            self._charges[windows.sites(window)],
+            sorted_by_charge(labels_of(windows.strings(window, self.part())), charges),
+            charges,
             windows.parts(window, locked),
             Excluded(excluded, self._excluded.energies),
         )

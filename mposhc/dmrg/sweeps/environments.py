@@ -11,15 +11,15 @@ See Schollwöck, Ann. Phys. 326, 96, section 6.
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from copy import copy
 from dataclasses import dataclass, replace
 
 import numpy as np
 
-from mposhc.dmrg.sweeps.blocks import BlockedEnd, BlockedSide, SiteCharges
-from mposhc.dmrg.sweeps.effective_hamiltonian import BlockedHamiltonian, EffectiveHamiltonian
-from mposhc.dmrg.sweeps.z2_charges import channel_charges, label_charges, sector_count
+from mposhc.dmrg.sweeps.dense_site import EffectiveHamiltonian, Side
+from mposhc.dmrg.sweeps.sides import Sides
+from mposhc.dmrg.sweeps.z2_charges import label_charges, sector_count
 from mposhc.networks import contractions
 from mposhc.networks.automaton import Labels
 from mposhc.networks.chains import Chain, mirrored
@@ -57,7 +57,10 @@ class Excluded:
 
 
 class Environments:
-    """The Hamiltonian, the space and the locked states, as read from one end of the chain."""
+    """The Hamiltonian, the space and the locked states, as read from one end of the chain.
+
+    The labels are numbered in the order of their charges, as `sorted_by_charge` leaves them.
+    """
 
     def __init__(
         self,
@@ -71,10 +74,9 @@ class Environments:
         self.mpo, self.matrices = hamiltonian.tensors, hamiltonian.matrices
         self.labels, self._charges = labels, charges
         self.sectors = sector_count(charges)
-        self._channel_charges = channel_charges(self.mpo, charges)
         self._label_charges = label_charges(labels.rightward, charges)
         self._fits = [_with_dead(fit) for fit in labels.fits]
-        self._end: BlockedEnd | None = None
+        self._sides = Sides(hamiltonian, charges)
         self._lock(locked)
 
     def _lock(self, states: Sequence[Chain]) -> None:
@@ -117,33 +119,21 @@ class Environments:
         self, near: Environment, opposite: Environment
     ) -> EffectiveHamiltonian:
         """The effective Hamiltonian of the site between two environments."""
-        charges = self._round(near, self._partner_charges(near, opposite.labels))
-        if (g := charges.best_split()) == 1:
-            return EffectiveHamiltonian(near.env, self.matrices[near.depth], opposite.env)
-        return BlockedHamiltonian(self._side(near, charges, g), opposite.env)
-
-    def _round(self, near: Environment, right: Array) -> SiteCharges:
-        site, channels = near.depth, self._channel_charges
-        left = self._label_charges[site][near.labels]
-        return SiteCharges(left, channels[site], self._charges[site], channels[site + 1], right)
+        side = self._side(near, self._partner_charges(near, opposite.labels))
+        return side.hamiltonian(opposite.env)
 
     def _partner_charges(self, near: Environment, opposite: Array) -> Array:
         partners = self.labels.fits[near.depth + 1].argmax(axis=0)[opposite]
         return self._label_charges[near.depth + 1][partners]
 
-    def _side(self, near: Environment, charges: SiteCharges, g: int) -> BlockedSide:
-        """A step needs the same end three times running."""
-        end = self._end
-        if not (end and end.is_of(near.env, charges, g)):
-            end = self._end = BlockedEnd(near.env, self.matrices[near.depth], charges, g)
-        return BlockedSide(end, charges)
+    def _side(self, near: Environment, right: Array) -> Side:
+        left = self._label_charges[near.depth][near.labels]
+        split = self._sides.split(near.depth, len(left), len(right))
+        return self._sides.at(near.depth, near.env, left, right, split)
 
     def next_env(self, near: Environment, tensor: Array, labels: Array) -> Array:
         """The MPO between the vectors that an isometry makes, which bear these labels."""
-        charges = self._round(near, self._label_charges[near.depth + 1][labels])
-        if (g := charges.best_split()) == 1:
-            return contractions.extend(near.env, self.matrices[near.depth], tensor)
-        return self._side(near, charges, g).extended(tensor)
+        return self._side(near, self._label_charges[near.depth + 1][labels]).extended(tensor)
 
     def on_two_sites(
         self,
@@ -152,29 +142,26 @@ class Environments:
         back: Environments,
         ahead: Environment,
         beyond: Environment,
-    ) -> Array:
+    ) -> Iterator[tuple[Array, Array, Array]]:
         """H on the centre times the tensor `ahead`, in the precision of the centre.
+
+        Yields the blocks of that matrix, each after the numbers of its rows and columns.
 
         ╭─      │      │     ─╮
         near ─ mpo ── mpo ── beyond
         ╰──── centre ─ ahead ─╯
         """
-        dtype, following = centre.dtype.type, ahead.tensor.astype(centre.dtype)
-        charges = self._round(near, self._partner_charges(near, ahead.labels))
-        if (g := charges.best_split()) == 1:
-            far = back.half_applied(beyond, following, dtype)
-            return self.half_applied(near, centre, dtype) @ far.T
+        left = self._label_charges[near.depth][near.labels]
+        middle = self._partner_charges(near, ahead.labels)
         # Seen from the other end, every charge differs by the sector's.
-        seen = back._round(beyond, charges.right)
-        seen = seen._replace(left=seen.left ^ self._label_charges[-1][0])
-        sides = self._side(near, charges, g), back._side(beyond, seen, g)
-        image = np.zeros((centre[..., 0].size, following[..., 0].size), dtype)
-        halves = zip(sides[0].by_partner(centre), sides[1].by_partner(following), strict=True)
-        for charge, (half, far) in enumerate(halves):
-            (real_rows, rows), (real_columns, columns) = (s.rows_of(charge) for s in sides)
-            product = half[real_rows] @ far[real_columns].T
-            image.ravel()[(rows[:, None] * image.shape[1] + columns).ravel()] = product.ravel()
-        return image
+        right = back._label_charges[beyond.depth][beyond.labels] ^ self._label_charges[-1][0]
+        split = self._sides.split(near.depth, len(left), len(middle))
+        own = self._sides.at(near.depth, near.env, left, middle, split)
+        other = back._sides.at(beyond.depth, beyond.env, right, middle, split)
+        halves = own.halves(centre), other.halves(ahead.tensor.astype(centre.dtype))
+        for (rows, half), (columns, far) in zip(*halves, strict=True):
+            if len(rows) and len(columns):
+                yield rows, columns, half @ far.T
 
     def half_applied(self, near: Environment, site: Array, dtype: type[np.floating]) -> Array:
         """An environment and the next MPO tensor on a site tensor."""

@@ -21,6 +21,7 @@ from mposhc.support.linalg import eigh
 LANCZOS_MARGIN = 30  # in units of the precision; it makes rounding err towards a smaller step
 LANCZOS_BREAKDOWN = 100  # margins; a shorter new vector is rounding error
 FLAT_GRADIENT, NO_DIRECTION = 1e-14, 1e-12  # norms at which a local step has nothing to do
+Recurrence = Callable[[Array, Array, Array, Array, float], int]  # `recurrence`, given its H
 
 
 def precision_for(energy: float) -> type[np.floating]:
@@ -54,7 +55,7 @@ def recurrence(
 
 def improve(
     apply: Callable[[Array], Array],
-    recur: Callable[[Array, Array, Array, Array, float], int],
+    recur: Recurrence,
     inverse: Array,
     vector: Array,
     iterations: int,

@@ -7,10 +7,13 @@ labels make no string of the space are masked. The preconditioner is the inverse
 
 from __future__ import annotations
 
+from functools import partial
+
 import numpy as np
 
 from mposhc.dmrg import settings
 from mposhc.dmrg.sweeps import davidson, lanczos
+from mposhc.dmrg.sweeps.dense_site import penalised
 from mposhc.dmrg.sweeps.environments import Environment, Environments
 from mposhc.mps_problem.labelled import label_groups
 from mposhc.support.arrays import Array
@@ -27,12 +30,14 @@ class LocalProblem:
         self._site = site = forward.effective_hamiltonian(left, right)
         self._mask = site.pack(forward.mask(left, right.labels).ravel())
         diagonal = site.pack(forward.diagonal(left, right).ravel())
-        self._locked = self._weighted = np.zeros((0, len(diagonal)))
+        locked = weighted = np.zeros((0, len(diagonal)))
         if forward.locked:
-            self._locked = site.pack(forward.locked_images(left, right)) * self._mask
-            self._weighted = forward.weighted(self._locked, penalty)
-            diagonal = diagonal + (self._locked * self._weighted).sum(axis=0)
+            locked = site.pack(forward.locked_images(left, right)) * self._mask
+            weighted = forward.weighted(locked, penalty)
+            diagonal = diagonal + (locked * weighted).sum(axis=0)
         self._inverse = self._mask * davidson.inverse_diagonal(diagonal)
+        self._apply = partial(penalised, site, locked, weighted)
+        self._recur = site.recurrence(locked, weighted)
 
     def improved(self, centre: Array, iterations: int) -> tuple[float, Array]:
         """The energy and the centre after so many cheap steps."""
@@ -54,19 +59,6 @@ class LocalProblem:
             check=check,
         )
         return energies, self._site.unpack(rows).reshape(-1, *centres.shape[1:])
-
-    def _recur(self, scale: Array, shift: Array, basis: Array, images: Array, least: float) -> int:
-        if not self._site.compiled:
-            return lanczos.recurrence(self._apply, scale, shift, basis, images, least)
-        from mposhc.kernels.local_step import recurrence
-
-        penalty = (np.ascontiguousarray(a, scale.dtype) for a in (self._locked, self._weighted))
-        product = self._site.product(scale.dtype)
-        return int(recurrence(product, *penalty, scale, shift, basis, images, least))
-
-    def _apply(self, vector: Array) -> Array:
-        image = self._site.apply(vector)
-        return image + (self._locked @ vector) @ self._weighted if len(self._locked) else image
 
 
 def diagonalised(

@@ -84,6 +84,12 @@ class Sweeper:
         left, right = ([s.tensor for s in stack[1:]] for stack in (self._left, self._right))
         return [*left, self._centre, *mirrored(right)]
 
+    def plain_energy(self) -> float:
+        """That of this moment, in full precision and with no penalty."""
+        site = self._forward.effective_hamiltonian(self._left[-1], self._right[-1])
+        vector = site.pack(self._centre.ravel())
+        return float(vector @ site.apply(vector) / (vector @ vector))
+
     def relock(self, directions: tuple[Environments, Environments]) -> None:
         """Go on with other locked states."""
         self._forward, self._backward = directions[:: -1 if self.reversed else 1]
@@ -190,13 +196,14 @@ class Sweeper:
         forward, left, ahead = self._forward, self._left[-1], self._right.pop()
         _, d, m = self._centre.shape
         centre, following = self._centre.reshape(-1, m), ahead.tensor.reshape(-1, m)
-        residual, correction = self._two_site_residual(ahead, dtype)
+        gain, correction = self._two_site_residual(ahead, dtype)
         candidates = forward.candidates(left)
         cutoff = max(negligible_weight(self.energy), self.least_weight)
         pinned = forward.labels.rightward.uniform[left.depth + 1]
         basis, labels = density_matrix_basis(centre, candidates, bond, cutoff, pinned, correction)
         self._needed = max(self._needed, len(labels))
-        if len(labels) < min(bond, int(np.count_nonzero(candidates != DEAD))):
+        strings_ahead = int(forward.labels.leftward.prefixes[ahead.depth].sum())
+        if len(labels) < min(bond, int(np.count_nonzero(candidates != DEAD)), strings_ahead):
             led = forward.half_applied(left, self._centre, dtype)
             expansion = self._subspace_expansion(basis, led)
             room = min(bond, 2 * len(labels) + LEAST_EXPANSION)
@@ -207,7 +214,7 @@ class Sweeper:
         basis = self._left[-1].tensor.reshape(-1, len(labels))
         moved = ((basis.T @ centre) @ following.T).reshape(len(labels), -1, d)
         self._centre = np.ascontiguousarray(moved.swapaxes(1, 2))
-        return float(np.vdot(residual, correction))
+        return gain
 
     def _subspace_expansion(self, basis: Array, led: Array) -> Array:
         """Columns of norm 1 in all, outside the basis: where the MPO leads, and then anywhere.
@@ -227,24 +234,36 @@ class Sweeper:
 
     def _two_site_residual(
         self, ahead: Environment, dtype: type[np.floating]
-    ) -> tuple[Array, Array]:
-        """(H - E)ψ on this site and the next, as a matrix, and the same preconditioned."""
+    ) -> tuple[float, Array]:
+        """The gain that (H - E)ψ on this site and the next promises, and that residual as a matrix.
+
+        It is preconditioned, and each row holds only the columns of its own charge.
+        """
         forward, back, left, beyond = self._forward, self._backward, self._left[-1], self._right[-1]
-        centre, following, m = self._centre.astype(dtype), ahead.tensor, self._centre.shape[-1]
-        residual = forward.on_two_sites(left, centre, back, ahead, beyond)
-        scaled = dtype(self.energy) * centre.reshape(-1, m)
-        residual -= scaled @ following.astype(dtype).reshape(-1, m).T
-        if left.crossed:
-            weighted = forward.weighted(forward.locked_images(left, ahead), self._penalty)
-            residual += forward.projection_on_two_sites(
-                left, back, beyond, weighted @ centre.ravel()
-            )
-        residual *= forward.mask(left, back.candidates(beyond))
+        centre, m, energy = self._centre.astype(dtype), self._centre.shape[-1], dtype(self.energy)
+        scaled, following = (
+            energy * centre.reshape(-1, m),
+            ahead.tensor.reshape(-1, m).astype(dtype),
+        )
+        mask = forward.mask(left, back.candidates(beyond))
         near, far = (
             contractions.half_diagonal(environment.env, side.mpo[environment.depth]).astype(dtype)
             for side, environment in ((forward, left), (back, beyond))
         )
-        return residual, residual * davidson.inverse_diagonal(near @ far.T + dtype(self.energy))
+        if left.crossed:
+            weighted = forward.weighted(forward.locked_images(left, ahead), self._penalty)
+            added = forward.projection_on_two_sites(left, back, beyond, weighted @ centre.ravel())
+        blocks = list(forward.on_two_sites(left, centre, back, ahead, beyond))
+        gain, corrections = 0.0, np.zeros((len(near), max(len(b[1]) for b in blocks)), dtype)
+        for rows, columns, residual in blocks:
+            residual -= scaled[rows] @ following[columns].T
+            if left.crossed:
+                residual += added[rows][:, columns]
+            residual *= mask[rows].take(columns, axis=1)
+            correction = residual * davidson.inverse_diagonal(near[rows] @ far[columns].T + energy)
+            corrections[rows, : len(columns)] = correction
+            gain += float(np.vdot(residual, correction))
+        return gain, corrections
 
 
 def _overlaps(new: Sequence[Environment], old: Sequence[Environment]) -> Array:

@@ -15,7 +15,7 @@ import numpy as np
 
 from mposhc.mps_problem import thresholds
 from mposhc.networks import mps
-from mposhc.networks.automaton import DEAD, Automaton
+from mposhc.networks.automaton import DEAD, Automaton, Labels
 from mposhc.networks.chains import Chain
 from mposhc.support.arrays import Array
 from mposhc.support.gf2 import Echelon, bits_of
@@ -79,6 +79,23 @@ def label_charges(automaton: Automaton, charges: Array) -> list[Array]:
         result.append(np.zeros(table.max() + 1, dtype=int))
         result[-1][table[state, letter]] = result[-2][state] ^ letters[letter]
     return result
+
+
+def sorted_by_charge(labels: Labels, charges: Array) -> Labels:
+    """A sector's labels numbered anew, so that those of one charge stand together."""
+
+    def in_order(automaton: Automaton, letters: Array) -> tuple[Automaton, list[Array]]:
+        orders = [np.argsort(own, kind="stable") for own in label_charges(automaton, letters)]
+        steps = zip(automaton.transitions, orders, orders[1:], strict=False)
+        tables = [np.append(np.argsort(after), DEAD)[table[own]] for table, own, after in steps]
+        return Automaton(tables), orders
+
+    if not charges.any():
+        return labels
+    rightward, rows = in_order(labels.rightward, charges)
+    leftward, columns = in_order(labels.leftward, charges[::-1])
+    parts = zip(labels.fits, rows, reversed(columns), strict=True)
+    return Labels(rightward, leftward, [fit[left][:, right] for fit, left, right in parts])
 
 
 def _relations(mpo: Chain) -> dict[int, int]:

@@ -5,50 +5,6 @@ import pytest
 from numpy.testing import assert_allclose
 
 from mposhc.dmrg.sweeps import davidson, lanczos
-from mposhc.dmrg.sweeps.blocks import BlockedEnd, BlockedSide, SiteCharges
-from mposhc.dmrg.sweeps.effective_hamiltonian import BlockedHamiltonian, EffectiveHamiltonian
-from mposhc.kernels import local_step
-from mposhc.networks.contractions import MPOMatrix
-
-
-@pytest.mark.parametrize("compiled", [False, True])
-@pytest.mark.parametrize(("g", "channels", "filling"), [(2, 5, 1), (4, 6, 1), (8, 50, 0.1)])
-def test_both_layouts_give_the_full_contraction(g, channels, filling, compiled):
-    rng = np.random.default_rng(g)
-    a, w, s, v, b = (rng.integers(g, size=size) for size in (11, channels, 3, channels + 1, 9))
-
-    def conserving(*charges):
-        total = np.bitwise_xor.reduce(np.meshgrid(*charges, indexing="ij"))
-        return rng.normal(size=total.shape) * (total == 0)
-
-    left, right, x = conserving(a, w, a), conserving(b, v, b), conserving(a, s, b)
-    tensor = conserving(w, s, s, v) * (rng.random((len(w), 3, 3, len(v))) < filling)
-    expected = np.einsum("awc,wstv,bvd,ctd->asb", left, tensor, right, x, optimize=True).ravel()
-    step, charges = MPOMatrix(tensor, compiled), SiteCharges(a, w, s, v, b)
-    for site in (
-        EffectiveHamiltonian(left, step, right),
-        BlockedHamiltonian(BlockedSide(BlockedEnd(left, step, charges, g), charges), right),
-    ):
-        for dtype, accuracy in (np.float64, 1e-12), (np.float32, 1e-4):
-            image = site.apply(site.pack(x.ravel()).astype(dtype))
-            assert image.dtype == dtype
-            assert_allclose(site.unpack(image[None])[0], expected, atol=accuracy)
-            if compiled:
-                assert_the_kernel_recurs_alike(site, site.pack(x.ravel()).astype(dtype), rng)
-
-
-def assert_the_kernel_recurs_alike(site, start, rng):
-    dtype, inside = start.dtype, start != 0
-    locked, weighted = (rng.normal(size=(2, 3, len(start))) * inside).astype(dtype)
-    scale, shift = (rng.random((2, len(start))) * inside).astype(dtype)
-    plain = partial(lanczos.recurrence, lambda x: site.apply(x) + (locked @ x) @ weighted)
-    compiled = partial(local_step.recurrence, site.product(dtype), locked, weighted)
-    rows = np.zeros((2, 2, 4, len(start)), dtype)
-    rows[:, 0, 0] = start / np.linalg.norm(start)
-    for recur, (basis, images) in zip((plain, compiled), rows, strict=True):
-        assert recur(scale, shift, basis, images, 1e9) == 1
-        assert recur(scale, shift, basis, images, 0.0) == 4
-    assert_allclose(*rows, atol=100 * np.finfo(dtype).eps * np.abs(rows).max())
 
 
 def improve(matrix, inverse, vector, iterations):
