@@ -159,14 +159,16 @@ class Answer:
         else:
             self._spend(candidate.raw * self._search.unpacking_cost)
             known = sector.unpacked(candidate, self._search.bond_in(sector))
-            stale = bool(known.run and not known.measured)  # a sweep's energy has penalties in it
+            stale = bool(known.run)  # a sweep's energy has penalties in it
         rest = known and sector.remainder(known.state, known.origin, self.overlap, self._spend)
         if not (known and rest):
             known = None
         elif rest is not known.state:
             known = Candidate(rest, self._hamiltonian.estimate(rest), run=known.run)
         elif stale:
-            known = replace(known, scaled_energy=self._hamiltonian.estimate(rest))
+            measured = known.measured
+            energy = measured.scaled_energy if measured else self._hamiltonian.estimate(rest)
+            known = replace(known, scaled_energy=energy)
         self._clean[key] = candidate.state, known
         return known
 

@@ -233,6 +233,9 @@ class Rounds:
             verdict or "",
         )
         if energy < to_beat or (measured and measured.settled and not before.measured):
+            plain = None if measured else descent.plain_energy()
+            if plain and hamiltonian.trusts(plain, mps.bonds(whole)):
+                measured = hamiltonian.at_scaled_energy(whole, plain)
             return Candidate(whole, energy, source=before.source, run=run, measured=measured)
         return replace(before, run=run)
 

@@ -80,12 +80,20 @@ class Descent:
     def state(self) -> list[Array]:
         """That of this moment, compressed and at norm 1."""
         state, backwards = self._sweeper.state(), self._sweeper.reversed
-        # One that fills its bonds, far from zero, has nothing to compress.
-        filled = self.history.sweeps and self.history.last.bond >= max(map(len, state))
-        if not filled or self.energy <= settings.NEAR_ZERO:
+        if not self._is_compressed:
             labels, bond = self._directions[backwards].labels, self.history.max_bond
             state = self._hamiltonian.truncate(mps.left_orthogonalise(state), labels, bond) or state
         return mirrored(state) if backwards else state
+
+    def plain_energy(self) -> float | None:
+        """That of `state` with no penalty, if the environments of the sweep still give it."""
+        return self._sweeper.plain_energy() if self._is_compressed else None
+
+    @property
+    def _is_compressed(self) -> bool:
+        """A state that fills its bonds, far from zero, has nothing to lose."""
+        filled = self.history.sweeps and self.history.last.bond >= self._bonds.max()
+        return bool(filled) and self.energy > settings.NEAR_ZERO
 
     @property
     def entries(self) -> int:
