@@ -18,6 +18,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from mposhc.dmrg.sweeps.dense_site import EffectiveHamiltonian, Side
+from mposhc.dmrg.sweeps.latest import Latest
 from mposhc.dmrg.sweeps.sides import Sides
 from mposhc.dmrg.sweeps.z2_charges import label_charges, sector_count
 from mposhc.networks import contractions
@@ -82,6 +83,7 @@ class Environments:
     def _lock(self, states: Sequence[Chain]) -> None:
         self.locked = locked = [*self._excluded.states, *states]
         self._batches = [_padded_batch(tensors) for tensors in zip(*locked, strict=True)]
+        self._overlaps: Latest[Array] = Latest()
         one = np.ones((1, 1, 1))
         overlaps, crossed = np.ones((len(locked), 1, 1)), (one,) * len(self._excluded.states)
         self.edge = Environment(0, one, np.zeros(1, dtype=int), one, overlaps, crossed)
@@ -163,10 +165,16 @@ class Environments:
             if len(rows) and len(columns):
                 yield rows, columns, half @ far.T
 
-    def half_applied(self, near: Environment, site: Array, dtype: type[np.floating]) -> Array:
-        """An environment and the next MPO tensor on a site tensor."""
-        env, site = (part.astype(dtype, copy=False) for part in (near.env, site))
-        return contractions.half_apply(env, self.matrices[near.depth], site[None])[0]
+    def led_to(self, near: Environment, centre: Array, ahead: Environment) -> Array:
+        """An environment and the next MPO tensor on the centre, as a matrix (bra·letter, the rest).
+
+        Each row holds only the columns of its own charge.
+        """
+        blocks = list(self._side(near, self._partner_charges(near, ahead.labels)).halves(centre))
+        led = np.zeros((centre[..., 0].size, max(half.shape[1] for _, half in blocks)))
+        for rows, half in blocks:
+            led[rows, : half.shape[1]] = half
+        return led
 
     def candidates(self, near: Environment) -> Array:
         """The labels of the environment's vectors times the next site's letters."""
@@ -241,7 +249,8 @@ class Environments:
     def _half_overlaps(self, near: Environment) -> Array:
         batch = self._batches[near.depth]
         k, a, d, b = batch.shape
-        return (near.overlaps @ batch.reshape(k, a, d * b)).reshape(k, -1, b)
+        halves = self._overlaps.of(near, None, lambda: near.overlaps @ batch.reshape(k, a, d * b))
+        return halves.reshape(k, -1, b)
 
 
 def _with_dead(fit: Array) -> Array:

@@ -5,6 +5,7 @@ from __future__ import annotations
 from typing import TYPE_CHECKING
 
 from mposhc.dmrg.sweeps.dense_site import DenseSide, Side
+from mposhc.dmrg.sweeps.latest import Latest
 from mposhc.dmrg.sweeps.letter_channels import LetterChannels
 from mposhc.dmrg.sweeps.z2_charges import channel_charges
 from mposhc.networks.mpo import PreparedMPO
@@ -28,7 +29,8 @@ class Sides:
         self._bits = int(charges.max()).bit_length()
         self._known: dict[tuple[int, bool], LetterChannels] = {}
         self._distinct: dict[tuple[object, ...], LetterChannels] = {}  # a uniform chain has few
-        self._last: tuple[BlockedEnd, bytes] | None = None
+        self._end: Latest[BlockedEnd] = Latest()
+        self._side: Latest[Side] = Latest()
 
     def split(self, site: int, left: int, right: int) -> int | None:
         """How many bits of the charges make blocks between such bonds. None if they stay dense."""
@@ -43,14 +45,13 @@ class Sides:
             return DenseSide(env, self._hamiltonian.matrices[site])
         from mposhc.dmrg.sweeps.blocked_site import BlockedEnd, BlockedSide
 
-        last, shift = self._last, self._bits - split  # a step needs one end three times running
-        if not (
-            last and last[0].dense is env and (last[0].shift, last[1]) == (shift, left.tobytes())
-        ):
+        def new_end() -> BlockedEnd:
             fewest = self._operations(site, len(left), len(right)) > FEWEST_CHANNELS
-            end = BlockedEnd(env, left, self._letter_channels(site, fewest), shift, 1 << split)
-            last = self._last = end, left.tobytes()
-        return BlockedSide(last[0], right)
+            channels = self._letter_channels(site, fewest)
+            return BlockedEnd(env, left, channels, self._bits - split, 1 << split)
+
+        end = self._end.of(env, (site, split, left.tobytes()), new_end)
+        return self._side.of(end, right.tobytes(), lambda: BlockedSide(end, right))
 
     def _operations(self, site: int, left: int, right: int) -> float:
         w, d, _, v = self._hamiltonian.tensors[site].shape

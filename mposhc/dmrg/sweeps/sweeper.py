@@ -204,7 +204,7 @@ class Sweeper:
         self._needed = max(self._needed, len(labels))
         strings_ahead = int(forward.labels.leftward.prefixes[ahead.depth].sum())
         if len(labels) < min(bond, int(np.count_nonzero(candidates != DEAD)), strings_ahead):
-            led = forward.half_applied(left, self._centre, dtype)
+            led = forward.led_to(left, self._centre.astype(dtype), ahead)
             expansion = self._subspace_expansion(basis, led)
             room = min(bond, 2 * len(labels) + LEAST_EXPANSION)
             basis, labels = density_matrix_basis(
