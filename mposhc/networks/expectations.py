@@ -8,6 +8,9 @@ from mposhc.networks.chains import Chain, absorb_left, mirrored
 from mposhc.networks.mpo import LocalMPO, product
 from mposhc.support.arrays import Array
 
+# Operations that it takes to compress W†W on a site: for each of its entries, and besides.
+_ENTRY_COST, _SITE_COST = 50, 1e7
+
 
 class Expectations:
     """It holds ⟨x|x⟩ of all that lies before each bond and after it, as (bra, ket)."""
@@ -36,9 +39,30 @@ class Expectations:
         return complex(np.sum(env[:, 0] * self._after[operator.stop]))
 
     def squared_image(self, operator: LocalMPO) -> float:
-        """‖W x‖² = ⟨x|W†W|x⟩, whose error is the rounding of W†W."""
+        """‖W x‖² = ⟨x|W†W|x⟩, whose error is the rounding of W†W.
+
+        That is compressed first, unless the state is too narrow to repay it.
+        """
+        own = self._state[operator.start : operator.stop]
+        bonds, channels = (np.array([len(t) for t in c], float) for c in (own, operator.tensors))
+        d = own[0].shape[1]
+        in_layers = 4 * d * (bonds * channels) ** 2 * (bonds + d * channels)
+        if in_layers.sum() < np.sum(_ENTRY_COST * (d * channels**2) ** 2 + _SITE_COST):
+            return self._in_two_layers(operator)
         adjoint = [tensor.conj().swapaxes(1, 2) for tensor in operator.tensors]
         return self.of(LocalMPO(operator.start, product(adjoint, operator.tensors))).real
+
+    def _in_two_layers(self, operator: LocalMPO) -> float:
+        """The environment is (bra, its channel, the ket's channel, ket)."""
+        env = self._before[operator.start][:, None, None]
+        for tensor, layer in zip(self._state[operator.start :], operator.tensors, strict=False):
+            (a, d, b), (w, out, _, v) = tensor.shape, layer.shape
+            part = (env.reshape(-1, a) @ tensor.reshape(a, -1)).reshape(a * w, w * d, b)
+            part = layer.transpose(1, 3, 0, 2).reshape(out * v, w * d) @ part
+            adjoint = layer.conj().transpose(2, 3, 0, 1).reshape(d * v, w * out)
+            part = (adjoint @ part.reshape(a, w * out, v * b)).reshape(a * d, -1)
+            env = (tensor.conj().reshape(-1, b).T @ part).reshape(b, v, v, b)
+        return float(np.sum(env[:, 0, 0] * self._after[operator.stop]).real)
 
     def samples(self, count: int, rng: np.random.Generator, rare: float) -> Array:
         """Rows of letters, drawn by their squared amplitudes but for one detour in each.

@@ -177,7 +177,9 @@ def test_the_check_imports_nothing_that_builds_a_basis():
 
 
 @pytest.mark.parametrize("seed", range(4))
-def test_expectations_agree_with_dense_vectors(seed):
+@pytest.mark.parametrize("cost", [np.inf, -np.inf], ids=["in two layers", "compressed"])
+def test_expectations_agree_with_dense_vectors(seed, cost, monkeypatch):
+    monkeypatch.setattr("mposhc.networks.expectations._SITE_COST", cost)
     rng = np.random.default_rng(seed)
 
     def network(bonds, *letters):
