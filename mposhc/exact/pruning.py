@@ -29,6 +29,7 @@ from mposhc.support.progress import UNKEPT, Part
 
 _CALL_COST = 7000  # of a site, in paths followed
 _COMPILED_ENTRIES = 1e5  # of the sets on one bond; a pruning that has so many takes seconds
+_GOOD_ROUND = 0.1  # the share of the strings that it strikes out
 _SEVERAL = 2  # counts of strings stop here
 
 
@@ -152,8 +153,11 @@ def _of_densities(
     anchor = explore(len(moves), strings.transitions[0].shape[1], False, begins, bool)
     if (alone := combined([_lone_images(moves, every, spend), anchor], np.all)).empty:
         return None
-    for shift in shifts:
-        if not strings.empty:
+    # A string that begins in its image's cell may meet the term anywhere, which makes the sets
+    # large. The others meet it at their left end, and are tried alone for as long as that pays.
+    enough = (1 - _GOOD_ROUND) * strings.size
+    for shift in sorted(shifts, key=lambda shift: shift == margin):
+        if not (strings.empty or (shift == margin and strings.size < enough)):
             left = _not_leading_to(alone, moves, padded(strings, shift, 3 * margin - shift), spend)
             strings = Automaton(left.transitions[shift : shift + width])
     return strings
