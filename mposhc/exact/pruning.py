@@ -239,7 +239,9 @@ def _determinised(
         number, sets = _following_sets(sets, step, live, labels[live], salts, most)
         if within is None:  # a string without a path is of no interest
             filled = np.diff(sets.indptr) > 0
-            sets, number = sets[filled], np.where(filled, np.cumsum(filled) - 1, DEAD)[number]
+            number = np.where(filled, np.cumsum(filled) - 1, DEAD)[number]
+            content = sets.data, sets.indices, sets.indptr[np.append(True, filled)]
+            sets = sp.csr_array(content, shape=(np.count_nonzero(filled), sets.shape[1]))
         table[live], before, labels = number, labels[live], np.zeros(sets.shape[0], int)
         labels[number[number != DEAD]] = before[number != DEAD]
         tables.append(table.reshape(-1, d))

@@ -5,55 +5,69 @@ from __future__ import annotations
 import numpy as np
 
 from mposhc.kernels.compiler import kernel
-from mposhc.support.arrays import Array
+from mposhc.kernels.numbering import numbered_by_last_place
+from mposhc.support.arrays import Array, offsets_of
 
-_MIXER = 0x5851F42D4C957F2D  # spreads keys that differ in their low bits over the table
 Sparse = tuple[Array, Array, Array]  # the data, indices and row starts of a CSR matrix
 
 
-@kernel
 def following_sets(
     sets: Sparse, step: Sparse, live: Array, labels: Array, salts: Array, d: int, most: int
 ) -> tuple[Array, Sparse]:
     """The distinct sets that the `live` pairs of a set and a letter lead to, and which for each.
 
-    A repeat is known by its key before it is written out, and most are repeats.
+    Most are repeats, so all are first known by their keys, and only the distinct ones written out.
     """
+    sets, step = _unsigned(sets), _unsigned(step)
+    owners, letters = np.divmod(live.astype(np.uint64), d)
+    nowhere = np.empty(0, np.int8), np.empty(0, np.uint32)
+    keys, sizes = _follow(sets, step, owners, letters, salts, d, most, *nowhere)
+    some, number = numbered_by_last_place(keys + labels)
+    starts = offsets_of(sizes[some])
+    counts, members = np.empty(starts[-1], np.int8), np.empty(starts[-1], np.uint32)
+    _follow(sets, step, owners[some], letters[some], salts, d, most, counts, members)
+    narrow = np.int32 if starts[-1] < 2**31 else np.int64  # or else SciPy widens the members
+    return number, (counts, members.view(np.int32), starts.astype(narrow))
+
+
+def _unsigned(matrix: Sparse) -> Sparse:
+    """Numba tests every signed index for a count from the end, which takes a third of the time."""
+    data, indices, starts = matrix
+    return data, indices.view(np.uint32), starts.view(np.uint64)
+
+
+@kernel
+def _follow(
+    sets: Sparse,
+    step: Sparse,
+    owners: Array,
+    letters: Array,
+    salts: Array,
+    d: int,
+    most: int,
+    new_counts: Array,
+    new_members: Array,
+) -> tuple[Array, Array]:
+    """The key and the size of each following set. Where there is room, it is written out too."""
     counts, members, starts = sets
     paths, targets, rows = step
-    bits = 1
-    while 1 << bits < 2 * len(live):
-        bits += 1
-    slots, keys = np.full(1 << bits, -1, np.int32), np.empty(len(live), np.int64)
-    number, new_starts, found = np.empty(len(live), np.int64), np.zeros(len(live) + 1, np.int64), 0
-    reached, touched = np.zeros(len(salts), np.int8), np.empty(len(salts) + 1, np.int32)
-    new_counts, new_members = np.empty(len(members), np.int8), np.empty(len(members), np.int32)
-    for index, pair in enumerate(live):
-        size, own, letter = 0, pair // d, pair % d
-        for entry in range(starts[own], starts[own + 1]):
-            row = members[entry] * np.int64(d) + letter
-            for edge in range(rows[row], rows[row + 1]):
+    keys, sizes = np.empty(len(owners), np.int64), np.empty(len(owners), np.int32)
+    reached, touched = np.zeros(len(salts), np.int8), np.empty(len(salts) + 1, np.uint32)
+    ends, row_ends, written = starts[1:], rows[1:], 0
+    for index in range(len(owners)):
+        size = key = 0
+        for entry in range(starts[owners[index]], ends[owners[index]]):
+            row = members[entry] * np.uint64(d) + letters[index]
+            for edge in range(rows[row], row_ends[row]):
                 touched[size] = target = targets[edge]
                 size += reached[target] == 0
                 reached[target] = min(reached[target] + counts[entry] * paths[edge], most)
-        key = labels[index]
-        for target in touched[:size]:
+        for place in range(size):
+            target = touched[place]
             key += salts[target] * reached[target]
-        slot = (key * _MIXER >> 64 - bits) & len(slots) - 1
-        while slots[slot] >= 0 and keys[slots[slot]] != key:
-            slot = slot + 1 & len(slots) - 1
-        if slots[slot] < 0:
-            first = new_starts[found]
-            if first + size > len(new_members):
-                new_counts = np.concatenate((new_counts, np.empty(first + size, np.int8)))
-                new_members = np.concatenate((new_members, np.empty(first + size, np.int32)))
-            for place in range(size):
-                new_members[first + place] = touched[place]
-                new_counts[first + place] = reached[touched[place]]
-            slots[slot], keys[found], new_starts[found + 1] = found, key, first + size
-            found += 1
-        number[index] = slots[slot]
-        for target in touched[:size]:
+            if written < len(new_members):
+                new_members[written], new_counts[written] = target, reached[target]
+                written += 1
             reached[target] = 0
-    total = new_starts[found]
-    return number, (new_counts[:total], new_members[:total], new_starts[: found + 1])
+        keys[index], sizes[index] = key, size
+    return keys, sizes
