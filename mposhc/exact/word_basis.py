@@ -16,18 +16,19 @@ from mposhc.constraints.sparse_from_strings import Residuals
 from mposhc.geometry.infinite import variants_of
 from mposhc.geometry.infinite_chain import InfiniteChain
 from mposhc.geometry.interface import Geometry
-from mposhc.operators.actions import check_entries, summed
+from mposhc.operators.actions import check_entries
 from mposhc.operators.algebras import algebra_of
 from mposhc.operators.monomials import WORD_BITS, Monomials, monomials_of
 from mposhc.operators.operator import expand
 from mposhc.operators.repeated import copies, phases
 from mposhc.operators.strings import Strings
 from mposhc.operators.sums import Sum
+from mposhc.operators.tabled import CANCELLED
 from mposhc.spaces.basis import Basis, hermitian_pairs
-from mposhc.support.arrays import Array, real_if_possible, row_sums
+from mposhc.support.arrays import Array, offsets_of, real_if_possible, row_sums
 
 _CHUNK = 100_000  # words at a time, which bounds the scratch memory
-_Images = tuple[Array, sp.csr_array]  # distinct words, and a row for each
+_COMPILED_IMAGES = 3e6  # sorting so many takes as long as loading the kernel
 
 
 def in_words(chain: InfiniteChain, strings: Strings) -> Basis:
@@ -91,41 +92,66 @@ class _WordForm:
         terms, couplings = terms_in_window(constraint, chain, window)
         placed = self.words << self.monomials.bits * chain.margin([constraint])
         by_cell = np.outer(scale * couplings, phases(-(chain.momentum + gained), np.arange(window)))
-        parts = []
+        parts, entries = [], 0
         for words in np.split(placed, range(_CHUNK, len(placed), _CHUNK)):
             parts.append(self._images(terms, by_cell, words))
-            check_entries(sum(matrix.nnz for _, matrix in parts))
-        return sp.csr_array(_side_by_side(parts) @ self.mix)
+            check_entries(entries := entries + len(parts[-1][0]))
+        images, values, counts = map(np.concatenate, zip(*parts, strict=True))
+        parts.clear()
+        # Rows that follow their last columns keep a product with them within the cache.
+        rows = _numbers_by_last_place(images)
+        del images
+        shape = rows.max(initial=-1) + 1, len(placed)
+        matrix = sp.csc_array((values, rows, offsets_of(counts).astype(np.int32)), shape).tocsr()
+        del values, rows
+        return _mixed(_with_repeats_added(matrix), self.mix)
 
-    def _images(self, terms: Strings, by_cell: Array, words: Array) -> _Images:
-        """`by_cell` is each term's factor for an image that begins in each cell."""
+    def _images(self, terms: Strings, by_cell: Array, words: Array) -> tuple[Array, Array, Array]:
+        """The images and their coefficients, word after word, and how many each word has.
+
+        `by_cell` is each term's factor for an image that begins in each cell.
+        """
         monomials, cell = self.monomials, self.chain.cell
-        found = [(words[:0], np.zeros(0), words[:0])]
-        brackets = monomials.commutators(terms, words)
+        brackets, counts = list(monomials.commutators(terms, words)), np.zeros(len(words), int)
+        for columns, _, _ in brackets:
+            counts[columns] += 1
+        free = offsets_of(counts)
+        shifted, coefficients = np.empty(free[-1], np.int64), np.empty(free[-1], complex)
         for factors, (columns, images, values) in zip(by_cell, brackets, strict=True):
-            cells = monomials.first_sites(images) // cell
-            values = real_if_possible(values * factors[cells])
-            found.append((images >> monomials.bits * cell * cells, values, columns))
-        images, values, columns = map(np.concatenate, zip(*found, strict=True))
-        distinct, rows = np.unique(images, return_inverse=True)
-        places = rows.astype(np.int32), columns.astype(np.int32)
-        return distinct, summed(values, *places, (len(distinct), len(words)))
+            cells, places = monomials.first_sites(images) // cell, free[columns]
+            shifted[places] = images >> monomials.bits * cell * cells
+            coefficients[places] = values * factors[cells]
+            free[columns] = places + 1
+        return shifted, np.ascontiguousarray(real_if_possible(coefficients)), counts
 
 
-def _side_by_side(parts: list[_Images]) -> sp.csr_array:
-    """The rows follow their last columns, which keeps a product with them within the cache."""
-    distinct, inverse = np.unique(np.concatenate([own for own, _ in parts]), return_inverse=True)
-    rows = np.split(inverse, np.cumsum([len(own) for own, _ in parts[:-1]], dtype=int))
-    last, columns = np.zeros(len(distinct), int), []
-    for number, (own, (_, matrix)) in enumerate(zip(rows, parts, strict=True)):
-        filled = np.flatnonzero(np.diff(matrix.indptr))
-        last[own[filled]] = number * _CHUNK + matrix.indices[matrix.indptr[filled + 1] - 1]
-    ranks = np.empty(len(distinct), np.int32)
-    ranks[np.argsort(last, kind="stable")] = np.arange(len(distinct))
-    for own in rows:
-        part = parts.pop(0)[1].tocsc()
-        content = part.data, ranks[own][part.indices], part.indptr
-        columns.append(sp.csc_array(content, shape=(len(distinct), part.shape[1])))
-    whole = sp.hstack(columns, format="csc")
-    columns.clear()
-    return sp.csr_array(whole)
+def _numbers_by_last_place(words: Array) -> Array:
+    """Equal words get one number, and the numbers ascend with the last place of each word."""
+    if len(words) > _COMPILED_IMAGES:
+        from mposhc.kernels.numbering import numbered_by_last_place
+
+        return numbered_by_last_place(words)[1]
+    _, from_end, inverse = np.unique(words[::-1], return_index=True, return_inverse=True)
+    numbers = np.empty(len(from_end), np.int32)
+    numbers[np.argsort(-from_end)] = np.arange(len(from_end))
+    return numbers[inverse[::-1]]
+
+
+def _with_repeats_added(matrix: sp.csr_array) -> sp.csr_array:
+    """Two terms may give one image, shifted. What then cancels to rounding is left out."""
+    sizes = sp.csr_array(
+        (np.abs(matrix.data), matrix.indices.copy(), matrix.indptr.copy()), matrix.shape
+    )
+    matrix.sum_duplicates()
+    sizes.sum_duplicates()
+    sizes.data *= CANCELLED
+    matrix.data[np.abs(matrix.data) < sizes.data] = 0
+    matrix.eliminate_zeros()
+    return matrix
+
+
+def _mixed(matrix: sp.csr_array, mix: sp.csr_array) -> sp.csr_array:
+    """Their product, which costs nothing where the words are the basis itself."""
+    if mix.nnz == mix.shape[0] == mix.shape[1] and (mix.diagonal() == 1).all():
+        return matrix
+    return sp.csr_array(matrix @ mix)

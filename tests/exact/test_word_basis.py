@@ -46,7 +46,11 @@ def test_monomials_multiply_as_their_matrices_do(site):
         (HUBBARD, electron(), 2),
     ],
 )
-def test_words_give_the_same_energies(text, kind, span, cell, momentum, of_h, monkeypatch):
+@pytest.mark.parametrize("compiled", [False, True])
+def test_words_give_the_same_energies(
+    text, kind, span, cell, momentum, of_h, compiled, monkeypatch
+):
+    monkeypatch.setattr(word_basis, "_COMPILED_IMAGES", -1 if compiled else np.inf)
     monkeypatch.setattr(word_basis, "_CHUNK", 50)
     problem = densities(text, kind, span, cell, momentum, of_h)
     space = problem.space
