@@ -35,6 +35,7 @@ _BATCH_ENTRIES = 4_000_000
 _GAP_ACCURACY, _VECTOR_ACCURACY = 1e-6, 1e-7
 _MAX_WIDTH_FOR_GAP = 128
 _BY_LAYERS = 50_000  # up to here the full count check takes a second, and sees near zeros too
+_COMPILED_ENTRIES = 1e7  # splitting so many takes as long as loading the kernel
 
 
 class Blocks:
@@ -43,7 +44,7 @@ class Blocks:
     def __init__(self, residuals: Residuals) -> None:
         self.matrix = matrix = residuals.matrix
         self.row_scales = residuals.scales[residuals.owners]
-        self._labels = labels = column_blocks(matrix)
+        self._labels = labels = _column_blocks(matrix)
         self._nullities: Array | None = None
         row_labels = labels[matrix.indices[matrix.indptr[:-1]]]
         self.widths = np.bincount(labels)
@@ -82,6 +83,14 @@ class Blocks:
         content = (rows.data, self._place[rows.indices], rows.indptr.astype(np.int32))
         shape = (len(chosen), self.widths[blocks[0]])
         return sp.csr_array(content, shape=shape), self.row_scales[chosen]
+
+
+def _column_blocks(matrix: sp.csr_array) -> Indices:
+    if matrix.nnz <= _COMPILED_ENTRIES:
+        return column_blocks(matrix)
+    from mposhc.kernels.blocks import linked_columns
+
+    return linked_columns(matrix.indices, matrix.indptr, matrix.shape[1])
 
 
 def search(
