@@ -13,6 +13,8 @@ from scipy.linalg.lapack import dsyevd
 from mposhc.support.arrays import Array
 from mposhc.support.clock import tick
 
+_CACHED_ROWS, _THIN = 1024, 32  # a piece of so many rows and columns stays within the cache
+
 
 def svd(matrix: Array) -> tuple[Array, Array, Array]:
     """Thin SVD that survives the rare failures of LAPACK's fast driver."""
@@ -28,6 +30,10 @@ def triangular_factor(matrix: Array) -> Array:
     tick()
     if matrix.shape[0] <= matrix.shape[1]:
         return matrix
+    if len(matrix) > 16 * _CACHED_ROWS and 0 < matrix.shape[1] <= _THIN:
+        rest = len(matrix) % _CACHED_ROWS
+        pieces = np.linalg.qr(matrix[rest:].reshape(-1, _CACHED_ROWS, matrix.shape[1]), mode="r")
+        matrix = np.vstack([matrix[:rest], *pieces])
     return np.asarray(np.linalg.qr(matrix, mode="r"))
 
 

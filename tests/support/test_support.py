@@ -89,3 +89,12 @@ def test_distinct_rows_are_numbered_in_the_order_of_their_bytes(width, scale):
     some, number = arrays.distinct(rows)
     assert (rows[some][number] == rows).all()
     assert [row.tobytes() for row in rows[some]] == sorted({row.tobytes() for row in rows})
+
+
+@pytest.mark.parametrize("rows", [20 * 1024, 20_001])
+def test_a_tall_matrix_has_the_gram_matrix_of_its_triangular_factor(rows):
+    rng = np.random.default_rng(0)
+    matrix = (rng.normal(size=(rows, 4)) + 1j * rng.normal(size=(rows, 4))) * [1, 1e-4, 1e-9, 0]
+    factor = linalg.triangular_factor(matrix)
+    assert factor.shape == (4, 4)
+    np.testing.assert_allclose(factor.conj().T @ factor, matrix.conj().T @ matrix, rtol=1e-9)
