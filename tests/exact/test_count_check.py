@@ -88,6 +88,16 @@ def test_substitution_does_not_pivot_on_what_has_cancelled():
     assert len(substitution.null_subspace(sp.csr_array(rows)).sizes) == 2
 
 
+def test_an_error_on_a_few_rows_is_polished_away_on_their_columns_alone():
+    size = 2000
+    differences = sp.csr_array(sp.eye_array(size - 1, size) - sp.eye_array(size - 1, size, k=1))
+    rough = np.ones(size)
+    rough[700:703] += [3e-9, -1e-9, 2e-9]
+    polished = substitution._polished(differences, rough, 1e-12)
+    assert np.linalg.norm(differences @ polished) <= 1e-12
+    assert np.count_nonzero(polished != rough) <= 5
+
+
 def test_all_nine_charges_of_xxz_conserve_total_z():
     assert count(chain(XXZ, 9, invariant=[TURN])) == (9, True)
 

@@ -14,7 +14,7 @@ from mposhc.exact.eigensolver.findings import ROUNDING
 from mposhc.exact.eigensolver.subspace import Subspace, singular_directions
 from mposhc.support.arrays import Array, Indices, ranges
 from mposhc.support.clock import tick
-from mposhc.support.least_squares import null_part
+from mposhc.support.least_squares import least_squares
 from mposhc.support.linalg import svd, triangular_factor
 
 _MOST_ENTRIES = 2e8  # columns times parameters
@@ -87,10 +87,8 @@ def null_subspace(factor: sp.csr_array) -> Subspace | None:
         return None
     sizes, vectors = singular_directions(factor, np.linalg.qr(span)[0])
     if (rough := (sizes > _ROUNDING / 10) & (sizes < _CLEAR)).any():
-        # Substitution heaps its error on a few rows, from which least squares soon removes it.
         for index in np.flatnonzero(rough):
-            fall = _ROUNDING / 10 / sizes[index]
-            vectors[:, index] = null_part(factor, vectors[:, index], _POLISHING_STEPS, fall)[0]
+            vectors[:, index] = _polished(factor, vectors[:, index], _ROUNDING / 10)
         sizes, vectors = singular_directions(factor, np.linalg.qr(vectors)[0])
     if ((sizes > _ROUNDING) & (sizes < _CLEAR)).any():
         return None
@@ -101,6 +99,21 @@ def null_subspace(factor: sp.csr_array) -> Subspace | None:
         order = np.argsort(residuals, kind="stable")
         sizes, vectors = residuals[order], short[:, order]
     return Subspace(sizes, vectors, True)
+
+
+def _polished(factor: sp.csr_array, vector: Array, residual: float) -> Array:
+    """Substitution heaps its error on a few rows, so least squares needs only their columns."""
+    image = factor @ vector
+    squares = np.sort(image**2)
+    harmless = np.searchsorted(np.cumsum(squares), (residual / 4) ** 2)
+    faulty = np.flatnonzero(image**2 >= squares[harmless])
+    columns = np.unique(factor.indices[_entries(factor, faulty)])
+    part = factor[:, columns]
+    rows = np.flatnonzero(np.diff(part.indptr))
+    fall = residual / float(np.linalg.norm(image))
+    polished = vector.copy()
+    polished[columns] -= least_squares(part[rows], image[rows], _POLISHING_STEPS, fall)[0]
+    return polished
 
 
 def _shortened(vectors: Array) -> Array:
@@ -117,8 +130,12 @@ def _shortened(vectors: Array) -> Array:
 
 def _without_cancelled(factor: sp.csr_array) -> sp.csr_array:
     """Terms that cancel leave entries like 6e-17. As a pivot, one would invent a condition."""
+    sizes = np.abs(factor.data)
+    cancelled = sizes <= _CANCELLED * sizes.max()
+    if not cancelled.any() and np.diff(factor.indptr).all():
+        return factor
     kept = factor.copy()
-    kept.data[np.abs(kept.data) <= _CANCELLED * np.abs(kept.data).max()] = 0
+    kept.data[cancelled] = 0
     kept.eliminate_zeros()
     return kept[np.flatnonzero(np.diff(kept.indptr))]
 
