@@ -10,7 +10,7 @@ import scipy.sparse as sp
 
 from mposhc.constraints.invariant import SymmetryConstraint
 from mposhc.constraints.sparse_from_strings import Residuals
-from mposhc.exact.eigensolver.findings import ROUNDING, Findings
+from mposhc.exact.eigensolver.findings import FEW_VECTORS, ROUNDING, Findings
 from mposhc.exact.eigensolver.subspace import singular_directions
 from mposhc.exact.monitor import cut_short
 from mposhc.operators.operator import Operator
@@ -84,13 +84,19 @@ def _written_out(
     batches, operators, energies = list(_batches(factor, vectors)), [], [np.zeros(0)]
     matrix = factor.tocsc() if len(batches) > _FEW_BATCHES else factor
     for start, end in batches:
-        energies.append(abs(matrix @ vectors[:, start:end]).power(2).sum(axis=0))
+        energies.append(_squared_images(matrix, vectors[:, start:end]))
         if start < wanted:
             with watched(unchecked):  # a batch is finished once it is begun
                 operators += write(vectors[:, start : min(end, wanted)])
         if not has_time(tick):
             break
     return operators, np.concatenate(energies)
+
+
+def _squared_images(matrix: sp.csr_array | sp.csc_array, vectors: sp.csc_array) -> Array:
+    if matrix.format == "csr" and vectors.shape[1] <= FEW_VECTORS:
+        return np.array([np.linalg.norm(matrix @ vector) ** 2 for vector in vectors.T.toarray()])
+    return abs(matrix @ vectors).power(2).sum(axis=0)
 
 
 def _batches(factor: sp.csr_array, vectors: sp.csc_array) -> Iterator[tuple[int, int]]:

@@ -13,6 +13,7 @@ from mposhc.support.arrays import Array
 
 ROUNDING = 2e-14  # a relative residual that may be a true zero
 EXACT_TOL = 1e-10  # up to here, null means exactly null
+FEW_VECTORS = 8  # L is applied to so many more quickly one by one, as dense vectors
 _WAY_OUT = "Ask for fewer with count=, lower span or weights, or add constraints."
 
 
@@ -78,6 +79,7 @@ class Findings:
         self._entries += int(chosen.sum()) * columns.shape[1]
         check_answer(self.nullity, self._entries)
         self.null.append(self._sparse(chosen, vectors, columns))
+        self.null[-1].eliminate_zeros()  # a short charge is zero on most of its block
 
     def add_excited(self, sizes: Array, vectors: Array, columns: Array) -> None:
         """Keep those vectors[block, i] that are among the lowest so far."""
@@ -100,6 +102,9 @@ class Findings:
 
     def _largest_residuals(self, vectors: sp.csc_array) -> Array:
         """For each column, the largest residual of any one constraint."""
+        if vectors.shape[1] <= FEW_VECTORS:
+            images = ((self.residuals.matrix @ vector) ** 2 for vector in vectors.T.toarray())
+            return np.sqrt([np.bincount(self.residuals.owners, s, 1).max() for s in images])
         entries = (self.residuals.matrix @ vectors).tocoo()
         shape = (len(self.residuals.scales), vectors.shape[1])
         where = (self.residuals.owners[entries.row], entries.col)
