@@ -2,6 +2,8 @@
 
 import ast
 from dataclasses import replace
+from functools import reduce
+from itertools import pairwise
 from pathlib import Path
 
 import numpy as np
@@ -11,6 +13,8 @@ import mposhc as shc
 from mposhc import Problem, Space, Symmetry, exact, pauli, repeated
 from mposhc.networks.expectations import Expectations
 from mposhc.networks.mpo import LocalMPO
+from mposhc.operators.strings import strings_in_rows
+from mposhc.solver.check import of_sums
 from mposhc.solver.mps_path import solve as mps_path
 
 X = np.array([[0, 1], [1, 0]])
@@ -133,6 +137,18 @@ def test_the_energy_of_a_density_is_checked(method, monkeypatch):
     plant(monkeypatch, method, lambda solution: {"energies": solution.energies * 0.9999})
     with pytest.raises(shc.LimitError, match="has the energy"):
         shc.solve(Problem(Space.infinite(3, momentum=0.5), commute=h), method=method, count=1)
+
+
+@pytest.mark.parametrize("n", [5, 6])
+def test_a_sum_is_contracted_by_halves_as_it_is_in_full(n):
+    rng = np.random.default_rng(n)
+    bonds = [1, *rng.integers(2, 5, n - 1), 1]
+    state = [rng.normal(size=(a, 4, b, 2)) @ [1, 1j] for a, b in pairwise(bonds)]
+    dense = reduce(lambda left, right: np.tensordot(left, right, 1), state).reshape([4] * n)
+    rows, coefficients = rng.integers(4, size=(300, n)), rng.normal(size=300)
+    rows[:, 5:], rows[0] = 0, 0
+    halves = of_sums._Halves(strings_in_rows(rows), coefficients)
+    assert halves.contracted_with(state) == pytest.approx(coefficients @ dense[tuple(rows.T)])
 
 
 def test_one_wrong_coefficient_in_a_long_charge_is_seen(monkeypatch):

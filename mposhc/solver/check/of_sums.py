@@ -12,6 +12,8 @@ from mposhc.constraints.mpo_factors import ComplexSummand
 from mposhc.errors import LimitError
 from mposhc.geometry.dense_drive import DenseDrive
 from mposhc.networks import mps
+from mposhc.networks.chains import Chain
+from mposhc.operators.algebras import algebra_of
 from mposhc.operators.amplitudes import amplitudes
 from mposhc.operators.operator import Operator, OperatorMPS, expand, from_strings
 from mposhc.operators.strings import Strings
@@ -22,12 +24,13 @@ from mposhc.sites.site import Site
 from mposhc.solver.check.claims import Claims, FailedCheck, in_turn, require_small
 from mposhc.solver.check.membership import require_combination_inside, require_strings_inside
 from mposhc.spaces.basis import Basis
-from mposhc.support.arrays import Array, offsets_of, real_if_possible
+from mposhc.support.arrays import Array, distinct, offsets_of, ranges, real_if_possible, row_sums
 from mposhc.support.clock import unchecked
 
 _TOLERANCE = 1e-9  # of an amplitude
 _RESIDUAL_ROUNDING = 1e-12
 _MANY_STRINGS, _UNLIKELY = 5000, 1e3  # no value exceeds so many root mean squares, but once in 1e6
+_CACHED_FACTORS = 2**15
 _MEASURED = 24  # operators whose energies are recomputed one by one
 
 
@@ -47,7 +50,7 @@ def check_sums(claims: Claims) -> None:
         mixed = from_strings(strings, mixture / scale, space.site)
         require_combination_inside(problem, mixed, _TOLERANCE)
     if claims.null.all() and len(strings) > _MANY_STRINGS and _has_small_mpos(problem):
-        _check_by_evaluation(claims, from_strings(strings, mixture, space.site), mix)
+        _check_by_evaluation(claims, strings, mixture, mix)
     else:
         _check_energies(claims, strings, columns, mix * claims.null)
 
@@ -58,14 +61,15 @@ def _has_small_mpos(problem: Problem) -> bool:
     return has_mpos and all(c.reach(site) <= 2 for c in problem.constraints)
 
 
-def _check_by_evaluation(claims: Claims, mixture: Operator, mix: Array) -> None:
+def _check_by_evaluation(claims: Claims, strings: Strings, mixture: Array, mix: Array) -> None:
     """Long charges hold most of the strings that were listed, so L on them costs as much again.
 
     Instead each letter of L x is replaced by a random sign. The mean square of the number that
     comes out is ‖L x‖², and L acts on those signs as an MPO, with no list of its images.
     """
     space, rng = claims.problem.space, np.random.default_rng(0)
-    terms = expand(mixture, space.site.matrices)
+    strings, phases = algebra_of(space.site).matrix_form(strings)
+    halves = _Halves(strings, phases * mixture)
     for summand in space.geometry.summands(claims.problem.constraints, unchecked):
         assert isinstance(summand, ComplexSummand)
         most = mix @ (claims.energies / summand.strength) ** 0.5 + _RESIDUAL_ROUNDING * mix.sum()
@@ -78,10 +82,34 @@ def _check_by_evaluation(claims: Claims, mixture: Operator, mix: Array) -> None:
                 )
                 for c, chain in chains
             ]
-            value = complex(terms[1] @ amplitudes(mps.add(*pulled_back), terms[0])[:, 0])
+            value = halves.contracted_with(mps.add(*pulled_back))
             require_small(
                 abs(value), _UNLIKELY * most, "a mixture of the null operators is not null"
             )
+
+
+class _Halves:
+    """A sum as a matrix between the left and the right halves of its strings, which are few."""
+
+    def __init__(self, strings: Strings, coefficients: Array) -> None:
+        self.cut = int(strings.sites.max()) // 2 + 1
+        starts, ends = strings.offsets[:-1], strings.offsets[1:]
+        middles, keys = starts + row_sums(strings.sites < self.cut, strings.offsets), _keys(strings)
+        self.left, rows = _distinct_parts(strings, keys, starts, middles)
+        self.right, columns = _distinct_parts(strings, keys, middles, ends)
+        self.matrix = sp.coo_array((coefficients, (rows, columns)))
+
+    def contracted_with(self, state: Chain) -> complex:
+        """The sum of each coefficient times the amplitude of its string."""
+        ends = self.right
+        backwards = Strings(
+            ends.offsets[-1] - ends.offsets[::-1],
+            len(state) - 1 - ends.sites[::-1],
+            ends.letters[::-1],
+        )
+        left = amplitudes(state[: self.cut], self.left)
+        right = amplitudes([tensor.T for tensor in state[self.cut :][::-1]], backwards)[::-1]
+        return complex(np.sum(left * (self.matrix @ right)))
 
 
 def _check_energies(claims: Claims, strings: Strings, columns: sp.csc_array, mix: Array) -> None:
@@ -129,20 +157,34 @@ def squared_residuals(
 
 
 def _columns(operators: Sequence[Operator], kind: Site) -> tuple[Strings, sp.csc_array]:
-    """All their strings, told apart by random 64-bit keys, which is far quicker than sorting."""
+    """All their strings, and a column for each."""
     sums = [expand(op, kind) for op in operators]
     every = Strings.concatenate([strings for strings, _ in sums])
-    keys = np.cumsum(_scrambled(every.sites * 256 + every.letters))
-    keys = np.diff(np.append(np.uint64(0), keys)[every.offsets])
-    _, firsts, rows = np.unique(keys, return_index=True, return_inverse=True)
+    strings, rows = _distinct_parts(every, _keys(every), every.offsets[:-1], every.offsets[1:])
     values = np.concatenate([values for _, values in sums])
     starts = offsets_of([len(strings) for strings, _ in sums])
-    return every.take(firsts), sp.csc_array((values, rows, starts), (len(firsts), len(sums)))
+    return strings, sp.csc_array((values, rows, starts), (len(strings), len(sums)))
 
 
-def _scrambled(codes: Array) -> Array:
-    keys = codes.astype(np.uint64)
-    for factor in np.random.default_rng(0).integers(2**64, size=2, dtype=np.uint64) | np.uint64(1):
-        keys *= factor
-        keys ^= keys >> np.uint64(29)
-    return keys
+def _distinct_parts(
+    strings: Strings, keys: Array, starts: Array, ends: Array
+) -> tuple[Strings, Array]:
+    """The different runs of factors from `starts` to `ends`, and which of them each run is."""
+    some, numbers = distinct(keys[ends] - keys[starts])
+    lengths = ends[some] - starts[some]
+    factors = ranges(starts[some], lengths)
+    return Strings(offsets_of(lengths), strings.sites[factors], strings.letters[factors]), numbers
+
+
+def _keys(strings: Strings) -> Array:
+    """Running totals of a random 64-bit key for each factor. They tell strings apart quickly."""
+    factors = np.random.default_rng(0).integers(2**64, size=2, dtype=np.uint64) | np.uint64(1)
+    totals = np.zeros(len(strings.sites) + 1, np.uint64)
+    for start in range(0, len(strings.sites), _CACHED_FACTORS):
+        some = slice(start, start + _CACHED_FACTORS)
+        keys = (strings.sites[some] * 256 + strings.letters[some]).astype(np.uint64)
+        for factor in factors:
+            keys *= factor
+            keys ^= keys >> np.uint64(29)
+        totals[1:][some] = keys
+    return np.cumsum(totals, out=totals)
