@@ -93,8 +93,8 @@ class Rounds:
         depths = np.minimum(sites - before, hamiltonian.n - after - sites)
         full = float(hamiltonian.letters) ** np.clip(depths, 0, thresholds.FIRST_BOND)
         for bond in range(stop_rules.ROOMY_BOND, 0, -thresholds.FIRST_BOND):
-            bonds = np.minimum(full, bond)
-            if sweep_work(bonds, hamiltonian.prepared.bonds, 1, settings.LOOSE) <= share:
+            sizes = np.minimum(full, bond), hamiltonian.prepared.bonds
+            if sweep_work(*sizes, 1, settings.LOOSE) + costs.step_work(*sizes, 1.0) <= share:
                 break
         return bond
 
