@@ -203,7 +203,9 @@ class Sweeper:
         basis, labels = density_matrix_basis(centre, candidates, bond, cutoff, pinned, correction)
         self._needed = max(self._needed, len(labels))
         strings_ahead = int(forward.labels.leftward.prefixes[ahead.depth].sum())
-        if len(labels) < min(bond, int(np.count_nonzero(candidates != DEAD)), strings_ahead):
+        most = min(bond, int(np.count_nonzero(candidates != DEAD)), strings_ahead)
+        # A little room is worth nothing to a state whose error is set by its other bonds.
+        if len(labels) < most * (settings.SATURATED if self.least_weight else 1):
             led = forward.led_to(left, self._centre.astype(dtype), ahead)
             expansion = self._subspace_expansion(basis, led)
             room = min(bond, 2 * len(labels) + LEAST_EXPANSION)
