@@ -429,7 +429,7 @@ class Pool:
             locked,
             overlap=weight_along([*sector.fixed, *locked], candidate, self._answer.overlap),
             target=search.target if is_last and bar < np.inf else None,
-            thorough=is_member or spare > 0,
+            thorough=is_member or spare > self._rounds.cost(candidate),
             stage=MEMBER if is_member else _stage_of(candidate.source),
         )
         run, found = candidate.run, candidate.measured
