@@ -13,56 +13,44 @@ import numpy as np
 from mposhc.kernels.compiler import kernel, kernel_part
 from mposhc.support.arrays import Array
 
+_ROWS = 8
+
 
 @kernel
 def combine(matrix: Any, source: Array, given: Array, out: Array, wanted: Array) -> None:
     """Write the `wanted` blocks of `out` as a CSR matrix times the `given` ones of `source`.
 
-    Each is summed in one piece, which stays in the cache, and two terms at a time.
+    A few rows of all blocks are done at a time, so that their sources stay in the cache.
     """
-    (starts, columns, values), largest = matrix, 0
+    (starts, columns, values), tallest = matrix, 0
     for charge in range(wanted.shape[0]):
         for item in range(wanted.shape[1]):
-            largest = max(largest, wanted[charge, item, 2] * wanted[charge, item, 3])
-    total, one = np.empty(largest, out.dtype), out.dtype.type(1)
-    for charge in range(wanted.shape[0]):
-        for item in range(wanted.shape[1]):
-            at, stride = wanted[charge, item, 0], wanted[charge, item, 1]
-            height, width = wanted[charge, item, 2], wanted[charge, item, 3]
-            entry, stop = starts[item], starts[item + 1]
-            if entry + 1 == stop:
-                x, step = given[charge, columns[entry], 0], given[charge, columns[entry], 1]
-                for row in range(height):
-                    _set(out, at + row * stride, values[entry], source, x + row * step, width)
-                continue
-            for j in range(height * width):
-                total[j] = 0
-            for pair in range(entry, stop, 2):
-                last = min(pair + 1, stop - 1)
-                a, b = values[pair], values[last] if last > pair else one - one
-                x, step = given[charge, columns[pair], 0], given[charge, columns[pair], 1]
-                y, other = given[charge, columns[last], 0], given[charge, columns[last], 1]
-                rows, size = (1, height * width) if step == other == width else (height, width)
-                for row in range(rows):
-                    _add_two(total, row * size, a, b, source, x + row * step, y + row * other, size)
-            for row in range(height):
-                _set(out, at + row * stride, one, total, row * width, width)
-
-
-@kernel_part
-def _set(out: Array, at: int, factor: float, source: Array, start: int, size: int) -> None:
-    to, origin = np.uint64(at), np.uint64(start)  # unsigned, which lets a loop be vectorised
-    for j in range(np.uint64(size)):
-        out[to + j] = factor * source[origin + j]
-
-
-@kernel_part
-def _add_two(
-    out: Array, at: int, a: float, b: float, source: Array, x: int, y: int, size: int
-) -> None:
-    to, first, second = np.uint64(at), np.uint64(x), np.uint64(y)
-    for j in range(np.uint64(size)):
-        out[to + j] += a * source[first + j] + b * source[second + j]
+            tallest = max(tallest, wanted[charge, item, 2])
+        for top in range(0, tallest, _ROWS):
+            for item in range(wanted.shape[1]):
+                stride, width = wanted[charge, item, 1], wanted[charge, item, 3]
+                at = wanted[charge, item, 0] + top * stride
+                rows = min(wanted[charge, item, 2] - top, _ROWS)
+                first, stop = starts[item], starts[item + 1]
+                for row in range(rows if first == stop else 0):
+                    for j in range(width):
+                        out[at + row * stride + j] = 0
+                for pair in range(first, stop, 2):  # two terms at a time
+                    last = min(pair + 1, stop - 1)
+                    a, b = values[pair], values[last] * out.dtype.type(last - pair)
+                    step, other = given[charge, columns[pair], 1], given[charge, columns[last], 1]
+                    x = given[charge, columns[pair], 0] + top * step
+                    y = given[charge, columns[last], 0] + top * other
+                    for row in range(rows):
+                        # Unsigned indices let the loops be vectorised.
+                        to = np.uint64(at + row * stride)
+                        u, v = np.uint64(x + row * step), np.uint64(y + row * other)
+                        if pair == first:
+                            for j in range(np.uint64(width)):
+                                out[to + j] = a * source[u + j] + b * source[v + j]
+                        else:
+                            for j in range(np.uint64(width)):
+                                out[to + j] += a * source[u + j] + b * source[v + j]
 
 
 @kernel

@@ -131,7 +131,7 @@ def matrix_vector(bond: int) -> dict[str, float]:
     rng, model = np.random.default_rng(0), slowest(20)
     terms = summands_of(model.problem().space, model.problem().constraints)
     mpo = hamiltonian_mpo(terms, [term.strength for term in terms], model.n)
-    sides, site = Sides(PreparedMPO(mpo), conserved_charges(mpo, rng)), model.n // 2
+    sides, site = Sides(PreparedMPO(mpo), conserved_charges(mpo, rng), {}), model.n // 2
     (w, d, _, v), halves = mpo[site].shape, np.arange(bond) * 2 // bond
     left, right = rng.normal(size=(bond, w, bond)), rng.normal(size=(bond, v, bond))
 

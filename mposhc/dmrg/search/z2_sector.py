@@ -18,6 +18,7 @@ from mposhc.dmrg.search.candidate import Candidate
 from mposhc.dmrg.search.ritz import Element, Elements
 from mposhc.dmrg.search.windows import Window, Windows
 from mposhc.dmrg.sweeps.environments import Environments, Excluded
+from mposhc.dmrg.sweeps.sides import KnownChannels
 from mposhc.dmrg.sweeps.z2_charges import sorted_by_charge
 from mposhc.mps_problem import costs, thresholds
 from mposhc.mps_problem.eigenpair import Eigenpair, fixed_pair
@@ -95,6 +96,7 @@ class ChargeSector:
         self.charge, self._charges = charge, charges
         self._hamiltonian, self._space = hamiltonian, space
         self._parts: dict[Reach | None, Automaton] = {}
+        self._channels: KnownChannels = {}
         self.found: list[Eigenpair] = []
         self.guesses: list[Candidate] = []
         self.failures: tuple[str, ...] = ()
@@ -134,6 +136,7 @@ class ChargeSector:
             charges,
             windows.parts(window, locked),
             Excluded(excluded, self._excluded.energies),
+            self._channels,
         )
 
     @property

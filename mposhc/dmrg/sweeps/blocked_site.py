@@ -118,9 +118,9 @@ class BlockedSide:
         return env
 
     def halves(self, tensor: Array) -> Iterator[tuple[Array, Array]]:
-        (outputs, core), end, d = self._channels.to_all_channels, self._end, self.shape[1]
-        layout = self._abreast(outputs, end.heights)
-        mixed = self._half(core, layout, tensor.dtype).on(tensor.take(self.places))
+        channels, end, d = self._channels, self._end, self.shape[1]
+        layout = self._abreast(channels.all_outputs, end.heights)
+        mixed = self._half(channels.whole_core, layout, tensor.dtype).on(tensor.take(self.places))
         firsts = (end.starts * d + np.arange(d)).tolist()
         for own, matrices in zip(firsts, layout.matrices.tolist(), strict=True):
             runs = zip(own, matrices, strict=True)

@@ -92,7 +92,7 @@ class Descent:
     @property
     def _is_compressed(self) -> bool:
         """A state that fills its bonds, far from zero, has nothing to lose."""
-        filled = self.history.sweeps and self.history.last.bond >= self._bonds.max()
+        filled = self.history.sweeps and self.history.last.bond >= self._sweeper.bonds.max()
         return bool(filled) and self.energy > settings.NEAR_ZERO
 
     @property
@@ -131,15 +131,12 @@ class Descent:
         )
         self._load(state, 2 * self.history.bond)
 
-    @property
-    def _bonds(self) -> Array:
-        return mps.bonds(self._sweeper.state())[:: -1 if self._sweeper.reversed else 1]
-
     def _products(self, number: float) -> float:
-        return sweep_work(self._bonds, self._channels, self._directions[0].sectors, number)
+        return sweep_work(self._sweeper.bonds, self._channels, self._directions[0].sectors, number)
 
     def _sweep_work(self, iterations: int) -> float:
-        return self._products(iterations) + step_work(self._bonds, self._channels, self.energy)
+        steps = step_work(self._sweeper.bonds, self._channels, self.energy)
+        return self._products(iterations) + steps
 
     def _sweep(self, wanted: Round) -> SweepStatistics:
         history = self.history

@@ -19,7 +19,7 @@ import numpy as np
 
 from mposhc.dmrg.sweeps.dense_site import EffectiveHamiltonian, Side
 from mposhc.dmrg.sweeps.latest import Latest
-from mposhc.dmrg.sweeps.sides import Sides
+from mposhc.dmrg.sweeps.sides import KnownChannels, Sides
 from mposhc.dmrg.sweeps.z2_charges import label_charges, sector_count
 from mposhc.networks import contractions
 from mposhc.networks.automaton import Labels
@@ -69,15 +69,16 @@ class Environments:
         labels: Labels,
         charges: Array,
         locked: Sequence[Chain],
-        excluded: Excluded | None = None,
+        excluded: Excluded,
+        channels: KnownChannels,
     ) -> None:
-        self._hamiltonian, self._excluded = hamiltonian, excluded or Excluded((), np.zeros((0, 0)))
+        self._hamiltonian, self._excluded, self._channels = hamiltonian, excluded, channels
         self.mpo, self.matrices = hamiltonian.tensors, hamiltonian.matrices
         self.labels, self._charges = labels, charges
         self.sectors = sector_count(charges)
         self._label_charges = label_charges(labels.rightward, charges)
         self._fits = [_with_dead(fit) for fit in labels.fits]
-        self._sides = Sides(hamiltonian, charges)
+        self._sides = Sides(hamiltonian, charges, channels)
         self._lock(locked)
 
     def _lock(self, states: Sequence[Chain]) -> None:
@@ -115,22 +116,23 @@ class Environments:
             self._charges[::-1],
             locked[k:],
             excluded,
+            self._channels,
         )
 
     def effective_hamiltonian(
         self, near: Environment, opposite: Environment
     ) -> EffectiveHamiltonian:
         """The effective Hamiltonian of the site between two environments."""
-        side = self._side(near, self._partner_charges(near, opposite.labels))
+        side = self._side(near, self._partner_charges(near, opposite.labels), repeated=True)
         return side.hamiltonian(opposite.env)
 
     def _partner_charges(self, near: Environment, opposite: Array) -> Array:
         partners = self.labels.fits[near.depth + 1].argmax(axis=0)[opposite]
         return self._label_charges[near.depth + 1][partners]
 
-    def _side(self, near: Environment, right: Array) -> Side:
+    def _side(self, near: Environment, right: Array, repeated: bool = False) -> Side:
         left = self._label_charges[near.depth][near.labels]
-        split = self._sides.split(near.depth, len(left), len(right))
+        split = self._sides.split(near.depth, len(left), len(right), repeated)
         return self._sides.at(near.depth, near.env, left, right, split)
 
     def next_env(self, near: Environment, tensor: Array, labels: Array) -> Array:

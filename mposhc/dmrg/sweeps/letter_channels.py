@@ -4,12 +4,13 @@ A letter that comes in needs only some combinations of the left channels, and on
 some of the right ones. Each costs one product of bond matrices, and for the square of a commutator
 they are about half as many as the channels. The tensor, indexed (left, out, in, right), is
 
-    W[w, t, s, v] = Σ entering[(s, k), w] core[(t, j), (s, k)] leaving[(t, j), v].
+    W[w, t, s, v] = Σ entering[(s, k), w] core[(t, j), (s, k)] leaving[(t, j), v],
+
+and `gathering` is the transpose of `leaving`.
 """
 
 from __future__ import annotations
 
-from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -26,11 +27,13 @@ class Items(NamedTuple):
     kept: Array  # the channel that each stands for
     charges: Array
     firsts: Array  # where each letter's begin
-    combinations: Array  # (item, channel)
 
 
-def _items(by_letter: Array, charges: Array, fewest: bool) -> Items:
-    """Of a tensor indexed (letter, channel, the rest). Unless `fewest`, the channels in use."""
+def _items(by_letter: Array, charges: Array, fewest: bool) -> tuple[Items, Array]:
+    """Those of a tensor indexed (letter, channel, the rest), and a row of channels for each.
+
+    Unless they are the `fewest`, they are simply the channels in use.
+    """
     own, parts = [], []
     for matrix in by_letter:
         if fewest:
@@ -42,7 +45,7 @@ def _items(by_letter: Array, charges: Array, fewest: bool) -> Items:
         own.append(kept)
     counts, kept = np.array([len(each) for each in own]), np.concatenate(own)
     letters = np.repeat(np.arange(len(own)), counts)
-    return Items(letters, kept, charges[kept], offsets_of(counts), np.concatenate(parts))
+    return Items(letters, kept, charges[kept], offsets_of(counts)), np.concatenate(parts)
 
 
 class LetterChannels:
@@ -55,25 +58,16 @@ class LetterChannels:
         self.left_charges, self.letters, self.right_charges = charges
         w, d, _, v = tensor.shape
         by_input = tensor.transpose(2, 0, 1, 3)
-        self.inputs = _items(by_input.reshape(d, w, -1), self.left_charges, fewest)
-        self._entered = by_input[self.inputs.letters, self.inputs.kept].transpose(1, 2, 0)
-        self.outputs = _items(self._entered, self.right_charges, fewest)
-        self.entering = Sparse.of(self.inputs.combinations)
-        self.leaving = Sparse.of(self.outputs.combinations)
-        self.core = self._core(self.outputs)
+        self.inputs, entering = _items(by_input.reshape(d, w, -1), self.left_charges, fewest)
+        entered = by_input[self.inputs.letters, self.inputs.kept].transpose(1, 2, 0)
+        self.outputs, leaving = _items(entered, self.right_charges, fewest)
+        self.entering, self.leaving, self.gathering = map(Sparse.of, (entering, leaving, leaving.T))
+        self.core = self._core(entered, self.outputs)
+        # Where two halves meet, every letter must leave by every channel.
+        self.all_outputs = _items(np.ones((d, v, 1)), self.right_charges, fewest=False)[0]
+        self.whole_core = self._core(entered, self.all_outputs)
 
-    @cached_property
-    def gathering(self) -> Sparse:
-        """The transpose of `leaving`."""
-        return Sparse.of(self.outputs.combinations.T)
-
-    @cached_property
-    def to_all_channels(self) -> tuple[Items, Sparse]:
-        """The outputs and the core if every letter leaves by every channel."""
-        outputs = _items(np.ones((*self._entered.shape[:2], 1)), self.right_charges, fewest=False)
-        return outputs, self._core(outputs)
-
-    def _core(self, outputs: Items) -> Sparse:
+    def _core(self, entered: Array, outputs: Items) -> Sparse:
         changes = [i.charges ^ self.letters[i.letters] for i in (outputs, self.inputs)]
         conserving = changes[0][:, None] == changes[1]  # a kernel would read past any other block
-        return Sparse.of(self._entered[outputs.letters, outputs.kept] * conserving)
+        return Sparse.of(entered[outputs.letters, outputs.kept] * conserving)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import hashlib
 from typing import TYPE_CHECKING
 
 from mposhc.dmrg.sweeps.dense_site import DenseSide, Side
@@ -15,29 +16,37 @@ if TYPE_CHECKING:
     from mposhc.dmrg.sweeps.blocked_site import BlockedEnd
 
 SMALLEST_BLOCK = 10  # vectors of one charge, on average
-# Operations of a dense product. From the first, the fewest channels are worth finding. From the
-# second, blocks are worth the wait for their kernels, however short the chain is.
-FEWEST_CHANNELS, ALWAYS_COMPILED = 2e7, 5e7
+# Operations of a dense product. From the first, a single one repays its layout in blocks, and the
+# search for the fewest channels. From the second, even a short chain waits for the kernels.
+LARGE_PRODUCT, ALWAYS_COMPILED = 5e6, 5e7
+KnownChannels = dict[tuple[object, ...], LetterChannels]  # by the contents of a tensor
 
 
 class Sides:
-    """For an MPO as read from one end, whose letters have these `charges`."""
+    """For an MPO as read from one end, whose letters have these `charges`.
 
-    def __init__(self, hamiltonian: PreparedMPO, charges: Array) -> None:
-        self._hamiltonian, self._letters = hamiltonian, charges
+    It adds to the `known` channels. A uniform chain has few, and windows have many in common.
+    """
+
+    def __init__(self, hamiltonian: PreparedMPO, charges: Array, known: KnownChannels) -> None:
+        self._hamiltonian, self._letters, self._known = hamiltonian, charges, known
         self._channels = channel_charges(hamiltonian.tensors, charges)
         self._bits = int(charges.max()).bit_length()
-        self._known: dict[tuple[int, bool], LetterChannels] = {}
-        self._distinct: dict[tuple[object, ...], LetterChannels] = {}  # a uniform chain has few
+        self._digests: dict[int, bytes] = {}
         self._end: Latest[BlockedEnd] = Latest()
         self._side: Latest[Side] = Latest()
 
-    def split(self, site: int, left: int, right: int) -> int | None:
-        """How many bits of the charges make blocks between such bonds. None if they stay dense."""
+    def split(self, site: int, left: int, right: int, repeated: bool = False) -> int | None:
+        """How many bits of the charges make blocks between such bonds. None if they stay dense.
+
+        The product is taken once, unless it is `repeated`.
+        """
+        operations = self._operations(site, left, right)
+        if operations < LARGE_PRODUCT and not repeated:
+            return None
         bits = min(self._bits, max((min(left, right) // SMALLEST_BLOCK).bit_length() - 1, 0))
-        if bits and self._operations(site, left, right) > ALWAYS_COMPILED:
-            return bits
-        return bits if self._hamiltonian.matrices[site].suits_kernel(left * right) else None
+        suited = self._hamiltonian.matrices[site].suits_kernel(left * right)
+        return bits if suited or (bits and operations > ALWAYS_COMPILED) else None
 
     def at(self, site: int, env: Array, left: Array, right: Array, split: int | None) -> Side:
         """Between bonds whose vectors have these charges."""
@@ -46,7 +55,7 @@ class Sides:
         from mposhc.dmrg.sweeps.blocked_site import BlockedEnd, BlockedSide
 
         def new_end() -> BlockedEnd:
-            fewest = self._operations(site, len(left), len(right)) > FEWEST_CHANNELS
+            fewest = self._operations(site, len(left), len(right)) > LARGE_PRODUCT
             channels = self._letter_channels(site, fewest)
             return BlockedEnd(env, left, channels, self._bits - split, 1 << split)
 
@@ -58,11 +67,11 @@ class Sides:
         return 2.0 * d * left * right * (w * left + v * right)
 
     def _letter_channels(self, site: int, fewest: bool) -> LetterChannels:
-        if (site, fewest) not in self._known:
-            charges = self._channels[site], self._letters[site], self._channels[site + 1]
-            tensor = self._hamiltonian.tensors[site]
-            key = fewest, tensor.tobytes(), *(part.tobytes() for part in charges)
-            if key not in self._distinct:
-                self._distinct[key] = LetterChannels(tensor, charges, fewest)
-            self._known[site, fewest] = self._distinct[key]
-        return self._known[site, fewest]
+        tensor = self._hamiltonian.tensors[site]
+        charges = self._channels[site], self._letters[site], self._channels[site + 1]
+        if site not in self._digests:
+            contents = b"".join(part.tobytes() for part in (tensor, *charges))
+            self._digests[site] = hashlib.blake2b(contents).digest()
+        if (key := (self._digests[site], tensor.shape, fewest)) not in self._known:
+            self._known[key] = LetterChannels(tensor, charges, fewest)
+        return self._known[key]

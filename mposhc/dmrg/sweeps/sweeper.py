@@ -84,6 +84,12 @@ class Sweeper:
         left, right = ([s.tensor for s in stack[1:]] for stack in (self._left, self._right))
         return [*left, self._centre, *mirrored(right)]
 
+    @property
+    def bonds(self) -> Array:
+        """On the left of each site, as the chain is written."""
+        sizes = [len(each.labels) for each in (*self._left, *self._right[::-1])]
+        return np.array(sizes[:0:-1] if self.reversed else sizes[:-1])
+
     def plain_energy(self) -> float:
         """That of this moment, in full precision and with no penalty."""
         site = self._forward.effective_hamiltonian(self._left[-1], self._right[-1])

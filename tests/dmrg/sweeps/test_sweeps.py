@@ -98,7 +98,8 @@ def swept_xxz(monkeypatch, count, threads=1, blocked=True):
     problem = shc.Problem(shc.Space(9, sites=range(1, 8), parity="odd"), commute=h)
     monkeypatch.setattr("mposhc.mps_problem.thresholds.HALVED_BOND", 4)
     monkeypatch.setattr("mposhc.dmrg.sweeps.sides.SMALLEST_BLOCK", 1 if blocked else 100)
-    monkeypatch.setattr("mposhc.dmrg.sweeps.sides.FEWEST_CHANNELS", 0 if blocked else 1e99)
+    for least in "LARGE_PRODUCT", "ALWAYS_COMPILED":
+        monkeypatch.setattr(f"mposhc.dmrg.sweeps.sides.{least}", 0 if blocked else 1e99)
     monkeypatch.setattr(synthesis, "fits_whole", lambda search, sector: False)
     monkeypatch.setattr(synthesis, "next_pass", lambda *_: None)
     with threadpoolctl.threadpool_limits(threads), pytest.warns(shc.ConvergenceWarning):
