@@ -104,11 +104,8 @@ class BlockedSide:
 
     def extended(self, tensor: Array) -> Array:
         """Each letter gives its part of the environment, laid out as a right one."""
-        vector, half = (
-            tensor.take(self.places),
-            self._half(self._channels.core, self._mixed, tensor.dtype),
-        )
-        mixed, parts = half.on(vector), np.empty(self._right.size)
+        vector, parts = tensor.take(self.places), np.empty(self._right.size)
+        mixed = self._half(self._channels.core, self._mixed, tensor.dtype).on(vector)
         matrices = self._site, self._mixed.matrices, self._right.matrices
         for bra, ket, part in zip(*map(_views, (vector, mixed, parts), matrices), strict=True):
             np.matmul(bra.T, ket, out=part)

@@ -55,7 +55,8 @@ class Sides:
         from mposhc.dmrg.sweeps.blocked_site import BlockedEnd, BlockedSide
 
         def new_end() -> BlockedEnd:
-            fewest = self._operations(site, len(left), len(right)) > LARGE_PRODUCT
+            elimination = 2.0 * env.shape[1] * self._hamiltonian.tensors[site].size
+            fewest = self._operations(site, len(left), len(right)) > LARGE_PRODUCT + elimination
             channels = self._letter_channels(site, fewest)
             return BlockedEnd(env, left, channels, self._bits - split, 1 << split)
 
