@@ -7,7 +7,7 @@ from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, fields, replace
 from enum import Enum
 from functools import cache
-from typing import Any, ClassVar, Self, TypeVar, get_type_hints
+from typing import Any, ClassVar, Self, get_type_hints
 
 from mposhc.constraints.linear_maps import LinearMap
 from mposhc.operators.operator import AnyOperator, OperatorMPS
@@ -95,10 +95,9 @@ class Constraint(ABC):
 
 
 KINDS: dict[str, type[Constraint]] = {}
-Kind = TypeVar("Kind", bound=type[Constraint])
 
 
-def register(kind: Kind) -> Kind:
+def register[Kind: type[Constraint]](kind: Kind) -> Kind:
     """Make a kind known to problems and files. A field that they could not handle is an error."""
     field_types(kind)
     if KINDS.setdefault(kind.name, kind) is not kind:

@@ -73,7 +73,7 @@ def _string_parts(op: Operator, traceless: bool, check: Check) -> Parts:
 
     def components(noise: float) -> list[Chain]:
         return [
-            mps_from_strings(*words, part / norm, last + 1 - start, len(kind), noise, check)
+            mps_from_strings(*words, part / norm, int(last + 1 - start), len(kind), noise, check)
             for part in (coefficients.real, coefficients.imag)
             if part.any()
         ]

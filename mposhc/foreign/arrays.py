@@ -113,7 +113,7 @@ def _numbers(name: str, values: Any) -> Array:
     try:
         array = np.asarray(values)
         array = array.astype(float if array.dtype.kind in "biuf" else complex, copy=False)
-    except (TypeError, ValueError):
+    except TypeError, ValueError:
         raise InputError(f"{name} must be a rectangular array of numbers.") from None
     if not np.isfinite(array).all():
         raise InputError(f"{name} holds NaN or infinity. All entries must be finite.")

@@ -300,7 +300,7 @@ def _numbers(coefficients: Iterable[Any]) -> np.ndarray:
     for value in coefficients:
         try:
             read.append(complex(value))
-        except (TypeError, RuntimeError):
+        except TypeError, RuntimeError:
             raise InputError(
                 f"op has the symbolic coefficient {value}. Give each parameter a value first."
             ) from None

@@ -163,7 +163,7 @@ def _rows(static: Any, separator: str = "") -> list[tuple[str, complex, tuple[in
             for letters, couplings in static
             for coupling, *sites in couplings
         ]
-    except (TypeError, ValueError):
+    except TypeError, ValueError:
         raise InputError(
             'static must be a list such as [["zz", [[J, 0, 1], [J, 1, 2]]]]. A dynamic list has no '
             "one operator: multiply its couplings by the drive first."

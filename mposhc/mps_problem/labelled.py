@@ -73,7 +73,7 @@ class _DirectSum:
 
     def __matmul__(self, matrix: Array) -> Array:
         rows = np.split(matrix, np.cumsum([part.shape[-1] for part in self.parts[:-1]], dtype=int))
-        return np.concatenate(list(map(absorb_right, self.parts, rows)))
+        return np.concatenate(list(map(absorb_right, self.parts, rows, strict=True)))
 
 
 def _labelled(

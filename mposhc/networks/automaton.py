@@ -5,7 +5,6 @@ from __future__ import annotations
 from collections.abc import Callable, Hashable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from typing import TypeVar
 
 import numpy as np
 
@@ -13,8 +12,6 @@ from mposhc.support import limits
 from mposhc.support.arrays import Array, distinct
 from mposhc.support.clock import Check, unchecked
 from mposhc.support.progress import resumable
-
-State = TypeVar("State", bound=Hashable)
 
 DEAD = -1
 
@@ -76,7 +73,7 @@ class Automaton:
         return flags
 
 
-def explore(
+def explore[State: Hashable](
     n: int,
     d: int,
     start: State,

@@ -48,7 +48,7 @@ def _walk(block: Chain, tails: list[tuple[Array, int]], strings: Strings) -> Arr
     cursor = strings.offsets[:-1].copy()
     rows = waiting[:0]
     vectors, exponent = np.ones((1, 1), dtype), 0  # the last vector is the string not yet begun
-    for site, tensor in enumerate(block[: strings.sites.max(initial=-1) + 1]):
+    for site, tensor in enumerate(block[: int(strings.sites.max(initial=-1)) + 1]):
         entering = waiting[starts[site] : starts[site + 1]]
         rows = np.concatenate([rows, entering])
         vectors = np.concatenate([vectors, np.repeat(vectors[-1:], len(entering), axis=0)])

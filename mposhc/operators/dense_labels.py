@@ -82,7 +82,7 @@ def pairs_with_sites(spec: Any, order: str) -> list[tuple[Any, Any]]:
     items: Iterable[Any] = spec.items() if isinstance(spec, Mapping) else spec
     try:
         pairs = [(key, value) for key, value in items]
-    except (TypeError, ValueError):
+    except TypeError, ValueError:
         raise InputError(
             "spec must be text, a mapping from labels to coefficients, or a list of such pairs."
         ) from None

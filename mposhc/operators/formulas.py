@@ -255,7 +255,12 @@ class Parser:
                 self._fail("A bracket is not closed.")
             self._at += 1
         products = (
-            _times(sign, self._expanded([[each] for each in map(self._component, vectors, own)]))
+            _times(
+                sign,
+                self._expanded(
+                    [[each] for each in map(self._component, vectors, own, strict=False)]
+                ),
+            )
             for own, sign in axes.items()
         )
         return [[term for (terms,) in products for term in terms]]
@@ -310,7 +315,7 @@ class Parser:
                 value = a**b if how == "^" else getattr(cmath, how)(a)
                 size = _ROUNDING * abs(value)
                 value = complex(*(x * (abs(x) > size) for x in (value.real, value.imag)))
-        except (ArithmeticError, ValueError):
+        except ArithmeticError, ValueError:
             value = cmath.nan
         lost = not value and ((how in "*/^" and a and b) or how == "exp")
         if lost or not cmath.isfinite(value):

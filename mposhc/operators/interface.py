@@ -7,7 +7,7 @@ from abc import abstractmethod
 from collections.abc import Mapping
 from html import escape
 from types import MappingProxyType
-from typing import Any, ClassVar, Generic, Self, TypeVar
+from typing import Any, ClassVar, Self
 
 import numpy as np
 import scipy.sparse as sp
@@ -25,13 +25,11 @@ from mposhc.sites.site import Site
 from mposhc.support.arrays import Array
 
 # The two classes. They convert into each other, and so are defined together, above this file.
-Listed = TypeVar("Listed")
-Network = TypeVar("Network")
 
 quiet_overflow = np.errstate(over="ignore", invalid="ignore")  # reported as an InputError instead
 
 
-class OperatorInterface(Generic[Listed, Network]):
+class OperatorInterface[Listed, Network]:
     """The public methods of both forms of an operator, in terms of the few that differ."""
 
     __slots__ = ("_site", "_length", "_terms", "_tensors")

@@ -129,7 +129,7 @@ def _shared_columns(
     width = int(columns.max(initial=0)) + 1
     left_columns, right_columns = np.split(columns, [len(left_columns)])
     meetings = np.bincount(left_columns, minlength=width)[right_columns].sum()
-    limits.STRING_PAIRS.check(min(meetings, len(left) * len(right)))
+    limits.STRING_PAIRS.check(min(int(meetings), len(left) * len(right)))
     first = sp.csr_array(
         (np.ones(len(left_rows), dtype), (left_rows, left_columns)), shape=(len(left), width)
     )

@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field, replace
-from typing import Any, NamedTuple, TypeVar
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -77,9 +77,6 @@ def spans(strings: Strings) -> Array:
     """The number of sites from each string's first factor to its last."""
     sites, filled = np.append(strings.sites, 0), strings.weights > 0
     return (sites[strings.offsets[1:] - 1] - sites[strings.offsets[:-1]] + 1) * filled
-
-
-Sum = TypeVar("Sum", bound="Repeated")
 
 
 class WrittenTerm(NamedTuple):
@@ -303,7 +300,7 @@ def chain_sum(spec: Any, reading: Reading, cell: int | None, momentum: Any) -> R
     return as_written(whole, terms)
 
 
-def as_written(op: Sum, terms: Iterable[WrittenTerm]) -> Sum:
+def as_written[Sum: "Repeated"](op: Sum, terms: Iterable[WrittenTerm]) -> Sum:
     object.__setattr__(op, "_written", tuple(terms))
     return op
 

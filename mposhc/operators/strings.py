@@ -116,7 +116,7 @@ class Strings:
         own_weights, weights = self.weights, others.weights
         base = max(_base(self), _base(others))
         own_codes, codes = self.sites * base + self.letters, others.sites * base + others.letters
-        largest = max(own_codes.max(initial=0), codes.max(initial=0))
+        largest = int(max(own_codes.max(initial=0), codes.max(initial=0)))
         for weight in np.flatnonzero(np.bincount(weights)):
             start, stop = np.searchsorted(own_weights, [weight, weight + 1])
             if start == stop:

@@ -32,7 +32,9 @@ def with_own_types(label: str, constraint: Constraint, space: Description) -> Co
 
     def operators(value: Any) -> Any:
         own = operators_in(label, value, n, kind)
-        return value if isinstance(value, tuple) and all(map(is_, own, value)) else own
+        return (
+            value if isinstance(value, tuple) and all(map(is_, own, value, strict=False)) else own
+        )
 
     converted = constraint.mapped(FieldType.OPERATOR, one)
     return converted.mapped(FieldType.OPERATORS, operators).mapped(FieldType.UNITARY, unitary)

@@ -73,7 +73,7 @@ def hamiltonian_mpo(
     blank = np.zeros(n, bool) if blank is None else blank
     if not summands:
         return mps.scaled(mpo.identity(n, d), 0.0)
-    largest = np.max(strengths) or 1.0
+    largest = np.asarray(strengths).max() or 1.0
     relative = np.divide(strengths, largest)  # compression needs partial products of order 1
     squares = [
         LocalMPO(square.start, mps.scaled(square.tensors, strength))

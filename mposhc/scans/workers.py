@@ -67,7 +67,7 @@ class LocalWorkers(Executor):
                 process.stdin.write(message)
                 process.stdin.flush()
                 return pickle.load(process.stdout)
-            except (OSError, EOFError, ValueError, pickle.UnpicklingError):
+            except OSError, EOFError, ValueError, pickle.UnpicklingError:
                 _reap(process)
         code = process.returncode
         cause = f"signal {-code}" if code < 0 else f"exit status {code}"

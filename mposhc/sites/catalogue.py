@@ -222,7 +222,7 @@ def _matrix(name: Any, value: Any, others: Iterable[Any]) -> Array:
             raise InputError(f"The name {other!r} could be {name!r} and a site. Rename one.")
     try:
         matrix = np.array(value.toarray() if hasattr(value, "toarray") else value, complex)
-    except (TypeError, ValueError):
+    except TypeError, ValueError:
         matrix = np.zeros(0, complex)
     if matrix.ndim != 2 or not len(matrix) == matrix.shape[1] > 1 or not np.isfinite(matrix).all():
         raise InputError(f"operators[{name!r}] must be a finite square matrix of 2 states or more.")

@@ -127,7 +127,7 @@ def space_automaton(
         len(space.site),
         start,
         advance,
-        lambda branches: any(map(complete, branches, parities)),
+        lambda branches: any(map(complete, branches, parities, strict=False)),
         check,
     )
 

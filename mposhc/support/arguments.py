@@ -74,7 +74,7 @@ def reals_or_empty(values: Any) -> Array:
     """Finite real numbers as an array of floats. Anything else gives an empty one."""
     try:
         array = np.zeros(0) if np.iscomplexobj(values) else np.array(values, float, ndmin=1)
-    except (TypeError, ValueError, OverflowError):
+    except TypeError, ValueError, OverflowError:
         return np.zeros(0)
     return array if np.isfinite(array).all() else np.zeros(0)
 

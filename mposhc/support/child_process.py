@@ -14,7 +14,7 @@ import sys
 import threading
 from collections.abc import Callable
 from contextlib import suppress
-from typing import Any, TypeVar
+from typing import Any
 
 from mposhc.support.clock import tick
 
@@ -22,10 +22,8 @@ LONG_CALL = 1e11  # floating-point operations: about three seconds on one core
 _PAUSE = 0.1  # seconds between two looks at the clock
 _THREADS = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS")
 
-Value = TypeVar("Value")
 
-
-def stoppable(flops: float, function: Callable[..., Value], *arguments: Any) -> Value:
+def stoppable[Value](flops: float, function: Callable[..., Value], *arguments: Any) -> Value:
     """function(*arguments), which takes about `flops`. They and the result must pickle."""
     tick()
     if flops > LONG_CALL and sys.executable and not getattr(sys, "frozen", False):
@@ -35,7 +33,7 @@ def stoppable(flops: float, function: Callable[..., Value], *arguments: Any) -> 
     return function(*arguments)
 
 
-def _in_child(function: Callable[..., Value], arguments: tuple[Any, ...]) -> Value:
+def _in_child[Value](function: Callable[..., Value], arguments: tuple[Any, ...]) -> Value:
     child = None
     try:
         child = subprocess.Popen(

@@ -112,7 +112,7 @@ class Expression:
     def __call__(self, lookup: Lookup) -> Any:
         try:
             return self._root(lookup)
-        except (InputError, LimitError):
+        except InputError, LimitError:
             raise
         except (ArithmeticError, ValueError, TypeError, IndexError, RecursionError) as error:
             reason = "the result is too large" if isinstance(error, OverflowError) else error

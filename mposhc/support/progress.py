@@ -9,7 +9,7 @@ from __future__ import annotations
 from collections.abc import Callable
 from dataclasses import dataclass, fields
 from functools import partial
-from typing import Any, TypeVar
+from typing import Any
 
 import numpy as np
 
@@ -20,10 +20,9 @@ LAYOUT = 2
 
 Plain = dict[str, Any]  # what JSON holds, and arrays
 _TYPES: dict[str, type] = {}
-Type = TypeVar("Type", bound=type)
 
 
-def resumable(kind: Type) -> Type:
+def resumable[Type: type](kind: Type) -> Type:
     _TYPES[kind.__name__] = kind
     return kind
 

@@ -109,7 +109,7 @@ def transformed_sums(
     own, theirs = np.split(rows, [len(copies)])
     if turned and not same_angle(2 * momentum * len(steps), 0):  # k and -k are orthogonal
         theirs = theirs + len(rows)
-    shape = (max(own.max(initial=-1), theirs.max(initial=-1)) + 1, len(strings))
+    shape = (int(max(own.max(initial=-1), theirs.max(initial=-1))) + 1, len(strings))
     return Transformed(_in_rows(before, own, shape), _in_rows(after, theirs, shape))
 
 

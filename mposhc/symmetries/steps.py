@@ -108,7 +108,7 @@ def checked_unitary(value: ArrayLike) -> NDArray[np.complex128]:
     entries = plain_matrix(value)
     try:
         matrix = np.array(entries, dtype=complex)
-    except (TypeError, ValueError):
+    except TypeError, ValueError:
         raise InputError(f"unitary must be a square matrix of numbers, not {value!r}.") from None
     if matrix.ndim != 2 or matrix.size == 0 or matrix.shape != (len(matrix),) * 2:
         raise InputError(f"unitary must be a square matrix, not of shape {matrix.shape}.")

@@ -149,7 +149,7 @@ class Symmetry(Steps):
         try:
             is_one = hasattr(unitary, "toarray") or hasattr(unitary, "coeffs")  # sparse, or a sum
             several = np.ndim(unitary[0]) == 2 and not is_one  # type: ignore[index]
-        except (TypeError, LookupError, ValueError):
+        except TypeError, LookupError, ValueError:
             several = False
         given: Any = unitary if several and not isinstance(unitary, np.matrix) else [unitary]
         members = tuple(Onsite(checked_unitary(matrix)) for matrix in given)

@@ -90,7 +90,10 @@ def main() -> None:
     for name in names:
         with mock.patch(f"mposhc.dmrg.{name}", SWITCHED_OFF[name]):
             runs = [timed(*case) for case in cases.values()]
-        print(f"| {name} | " + " | ".join(map(cell, runs, references)) + " |", flush=True)
+        print(
+            f"| {name} | " + " | ".join(map(cell, runs, references, strict=True)) + " |",
+            flush=True,
+        )
 
 
 if __name__ == "__main__":

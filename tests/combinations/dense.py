@@ -96,7 +96,9 @@ class Infinite:
         return Call("repeated", self.chain.call(op.blocks), cell=op.cell, momentum=op.momentum)
 
     def operator(self, coefficients):
-        blocks = map(_combined, self.groups, np.split(coefficients, self.offsets[1:-1]))
+        blocks = map(
+            _combined, self.groups, np.split(coefficients, self.offsets[1:-1]), strict=True
+        )
         return Sum(tuple(b for b in blocks if b.matrices.any()), self.cell, self.momentum)
 
     def meetings(self, op, x):

@@ -140,7 +140,7 @@ def test_any_text_is_read_or_refused(kind):
         text = "".join(rng.choice(pieces, rng.integers(1, 7)))
         try:
             op = operator(text, kind=kind)
-        except (InputError, LimitError):
+        except InputError, LimitError:
             continue
         read += 1
         assert np.isfinite(list(op.terms.values())).all(), text

@@ -58,8 +58,12 @@ def test_the_same_seed_gives_the_same_result(force):
     force("sweep")
     problem = slowest_operator_problem(4)
     first, again, other = (shc.solve(problem, method="dmrg", count=2, seed=s) for s in (5, 5, 6))
-    assert all(map(np.array_equal, first.operators[1].tensors, again.operators[1].tensors))
-    assert not all(map(np.array_equal, first.operators[1].tensors, other.operators[1].tensors))
+    assert all(
+        map(np.array_equal, first.operators[1].tensors, again.operators[1].tensors, strict=True)
+    )
+    assert not all(
+        map(np.array_equal, first.operators[1].tensors, other.operators[1].tensors, strict=True)
+    )
 
 
 def test_every_form_of_a_start(force):

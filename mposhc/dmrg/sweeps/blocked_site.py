@@ -107,7 +107,8 @@ class BlockedSide:
         vector, parts = tensor.take(self.places), np.empty(self._right.size)
         mixed = self._half(self._channels.core, self._mixed, tensor.dtype).on(vector)
         matrices = self._site, self._mixed.matrices, self._right.matrices
-        for bra, ket, part in zip(*map(_views, (vector, mixed, parts), matrices), strict=True):
+        views = map(_views, (vector, mixed, parts), matrices, strict=True)
+        for bra, ket, part in zip(*views, strict=True):
             np.matmul(bra.T, ket, out=part)
         env = np.zeros((self.shape[2], len(self._channels.right_charges), self.shape[2]))
         gathering = self._channels.gathering

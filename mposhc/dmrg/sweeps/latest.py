@@ -4,12 +4,9 @@ from __future__ import annotations
 
 import threading
 from collections.abc import Callable
-from typing import Generic, TypeVar
-
-Result = TypeVar("Result")
 
 
-class Latest(threading.local, Generic[Result]):
+class Latest[Result](threading.local):
     """Each thread has its own, since two may sweep different sites."""
 
     _held: tuple[object, object, Result] | None = None

@@ -109,7 +109,7 @@ def among_strings(
             found.append(
                 Eigenpair(
                     state,
-                    sizes**2 @ strengths,
+                    float(sizes**2 @ strengths),
                     0.0,
                     sizes.max(),
                     null,
@@ -127,7 +127,7 @@ def among_strings(
     def matrix(weakest: float) -> Array:
         return low.T @ (total(weakest) @ low)
 
-    spectrum = diagonalise(matrix, measure, separate, zero, reweighted, count)
+    spectrum = diagonalise(matrix, measure, separate, zero, bool(reweighted), count)
     return spectrum if proved else replace(spectrum, most_null=None)
 
 

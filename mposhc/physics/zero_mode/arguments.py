@@ -35,7 +35,7 @@ def real_array(name: str, values: Any) -> Array:
         array = np.asarray(values)
         if array.dtype.kind == "O" and all(isinstance(x, numbers.Real) for x in array.flat):
             array = array.astype(float)
-    except (ValueError, OverflowError):
+    except ValueError, OverflowError:
         array = np.array(None)
     if array.dtype.kind not in "biufc" or array.imag.any():
         raise InputError(f"{name} must be real, not {reprlib.repr(values)}.")
@@ -117,7 +117,7 @@ def _pair(name: str, pair: Any) -> tuple[int, int]:
     try:
         first, second = pair
         return integer(name, first), integer(name, second)
-    except (TypeError, ValueError):
+    except TypeError, ValueError:
         raise InputError(
             f"{name} has the bond {pair!r}, which must be a pair of integer sites, such as (0, 1)."
         ) from None

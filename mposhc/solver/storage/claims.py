@@ -47,7 +47,7 @@ class Claim:
         self._fault = None
         try:
             self._descriptor = _locked(self.file, self._path)
-        except (BlockingIOError, FileExistsError):
+        except BlockingIOError, FileExistsError:
             return False
         except OSError as error:
             self._fault = error.strerror

@@ -87,10 +87,11 @@ def _prefix(path: Path) -> str:
 def _temporary_beside(path: Path) -> Iterator[Path]:
     temporary = partial_beside(path)
     try:
-        if path.exists() and not path.is_file():
-            raise OSError(0, "it is not a regular file")
-        if path.exists() and not os.access(path, os.W_OK):
-            raise OSError(0, "the file is read-only")
+        with suppress(FileNotFoundError):  # `exists` would hide every other error too
+            if not stat.S_ISREG(path.stat().st_mode):
+                raise OSError(0, "it is not a regular file")
+            if not os.access(path, os.W_OK):
+                raise OSError(0, "the file is read-only")
         yield temporary
     except OSError as error:
         reason = (

@@ -7,7 +7,7 @@ import os
 from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any, Generic, TypeVar
+from typing import Any
 
 from mposhc.operators.operator import Operator, OperatorMPS
 from mposhc.operators.repeated import density_of
@@ -28,11 +28,8 @@ PLAIN_OPTIONS = ("method", "tol", "target", "max_seconds")
 INTEGER_OPTIONS = ("count", "max_bond", "seed")
 
 
-AnyOutcome = TypeVar("AnyOutcome", bound=Outcome)
-
-
 @dataclass(frozen=True)
-class Record(Generic[AnyOutcome]):
+class Record[AnyOutcome: Outcome]:
     """What a file holds. Without a result, the operators are the states of a run under way."""
 
     problem: Problem
@@ -43,7 +40,7 @@ class Record(Generic[AnyOutcome]):
     progress: dict[str, Any] | None = None  # from which DMRG goes on, if the run has not ended
 
 
-def record_of(result: AnyOutcome) -> Record[AnyOutcome]:
+def record_of[AnyOutcome: Outcome](result: AnyOutcome) -> Record[AnyOutcome]:
     operators = [density_of(op) for op in result.operators]
     return Record(result.problem, result.options, operators, result.history, result)
 

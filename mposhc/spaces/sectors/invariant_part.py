@@ -114,7 +114,7 @@ def _kernel(matrix: sp.csr_array) -> sp.csr_array:
     matrix = _without_noise(matrix)
     labels = column_blocks(matrix)
     widths = np.bincount(labels)
-    limits.MIXED_BY_GENERATORS.check(widths.max(), way_out=_WAY_OUT)
+    limits.MIXED_BY_GENERATORS.check(int(widths.max()), way_out=_WAY_OUT)
     order = np.argsort(labels, kind="stable")
     columns = sp.csc_array(matrix)[:, order]
     known: dict[tuple[int, bytes], NDArray[np.float64]] = {}  # many supports give the same block
@@ -136,7 +136,8 @@ def _kernel(matrix: sp.csr_array) -> sp.csr_array:
         kernels.append(kernel)
         start, entries = start + width, entries + kernel.size
         limits.EXACT_ENTRIES.check(entries, what="Symmetrizing", way_out=_WAY_OUT)
-    return _without_noise(sp.csr_array(sp.block_diag(kernels, format="csr"))[np.argsort(order)])
+    whole = sp.block_diag([sp.coo_array((0, 0)), *kernels], format="csr")  # so it is an array
+    return _without_noise(whole[np.argsort(order)])
 
 
 def _without_noise(matrix: sp.csr_array | sp.csc_array) -> sp.csr_array | sp.csc_array:
