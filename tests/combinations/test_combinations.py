@@ -11,6 +11,7 @@ from combinations.relations import PRUNED_SPAN, RELATIONS, draw_pair, judge_pair
 from combinations.tori import draw_on_lattice, judge_on_lattice
 from combinations.verdicts import Verdict, judge
 from mposhc.constraints.constraint import KEYWORDS, KINDS
+from mposhc.dmrg.sweeps import sides
 from mposhc.exact import pruned_densities
 from mposhc.exact.eigensolver import blocks
 from mposhc.solver.options import METHODS
@@ -92,6 +93,25 @@ def test_pruned_densities_beside_other_features(site, first, monkeypatch):
     wanted = ["infinite", site, "Commute", "whole null space", "exact"]
     cases = [draw(seed, wanted) for seed in range(first, first + 4)]
     assert not failures(cases, list(map(judge, cases)))
+
+
+@pytest.mark.parametrize("first", [0, *(long(first) for first in range(30, 300, 30))])
+def test_compiled_blocks_beside_other_features(first, monkeypatch):
+    """No case is large enough for them by itself, and some have nothing to sweep."""
+    swept = set()
+
+    def every_charge(self, *sizes):
+        swept.add(seed)
+        return self._bits
+
+    monkeypatch.setattr(sides.Sides, "split", every_charge)
+    monkeypatch.setattr(sides, "LARGE_PRODUCT", -1e99)
+    for seed in range(first, first + 30):
+        case = draw(seed, ["sweeps"])
+        assert not failures([case], [judge(case, max_seconds=SECONDS)])
+        if len(swept) == 3:
+            return
+    pytest.fail("Too few cases were swept.")
 
 
 @pytest.mark.parametrize(("seed", "name"), list(enumerate(RELATIONS)))
