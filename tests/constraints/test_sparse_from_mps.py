@@ -90,7 +90,8 @@ def test_parent_hamiltonians_of_a_random_state(bond):
     problem = shc.Problem(shc.Space(8, span=2), commute=projector(state))
     solution = solve_exact(problem, count=len(sizes), tol=1e-10)
     expected = 2 * sizes[::-1] ** 2 * problem.commute[0].norm() ** 2
-    assert_allclose(solution.energies, expected, rtol=1e-9, atol=1e-24)
+    rounding = (1e-12 * problem.commute[0].norm()) ** 2  # of an energy that is zero
+    assert_allclose(solution.energies, expected, rtol=1e-9, atol=rounding)
     assert solution.null.sum() == np.count_nonzero(sizes < 1e-12)
 
 
