@@ -100,9 +100,27 @@ class Pool:
                 members = (entry for entry in members if not entry[1].run)
             with suppress(OutOfTime):
                 self._answer.update(members)
+                self._separate_from_neighbours()
             clock.reserved = 0.0
             verdicts.advise(search, self._members, self._bar)
             self._answer.close()
+
+    def _separate_from_neighbours(self) -> None:
+        """Renew the answer with the challengers that the members may be mixed with."""
+        search, members = self._search, self._members
+        swept = ((s.charge, c) for s in search.unsolved for c in s.guesses if c.run)
+        near = [e for e in swept if e not in members and self._is_a_neighbour(e[1])]
+        if near and search.count and not search.at_target:
+            search.rivals.append([*members, *near[: thresholds.SPARE_STATES]])
+            self._answer.update(members)
+
+    def _is_a_neighbour(self, challenger: Candidate) -> bool:
+        """Whether it lies so near the bar that sweeps cannot part a member from it.
+
+        One that fills its bond is itself too rough to help.
+        """
+        run, near = challenger.run, challenger.scaled_energy < self._bar + verdicts.CROWDED
+        return bool(near and run and not stop_rules.fills_bond(run.history))
 
     @property
     def is_at_rounding(self) -> bool:
@@ -455,7 +473,8 @@ class Pool:
         elif not run.verdict:
             near_null = challenger.scaled_energy <= search.hamiltonian.floor
             lost = stop_rules.cannot_beat(run.history, bar, overdrawn)
-            if near_null or not lost or self._is_lowering_the_gap(challenger):
+            needed = search.count and self._is_a_neighbour(challenger) and not self.is_at_rounding
+            if near_null or not lost or needed or self._is_lowering_the_gap(challenger):
                 return
             search.lowest_abandoned = min(search.lowest_abandoned, challenger.scaled_energy)
             given_up = replace(challenger, run=replace(run, verdict=StopReason.LOST))

@@ -94,13 +94,13 @@ class History:
         return abs(before - after) / self.sweeps[-1 - back].passes
 
 
-def _fills_bond(history: History) -> bool:
+def fills_bond(history: History) -> bool:
     return history.last.bond > settings.SATURATED * history.bond
 
 
 def bond_saturated(history: History) -> bool:
     """Whether the bond should grow, and may."""
-    return _fills_bond(history) and history.bond < history.max_bond
+    return fills_bond(history) and history.bond < history.max_bond
 
 
 def truncation_negligible(sweep: SweepStatistics) -> bool:
@@ -115,7 +115,7 @@ def _has_room_to_fall(history: History) -> bool:
 
 def least_weight(history: History) -> float:
     """A Schmidt weight far below those that the bond cuts elsewhere. The tails stay cheap."""
-    if not history.sweeps or not _fills_bond(history):
+    if not history.sweeps or not fills_bond(history):
         return 0.0
     error = min(history.last.gain, SETTLED_GAIN * history.rounds[-1])
     return settings.NEGLIGIBLE_TRUNCATION * error
@@ -189,7 +189,7 @@ def creeps(history: History) -> bool:
     if len(history.sweeps) < LEAST_SWEEPS or history.at_max_bond:
         return False
     slowly = _step_paid(history) or history.change() > SLOW_TAIL * history.change(1)
-    return (not _fills_bond(history) or truncation_negligible(history.last)) and bool(slowly)
+    return (not fills_bond(history) or truncation_negligible(history.last)) and bool(slowly)
 
 
 def _step_paid(history: History) -> bool:
@@ -237,6 +237,8 @@ def cannot_beat(history: History, energy: float, overdrawn: bool = False) -> boo
     if young or (bond_saturated(history) and history.bond < FAIR_BOND):
         return False
     if heading_for_zero(history) and (history.age < 2 or not energy):
+        return False
+    if history.decay < settings.FALLING:  # one more round shows whether that goes on
         return False
     if energy > 0:
         return is_too_slow_for(history, energy, soon=overdrawn)
@@ -286,7 +288,7 @@ def _is_stationary(history: History, accuracy: float) -> bool:
     first, middle, last = (sweep.energy for sweep in history.sweeps[-3:])
     if first < middle > last:  # a cut bond can cost more in one direction, every time
         change = min(change, abs(first - last) / 2)
-    return change <= max(history.patience * history.last.gain * _fills_bond(history), accuracy)
+    return change <= max(history.patience * history.last.gain * fills_bond(history), accuracy)
 
 
 def _stop_reason_near_zero(

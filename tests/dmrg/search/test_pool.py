@@ -162,6 +162,16 @@ def test_a_level_behind_a_hidden_charge_is_found_from_random_starts(seed):
     assert found == pytest.approx(true, rel=1e-6, abs=1e-12)
 
 
+@pytest.mark.long
+@pytest.mark.filterwarnings("ignore::mposhc.IncompleteWarning")
+def test_a_level_is_parted_from_a_nearly_null_neighbour_above_the_count():
+    """They lie at 1.6e-8 and 2.8e-8, and no change on one site turns one into the other."""
+    _, problem, count = draw(97012)
+    true = shc.solve(problem, method="exact", count=count).energies
+    found = shc.solve(problem, method="sweeps", count=count).energies
+    assert found == pytest.approx(true, rel=1e-5, abs=1e-20)
+
+
 @pytest.mark.filterwarnings("ignore::mposhc.IncompleteWarning")
 @pytest.mark.parametrize("seed", [60172, 60405])
 @pytest.mark.long
