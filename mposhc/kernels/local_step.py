@@ -17,6 +17,31 @@ _ROWS = 8
 
 
 @kernel
+def mix(
+    starts: Array, columns: Array, values: Array, source: Array, out: Array, bras: int, kets: int
+) -> None:
+    """A CSR matrix on the middle index of an array (bra, item, ket). It needs no layout."""
+    outs, length = len(starts) - 1, np.uint64(kets)  # unsigned, which lets loops be vectorised
+    for bra in range(bras):
+        shift = bra * (len(source) // bras)
+        for item in range(outs):
+            at, entry, stop = np.uint64((bra * outs + item) * kets), starts[item], starts[item + 1]
+            if (stop - entry) % 2:
+                a, x = values[entry], np.uint64(shift + columns[entry] * kets)
+                for j in range(length):
+                    out[at + j] = a * source[x + j]
+                entry += 1
+            else:
+                for j in range(length):
+                    out[at + j] = 0
+            for pair in range(entry, stop, 2):
+                a, x = values[pair], np.uint64(shift + columns[pair] * kets)
+                b, y = values[pair + 1], np.uint64(shift + columns[pair + 1] * kets)
+                for j in range(length):
+                    out[at + j] += a * source[x + j] + b * source[y + j]
+
+
+@kernel
 def combine(matrix: Any, source: Array, given: Array, out: Array, wanted: Array) -> None:
     """Write the `wanted` blocks of `out` as a CSR matrix times the `given` ones of `source`.
 

@@ -65,25 +65,16 @@ class MPOMatrix:
         """Times each matrix of a contiguous batch, in the precision of that."""
         size, (count, ins, kets) = self._tensor.size, batch.shape
         if self.suits_kernel(count * kets):
-            from mposhc.kernels.local_step import combine
+            from mposhc.kernels.local_step import mix
 
             out = np.empty((count, self.shape[0], kets), batch.dtype)
-            matrix = self._sparse.astype(batch.dtype)
-            combine(matrix, batch.ravel(), _as_blocks(batch), out.ravel(), _as_blocks(out))
+            mix(*self._sparse.astype(batch.dtype), batch.ravel(), out.ravel(), count, kets)
             return out
         if size <= _LARGE_MATRIX or self._emptiness <= _SPARSE_IN_SCIPY:
             return self._in(batch.dtype) @ batch
         sparse = scipy.sparse.csr_array(self._sparse.astype(batch.dtype)[::-1], self.shape)
         product = sparse @ batch.swapaxes(0, 1).reshape(ins, -1)
         return np.ascontiguousarray(product.reshape(-1, count, kets).swapaxes(0, 1))
-
-
-def _as_blocks(batch: Array) -> Array:
-    """An array indexed (row, item, column), as in `kernels.block_layouts` with a single charge."""
-    rows, items, columns = batch.shape
-    blocks = np.full((1, items, 4), (0, items * columns, rows, columns))
-    blocks[0, :, 0] = np.arange(items) * columns
-    return blocks
 
 
 def half_apply(env: Array, mpo: MPOMatrix, sites: Array) -> Array:

@@ -3,8 +3,18 @@ import pytest
 from numpy.testing import assert_allclose
 
 from mposhc.kernels import block_layouts
-from mposhc.kernels.local_step import combine
+from mposhc.kernels.local_step import combine, mix
 from mposhc.networks.contractions import Sparse
+
+
+@pytest.mark.parametrize("dtype", [np.float64, np.float32])
+@pytest.mark.parametrize("filling", [0, 0.2, 1])
+def test_the_sparse_product_is_the_dense_one(dtype, filling):
+    rng = np.random.default_rng(0)
+    dense = (rng.normal(size=(14, 15)) * (rng.random((14, 15)) < filling)).astype(dtype)
+    source, out = rng.normal(size=(4, 15, 9)).astype(dtype), np.full((4, 14, 9), np.nan, dtype)
+    mix(*Sparse.of(dense), source.ravel(), out.ravel(), 4, 9)
+    assert_allclose(out, dense @ source, atol=100 * np.finfo(dtype).eps)
 
 
 @pytest.mark.parametrize("dtype", [np.float64, np.float32])
