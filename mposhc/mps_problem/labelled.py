@@ -29,6 +29,7 @@ LEAST_BATCH = 64  # states are joined at least this much bond at a time
 # for, and this fraction of it more.
 SMALLEST_SKETCH, SKETCH_MARGIN = 96, 0.15
 RAREST_LABEL = 1e-30  # its least amplitude in a random start, which must not underflow
+NEGLIGIBLE_COLUMN = 1e-8  # its weight over the cutoff. Those of other charges hold only rounding
 UNLIMITED = 1 << 30  # as a bond
 
 
@@ -169,7 +170,8 @@ def density_matrix_basis(
             return rows, row_weights[rows].sum(keepdims=True), np.eye(len(rows), 1)
         if cutoff < thresholds.DENSITY_MATRIX_FLOOR:
             block = np.hstack([columns[rows], further[rows]])
-            vectors, singular, _ = svd(triangular_factor(block.T).T)
+            heavy = np.einsum("ij,ij->j", block, block) > NEGLIGIBLE_COLUMN * cutoff
+            vectors, singular, _ = svd(triangular_factor(block.T[heavy]).T)
             return rows, singular**2, vectors
         return rows, *_density_eigenpairs(columns[rows], further[rows], spare)
 
