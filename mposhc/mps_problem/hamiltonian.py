@@ -169,24 +169,16 @@ class ScaledHamiltonian:
     def coupling(self, bra: Chain, ket: Chain) -> float:
         return self.prepared.matrix_elements(bra, ket).item()
 
-    def without(
-        self,
-        state: Chain,
-        others: Sequence[Chain],
-        labels: Labels,
-        least: float = thresholds.ORTHOGONAL,
-    ) -> Chain | None:
-        """A state less its parts above `least` along orthonormal others. None if little is left."""
-        sizes = [mps.inner(other, state).real for other in others]
-        if np.dot(sizes, sizes) > 1 - LEAST_NEW_WEIGHT:
+    def without(self, state: Chain, others: Sequence[Chain], labels: Labels) -> Chain | None:
+        """A state less its parts along orthonormal others. None if little is left."""
+        sizes = np.array([mps.inner(other, state).real for other in others])
+        if sizes @ sizes > 1 - LEAST_NEW_WEIGHT:
             return None
         pairs = zip(others, sizes, strict=True)
-        parts = [mps.scaled(other, -size) for other, size in pairs if abs(size) > least]
-        return (
-            self.truncate(mps.left_orthogonalise(mps.add(state, *parts)), labels)
-            if parts
-            else state
-        )
+        parts = [mps.scaled(o, -size) for o, size in pairs if abs(size) > thresholds.ORTHOGONAL]
+        if not parts:
+            return state
+        return self.truncate(mps.left_orthogonalise(mps.add(state, *parts)), labels)
 
     def _from_residuals(self, state: Chain, sizes: Array) -> Eigenpair:
         energy, worst = float(sizes**2 @ self.strengths), float(sizes.max(initial=0.0))

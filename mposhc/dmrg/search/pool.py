@@ -411,7 +411,8 @@ class Pool:
         search.check_nullity(len(search.found), limits.LOCKED_STATES)
         lower = [c.state for charge, c in self._members if charge == sector.charge]
         states = search.random_states(sector, at_the_ends=source == AT_THE_ENDS)
-        if rest := next(filter(None, (sector.without_repeats(s, lower) for s in states)), None):
+        starts = (sector.without_repeats(state, lower, search.max_bond) for state in states)
+        if rest := next(filter(None, starts), None):
             energy = search.hamiltonian.estimate(rest)
             bond = self._rounds.bond_of_a_probe if source == AT_RANDOM else 0
             sector.add_guess(Candidate(rest, energy, bond, source=source))
@@ -430,7 +431,8 @@ class Pool:
             return
         # Near zero its penalty is too soft to push it off a state that another has just become.
         if not is_member and (not candidate.run or candidate.run.avoided < len(sector.found)):
-            if not (state := sector.without_repeats(candidate.state, [c.state for c in locked])):
+            lower = [c.state for c in locked]
+            if not (state := sector.without_repeats(candidate.state, lower, search.max_bond)):
                 sector.guesses.remove(candidate)
                 return
             if state is not candidate.state:
@@ -475,10 +477,11 @@ class Pool:
         elif not run.verdict:
             near_null = challenger.scaled_energy <= search.hamiltonian.floor
             lost = stop_rules.cannot_beat(run.history, bar, overdrawn)
-            needed = search.count and self._is_a_neighbour(challenger) and not self.is_at_rounding
-            if near_null or not lost or needed or self._is_lowering_the_gap(challenger):
+            if near_null or not lost or self._is_lowering_the_gap(challenger):
                 return
             search.lowest_abandoned = min(search.lowest_abandoned, challenger.scaled_energy)
+            if search.count and self._is_a_neighbour(challenger) and not self.is_at_rounding:
+                return
             given_up = replace(challenger, run=replace(run, verdict=StopReason.LOST))
             sector.replace_guess(challenger, given_up)
         sector.failures += (challenger.source,)

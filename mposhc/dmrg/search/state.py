@@ -114,7 +114,7 @@ class Search:
         self.work = self.fruitless_work = 0.0
         # The lowest non-null energy of any run, and the fraction that two-site updates would gain.
         self.lowest_swept = (np.inf, 0.0)
-        self.lowest_abandoned = np.inf  # the energy at which a challenger was given up
+        self.lowest_abandoned = np.inf  # the energy at which a challenger was too slow to win
         self.multiplied_below = np.inf  # the sum of two energies, when products were last made
         self.done: tuple[str, ...] = ()
         self._name, progress = name, hamiltonian.log.progress

@@ -181,16 +181,24 @@ class ChargeSector:
         along = [other for other in others if abs(overlap(other, state)) > thresholds.ORTHOGONAL]
         if not along:
             return state
-        bonds = np.sum([mps.bonds(part) for part in (state, *along)], axis=0)
-        spend(costs.COMPRESSION_COST / 2 * float(np.sum(bonds**3.0)))
+        spend(_cost_of_a_sum([state, *along]))
         return self._hamiltonian.without(state, along, self.labels)
 
-    def without_repeats(self, state: Chain, members: Sequence[Chain]) -> Chain | None:
-        """A start that is mostly new. Sweeps remove what is left of the others."""
-        others = [*(f.state for f in self.fixed), *members]
-        if sum(abs(mps.inner(other, state)) ** 2 for other in others) < settings.REPEATED_GUESS:
+    def without_repeats(self, state: Chain, members: Sequence[Chain], bond: int) -> Chain | None:
+        """A start that is mostly new, within a `bond`. Sweeps remove what is left of the others."""
+        hamiltonian, others = self._hamiltonian, [*(f.state for f in self.fixed), *members]
+        weights = np.array([abs(mps.inner(other, state)) ** 2 for other in others])
+        if weights.sum() < settings.REPEATED_GUESS:
             return state
-        return self._hamiltonian.without(state, others, self.labels, thresholds.LEAST_KEPT_NORM)
+        # Each state that is taken out adds its whole bond, so the slight ones stay.
+        order = np.argsort(weights, kind="stable")
+        slight = np.cumsum(weights[order]) < settings.FIRST_LOSS * (1 - weights.sum())
+        along = [others[index] for index in order[~slight]]
+        hamiltonian.log.clock.check(_cost_of_a_sum([state, *along]))
+        rest = hamiltonian.without(state, along, self.labels)
+        if rest and max(map(len, rest)) > bond:
+            return hamiltonian.truncate(mps.left_orthogonalise(rest), self.labels, bond)
+        return rest
 
     def add(self, found: Eigenpair) -> None:
         """Keep what is new of a state, if that is most of it."""
@@ -205,6 +213,11 @@ class ChargeSector:
         others, self.found = sorted(self.found, key=lambda found: found.scaled_energy), []
         for found in *better, *others:
             self.add(found)
+
+
+def _cost_of_a_sum(states: Sequence[Chain]) -> float:
+    bonds = np.sum([mps.bonds(state) for state in states], axis=0)
+    return costs.COMPRESSION_COST / 2 * float(np.sum(bonds**3.0))
 
 
 def weight_along(others: Iterable[Any], own: Eigenpair | Candidate, overlap: Element) -> float:

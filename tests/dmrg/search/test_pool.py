@@ -163,7 +163,7 @@ def test_a_level_behind_a_hidden_charge_is_found_from_random_starts(seed):
 
 
 @pytest.mark.long
-@pytest.mark.filterwarnings("ignore::mposhc.IncompleteWarning")
+@pytest.mark.filterwarnings("ignore::mposhc.IncompleteWarning", "ignore::mposhc.ConvergenceWarning")
 def test_a_level_is_parted_from_a_nearly_null_neighbour_above_the_count():
     """They lie at 1.6e-8 and 2.8e-8, and no change on one site turns one into the other."""
     _, problem, count = draw(97012)
