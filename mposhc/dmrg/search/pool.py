@@ -108,11 +108,11 @@ class Pool:
     def _separate_from_neighbours(self) -> None:
         """Renew the answer with the challengers that the members may be mixed with."""
         search, members = self._search, self._members
-        swept = (
-            (s.charge, c) for s in search.unsolved for c in s.guesses if c.run and c.run.verdict
-        )
-        near = [e for e in swept if e not in members and self._is_a_neighbour(e[1])]
-        if near and search.count and not (search.at_target or self._log.clock.expired):
+        if not search.count or search.at_target or self._log.clock.expired:
+            return
+        every = ((s.charge, c) for s in search.unsolved for c in s.guesses)
+        ended = ((charge, c) for charge, c in every if c.run and c.run.verdict)
+        if near := [e for e in ended if e not in members and self._is_a_neighbour(e[1])]:
             search.rivals.append([*members, *near[: thresholds.SPARE_STATES]])
             self._answer.update(members)
 
