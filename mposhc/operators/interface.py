@@ -24,13 +24,15 @@ from mposhc.sites.catalogue import FERMION, MAJORANA, PAULI
 from mposhc.sites.site import Site
 from mposhc.support.arrays import Array
 
-# The two classes. They convert into each other, and so are defined together, above this file.
-
 quiet_overflow = np.errstate(over="ignore", invalid="ignore")  # reported as an InputError instead
 
 
 class OperatorInterface[Listed, Network]:
-    """The public methods of both forms of an operator, in terms of the few that differ."""
+    """The public methods of both forms of an operator, in terms of the few that differ.
+
+    `Listed` and `Network` are the two classes. They convert into each other, and so are defined
+    together, above this file.
+    """
 
     __slots__ = ("_site", "_length", "_terms", "_tensors")
     __array_ufunc__ = None  # NumPy scalars then leave arithmetic to the methods here
