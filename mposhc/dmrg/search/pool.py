@@ -324,7 +324,8 @@ class Pool:
     def _may_begin(self, sector: ChargeSector, source: str, cost: float) -> bool:
         """Each sector has one try whatever the budget, unless nothing could be seen to be lower.
 
-        Where that ends near the bar there is a random one too: all other starts can share a
+        A try in a window says nothing about operators that fill the chain, so it counts apart.
+        Where one ends near the bar there is a random one too: all other starts can share a
         symmetry that a level beside it lacks.
         A count needs no try where pruning has found all that is exactly null.
         """
@@ -332,7 +333,8 @@ class Pool:
             return self._search.fruitless_work + cost < costs.LEAST_RESTART_WORK
         tried = [c for c in sector.guesses if c.run and c.source != MEMBER]
         near = any(c.scaled_energy <= settings.FAR_ABOVE * self._bar for c in tried)
-        untried = not (sector.failures or tried) or (near and source == AT_RANDOM)
+        local = {kind == FROM_A_WINDOW for kind in (*sector.failures, *(c.source for c in tried))}
+        untried = (source == FROM_A_WINDOW) not in local or (near and source == AT_RANDOM)
         counted = self._search.count is None and sector.holds_exact_nulls
         return (untried and not counted) or self._spare_work(sector) > 0
 

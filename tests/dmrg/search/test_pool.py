@@ -163,6 +163,15 @@ def test_a_level_behind_a_hidden_charge_is_found_from_random_starts(seed):
 
 
 @pytest.mark.long
+def test_a_guess_from_short_strings_is_tried_although_starts_in_windows_have_failed():
+    """The sixth is a wave of magnetisation in the XX chain. At span 2 it lies above the count."""
+    _, problem, count = draw(99028)
+    true = shc.solve(problem, method="exact", count=count).energies
+    found = shc.solve(problem, method="sweeps", count=count, seed=99028).energies
+    assert found == pytest.approx(true, rel=1e-6, abs=1e-12)
+
+
+@pytest.mark.long
 @pytest.mark.filterwarnings("ignore::mposhc.IncompleteWarning", "ignore::mposhc.ConvergenceWarning")
 def test_a_level_is_parted_from_a_nearly_null_neighbour_above_the_count():
     """They lie at 1.6e-8 and 2.8e-8, and no change on one site turns one into the other."""
