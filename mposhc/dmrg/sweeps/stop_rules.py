@@ -47,6 +47,7 @@ class SweepStatistics:
     gain: float
     bond: int
     passes: int = 1  # over each site
+    rose: bool = False  # whether it failed to end below its start, by truncation or rounding
 
 
 @resumable
@@ -273,9 +274,9 @@ def stop_reason(history: History, measured: Eigenpair | None, accuracy: float) -
 
 
 def _is_cycling(history: History) -> bool:
-    """It goes up and down with no new low. One rise may come from a change of the locked states."""
+    """It goes up and down with no new low. A rise between two sweeps comes from new locks."""
     energies, size = [sweep.energy for sweep in history.sweeps], CYCLE
-    if len(energies) <= 2 * size or energies[-1] < energies[-2] < energies[-3]:
+    if len(energies) <= 2 * size or not any(sweep.rose for sweep in history.sweeps[-2:]):
         return False
     return min(energies[-size:]) >= min(energies[-2 * size : -size])
 

@@ -119,7 +119,7 @@ class Sweeper:
         np.empty(REUSED_BYTES if bond >= thresholds.HALVED_BOND else 0, np.uint8)
         if self.energy == np.inf or len(self._right) - 1 == self._margins[1]:
             self._optimise(iterations, check)
-        gain, self._needed = 0.0, 1
+        start, gain, self._needed = self.energy, 0.0, 1
         while len(self._right) - 1 > self._margins[1]:
             check()
             dtype = lanczos.precision_for(self.energy if iterations < settings.TIGHT else 0.0)
@@ -128,7 +128,7 @@ class Sweeper:
             if self.energy < enough and max(len(s.labels) for s in self._right) <= bond:
                 break
         self._turn_round()
-        return SweepStatistics(self.energy, gain, self._needed)
+        return SweepStatistics(self.energy, gain, self._needed, rose=self.energy >= start)
 
     @property
     def can_halve(self) -> bool:
@@ -142,7 +142,7 @@ class Sweeper:
         This is real-space parallel DMRG (Stoudenmire and White, Phys. Rev. B 87, 155137), but the
         changes of the two halves are added, which needs no inverse of a singular value.
         """
-        dtype = lanczos.precision_for(self.energy)
+        start, dtype = self.energy, lanczos.precision_for(self.energy)
         while (beside := self._sites_beside())[0] + 1 < beside[1]:
             check()
             self._advance(bond, dtype)
@@ -158,7 +158,7 @@ class Sweeper:
         behind._turn_round()
         self._join(behind, ahead, iterations, check)
         gain, needed = first.gain + second.gain, max(first.bond, second.bond)
-        return SweepStatistics(self.energy, gain, needed, passes=2)
+        return SweepStatistics(self.energy, gain, needed, passes=2, rose=self.energy >= start)
 
     def _sites_beside(self) -> tuple[int, int]:
         return len(self._left) - 1 - self._margins[0], len(self._right) - 1 - self._margins[1]

@@ -163,6 +163,15 @@ def test_a_level_behind_a_hidden_charge_is_found_from_random_starts(seed):
 
 
 @pytest.mark.long
+def test_a_level_that_rises_as_the_lower_ones_converge_is_swept_to_its_end():
+    """Its rises come from the locked states, and are no sign that its own sweeps go in circles."""
+    _, problem, count = draw(99049)
+    true = shc.solve(problem, method="exact", count=count).energies
+    found = shc.solve(problem, method="sweeps", count=count, seed=99049).energies
+    assert found == pytest.approx(true, rel=1e-6)
+
+
+@pytest.mark.long
 def test_a_guess_from_short_strings_is_tried_although_starts_in_windows_have_failed():
     """The sixth is a wave of magnetisation in the XX chain. At span 2 it lies above the count."""
     _, problem, count = draw(99028)

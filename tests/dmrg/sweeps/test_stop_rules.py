@@ -1,6 +1,7 @@
 """The rules of a run, on made-up histories."""
 
 from dataclasses import replace
+from itertools import pairwise
 
 import numpy as np
 import pytest
@@ -10,8 +11,11 @@ from mposhc.dmrg.sweeps.stop_rules import History, StopReason, SweepStatistics
 from mposhc.mps_problem.eigenpair import Eigenpair
 
 
-def history(energies, gain=0.0, used=8, bond=32, max_bond=64):
-    sweeps = [SweepStatistics(energy, gain, used) for energy in energies]
+def history(energies, gain=0.0, used=8, bond=32, max_bond=64, relocked=False):
+    sweeps = [
+        SweepStatistics(energy, gain, used, rose=energy >= before and not relocked)
+        for before, energy in pairwise([1.0, *energies])
+    ]
     return History(tuple(sweeps), (1.0, *energies), bond, max_bond)
 
 
@@ -29,6 +33,7 @@ FULL = {"used": 64, "bond": 64}
         (history([0.1, 0.1, 0.1], gain=1e-2, **FULL), StopReason.BOND_LIMIT),
         (history([0.12, 0.11, 0.1], gain=1e-2, **FULL), None),
         (history([0.1, 0.11] * 5), StopReason.CONVERGED),
+        (history([0.1, 0.11] * 5, relocked=True), None),
         (replace(history([0.1018, 0.101, 0.1], gain=1e-2, **FULL), patience=0.03), None),
         (
             replace(history([0.1018, 0.101, 0.1], gain=1e-2, **FULL), patience=0.2),
