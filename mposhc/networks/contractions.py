@@ -77,27 +77,30 @@ class MPOMatrix:
         return np.ascontiguousarray(product.reshape(-1, count, kets).swapaxes(0, 1))
 
 
-def half_apply(env: Array, mpo: MPOMatrix, sites: Array) -> Array:
-    """The left environment and the MPO on a batch of site tensors: (k, bra·out, channel·ket).
+def half_apply(env: Array, mpo: MPOMatrix, site: Array, *further: tuple[Array, Array]) -> Array:
+    """The left environment and the MPO on a site tensor: (bra·out, channel·ket).
 
     ╭─     │
     env ─ mpo ──
     ╰──── site ─
+
+    The `further` pairs of an environment and a site tensor are added, for one product with the MPO.
     """
-    k, a, d, b = sites.shape
-    first = env.reshape(-1, a) @ sites.reshape(k, a, d * b)
-    return mpo.times(first.reshape(k * len(env), -1, b)).reshape(k, len(env) * d, -1)
+    a, d, b = site.shape
+    first = env.reshape(-1, a) @ site.reshape(a, d * b)
+    for other_env, other in further:
+        first += other_env.reshape(-1, len(other)) @ other.reshape(len(other), d * b)
+    return mpo.times(first.reshape(len(env), -1, b)).reshape(len(env) * d, -1)
 
 
-def apply(left: Array, mpo: MPOMatrix, right: Array, sites: Array) -> Array:
-    """The effective Hamiltonian of one site on a batch of its tensors.
+def apply(left: Array, mpo: MPOMatrix, right: Array, site: Array) -> Array:
+    """The effective Hamiltonian of one site on its tensor.
 
     ╭─      │     ─╮
     left ─ mpo ── right
     ╰───── site ───╯
     """
-    half = half_apply(left, mpo, sites)
-    return (half.reshape(-1, half.shape[-1]) @ right.reshape(len(right), -1).T).reshape(sites.shape)
+    return (half_apply(left, mpo, site) @ right.reshape(len(right), -1).T).reshape(site.shape)
 
 
 def extend(env: Array, mpo: MPOMatrix, site: Array, bra: Array | None = None) -> Array:
@@ -108,7 +111,7 @@ def extend(env: Array, mpo: MPOMatrix, site: Array, bra: Array | None = None) ->
     ╰─ site ─
     """
     bra = site if bra is None else bra
-    product = bra.reshape(-1, bra.shape[-1]).T @ half_apply(env, mpo, site[None])[0]
+    product = bra.reshape(-1, bra.shape[-1]).T @ half_apply(env, mpo, site)
     return product.reshape(bra.shape[-1], -1, site.shape[-1])
 
 

@@ -55,13 +55,13 @@ class DenseSide:
 
     def halves(self, tensor: Array) -> Iterator[tuple[Array, Array]]:
         env = self._env.astype(tensor.dtype, copy=False)
-        half = contractions.half_apply(env, self._mpo, tensor[None])[0]
+        half = contractions.half_apply(env, self._mpo, tensor)
         yield np.arange(len(half)), half
 
 
 class DenseHamiltonian:
     def __init__(self, left: Array, mpo: MPOMatrix, right: Array) -> None:
-        self._shape, self._mpo = (1, len(left), -1, len(right)), mpo
+        self._shape, self._mpo = (len(left), -1, len(right)), mpo
         self._envs: dict[np.dtype, list[Array]] = {np.dtype(float): [left, right]}
 
     def pack(self, rows: Array) -> Array:

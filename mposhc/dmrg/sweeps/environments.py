@@ -244,7 +244,7 @@ class Environments:
 
     def _half_crossed(self, near: Environment) -> list[Array]:
         return [
-            contractions.half_apply(env, self.matrices[near.depth], state[near.depth][None])[0]
+            contractions.half_apply(env, self.matrices[near.depth], state[near.depth])
             for env, state in zip(near.crossed, self._excluded.states, strict=True)
         ]
 

@@ -171,7 +171,7 @@ class _Sweeper:
         x = _improved(apply, source, x, cold)
         block, norm = x.reshape(a * d, -1), np.linalg.norm(x)
         pinned = near.labels.rightward.uniform[site + 1]
-        pushed = contractions.half_apply(left, first, block.reshape(1, a, d, -1))[0]
+        pushed = contractions.half_apply(left, first, block.reshape(a, d, -1))
         parts = triangular_factor(pushed.T).T, near.open_source()
         further = _CORRECTION * np.hstack([part / (np.linalg.norm(part) or 1) for part in parts])
         unit = block / norm if norm else allowed / allowed.sum() ** 0.5

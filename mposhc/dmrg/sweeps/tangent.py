@@ -69,7 +69,7 @@ class _TangentSpace:
         ]
         self._a_mirrored = [np.ascontiguousarray(a.swapaxes(0, 2)) for a in self.a]
         self._a_applied = [
-            half_apply(left.env, step, a[None])[0]
+            half_apply(left.env, step, a)
             for left, step, a in zip(self.left, self._matrices, self.a, strict=False)
         ]
         self.state = np.zeros(self.offsets[-1])
@@ -93,19 +93,17 @@ class _TangentSpace:
         x, images = self.sites(vector), []
         mixed = np.zeros(0)
         for j, (left, right) in enumerate(self.flanks):
-            half = half_apply(left.env, self._matrices[j], x[j][None])[0]
-            if j:
-                half += half_apply(mixed, self._matrices[j], self.b[j - 1][None])[0]
+            passed = [(mixed, self.b[j - 1])] if j else []
+            half = half_apply(left.env, self._matrices[j], x[j], *passed)
             images.append(half @ right.env.reshape(len(right.env), -1).T)
             if j < len(self.a):
                 mixed = self.a[j].reshape(len(half), -1).T @ half
                 mixed = mixed.reshape(len(mixed), -1, len(right.labels))
         for j in range(len(x) - 1, 0, -1):
             right = self.right[j]
+            passed = [(mixed, self._a_mirrored[j])] if j < len(self.a) else []
             step = self.backward.matrices[right.depth]
-            half = half_apply(right.env, step, np.ascontiguousarray(x[j].swapaxes(0, 2))[None])[0]
-            if j < len(self.a):
-                half += half_apply(mixed, step, self._a_mirrored[j][None])[0]
+            half = half_apply(right.env, step, x[j].swapaxes(0, 2), *passed)
             mixed = self.right[j - 1].tensor.reshape(len(half), -1).T @ half
             images[j - 1] += self._a_applied[j - 1] @ mixed.T
             mixed = mixed.reshape(len(mixed), -1, len(x[j]))
