@@ -91,7 +91,7 @@ class _TangentSpace:
     def apply(self, vector: Array) -> Array:
         """H on a tangent vector. `mixed` holds the terms whose X_j has been passed already."""
         x, images = self.sites(vector), []
-        mixed = np.zeros(0)
+        mixed: Array = np.zeros(0)
         for j, (left, right) in enumerate(self.flanks):
             passed = [(mixed, self.b[j - 1])] if j else []
             half = half_apply(left.env, self._matrices[j], x[j], *passed)
