@@ -59,7 +59,7 @@ def product(a: Chain, b: Chain, kind: Site, sign: int = 0) -> list[Array]:
     if _is_sparse(_entries(a) * _entries(b), bonds):
         limits.MPS_ENTRIES.check(len(kind) * bonds[:-1] @ bonds[1:], name="This product")
         whole = [
-            _absorbed(np.eye(int(bond)), *site)
+            site_of_product(np.eye(int(bond)), *site)
             for bond, *site in zip(bonds, a, tables, b, strict=False)
         ]
         reduced = _eliminated(whole, mps.norm(a) * mps.norm(b))
@@ -82,7 +82,7 @@ def resized(state: Chain, n: int) -> list[Array]:
     return head
 
 
-def _absorbed(left: Array, upper: Array, table: Array, lower: Array) -> Array:
+def site_of_product(left: Array, upper: Array, table: Array, lower: Array) -> Array:
     """One site of a product, behind a matrix whose columns are the three left bonds.
 
          ╭─ upper ─
@@ -106,7 +106,7 @@ def _compressed_product(a: Chain, tables: Chain, b: Chain, bonds: Array) -> list
         return [np.zeros((1, letters, 1)) for _ in tables]
     state, factor, exponent = [], np.ones((1, 1)), 0
     for site in zip(a, tables, b, strict=True):
-        tensor = _absorbed(factor, *site)
+        tensor = site_of_product(factor, *site)
         isometry, factor = np.linalg.qr(tensor.reshape(-1, tensor.shape[-1]))
         state.append(isometry.reshape(len(tensor), letters, -1))
         factor, shift = split_exponent(factor)

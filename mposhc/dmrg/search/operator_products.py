@@ -19,17 +19,24 @@ from mposhc.dmrg.search.ritz import Element
 from mposhc.dmrg.search.state import Search
 from mposhc.dmrg.search.z2_sector import Reach
 from mposhc.mps_problem import costs, thresholds
-from mposhc.mps_problem.labelled import labelled_from_right, truncate
+from mposhc.mps_problem.labelled import (
+    UNLIMITED,
+    density_matrix_basis,
+    labelled_from_right,
+    truncate,
+)
 from mposhc.networks import mps
 from mposhc.networks.automaton import Automaton, Labels, labels_of
 from mposhc.networks.chains import Chain
 from mposhc.one_pass.mode_synthesis import cost, zero_modes
+from mposhc.operators.mps_arithmetic import site_of_product
 from mposhc.sites.site import Site
 from mposhc.support import limits
 from mposhc.support.arrays import Array
-from mposhc.support.linalg import contract
 
 MAX_GENERATORS = 8  # null operators that are multiplied with one another
+# The Schmidt weight that a product may lose, over the geometric mean of its energy and the highest.
+PRODUCT_LOSS = 1e-3
 
 
 def offer_powers(
@@ -58,7 +65,8 @@ def offer_powers(
     while queue and not search.satisfied and len(search.found) <= limits.LOCKED_STATES.most:
         hamiltonian.log.clock.check()
         _, _, last, index = heapq.heappop(queue)
-        product, known = _product(last[-1], generators[index], kind), len(search.found)
+        product = _product(last[-1], generators[index], kind, mps.ROUNDING**2)
+        known = len(search.found)
         if product and _lies_in(product, labels):
             product = hamiltonian.without(product, last, labels) or []
             search.offer([mps.left_orthogonalise(product)] if product else [])
@@ -80,11 +88,12 @@ def offer_products(search: Search, members: Sequence[Candidate], overlap: Elemen
     heapq.heapify(queue)
     order, scale = count(len(members)), highest
 
+    def cutoff(energy: float) -> float:
+        return max(PRODUCT_LOSS * (energy * scale) ** 0.5, hamiltonian.cutoff)
+
     @cache
     def coarse(factor: Candidate) -> Chain:
-        """Without the Schmidt weights that hardly add to a product's energy."""
-        weight = settings.FIRST_LOSS * (2 * factor.scaled_energy * scale) ** 0.5
-        return mps.compress(factor.state, cutoff=weight**0.5)
+        return mps.compress(factor.state, cutoff=cutoff(2 * factor.scaled_energy) ** 0.5)
 
     while queue and queue[0][0] < highest / settings.FAR_ABOVE:
         energy, index, _, first = heapq.heappop(queue)
@@ -96,7 +105,8 @@ def offer_products(search: Search, members: Sequence[Candidate], overlap: Elemen
             continue
         hamiltonian.log.clock.check(cost)
         search.work += cost
-        for product in _as_guesses(search, _product(a, b, kind), energy, highest):
+        state = _product(a, b, kind, cutoff(energy))
+        for product in _as_guesses(search, state, cutoff(energy), highest):
             for copy in [m for m in members if overlap(m.state, product.state) ** 2 > 0.5]:
                 factors = [factor for factor in factors if factor is not copy]
                 levels.pop(copy, None)
@@ -122,19 +132,20 @@ def _pairs(members: Sequence[Candidate]) -> Iterator[tuple[int, Candidate, int]]
 
 
 def _product_cost(first: Chain, second: Chain) -> float:
-    bonds = 2.0 * mps.bonds(first) * mps.bonds(second)  # a real and an imaginary part
-    return float(np.sum(costs.COMPRESSION_COST * bonds**3 + 200 * costs.CALL_COST * (bonds > 2)))
+    a, b, d = mps.bonds(first), mps.bonds(second), first[0].shape[1]
+    columns = 2.0 * a * b  # a real and an imaginary part
+    rows = d * np.minimum(
+        1.5 * (a + b), columns
+    )  # the bonds of the factors hardly more than add up
+    each = rows**2 * (4 * columns + 20 * rows) + 100 * costs.CALL_COST * (columns > 2)
+    return float(each.sum())
 
 
 def _as_guesses(
-    search: Search, product: Chain, expected: float, highest: float
+    search: Search, product: Chain, cutoff: float, highest: float
 ) -> Iterator[Candidate]:
-    """Its part in a sector, if that lies below the `highest` energy.
-
-    It keeps only the bond that the `expected` energy needs, since every higher state must avoid it.
-    """
+    """Its part in a sector, if that lies below the `highest` energy."""
     hamiltonian = search.hamiltonian
-    cutoff = max(settings.NEGLIGIBLE_TRUNCATION * expected, hamiltonian.cutoff)
     for sector in search.unsolved if product else ():
         part = truncate(mps.left_orthogonalise(product), sector.labels, search.max_bond, cutoff)
         if part and (energy := hamiltonian.estimate(part)) < highest:
@@ -155,15 +166,22 @@ def _one_site_nulls(search: Search) -> list[Chain]:
     return [state for state in states if state]
 
 
-def _product(first: Chain, second: Chain, kind: Site) -> Chain:
-    """Half the anticommutator at norm 1, without its trace. Empty if that leaves nothing."""
-    tensors = [
-        contract("apb,poq,cqd->acobd", a, kind.products_at(j), b).reshape(
-            len(a) * len(b), len(kind), -1
-        )
-        for j, (a, b) in enumerate(zip(first, second, strict=True))
-    ]
-    product = mps.compress(mps.traceless(mps.real_part(tensors)))
+def _product(first: Chain, second: Chain, kind: Site, cutoff: float) -> Chain:
+    """Half the anticommutator at norm 1, without its trace. Empty if that leaves nothing.
+
+    The factors are right-orthogonal, so that weights below `cutoff` can be dropped as it is built.
+    This is the zip-up of Stoudenmire and White, New J. Phys. 12, 055026.
+    """
+    tables = mps.real_part([kind.products_at(j)[None, ..., None] for j in range(len(first))])
+    tensors, rest = [], np.ones((1, 1))
+    for site in zip(first, tables, second, strict=True):
+        matrix = site_of_product(rest, *site).reshape(len(rest) * len(kind), -1)
+        basis, _ = density_matrix_basis(matrix, np.zeros(len(matrix), int), UNLIMITED, cutoff)
+        if not basis.size:
+            return []
+        tensors.append(basis.reshape(len(rest), len(kind), -1))
+        rest = basis.T @ matrix
+    product = mps.compress(mps.traceless(mps.scaled(tensors, rest.item())))
     size = float(np.linalg.norm(product[0]))
     return (
         mps.scaled(product[:1], 1 / size) + product[1:] if size > thresholds.LEAST_KEPT_NORM else []
