@@ -101,7 +101,8 @@ def _in_blocks(matrix: sp.csr_array) -> sp.csr_array:
         dense = np.zeros((max(len(used), 1), size))
         dense[rows, np.repeat(np.arange(size), np.diff(starts))] = by_group.data[entries]
         _, values, right = svd(triangular_factor(dense))
-        if np.any((values > _ZERO) & (values < _CLEARLY_NOT_ZERO)):
+        # A direction adds up the rounding errors of all the columns.
+        if np.any((values > _ZERO * size**0.5) & (values < _CLEARLY_NOT_ZERO)):
             return matrix
         factors.append(sp.coo_array((values[:, None] * right)[values > _ZERO]))
     return sp.csr_array(sp.block_diag(factors, format="csr"))[:, np.argsort(order)]

@@ -1,11 +1,14 @@
 import numpy as np
 import oracle
 import pytest
+import scipy.sparse
 from models import bonds, field
 from numpy.testing import assert_allclose
 
 import mposhc as shc
+from mposhc.constraints.sparse_from_mps import _in_blocks
 from mposhc.exact import solve_exact
+from mposhc.support.graphs import column_blocks
 
 PAULIS = np.array(list(oracle.SPIN.values()))
 
@@ -116,3 +119,13 @@ def test_multiples_of_the_identity():
     zero = shc.OperatorMPS([np.zeros((1, 4, 1))] * 2)
     assert len(solve(space, commute=[one, zero], anticommute=zero).operators) == 15
     assert solve(space, anticommute=one).gap == pytest.approx(36)
+
+
+@pytest.mark.parametrize(("error", "blocks"), [(2e-14, 2), (1e-9, 1)])
+def test_orthogonal_groups_are_split_although_their_rounding_errors_add_up(error, blocks):
+    rotation = np.linalg.qr(np.random.default_rng(0).normal(size=(4, 4)))[0]
+    group = np.array([np.ones(400), error * (-1.0) ** np.arange(400)])
+    matrix = rotation @ np.kron(np.eye(2), group)
+    split = _in_blocks(scipy.sparse.csr_array(matrix))
+    assert len(set(column_blocks(split))) == blocks
+    assert_allclose((split.T @ split).toarray(), matrix.T @ matrix, atol=1e-12)
