@@ -20,7 +20,7 @@ _SCAN_ENERGIES = 4
 
 def aligned(rows: Sequence[Sequence[str]]) -> str:
     widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
-    return "\n".join("  ".join(map(str.ljust, row, widths, strict=False)).rstrip() for row in rows)
+    return "\n".join("  ".join(map(str.ljust, row, widths, strict=True)).rstrip() for row in rows)
 
 
 def term_rows(head: list[str], op: Any, kind: Site, count: int) -> list[list[str]]:

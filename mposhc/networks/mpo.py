@@ -72,7 +72,7 @@ def product(
         )
         return both.reshape(a, d, b, c, d, e).transpose(0, 3, 1, 4, 2, 5).reshape(a * c, d, d, -1)
 
-    return remove_dependence(map(joined, second, first, strict=False), noise, check)
+    return remove_dependence(map(joined, second, first, strict=True), noise, check)
 
 
 class PreparedMPO:

@@ -258,7 +258,7 @@ class Parser:
             _times(
                 sign,
                 self._expanded(
-                    [[each] for each in map(self._component, vectors, own, strict=False)]
+                    [[each] for each in map(self._component, vectors, own, strict=True)]
                 ),
             )
             for own, sign in axes.items()

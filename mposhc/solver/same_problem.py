@@ -109,7 +109,7 @@ def _close(a: Item, b: Item) -> bool:
         x, y = expand(a, site_of(a))[1], expand(b, site_of(b))[1]
         return bool(np.all(np.abs(x - y) <= _ROUNDING * np.abs(x)))
     if isinstance(a, OperatorMPS) and isinstance(b, OperatorMPS):
-        if all(map(np.array_equal, a.tensors, b.tensors, strict=False)):
+        if all(map(np.array_equal, a.tensors, b.tensors, strict=True)):
             return True
         return mps.norm(mps.add(a.tensors, mps.scaled(b.tensors, -1))) <= _ROUNDING * a.norm()
     if not (isinstance(a, Symmetry) and isinstance(b, Symmetry)):

@@ -127,7 +127,7 @@ def space_automaton(
         len(space.site),
         start,
         advance,
-        lambda branches: any(map(complete, branches, parities, strict=False)),
+        lambda branches: any(map(complete, branches, parities, strict=True)),
         check,
     )
 
