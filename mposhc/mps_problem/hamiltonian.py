@@ -169,7 +169,9 @@ class ScaledHamiltonian:
     def coupling(self, bra: Chain, ket: Chain) -> float:
         return self.prepared.matrix_elements(bra, ket).item()
 
-    def without(self, state: Chain, others: Sequence[Chain], labels: Labels) -> Chain | None:
+    def without(
+        self, state: Chain, others: Sequence[Chain], labels: Labels, bond: int = UNLIMITED
+    ) -> Chain | None:
         """A state less its parts along orthonormal others. None if little is left."""
         sizes = np.array([mps.inner(other, state).real for other in others])
         if sizes @ sizes > 1 - LEAST_NEW_WEIGHT:
@@ -178,7 +180,7 @@ class ScaledHamiltonian:
         parts = [mps.scaled(o, -size) for o, size in pairs if abs(size) > thresholds.ORTHOGONAL]
         if not parts:
             return state
-        return self.truncate(mps.left_orthogonalise(mps.add(state, *parts)), labels)
+        return self.truncate(mps.left_orthogonalise(mps.add(state, *parts)), labels, bond)
 
     def _from_residuals(self, state: Chain, sizes: Array) -> Eigenpair:
         energy, worst = float(sizes**2 @ self.strengths), float(sizes.max(initial=0.0))

@@ -195,10 +195,7 @@ class ChargeSector:
         slight = np.cumsum(weights[order]) < settings.FIRST_LOSS * (1 - weights.sum())
         along = [others[index] for index in order[~slight]]
         hamiltonian.log.clock.check(_cost_of_a_sum([state, *along]))
-        rest = hamiltonian.without(state, along, self.labels)
-        if rest and max(map(len, rest)) > bond:
-            return hamiltonian.truncate(mps.left_orthogonalise(rest), self.labels, bond)
-        return rest
+        return hamiltonian.without(state, along, self.labels, bond)
 
     def add(self, found: Eigenpair) -> None:
         """Keep what is new of a state, if that is most of it."""
