@@ -234,8 +234,11 @@ def cannot_beat(history: History, energy: float, overdrawn: bool = False) -> boo
 
     Once the work for challengers is `overdrawn`, it must promise to do so sooner.
     """
-    young = len(history.sweeps) < LEAST_SWEEPS
-    if young or (bond_saturated(history) and history.bond < FAIR_BOND):
+    if len(history.sweeps) < LEAST_SWEEPS:
+        return False
+    # A round at a bond that was small, or was held, shows only that the state needs a larger one.
+    held = history.last.bond <= history.sweeps[-2].bond and not overdrawn
+    if bond_saturated(history) and (history.bond < FAIR_BOND or held):
         return False
     if heading_for_zero(history) and (history.age < 2 or not energy):
         return False

@@ -172,6 +172,15 @@ def test_a_level_that_rises_as_the_lower_ones_converge_is_swept_to_its_end():
 
 
 @pytest.mark.long
+def test_a_charge_is_not_given_up_for_a_pause_at_a_bond_that_was_held():
+    """The longest charge of a Heisenberg ring needs bond 49, and its start pauses at 28."""
+    _, problem, _ = draw(99128)
+    with pytest.warns(shc.IncompleteWarning):
+        found = shc.solve(problem, method="sweeps", seed=99128)
+    assert found.nullity == shc.solve(problem, method="exact").nullity == 7
+
+
+@pytest.mark.long
 def test_a_guess_from_short_strings_is_tried_although_starts_in_windows_have_failed():
     """The sixth is a wave of magnetisation in the XX chain. At span 2 it lies above the count."""
     _, problem, count = draw(99028)

@@ -52,6 +52,7 @@ def test_why_a_run_stops(run, reason):
         (history([0.9, 0.7, 0.5]), 0.1, False),
         (history([0.52, 0.51, 0.5], used=16, bond=16), 0.1, False),
         (history([0.52, 0.51, 0.5]), 0.0, True),
+        (history([0.9, 0.5, 0.5], used=32), 0.0, False),
         (history([0.6, 0.53, 0.5]), 0.0, False),
         (history([0.6, 0.53, 0.5], bond=48), 0.0, True),
         (history([0.52, 0.51, 0.5], used=32, max_bond=32), 0.0, False),
