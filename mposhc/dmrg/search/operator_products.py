@@ -134,9 +134,7 @@ def _pairs(members: Sequence[Candidate]) -> Iterator[tuple[int, Candidate, int]]
 def _product_cost(first: Chain, second: Chain) -> float:
     a, b, d = mps.bonds(first), mps.bonds(second), first[0].shape[1]
     columns = 2.0 * a * b  # a real and an imaginary part
-    rows = d * np.minimum(
-        1.5 * (a + b), columns
-    )  # the bonds of the factors hardly more than add up
+    rows = d * np.minimum(1.5 * (a + b), columns)  # once truncated, the bonds about add up
     each = rows**2 * (4 * columns + 20 * rows) + 100 * costs.CALL_COST * (columns > 2)
     return float(each.sum())
 
